@@ -1,0 +1,1 @@
+"""Atom-centred functions: their shells, their plane-wave expansion and their rotations."""

@@ -1,0 +1,1 @@
+"""The qe-paoflow command."""

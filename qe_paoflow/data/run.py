@@ -1,0 +1,99 @@
+"""What a pw.x run found, without its wavefunctions."""
+
+from dataclasses import dataclass
+from enum import Enum
+from math import prod
+
+import numpy as np
+
+from qe_paoflow.data.arrays import Real
+from qe_paoflow.data.crystal import Structure, Symmetry
+
+
+class SpinMode(Enum):
+    UNPOLARISED = "unpolarised"
+    COLLINEAR = "collinear"
+    NONCOLLINEAR = "noncollinear"
+    SPIN_ORBIT = "spin-orbit"
+
+    @property
+    def spinors(self) -> bool:
+        return self in (SpinMode.NONCOLLINEAR, SpinMode.SPIN_ORBIT)
+
+    @property
+    def components(self) -> int:
+        """Spin components of one wavefunction: pw.x's npol."""
+        return 2 if self.spinors else 1
+
+    @property
+    def channels(self) -> int:
+        """Length of the spin axis of energies and projections."""
+        return 2 if self is SpinMode.COLLINEAR else 1
+
+    @property
+    def degeneracy(self) -> int:
+        """Electrons in one full state."""
+        return 2 if self is SpinMode.UNPOLARISED else 1
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The points k_i = (n_i + offset_i) / shape_i in crystal coordinates, in C order of n."""
+
+    shape: tuple[int, ...]
+    offset: tuple[float, ...] = (0.0, 0.0, 0.0)
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def points(self) -> Real:
+        """[point, 3]"""
+        return (np.indices(self.shape).reshape(3, -1).T + self.offset) / self.shape
+
+    def __str__(self) -> str:
+        return "x".join(map(str, self.shape)) + (" shifted" if any(self.offset) else "")
+
+
+@dataclass(frozen=True)
+class Smearing:
+    ngauss: int  # 0 Gaussian, n > 0 Methfessel-Paxton of order n, -1 cold, -99 Fermi-Dirac
+    width: float  # eV
+
+
+@dataclass(frozen=True)
+class Tetrahedra:
+    optimised: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Bands:
+    kpoints: Real  # [k, 3], crystal
+    weights: Real  # [k], summing to the spin degeneracy
+    energies: Real  # [spin, k, band], eV
+    occupations: Real  # [spin, k, band], 1 for a full state
+    electrons: float
+    fermi_energy: float | None  # eV, when pw.x gave exactly one
+    reference: float  # eV: the Fermi level, or with fixed occupations the highest occupied state
+    grid: Grid | None  # of K_POINTS automatic
+    integration: Smearing | Tetrahedra | None  # None for fixed occupations
+
+    @property
+    def count(self) -> int:
+        return int(self.energies.shape[-1])
+
+    @property
+    def charges(self) -> Real:
+        """[spin, k, band], electrons in each state."""
+        return self.occupations * self.weights[:, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    structure: Structure
+    symmetry: Symmetry
+    bands: Bands
+    spin: SpinMode
+    magnetic: bool  # spinors with a magnetisation, so that time reversal alone is no symmetry
+    calculation: str  # pw.x's: scf, nscf, bands, ...

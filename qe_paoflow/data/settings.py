@@ -1,0 +1,126 @@
+"""What the user asks for. The fields are the variables of the two namelists, in the namelists' own units."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import isfinite
+
+from qe_paoflow import limits
+from qe_paoflow.errors import InputError
+
+SCHEMES = ("auto", "smooth", "filter")
+SHIFTS = ("exact", "approximate", "none")
+FILTERS = ("bands", "states")
+
+Corners = tuple[tuple[int, ...], ...]  # [box, 3]
+
+
+def require(condition: bool, name: str, value: object, cure: str) -> None:
+    if not condition:
+        raise InputError(name, f"{value!r} is not possible", cure)
+
+
+@dataclass(frozen=True)
+class ProjwfcSettings:
+    """&PROJWFC"""
+
+    prefix: str = "pwscf"
+    outdir: str = "./"
+    ngauss: int = 0
+    degauss: float = 0.0  # Ry
+    emin: float = -1e6  # eV
+    emax: float = 1e6
+    deltae: float = 0.01
+    lsym: bool = True
+    diag_basis: bool = False
+    pawproj: bool = False
+    filpdos: str = ""
+    filproj: str = ""
+    filowdin: str = ""
+    lwrite_overlaps: bool = False
+    lbinary_data: bool = False
+    kresolveddos: bool = False
+    tdosinboxes: bool = False
+    n_proj_boxes: int = 1
+    irmin: Corners = ((1, 1, 1),) * limits.BOXES
+    irmax: Corners = ((0, 0, 0),) * limits.BOXES
+    plotboxes: bool = False
+    lforcet: bool = False
+    ef_0: float = 0.0  # eV
+    lgww: bool = False
+
+    def __post_init__(self) -> None:
+        cure = "Use 0 (Gaussian), 1 to 10 (Methfessel-Paxton), -1 (cold) or -99 (Fermi-Dirac)"
+        require(-1 <= self.ngauss <= 10 or self.ngauss == -99, "ngauss", self.ngauss, cure)
+        require(self.degauss == 0 or 1e-12 < self.degauss < 1e3, "degauss", self.degauss, "Give a positive width in Ry")
+        require(1e-12 < self.deltae < 1e6, "DeltaE", self.deltae, "Give a positive step in eV")
+        require(1 <= self.n_proj_boxes <= limits.BOXES, "n_proj_boxes", self.n_proj_boxes, f"Use 1 to {limits.BOXES}")
+        if self.emin > self.emax:
+            raise InputError("Emin", f"{self.emin} is above Emax = {self.emax}", "Swap them")
+        for pair in ("pawproj lforcet", "pawproj tdosinboxes", "lforcet tdosinboxes", "pawproj diag_basis"):
+            first, second = pair.split()
+            if getattr(self, first) and getattr(self, second):
+                raise InputError(first, f"it cannot go with {second}", "Make one run for each")
+        if self.lforcet and self.lsym:
+            raise InputError("lforcet", "it needs weights that are not symmetrised", "Set lsym=.false.")
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    """How to build the Hamiltonian. None means: choose it from the data."""
+
+    scheme: str = "auto"
+    window: float = 2.0  # eV above the Fermi level or conduction minimum
+    kappa: float | None = None  # eV above the Fermi level or highest occupied state
+    threshold: float | None = None
+    nstates: int | None = None
+    filter_by: str | None = None
+    shift: str | None = None
+    softness: float | None = None  # eV
+    grow_basis: bool = True
+    shells: Mapping[str, str] = field(default_factory=dict)  # species -> "3S 3P d"
+    orbital_files: Mapping[str, str] = field(default_factory=dict)  # species -> UPF
+    hopping_cutoff: float = 0.0  # eV
+
+    def __post_init__(self) -> None:
+        for name, choices in (("scheme", SCHEMES), ("filter_by", (*FILTERS, None)), ("shift", (*SHIFTS, None))):
+            cure = "Use " + " or ".join(repr(choice) for choice in choices if choice)
+            require(getattr(self, name) in choices, name, getattr(self, name), cure)
+        require(abs(self.window) < 1e3, "window", self.window, "Give eV above the Fermi level or conduction minimum")
+        require(abs(self.kappa or 0) < 1e5, "kappa", self.kappa, "Give eV above the Fermi level")
+        require(self.threshold is None or 0 < self.threshold <= 1, "threshold", self.threshold, "Use a value in (0, 1]")
+        require(self.nstates is None or self.nstates > 0, "nstates", self.nstates, "Keep at least one state")
+        require(self.softness is None or 0.1 <= self.softness <= 100, "softness", self.softness, "Use 0.1 to 100 eV")
+        cutoff = self.hopping_cutoff
+        require(isfinite(cutoff) and cutoff >= 0, "hopping_cutoff", cutoff, "Give a positive energy in eV")
+        if self.filter_settings and (self.scheme == "smooth" or self.softness is not None):
+            cure = "Use scheme='filter' without softness, or remove it"
+            raise InputError(self.filter_settings[0], "it belongs to the filter scheme", cure)
+        if self.scheme == "filter" and self.softness is not None:
+            raise InputError("softness", "it belongs to the smooth scheme", "Use scheme='smooth', or remove it")
+        if self.nstates is not None and self.filter_by == "states":
+            raise InputError("nstates", "it keeps whole bands, so it cannot go with filter_by='states'", "Remove one")
+
+    @property
+    def filter_settings(self) -> list[str]:
+        """The given settings that only the filter scheme has."""
+        return [name for name in ("threshold", "nstates", "filter_by", "shift") if getattr(self, name) is not None]
+
+
+@dataclass(frozen=True)
+class ExtraSettings:
+    """The rest of &PAOFLOW: which further files to write."""
+
+    hamiltonian: bool = True
+    filham: str = ""
+    filhdf5: str = ""
+    lmspin: bool = False
+    generate_orbitals: bool | None = None  # None: only when no species has any
+    pdos_shells: bool = False  # whether shells and orbital_files also set the basis of projwfc.x's files
+
+
+@dataclass(frozen=True)
+class Settings:
+    source: str  # the input file, for errors
+    projwfc: ProjwfcSettings
+    extra: ExtraSettings
+    model: ModelSettings

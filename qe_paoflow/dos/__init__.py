@@ -1,0 +1,1 @@
+"""Densities of states from band energies and weights."""

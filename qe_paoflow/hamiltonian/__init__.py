@@ -1,0 +1,1 @@
+"""Tight-binding Hamiltonians and band interpolation from projections."""

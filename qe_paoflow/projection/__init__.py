@@ -1,0 +1,1 @@
+"""From sums over plane waves to Löwdin projections, weights and charges."""

@@ -1,0 +1,53 @@
+"""The frame in which each shell's occupation matrix is diagonal: projwfc.x's diag_basis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qe_paoflow.basis.rotations import make_rotations
+from qe_paoflow.data.arrays import Complex, Real
+from qe_paoflow.projection.lowdin import Projections
+
+DIAGONAL = 1e-3  # projwfc.x leaves a shell alone when no off-diagonal occupation passes this
+
+
+@dataclass(frozen=True, eq=False)
+class LocalFrame:
+    """One shell of one atom."""
+
+    atom: int
+    l: int
+    states: slice
+    occupation: Real  # [spin, m, m]
+    eigenvalues: Real  # [spin, m]
+    vectors: Real  # [spin, m, new m]
+    rotated: bool
+
+
+def local_frames(projections: Projections) -> list[LocalFrame]:
+    """For unpolarised and collinear runs."""
+    run, basis = projections.run, projections.basis
+    rotations = make_rotations(run.symmetry.rotations, run.structure.cell)
+    raw = {}
+    for atom, shell, states in basis.sites():
+        c = projections.coefficients[:, :, states]
+        raw[atom, shell] = np.einsum("skin,skjn->sij", c * run.bands.charges[:, :, None], c.conj()).real
+
+    frames = []
+    for atom, shell, states in basis.sites():
+        # n(a) = mean over g of Dᵀ n(g(a)) D
+        turns = rotations.of(shell)[:, None]
+        images = np.array([raw[image, shell] for image in run.symmetry.images[:, atom].tolist()])
+        occupation = np.mean(turns.swapaxes(2, 3) @ images @ turns, axis=0)
+        identity = np.broadcast_to(np.eye(shell.size), occupation.shape)
+        rotated = bool(np.abs(occupation * (1 - identity)).max() > DIAGONAL)
+        values, vectors = np.linalg.eigh(occupation) if rotated else (np.einsum("sii->si", occupation), identity)
+        frames.append(LocalFrame(atom, shell.l, states, occupation, values, vectors, rotated))
+    return frames
+
+
+def in_local_frames(coefficients: Complex, frames: list[LocalFrame]) -> Complex:
+    result = np.empty_like(coefficients)
+    for frame in frames:
+        result[:, :, frame.states] = frame.vectors.swapaxes(1, 2)[:, None] @ coefficients[:, :, frame.states]
+    return result

@@ -1,0 +1,80 @@
+"""Löwdin's symmetric orthonormalisation, and the projections that it gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qe_paoflow.basis.shells import Basis, Orbital
+from qe_paoflow.data.arrays import Complex, Real
+from qe_paoflow.data.run import Run
+from qe_paoflow.data.save import SaveFolder
+
+DEPENDENT = 1e-11  # an eigenvalue of O below this share of the largest is rounding noise
+
+
+class DependentBasisError(ArithmeticError):
+    """The orbitals are linearly dependent."""
+
+    def __init__(self, state: int) -> None:
+        super().__init__(state)
+        self.state = state  # the one that weighs most in the vanishing combination
+
+
+def adjoint(matrices: Complex) -> Complex:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
+    """O^{-1/2} ⟨φ|Ŝ|ψ⟩ for O [..., state, state] and brackets [..., state, band]."""
+    values, vectors = np.linalg.eigh(overlap)
+    spread = values[..., 0] / np.abs(values[..., -1])
+    if not spread.min() > DEPENDENT:
+        worst = vectors.reshape(-1, *vectors.shape[-2:])[spread.argmin()]
+        raise DependentBasisError(int(np.abs(worst[:, 0]).argmax()))
+    return vectors @ (adjoint(vectors) @ brackets / np.sqrt(values)[..., None])
+
+
+@dataclass(frozen=True, eq=False)
+class Projections:
+    """Bloch states on Löwdin orbitals, never symmetrised."""
+
+    run: Run
+    basis: Basis
+    coefficients: Complex  # [spin, k, orbital, band], B = O^{-1/2} ⟨φ|Ŝ|ψ⟩
+    overlaps: Complex | None  # [spin, k, orbital, orbital], O = ⟨φ|Ŝ|φ⟩
+    source: SaveFolder | None  # where the wavefunctions are, for projecting on a larger basis
+
+    @property
+    def energies(self) -> Real:
+        """[spin, k, band], eV on pw.x's scale."""
+        return self.run.bands.energies
+
+    @property
+    def kpoints(self) -> Real:
+        """[k, 3], crystal coordinates."""
+        return self.run.bands.kpoints
+
+    @property
+    def fermi_energy(self) -> float:
+        """The Fermi level, or with fixed occupations the highest occupied state, in eV."""
+        return self.run.bands.reference
+
+    @property
+    def orbitals(self) -> tuple[Orbital, ...]:
+        return self.basis.orbitals(self.run.structure.species)
+
+    @property
+    def weights(self) -> Real:
+        """[spin, k, orbital, band], |B|²."""
+        return np.abs(self.coefficients) ** 2
+
+    @property
+    def projectability(self) -> Real:
+        """[spin, k, band], p_n = Σ_μ |B_μn|²."""
+        return self.weights.sum(axis=2)
+
+    @property
+    def spilling(self) -> float:
+        """The share of the electrons that the orbitals miss."""
+        bands = self.run.bands
+        return float(1 - np.sum(bands.charges * self.projectability) / bands.electrons)

@@ -1,0 +1,19 @@
+"""Weights inside the PAW spheres: projwfc.x's pawproj."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from qe_paoflow.data.arrays import Complex, Real
+from qe_paoflow.data.pseudo import Radial
+from qe_paoflow.projection.overlap import OverlapOperator
+
+
+def sphere_overlaps(partial_waves: Sequence[Radial]) -> Real:
+    """[projector, projector], ∫ φ_i φ_j r² dr of the all-electron partial waves over the sphere."""
+    return np.array([[a.values * b.values @ a.dr for b in partial_waves] for a in partial_waves])
+
+
+def sphere_weights(beta_psi: Complex, spheres: OverlapOperator) -> Real:
+    """[projector state, band], Re Σ_j ⟨ψ|β_i⟩ ⟨φ_i|φ_j⟩ ⟨β_j|ψ⟩, where `spheres` holds ⟨φ_i|φ_j⟩ in place of Q."""
+    return (beta_psi.conj() * spheres.apply(beta_psi)).real

@@ -1,0 +1,126 @@
+"""Pseudopotentials in UPF, versions 1 and 2. Each function parses only the parts that it returns."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from qe_paoflow import limits
+from qe_paoflow.data.arrays import Real
+from qe_paoflow.data.pseudo import AtomicPotential, Pseudopotential, Radial
+from qe_paoflow.errors import InputError
+from qe_paoflow.readers.text import numbers, read_text
+from qe_paoflow.readers.upf_markup import Dialect, Function, Markup
+from qe_paoflow.readers.upf_v1 import UpfV1
+from qe_paoflow.readers.upf_v2 import UpfV2
+
+CURE = "Put the pseudopotential that pw.x used in its place"
+
+
+@dataclass(frozen=True, eq=False)
+class Upf:
+    markup: Markup
+    dialect: Dialect
+    r: Real
+    steps: Real
+
+    def on_mesh(self, name: str) -> Real:
+        return numbers(self.markup.one(name).content, len(self.r))
+
+    def radials(self, functions: list[Function], expected: int) -> tuple[Radial, ...]:
+        """Orbitals keep the whole mesh, and projectors stop together at the longest reach."""
+        if len(functions) != expected:
+            raise ValueError(f"it has {len(functions)} radial functions where the header counts {expected}")
+        for f in functions:
+            if not 0 <= f.l <= limits.ANGULAR_MOMENTUM or f.j not in (None, f.l + 0.5, abs(f.l - 0.5)) or f.reach < 0:
+                raise ValueError(f"a radial function has l = {f.l}, j = {f.j} and {f.reach} points")
+        cut = slice(max([4] + [f.reach or len(self.r) for f in functions]))
+        return tuple(Radial(f.label, f.l, f.j, self.r[cut], self.steps[cut], f.values[cut], f.occupation) for f in functions)
+
+    def projectors(self) -> tuple[Radial, ...]:
+        return self.radials(self.dialect.projectors(), self.dialect.header.projectors)
+
+    def augmentation(self, projectors: tuple[Radial, ...]) -> Real | None:
+        """[projector, projector, point], r² Q_ij(r) for L = 0, which only joins projectors of one channel."""
+        if not self.dialect.header.augmented or not projectors:
+            return None
+        r = projectors[0].r
+        pairs = [(i, j) for j, b in enumerate(projectors) for i in range(j + 1) if projectors[i].channel == b.channel]
+        result = np.zeros((len(projectors), len(projectors), len(r)))
+        for (i, j), charge in zip(pairs, self.dialect.charges(pairs), strict=True):
+            inner = r**2 * np.polyval(charge.polynomial[::-1], r**2)
+            result[i, j] = result[j, i] = np.where(r < charge.inner_radius, inner, charge.values[: len(r)])
+        return result
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[Upf]:
+    """The file, with any failure to parse it turned into an error that names it."""
+    text = read_text(path, limits.UPF_BYTES, CURE).lstrip()
+    if "<PP_HEADER" not in text:
+        head = text[:2000].lower()
+        if "<html" in head or "<!doctype html" in head:
+            raise InputError(path, "it is a web page, not a pseudopotential", "Download the raw UPF file again")
+        if not text or "<upf" in head or "<pp_info" in head[:50]:
+            raise InputError(path, "it is empty or cut off", CURE)
+        cure = "If it is a pseudopotential in an older or other format, convert it with `upfconv.x -u` and run pw.x again"
+        raise InputError(path, "it is not a UPF file of version 1 or 2", cure)
+    try:
+        markup = Markup(text)
+        dialect: Dialect = UpfV2(markup) if markup.one("PP_HEADER").attributes else UpfV1(markup)
+        header = dialect.header
+        limits.require_at_most(min(header.mesh, 10**100), limits.RADIAL_POINTS, "mesh points", path, CURE)
+        count = min(max(header.orbitals, header.projectors), 10**100)
+        limits.require_at_most(count, limits.RADIAL_FUNCTIONS, "radial functions", path, CURE)
+        if "</PP_RHOATOM" not in text:
+            raise ValueError("it ends before PP_RHOATOM does")
+        r, steps = (numbers(markup.one(name).content, header.mesh) for name in ("PP_R", "PP_RAB"))
+        if len(r) < 8 or r[0] < 0 or r[-1] > 1e5 or (np.diff(r) <= 0).any():
+            raise ValueError("its radial mesh does not rise")
+        yield Upf(markup, dialect, r, steps)
+    except InputError:
+        raise
+    except KeyError as error:
+        raise InputError(path, f"the pseudopotential lacks {error}", CURE) from None
+    except (ValueError, IndexError, OverflowError) as error:
+        raise InputError(path, f"the pseudopotential is cut off or damaged ({error})", CURE) from None
+
+
+def read_upf(path: Path) -> Pseudopotential:
+    with opened(path) as upf:
+        header, projectors = upf.dialect.header, upf.projectors()
+        orbitals = upf.radials(upf.dialect.orbitals(), header.orbitals)
+        if any(f.l > 3 and f.occupation >= 0 for f in orbitals):
+            raise InputError(path, "it has an orbital with l > 3", "Use a pseudopotential whose orbitals stop at f")
+        functions = upf.augmentation(projectors)
+        charges = None if functions is None else functions @ projectors[0].dr
+        element = header.element.strip().capitalize()
+        return Pseudopotential(
+            str(path), element, header.valence, header.paw, header.relativistic, orbitals, projectors, charges
+        )
+
+
+def read_partial_waves(path: Path) -> tuple[Radial, ...]:
+    """The all-electron partial wave of each projector, cut at the sphere; none if the file has none."""
+    with opened(path) as upf:
+        if not upf.markup.has("PP_AEWFC"):
+            return ()
+        pairs = zip(upf.projectors(), upf.markup.every("PP_AEWFC"), strict=True)
+        return tuple(replace(beta, values=numbers(tag.content, len(beta.r))) for beta, tag in pairs)
+
+
+def read_atomic_potential(path: Path) -> AtomicPotential:
+    with opened(path) as upf:
+        projectors = upf.projectors()
+        # A bare Coulomb potential is not tabulated.
+        tabulated = upf.markup.has("PP_LOCAL") and upf.markup.one("PP_LOCAL").attributes.get("type") != "1/r"
+        return AtomicPotential(
+            r=upf.r,
+            local=upf.on_mesh("PP_LOCAL") if tabulated else -2 * upf.dialect.header.valence / np.maximum(upf.r, 1e-8),
+            valence_charge=upf.on_mesh("PP_RHOATOM"),
+            core_density=upf.on_mesh("PP_NLCC") if upf.markup.has("PP_NLCC") else np.zeros_like(upf.r),
+            strengths=upf.dialect.strengths() if projectors else np.zeros((0, 0)),
+            augmentation=upf.augmentation(projectors),
+        )

@@ -1,0 +1,100 @@
+"""The processes that share a run. This module imports neither NumPy nor, in a serial run, mpi4py."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+# (rank, size) as each launcher announces them. Slurm sets the step's size only under srun.
+LAUNCHERS = (
+    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
+    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
+    ("PMI_RANK", "PMI_SIZE"),
+    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
+    ("PMIX_RANK", ""),
+    ("PALS_RANKID", ""),
+    ("ALPS_APP_PE", ""),
+)
+
+
+def launched_as() -> tuple[int, int]:
+    """This process's rank and the least number of processes, from the environment alone."""
+    found = []
+    for names in LAUNCHERS:
+        rank, size = (os.environ.get(name, "") for name in names)
+        if rank.isdigit():
+            if size.isdigit():
+                return int(rank), int(size)
+            found.append((int(rank), int(rank) + 1))
+    return max(found, default=(0, 1))
+
+
+@dataclass(frozen=True)
+class Share:
+    """This process's part of the plane waves of one task."""
+
+    task: int
+    part: int = 0
+    parts: int = 1
+
+    def span(self, count: int) -> range:
+        return range(count * self.part // self.parts, count * (self.part + 1) // self.parts)
+
+
+@dataclass(frozen=True)
+class Team:
+    """Tasks, which are the k-points of each spin, go round the ranks. The last few are shared by plane waves.
+
+    Arrays travel as plain buffers.
+    """
+
+    comm: Any = None  # an mpi4py communicator, or None for one process
+    rank: int = 0
+    size: int = 1
+
+    @property
+    def leads(self) -> bool:
+        return self.rank == 0
+
+    def shares(self, tasks: int) -> list[Share]:
+        """Task t is finished by rank t % size, which has its part 0."""
+        left = tasks % self.size
+        shares = [Share(task) for task in range(self.rank, tasks - left, self.size)]
+        if left:
+            part, group = divmod(self.rank, left)
+            shares.append(Share(tasks - left + group, part, len(range(group, self.size, left))))
+        return shares
+
+    def add_up(self, share: Share, tasks: int, arrays: tuple[Any, ...]) -> None:
+        """Sum the parts of a task into the arrays of its part 0, along a binary tree."""
+        stride, reach = tasks % self.size, 1
+        while reach < share.parts:
+            if share.part & reach:
+                for array in arrays:
+                    self.comm.Send(array, self.rank - reach * stride)
+                return
+            if share.part + reach < share.parts:
+                for array in arrays:
+                    other = array.copy()
+                    self.comm.Recv(other, self.rank + reach * stride)
+                    array += other
+            reach *= 2
+
+    def broadcast(self, data: bytes) -> bytes:
+        """The leader's bytes, on every rank."""
+        if self.comm is None:
+            return data
+        length = bytearray(len(data).to_bytes(8, "little"))
+        self.comm.Bcast(length)
+        buffer = bytearray(data if self.leads else int.from_bytes(length, "little"))
+        self.comm.Bcast(buffer)
+        return bytes(buffer)
+
+
+def join_team() -> Team | None:
+    """The team of an MPI launch, or None when mpi4py is missing or was built for another MPI."""
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError):
+        return None
+    world = MPI.COMM_WORLD
+    return Team(world, world.Get_rank(), world.Get_size()) if world.Get_size() > 1 else None

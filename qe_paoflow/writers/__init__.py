@@ -1,0 +1,1 @@
+"""Results to bytes. Only this layer knows output layouts."""
