@@ -88,15 +88,14 @@ def upf_shells(pseudo: Pseudopotential, spin: SpinMode) -> tuple[Shell, ...]:
     return make_shells([truncated(f) for f in upf_orbitals(pseudo, spin)], spin)
 
 
-def force_theorem_shells(pseudo: Pseudopotential, spin: SpinMode) -> tuple[Shell, ...]:
-    """Real harmonics times spin, even with spin-orbit: the basis of lforcet."""
-    functions = [truncated(f) for f in upf_orbitals(pseudo, spin)]
+def force_theorem_shells(coupled: Sequence[Shell]) -> tuple[Shell, ...]:
+    """Real harmonics times spin in place of one species' |l j m_j⟩ shells: the basis of lforcet."""
     shells = []
-    for number, f in enumerate(functions, 1):
-        if f.occupation >= 0 and (f.j is None or f.j > f.l):
+    for shell in coupled:
+        if shell.j == shell.l + 0.5:
             # projwfc.x takes the first j = l - 1/2 function of this l as the partner, whatever its n.
-            lower = [g for g in functions if g.channel == (f.l, f.l - 0.5)][:1]
-            shells.append(Shell(j_average([f, *lower]), number, spin.components))
+            lower = [other.radial for other in coupled if other.radial.channel == (shell.l, shell.l - 0.5)][:1]
+            shells.append(Shell(j_average([shell.radial, *lower]), shell.number, 2))
     return tuple(shells)
 
 

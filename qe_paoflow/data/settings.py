@@ -10,6 +10,8 @@ from qe_paoflow.errors import InputError
 SCHEMES = ("auto", "smooth", "filter")
 SHIFTS = ("exact", "approximate", "none")
 FILTERS = ("bands", "states")
+FILTER_ONLY = ("threshold", "nstates", "filter_by", "shift")
+SMOOTH_ONLY = ("softness", "exact_on_grid")
 
 Corners = tuple[tuple[int, ...], ...]  # [box, 3]
 
@@ -63,6 +65,10 @@ class ProjwfcSettings:
         if self.lforcet and self.lsym:
             raise InputError("lforcet", "it needs weights that are not symmetrised", "Set lsym=.false.")
 
+    @property
+    def writes_pdos(self) -> bool:
+        return (self.lsym or self.kresolveddos) and not self.lforcet
+
 
 @dataclass(frozen=True)
 class ModelSettings:
@@ -76,6 +82,7 @@ class ModelSettings:
     filter_by: str | None = None
     shift: str | None = None
     softness: float | None = None  # eV
+    exact_on_grid: bool | None = None
     grow_basis: bool = True
     shells: Mapping[str, str] = field(default_factory=dict)  # species -> "3S 3P d"
     orbital_files: Mapping[str, str] = field(default_factory=dict)  # species -> UPF
@@ -92,18 +99,21 @@ class ModelSettings:
         require(self.softness is None or 0.1 <= self.softness <= 100, "softness", self.softness, "Use 0.1 to 100 eV")
         cutoff = self.hopping_cutoff
         require(isfinite(cutoff) and cutoff >= 0, "hopping_cutoff", cutoff, "Give a positive energy in eV")
-        if self.filter_settings and (self.scheme == "smooth" or self.softness is not None):
-            cure = "Use scheme='filter' without softness, or remove it"
-            raise InputError(self.filter_settings[0], "it belongs to the filter scheme", cure)
-        if self.scheme == "filter" and self.softness is not None:
-            raise InputError("softness", "it belongs to the smooth scheme", "Use scheme='smooth', or remove it")
+        if (given := self.given(*FILTER_ONLY)) and (self.scheme == "smooth" or self.given(*SMOOTH_ONLY)):
+            raise InputError(given[0], "it belongs to the filter scheme", "Use scheme='filter' alone, or remove it")
+        if (given := self.given(*SMOOTH_ONLY)) and self.scheme == "filter":
+            raise InputError(given[0], "it belongs to the smooth scheme", "Use scheme='smooth', or remove it")
         if self.nstates is not None and self.filter_by == "states":
             raise InputError("nstates", "it keeps whole bands, so it cannot go with filter_by='states'", "Remove one")
 
+    def given(self, *names: str) -> list[str]:
+        return [name for name in names if getattr(self, name) is not None]
+
     @property
-    def filter_settings(self) -> list[str]:
-        """The given settings that only the filter scheme has."""
-        return [name for name in ("threshold", "nstates", "filter_by", "shift") if getattr(self, name) is not None]
+    def wants_filter(self) -> bool:
+        """Under 'auto', a setting of the paper's scheme chooses that scheme."""
+        chosen = self.scheme == "auto" and self.given("kappa", *FILTER_ONLY) and not self.given(*SMOOTH_ONLY)
+        return self.scheme == "filter" or bool(chosen)
 
 
 @dataclass(frozen=True)
@@ -124,3 +134,11 @@ class Settings:
     projwfc: ProjwfcSettings
     extra: ExtraSettings
     model: ModelSettings
+
+    @property
+    def pdos_stem(self) -> str:
+        return self.projwfc.filpdos or self.projwfc.prefix
+
+    @property
+    def model_stem(self) -> str:
+        return self.extra.filham or self.projwfc.prefix

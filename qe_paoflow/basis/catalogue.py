@@ -1,0 +1,74 @@
+"""Radial functions by name, for a basis other than projwfc.x's.
+
+A name such as 3P is an orbital of the pseudopotential. A letter alone, such as d, is a function of ours.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from qe_paoflow.basis.atomic import normalised, truncated, upf_orbitals
+from qe_paoflow.basis.harmonics import LETTERS
+from qe_paoflow.basis.pseudo_atom import MESH, STEPS
+from qe_paoflow.data.arrays import Real
+from qe_paoflow.data.crystal import Structure
+from qe_paoflow.data.pseudo import Pseudopotential, Radial
+from qe_paoflow.data.run import SpinMode
+
+DAMPING_RADIUS = 5.0  # bohr
+Catalogue = dict[str, list[Radial]]  # a name has two functions, j = l ± 1/2, with spin-orbit
+
+
+def name_of(f: Radial, earlier: Sequence[Radial]) -> str:
+    """The file's label if it is a usable one, else the count of such functions: 1S, 2S, 2P, ..."""
+    letter, alike = LETTERS[f.l].upper(), [g.label for g in earlier if g.channel == f.channel]
+    if re.fullmatch(f"[1-9]{letter}", f.label.upper()) and f.label.upper() not in alike:
+        return f.label.upper()
+    return next(name for n in range(f.l + 1 + len(alike), 999) if (name := f"{n}{letter}") not in alike)
+
+
+def file_catalogue(pseudo: Pseudopotential, spin: SpinMode) -> Catalogue:
+    """The file's orbitals. Those that projwfc.x leaves out are unbound, so they are damped by exp(-(r/5)⁴)."""
+    named: list[Radial] = []
+    for f in upf_orbitals(pseudo, spin):
+        if f.occupation < 0:
+            damped = replace(f, values=f.values * np.exp(-np.minimum(f.r / DAMPING_RADIUS, 5) ** 4))
+            if f.l > 3 or damped.values**2 @ damped.dr < 1e-8:
+                continue
+            f = normalised(damped, pseudo)
+        named.append(replace(truncated(f), label=name_of(f, named)))
+    return {label: [f for f in named if f.label == label] for label in dict.fromkeys(f.label for f in named)}
+
+
+def default_names(catalogue: Catalogue) -> tuple[str, ...]:
+    """The shells that projwfc.x takes."""
+    return tuple(name for name, functions in catalogue.items() if functions[0].occupation >= 0)
+
+
+def added_function(l: int, width: float, present: Sequence[Radial]) -> Radial:
+    """rˡ exp(-(r/width)²), made orthogonal to the functions of that l which the species has."""
+    values = MESH ** (l + 1) * np.exp(-((MESH / width) ** 2))
+    result = Radial(LETTERS[l], l, None, MESH, STEPS, values)
+    if others := [np.interp(MESH, f.r, f.values, right=0) for f in present if f.l == l and f.j != l - 0.5]:
+        root = np.sqrt(result.dr)
+        values = values - np.linalg.lstsq((others * root).T, values * root, rcond=1e-6)[0] @ others
+    return replace(result, values=values / np.sqrt(values**2 @ result.dr))
+
+
+def added_widths(structure: Structure) -> Real:
+    """[species], bohr: half the distance to the nearest atom, within the range of atomic sizes."""
+    x, near = structure.fractional, np.indices((3, 3, 3)).reshape(3, -1).T - 1
+    widths = np.full(len(structure.species), 2.3)
+    for origin, kind in zip(x, structure.kinds, strict=True):
+        distances = np.linalg.norm(((x - origin + 0.5) % 1 - 0.5 + near[:, None]) @ structure.cell, axis=2)
+        widths[kind] = min(widths[kind], distances[distances > 1e-3].min() / 2)
+    return np.maximum(widths, 1.2)
+
+
+def named_functions(catalogue: Catalogue, names: Sequence[str], width: float) -> list[Radial]:
+    """The functions of `names`, in that order. Raises KeyError for a name that there is not."""
+    present = [f for name in names if name not in tuple(LETTERS[:4]) for f in catalogue[name]]
+    groups = [catalogue.get(name) or [added_function(LETTERS.index(name), width, present)] for name in names]
+    return [replace(f, occupation=max(f.occupation, 0)) for group in groups for f in group]
