@@ -59,7 +59,9 @@ def run(program: str | Sequence[str], text: str, folder: Path, name: str) -> str
     source, log = folder / f"{name}.in", folder / f"{name}.out"
     source.write_text(text)
     with source.open() as stdin, log.open("w") as stdout:
-        done = subprocess.run(command, stdin=stdin, stdout=stdout, stderr=stdout, cwd=folder, env=os.environ | ONE_THREAD)
+        done = subprocess.run(
+            command, stdin=stdin, stdout=stdout, stderr=stdout, cwd=folder, env=os.environ | ONE_THREAD
+        )
     if done.returncode:
         raise RuntimeError(f"{' '.join(command)} failed; {log} ends with\n{log.read_text()[-1500:]}")
     return log.read_text()

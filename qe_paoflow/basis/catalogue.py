@@ -34,7 +34,7 @@ def file_catalogue(pseudo: Pseudopotential, spin: SpinMode) -> Catalogue:
     named: list[Radial] = []
     for f in upf_orbitals(pseudo, spin):
         if f.occupation < 0:
-            damped = replace(f, values=f.values * np.exp(-np.minimum(f.r / DAMPING_RADIUS, 5) ** 4))
+            damped = replace(f, values=f.values * np.exp(-(np.minimum(f.r / DAMPING_RADIUS, 5) ** 4)))
             if f.l > 3 or damped.values**2 @ damped.dr < 1e-8:
                 continue
             f = normalised(damped, pseudo)
@@ -52,8 +52,8 @@ def added_function(l: int, width: float, present: Sequence[Radial]) -> Radial:
     values = MESH ** (l + 1) * np.exp(-((MESH / width) ** 2))
     result = Radial(LETTERS[l], l, None, MESH, STEPS, values)
     if others := [np.interp(MESH, f.r, f.values, right=0) for f in present if f.l == l and f.j != l - 0.5]:
-        root = np.sqrt(result.dr)
-        values = values - np.linalg.lstsq((others * root).T, values * root, rcond=1e-6)[0] @ others
+        root, known = np.sqrt(result.dr), np.array(others)
+        values = values - np.linalg.lstsq((known * root).T, values * root, rcond=1e-6)[0] @ known
     return replace(result, values=values / np.sqrt(values**2 @ result.dr))
 
 

@@ -78,6 +78,11 @@ class Basis:
         """For each species, its atoms."""
         return tuple(np.flatnonzero(self.kinds == kind) for kind in range(len(self.shells)))
 
+    @property
+    def state_atoms(self) -> Integer:
+        """[state], the atom of each."""
+        return np.repeat(np.arange(len(self.kinds)), np.diff(self.offsets))
+
     @cached_property
     def rows(self) -> tuple[Integer, ...]:
         """For each species [its atoms, states of one atom], the index of each state."""

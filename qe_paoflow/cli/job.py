@@ -1,6 +1,5 @@
 """The job of projwfc.x: from the input file to the choice of its three kinds of run."""
 
-import os
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -26,11 +25,10 @@ def run_job(name: str | None, team: Team) -> None:
     data = team.broadcast(read_input(name) if team.leads else b"")
     settings = parse_settings(decode(data), name or "standard input")
     given = settings.projwfc
-    folder = os.path.join(given.outdir, f"{given.prefix}.save")
     if team.leads:
-        say(log.reading(folder))
+        say(log.reading(given.folder))
         check_outputs(settings)
-    save = read_save_folder(Path(folder))
+    save = read_save_folder(Path(given.folder))
     if given.lgww:
         save = with_gww_energies(save)
     if given.lbinary_data:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.basis.atomic import force_theorem_shells, projector_count
+from qe_paoflow.basis.atomic import force_theorem_shells
 from qe_paoflow.basis.shells import Basis
 from qe_paoflow.cli.console import say, stream
 from qe_paoflow.data.arrays import Real
@@ -21,7 +21,7 @@ from qe_paoflow.projection.spin import spin_expectation, uncoupled
 from qe_paoflow.projection.symmetrise import symmetrised_weights
 from qe_paoflow.units import RYDBERG
 from qe_paoflow.workflow.dos import DosPlan, density_of_states, plan_dos
-from qe_paoflow.workflow.orbitals import available_orbitals, projwfc_basis
+from qe_paoflow.workflow.orbitals import available_orbitals, projector_total, projwfc_basis
 from qe_paoflow.workflow.project import box_charges, box_weights, lowdin_projections, paw_weights
 from qe_paoflow.workflow.sweep import Sweep
 from qe_paoflow.writers import boxes, filproj, listing, log
@@ -60,7 +60,7 @@ def in_boxes(sweep: Sweep, settings: Settings, files: Staging) -> None:
 
 
 def in_spheres(sweep: Sweep, settings: Settings, files: Staging) -> None:
-    plan = start(sweep, settings, "projwave_paw", projectors(sweep.save))
+    plan = start(sweep, settings, "projwave_paw", projector_total(sweep.save))
     if result := paw_weights(sweep):
         write_pdos(sweep.save.run, *result, plan, settings.pdos_stem, files)
 
@@ -79,7 +79,11 @@ def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
     plan = start(sweep, settings, "projwave", basis.size if given.writes_pdos else 0)
     if sweep.team.leads:
         tasks, waves = run.spin.channels * len(run.bands.kpoints), int(save.plane_waves.counts.max())
-        say(log.problem_sizes(natomwfc=basis.size, nbnd=run.bands.count, nkstot=tasks, npwx=waves, nkb=projectors(save)))
+        say(
+            log.problem_sizes(
+                natomwfc=basis.size, nbnd=run.bands.count, nkstot=tasks, npwx=waves, nkb=projector_total(save)
+            )
+        )
     projections = lowdin_projections(sweep, basis, given.lwrite_overlaps or bool(extra.filhdf5))
     if projections is None:
         return
@@ -93,10 +97,6 @@ def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
         from qe_paoflow.cli.hamiltonian import build_and_report
 
         build_and_report(projections, orbitals, settings, files)
-
-
-def projectors(save: SaveFolder) -> int:
-    return sum(projector_count(save.pseudopotentials[kind], save.run.spin) for kind in save.run.structure.kinds)
 
 
 def report(projections: Projections, labels: Basis, settings: Settings, plan: DosPlan, files: Staging) -> None:

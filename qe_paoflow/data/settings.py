@@ -1,5 +1,6 @@
 """What the user asks for. The fields are the variables of the two namelists, in the namelists' own units."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import isfinite
@@ -64,6 +65,10 @@ class ProjwfcSettings:
                 raise InputError(first, f"it cannot go with {second}", "Make one run for each")
         if self.lforcet and self.lsym:
             raise InputError("lforcet", "it needs weights that are not symmetrised", "Set lsym=.false.")
+
+    @property
+    def folder(self) -> str:
+        return os.path.join(self.outdir, f"{self.prefix}.save")
 
     @property
     def writes_pdos(self) -> bool:

@@ -103,7 +103,10 @@ def band_dos(levels: Real, values: Any, volumes: Real, grid: EnergyGrid) -> Real
                 weights = np.array(corner_weights(piece, points[rows], np.repeat(e[:, part], n, axis=1)))
                 weights *= np.repeat(volumes[part], n)
                 low, high = rows.min(), rows.max() + 1
-                index = np.tile((rows - low).astype(np.int32), 4), np.repeat(order[:, part].astype(np.int32), n, 1).ravel()
+                index = (
+                    np.tile((rows - low).astype(np.int32), 4),
+                    np.repeat(order[:, part].astype(np.int32), n, 1).ravel(),
+                )
                 added = coo_matrix((weights.ravel(), index), (high - low, len(levels))) @ values
                 result[low:high] += added.toarray() if issparse(added) else added
     return result

@@ -1,5 +1,6 @@
 """Opening HDF5 files, and reading their datasets within limits."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,6 +42,12 @@ def array(group: Any, name: str, *shape: int | None) -> NDArray[Any]:
     if dataset.size > limits.ARRAY_VALUES or dataset.nbytes > 2**20 + 2000 * dataset.id.get_storage_size():
         raise ValueError(f"{name} claims {dataset.size} values, more than the file holds or the limit allows")
     values = dataset[()]
-    if not np.isfinite(values).all():
+    if values.dtype.kind != "S" and not np.isfinite(values).all():
         raise ValueError(f"{name} holds NaN")
     return values
+
+
+def is_hdf5(path: Path) -> bool:
+    import h5py
+
+    return os.access(path, os.R_OK) and bool(h5py.is_hdf5(path))

@@ -91,6 +91,8 @@ def convert(text: str, tokens: list[re.Match[str]], where: str) -> Assignment:
             value = f90nml.reads(f"&group x = {item[0]} /")["group"].get("x", [])
             values += value if isinstance(value, list) else [value]
         else:
-            cure = "Put text in quotes, write numbers like -2.5d-2, use .true. or .false., and join names to values by ="
+            cure = (
+                "Put text in quotes, write numbers like -2.5d-2, use .true. or .false., and join names to values by ="
+            )
             raise InputError(where, f"{name} has the unreadable value {item[0]}", cure)
     return Assignment(where, name, head["index"], text[items[0].start() : items[-1].end()], tuple(values))

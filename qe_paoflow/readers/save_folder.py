@@ -62,7 +62,9 @@ def locate_pseudopotential(name: str, folder: Path, pseudo_dir: str) -> Path:
         places.append(Path(environment) / name)
     if found := next((place for place in places if os.path.isfile(place)), None):
         return found
-    raise InputError(places[0], f"the pseudopotential is neither here nor in {pseudo_dir}", "Copy it into the save folder")
+    raise InputError(
+        places[0], f"the pseudopotential is neither here nor in {pseudo_dir}", "Copy it into the save folder"
+    )
 
 
 def foreign(pseudos: tuple[Pseudopotential, ...], evidence: str) -> InputError:

@@ -37,7 +37,9 @@ class Upf:
             if not 0 <= f.l <= limits.ANGULAR_MOMENTUM or f.j not in (None, f.l + 0.5, abs(f.l - 0.5)) or f.reach < 0:
                 raise ValueError(f"a radial function has l = {f.l}, j = {f.j} and {f.reach} points")
         cut = slice(max([4] + [f.reach or len(self.r) for f in functions]))
-        return tuple(Radial(f.label, f.l, f.j, self.r[cut], self.steps[cut], f.values[cut], f.occupation) for f in functions)
+        return tuple(
+            Radial(f.label, f.l, f.j, self.r[cut], self.steps[cut], f.values[cut], f.occupation) for f in functions
+        )
 
     def projectors(self) -> tuple[Radial, ...]:
         return self.radials(self.dialect.projectors(), self.dialect.header.projectors)
@@ -65,7 +67,9 @@ def opened(path: Path) -> Iterator[Upf]:
             raise InputError(path, "it is a web page, not a pseudopotential", "Download the raw UPF file again")
         if not text or "<upf" in head or "<pp_info" in head[:50]:
             raise InputError(path, "it is empty or cut off", CURE)
-        cure = "If it is a pseudopotential in an older or other format, convert it with `upfconv.x -u` and run pw.x again"
+        cure = (
+            "If it is a pseudopotential in an older or other format, convert it with `upfconv.x -u` and run pw.x again"
+        )
         raise InputError(path, "it is not a UPF file of version 1 or 2", cure)
     try:
         markup = Markup(text)

@@ -60,7 +60,9 @@ class UpfV1:
             reach = int(lines[1].split()[0])
             values = np.zeros(self.header.mesh)
             values[:reach] = take(lines, 2, reach)[0]
-            functions.append(Function("", int(lines[0].split()[1]), self.js[index] if self.js else None, values, 0, reach))
+            functions.append(
+                Function("", int(lines[0].split()[1]), self.js[index] if self.js else None, values, 0, reach)
+            )
         return functions
 
     def strengths(self) -> Real:

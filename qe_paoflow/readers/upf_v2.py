@@ -30,7 +30,9 @@ class UpfV2:
 
     def orbitals(self) -> list[Function]:
         functions = []
-        for tag, j in zip(self.markup.every("PP_CHI"), self.js("PP_RELWFC", "jchi", self.header.orbitals), strict=False):
+        for tag, j in zip(
+            self.markup.every("PP_CHI"), self.js("PP_RELWFC", "jchi", self.header.orbitals), strict=False
+        ):
             given, values = tag.attributes, numbers(tag.content, self.header.mesh)
             functions.append(Function(given.get("label", ""), int(given["l"]), j, values, number(given["occupation"])))
         return functions

@@ -84,7 +84,7 @@ def open_wavefunctions(save: SaveFolder, spin: int, k: int) -> Iterator[Wavefunc
 
 def read_into(file: RawIOBase, offset: int, target: Complex) -> None:
     file.seek(offset)
-    view = memoryview(target).cast("B")
+    view = target.data.cast("B")
     while len(view):
         if not (count := file.readinto(view)):
             raise OSError(0, "it ends early")
@@ -131,7 +131,9 @@ def open_hdf5(path: Path, check: Callable[[Header], None]) -> Iterator[Wavefunct
         count, components, bands = (int(given[name]) for name in ("igwx", "npol", "nbnd"))
         gamma_only = "T" in hdf5.text(given["gamma_only"]).upper()
         reciprocal = np.array([axes[f"bg{i}"] for i in (1, 2, 3)], float)
-        check(Header(np.array(given["xk"], float), int(given["ispin"]), gamma_only, count, components, bands, reciprocal))
+        check(
+            Header(np.array(given["xk"], float), int(given["ispin"]), gamma_only, count, components, bands, reciprocal)
+        )
         miller, data = hdf5.array(file, "MillerIndices", count, 3), file["evc"]
         if data.shape != (bands, 2 * components * count):
             raise ValueError(f"evc has the shape {data.shape}")

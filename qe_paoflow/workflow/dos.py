@@ -33,7 +33,9 @@ def run_mesh(save: SaveFolder, method: Tetrahedra) -> Tetrahedralisation | None:
     group = with_time_reversal(run.symmetry) if save.time_reversal else run.symmetry
     mapping = (run.bands.grid and map_grid(run.bands.kpoints, group, run.bands.grid)) or find_grid(run)
     if mapping is None:
-        notify("The run's k-points fill no grid, so Gaussians replace the tetrahedra. Set degauss to choose their width.")
+        notify(
+            "The run's k-points fill no grid, so Gaussians replace the tetrahedra. Set degauss to choose their width."
+        )
         return None
     return tetrahedralise(mapping.grid, run.structure.reciprocal, mapping.source, method.optimised)
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from qe_paoflow.basis.atomic import make_shells, upf_shells
+from qe_paoflow.basis.atomic import make_shells, projector_count, upf_shells
 from qe_paoflow.basis.catalogue import Catalogue, added_widths, default_names, file_catalogue, named_functions
 from qe_paoflow.basis.pseudo_atom import with_generated_orbitals
 from qe_paoflow.basis.shells import Basis
@@ -27,18 +27,28 @@ def generated(pseudo: Pseudopotential) -> Pseudopotential:
     return with_generated_orbitals(pseudo, read_atomic_potential(Path(pseudo.name)))
 
 
+def projector_total(save: SaveFolder) -> int:
+    """pw.x's nkb."""
+    counts = [projector_count(pseudo, save.run.spin) for pseudo in save.pseudopotentials]
+    return sum(counts[kind] for kind in save.run.structure.kinds)
+
+
 def upf_basis(save: SaveFolder) -> Basis:
     """projwfc.x's basis, once it is found to be as large as the one that pw.x counted."""
-    basis = Basis(tuple(upf_shells(pseudo, save.run.spin) for pseudo in save.pseudopotentials), save.run.structure.kinds)
+    basis = Basis(
+        tuple(upf_shells(pseudo, save.run.spin) for pseudo in save.pseudopotentials), save.run.structure.kinds
+    )
     if save.orbital_count and save.orbital_count != basis.size:
         raise foreign(save.pseudopotentials, f"{basis.size} atomic states, where the run has {save.orbital_count}")
     return basis
 
 
 def projwfc_basis(save: SaveFolder, generate: bool | None) -> Basis:
-    """The basis of projwfc.x's files. Unless `generate` says otherwise, orbitals are made when there are none at all."""
+    """The basis of projwfc.x's files. Unless `generate` says otherwise, orbitals are made if there are none."""
     basis, run = upf_basis(save), save.run
-    lacking = " and ".join(label for label, shells in zip(run.structure.species, basis.shells, strict=True) if not shells)
+    lacking = " and ".join(
+        label for label, shells in zip(run.structure.species, basis.shells, strict=True) if not shells
+    )
     if not lacking:
         return basis
     if generate or (generate is None and not basis.size):
@@ -97,7 +107,9 @@ def available_orbitals(save: SaveFolder, settings: ModelSettings) -> Orbitals:
     for label, own, file, text in zip(structure.species, save.pseudopotentials, files, lists, strict=True):
         pseudo = own if file is None else read_upf(Path(file))
         if pseudo.element != own.element:
-            raise InputError(file, f"it is for {pseudo.element}", f"Give a pseudopotential of {own.element} for {label}")
+            raise InputError(
+                file, f"it is for {pseudo.element}", f"Give a pseudopotential of {own.element} for {label}"
+            )
         catalogue = file_catalogue(pseudo, spin)
         catalogues.append(catalogue if default_names(catalogue) else file_catalogue(generated(pseudo), spin))
         names.append(default_names(catalogues[-1]) if text is None else listed_names(text, catalogues[-1], label))

@@ -82,7 +82,9 @@ class Sweep:
         def add(waves: Wavefunctions, k: int, share: Share) -> Arrays:
             point, count = run.bands.kpoints[k], run.bands.count * run.spin.components
             span = share.span(waves.miller.shape[1])
-            return sum_brackets(orbitals, projectors, run.structure, point, waves.miller, waves.read, count, span, gamma_only)
+            return sum_brackets(
+                orbitals, projectors, run.structure, point, waves.miller, waves.read, count, span, gamma_only
+            )
 
         return self.run(add, lambda sums, spin, k: finish(Brackets(*sums), spin, k))
 
@@ -107,5 +109,7 @@ def check_norms(norms: Real, save: SaveFolder, spin: int, k: int) -> None:
     suspects = " or ".join(dict.fromkeys(p.name for p in save.pseudopotentials if p.augmentation is not None))
     reason = "it is damaged" + (f", it belongs to an earlier run, or pw.x used another {suspects}" if suspects else "")
     if not abs(norms[band] - 1) <= NORM_WRONG:
-        raise InputError(wavefunction_path(save, spin, k), f"band {band + 1} has norm {norms[band]:.4g}: {reason}", CURE)
+        raise InputError(
+            wavefunction_path(save, spin, k), f"band {band + 1} has norm {norms[band]:.4g}: {reason}", CURE
+        )
     notify(f"The norms of some wavefunctions are off by more than {NORM_DOUBTFUL}. For each such file, maybe {reason}.")

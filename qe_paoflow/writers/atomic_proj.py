@@ -38,7 +38,7 @@ def atomic_proj(projections: Projections, with_overlaps: bool) -> Iterator[bytes
         yield b'    <K-POINT Weight="%.16E">\n%b\n    </K-POINT>\n' % (bands.weights[k], points[k].tobytes())
         yield b"    <E>\n%b    </E>\n    <PROJS>\n" % wrapped(energies[spin, k], 3)
         for index, row in enumerate(rows_of(projections.coefficients[spin, k]), 1):
-            yield b'      <ATOMIC_WFC index="%d" spin="%d">\n%b      </ATOMIC_WFC>\n' % (index, spin + 1, row.data)
+            yield b'      <ATOMIC_WFC index="%d" spin="%d">\n%b      </ATOMIC_WFC>\n' % (index, spin + 1, row.tobytes())
         yield b"    </PROJS>\n"
     yield b"  </EIGENSTATES>\n"
     if with_overlaps and projections.overlaps is not None:

@@ -21,7 +21,9 @@ def band_energies(structure: Structure, basis: Basis, shares: Real, total: float
         letter = LETTERS[shell.l]
         blocks[atom].append(f" ... {{{letter}_up}}, {{{letter}_down}}\n" if shell.l else " ... s_up, s_down\n")
         for m, both in enumerate(shares[:, states].reshape(2, -1).T, 1):
-            blocks[atom].append(f"eband_l_m_atom {shell.l:5d}{m:5d}{atom + 1:5d}{as_string(exponential(both, 23, 10))}\n")
+            blocks[atom].append(
+                f"eband_l_m_atom {shell.l:5d}{m:5d}{atom + 1:5d}{as_string(exponential(both, 23, 10))}\n"
+            )
         sums[atom] += shares[:, states].sum()
     for atom, (lines, value) in enumerate(zip(blocks, exponential(sums, 30, 10), strict=True)):
         head = f" Atom   {atom + 1:12d} {structure.label(atom):<6}\n"

@@ -54,7 +54,9 @@ def band_weights(run: Run, weights: Real) -> Iterator[bytes]:
     step = max(CHUNK // (orbitals * bands), 1)
     for start in range(0, len(weights), step):
         states = weights[start : start + step].swapaxes(1, 2).reshape(-1, orbitals)
-        rows = zip(energies[start : start + step].ravel().tolist(), expansions(states), states.sum(1).tolist(), strict=True)
+        rows = zip(
+            energies[start : start + step].ravel().tolist(), expansions(states), states.sum(1).tolist(), strict=True
+        )
         parts = []
         for index, row in enumerate(rows):
             k, band = divmod(index, bands)
@@ -70,7 +72,9 @@ def lowdin_charges(charges: Real, electrons: float, by_m: bool, local_frame: boo
     def shell_lines(lead: str, values: list[list[float]]) -> Iterator[str]:
         for l, row in enumerate(values):
             names = [str(m + 1) for m in range(2 * l + 1)] if local_frame else NAMES[l]
-            parts = [f"{LETTERS[l]}{name}={value:8.4f}, " for name, value in zip(names, row, strict=False) if l and by_m]
+            parts = [
+                f"{LETTERS[l]}{name}={value:8.4f}, " for name, value in zip(names, row, strict=False) if l and by_m
+            ]
             yield f"{lead}{sum(map(sum, values)):8.4f}, {LETTERS[l]} ={sum(row):8.4f}, " + "".join(parts)
 
     def summary(lead: str, values: Real) -> str:

@@ -41,7 +41,7 @@ def by_spin(projected: Real, shell: Shell) -> Real:
 
 def pdos_files(dos: Dos, basis: Basis, structure: Structure, resolved: bool) -> Iterator[tuple[str, Iterator[bytes]]]:
     """The ending of each file's name, and its content."""
-    energies, summed = energy_column(dos), np.zeros(1)
+    energies, summed = energy_column(dos), np.zeros_like(dos.total[:1, :1, :1])
     for atom, shell, states in basis.sites():
         parts = by_spin(dos.projected[:, :, states], shell)
         local = parts.sum(axis=1)

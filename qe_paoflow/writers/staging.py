@@ -8,7 +8,9 @@ from pathlib import Path
 
 from qe_paoflow.errors import InputError
 
-PW_FILES = re.compile(r"data-file-schema\.xml|(wfc(up|dw)?\d+|charge-density)\.(dat|hdf5)|paw\.txt|occup\.txt|.*\.upf", re.I)
+PW_FILES = re.compile(
+    r"data-file-schema\.xml|(wfc(up|dw)?\d+|charge-density)\.(dat|hdf5)|paw\.txt|occup\.txt|.*\.upf", re.I
+)
 
 
 def safe_name(label: str) -> str:

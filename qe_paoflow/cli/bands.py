@@ -1,0 +1,48 @@
+"""Bands of a model along a path, in bands.x's layouts and as a picture."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from qe_paoflow import limits
+from qe_paoflow.cli.console import say
+from qe_paoflow.cli.options import GROUPINGS, Parser, output_stem, positive
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = Parser("bands", __doc__)
+    parser.add_model()
+    parser.add_argument("--path", type=Path, metavar="FILE", help="a file with a K_POINTS card (default: seekpath's)")
+    points = positive(int, limits.PATH_POINTS)
+    parser.add_argument("--points", type=points, default=400, help="on the automatic path (default: 400)")
+    parser.add_argument("--compare", type=Path, metavar="RUN", help="the save folder or XML file of a pw.x band run")
+    parser.add_argument("--fat", nargs="?", const="shell", choices=GROUPINGS, help="show orbital weights, so summed")
+    parser.add_energy_range()
+    options = parser.parse_args(arguments)
+
+    from qe_paoflow.hamiltonian.model import states
+    from qe_paoflow.plots.bands import band_figure
+    from qe_paoflow.plots.style import energy_range, rendered, weight_groups
+    from qe_paoflow.readers.stored import read_model
+    from qe_paoflow.workflow.bands import band_path, comparison, matching_run
+    from qe_paoflow.writers.bands import band_files
+    from qe_paoflow.writers.model_report import comparison_report, source_report
+    from qe_paoflow.writers.staging import staged
+
+    model, stem = read_model(options.model), output_stem(options)
+    source = model if options.plain else model.interpolator
+    reference = options.compare and matching_run(options.compare, model)
+    path = band_path(model, options.path, reference, options.points)
+    energies, weights = states(source, path.kpoints) if options.fat else (source.eigenvalues(path.kpoints), None)
+    say(source_report(source, model.fermi_energy))
+    if reference:
+        say(comparison_report(*comparison(source, model.window, reference), len(reference.kpoints)))
+    zero, trusted = model.fermi_energy, source.accuracy.trusted
+    span = energy_range(energies - zero, trusted - zero + 1, options.emin, options.emax)
+    groups = {} if weights is None else weight_groups(weights, source.orbitals, model.structure, options.fat)
+    figure = band_figure(path, energies, groups, zero, trusted, span, reference)
+    picture = options.plot or f"{stem}.bands.png"
+    outputs = [(stem + ending, content) for ending, content in band_files(model.structure, path, energies)]
+    with staged() as files:
+        for name, content in [*outputs, (picture, [rendered(figure, picture)])]:
+            files.write(name, content)
+    say(f"Wrote {', '.join(name for name, _ in outputs)}, {picture}\n")

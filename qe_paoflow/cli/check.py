@@ -1,0 +1,22 @@
+"""Look a save folder over before a long job. The exit status is 1 if the job would fail."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from qe_paoflow.cli.console import say
+from qe_paoflow.cli.options import Parser, save_folder
+
+
+def main(arguments: Sequence[str]) -> None:
+    parser = Parser("check", __doc__)
+    parser.add_argument("run", type=Path, help="a save folder, or an input file with &PROJWFC")
+    options = parser.parse_args(arguments)
+
+    from qe_paoflow.readers.save_folder import read_save_folder
+    from qe_paoflow.workflow.survey import check_wavefunctions, survey
+    from qe_paoflow.writers.survey import survey_report
+
+    save = read_save_folder(save_folder(options.run))
+    say(survey_report(survey(save)))
+    check_wavefunctions(save)
+    say("Every wavefunction file is there, whole, and of this run: the folder is ready.\n")

@@ -1,0 +1,88 @@
+"""How far a model can be trusted, and what to change when the run limits it."""
+
+from math import ceil, pi
+
+import numpy as np
+
+from qe_paoflow.basis.kgrid import full_group, is_symmetric
+from qe_paoflow.data.arrays import Real
+from qe_paoflow.data.run import Run
+from qe_paoflow.hamiltonian.frame import Frame
+from qe_paoflow.hamiltonian.model import Accuracy
+from qe_paoflow.hamiltonian.window import DEGENERATE, aligned, largest_error
+from qe_paoflow.units import BOHR, RYDBERG
+
+MISSED = 0.1  # eV: a state that a model misses by more ends the range in which it is trusted
+CAUTION = 1.3  # centres the ratio of estimated to true error, which spreads further below 1 than above
+LARGE = 0.01  # eV: an estimated η₂ above this gets a warning
+FINE_SPACING = 0.2  # 1/Å between k-points, which gives meV
+HEADROOM = 10.0  # eV of bands above the window that a smooth interpolation wants
+THICK = 25.0  # bohr: a cell this long in one direction needs no sampling there
+
+
+def accuracy(frame: Frame, levels: Real, limit: float, estimate: float) -> Accuracy:
+    """For a model with bands `levels` [spin, k, band] at the run's k-points, built to hold below `limit`."""
+    levels, reference = aligned(levels, frame.energies)
+    return Accuracy(limit, largest_error(levels, reference, limit), CAUTION * estimate if frame.interpolates else None)
+
+
+def first_miss(frame: Frame, levels: Real) -> float:
+    """Just below the lowest state that the bands `levels` miss, and at most the window's limit."""
+    levels, reference = aligned(levels, frame.energies)
+    missed = np.minimum(levels, reference)[np.abs(levels - reference) > MISSED]
+    return float(np.min(missed - DEGENERATE, initial=frame.window.limit))
+
+
+def bands_to_reach(run: Run, level: float) -> int:
+    """An nbnd whose top band lies above `level`, by the count of free electrons from 10 eV under the Fermi level."""
+    bands = run.bands
+    have, want = (max(e - bands.reference + 10, 0) / RYDBERG for e in (bands.energies[..., -1].min(), level))
+    more = run.spin.components * run.structure.volume / (6 * pi**2) * (want**1.5 - have**1.5)
+    return 2 * ceil((bands.count + min(more + 2, 4 * bands.count)) / 2)  # vacuum makes that count far too large
+
+
+def fine_grid(run: Run, shape: tuple[int, ...]) -> tuple[int, ...]:
+    """`shape`, refined to FINE_SPACING along the directions that need sampling."""
+    lengths = np.linalg.norm(run.structure.reciprocal, axis=1)
+    wanted = np.rint(lengths / BOHR / FINE_SPACING).astype(int)
+    vacuum = (np.array(shape) == 1) & (2 * pi / lengths > THICK / 2)
+    return tuple(np.where(vacuum, 1, np.maximum(wanted, shape)).tolist())
+
+
+def band_advice(frame: Frame) -> list[str]:
+    run, window = frame.run, frame.window
+    if window.known >= window.top:
+        return []
+    return [
+        f"nbnd is the limit: the {run.bands.count} bands cover only up to {window.known:.2f} eV, and the window goes to "
+        f"{window.top:.2f} eV. Run pw.x with nbnd={bands_to_reach(run, window.top + HEADROOM * frame.interpolates)}."
+    ]
+
+
+def advice(frame: Frame, found: Accuracy, may_grow: bool) -> list[str]:
+    """For a smooth model or an interpolator."""
+    run, window, lines = frame.run, frame.window, band_advice(frame)
+    lowest, large = frame.lowest_projectability(window.limit), (found.estimate or 0) > LARGE
+    if found.trusted < window.limit or (large and lowest < 0.3):
+        cure = "Lower `window`, or add shells with `shells`" if may_grow else "Let the basis grow, or add shells"
+        lines.append(
+            f"The basis is the limit: a state in the window has a projectability of {lowest:.2f}, and the bands hold "
+            f"up to {found.trusted:.2f} eV. {cure}."
+        )
+    if large and frame.sampling is not None:
+        error, grid = f"the estimated error is {1e3 * (found.estimate or 0):.0f} meV", frame.sampling.mapping.grid
+        if 0 <= window.known - window.top < HEADROOM:
+            lines.append(
+                f"nbnd may be the limit: {error}, and the bands end only {window.known - window.top:.1f} eV above the "
+                f"window. Run pw.x with nbnd={bands_to_reach(run, window.top + HEADROOM)}."
+            )
+        if not is_symmetric(grid, full_group(run)):
+            lines.append(
+                f"The {grid} grid lacks some of the crystal's symmetry, and so do the bands between its points."
+            )
+        finer = fine_grid(run, grid.shape)
+        if finer != grid.shape or not lines:
+            finer = finer if finer != grid.shape else tuple(n + n // 2 for n in finer)
+            shape = " ".join(map(str, finer))
+            lines.append(f"The {grid} grid is the limit: {error}. Make an nscf run with K_POINTS {shape} 0 0 0.")
+    return lines
