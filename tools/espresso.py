@@ -63,7 +63,7 @@ def run(program: str | Sequence[str], text: str, folder: Path, name: str) -> str
             command, stdin=stdin, stdout=stdout, stderr=stdout, cwd=folder, env=os.environ | ONE_THREAD
         )
     if done.returncode:
-        raise RuntimeError(f"{' '.join(command)} failed; {log} ends with\n{log.read_text()[-1500:]}")
+        raise RuntimeError(f"{' '.join(command)} failed; {log} ends with\n{log.read_text()[-1000:]}")
     return log.read_text()
 
 

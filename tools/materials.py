@@ -44,7 +44,7 @@ TABLE = [
      "Si 0 0 0; C 0.25 0.25 0.25", "6 6 6", "13 13 13", 24),
     ("au", f"ibrav=2, celldm(1)=7.66, ecutwfc=32, ecutrho=240, {COLD}", {"Au": "Au.pz-rrkjus_aewfc.UPF"},
      "Au 0 0 0", "8 8 8", "14 14 14", 18),
-    ("lih", "ibrav=2, celldm(1)=7.6, ecutwfc=40, ecutrho=240",
+    ("lih", "ibrav=2, celldm(1)=7.6, ecutwfc=40, ecutrho=240, input_dft='pbe'",
      {"Li": "Li.pbesol-s-rrkjus_psl.0.2.1.UPF", "H": "H.pbe-kjpaw.UPF"},
      "Li 0 0 0; H 0.5 0.5 0.5", "6 6 6", "14 14 14", 18),
 ]

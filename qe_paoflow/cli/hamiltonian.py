@@ -14,7 +14,7 @@ from qe_paoflow.workflow.growth import Bases
 from qe_paoflow.workflow.model import make_model
 from qe_paoflow.workflow.orbitals import Orbitals
 from qe_paoflow.writers.bands import band_files
-from qe_paoflow.writers.model_report import model_report
+from qe_paoflow.writers.model_report import cut_report, model_report
 from qe_paoflow.writers.staging import Staging
 from qe_paoflow.writers.stored import write_model
 from qe_paoflow.writers.wannier import wannier_files
@@ -35,7 +35,7 @@ def build_and_report(projections: Projections, orbitals: Orbitals | None, settin
     else:
         if cutoff:
             before, (model, shift) = elements(model), cut_hoppings(model, cutoff)
-            cut = f"     Hopping cut:       {elements(model)} of {before} elements stay; bands move by up to {1e3 * shift:.2f} meV\n"
+            cut = cut_report(before, elements(model), shift)
         outputs = list(wannier_files(model))
     say("\n" + model_report(model, settings.model, bases.first.frame.basis.size) + cut)
     for ending, content in outputs:

@@ -53,9 +53,10 @@ def band_advice(frame: Frame) -> list[str]:
     run, window = frame.run, frame.window
     if window.known >= window.top:
         return []
+    enough = bands_to_reach(run, window.top + HEADROOM * frame.interpolates)
     return [
-        f"nbnd is the limit: the {run.bands.count} bands cover only up to {window.known:.2f} eV, and the window goes to "
-        f"{window.top:.2f} eV. Run pw.x with nbnd={bands_to_reach(run, window.top + HEADROOM * frame.interpolates)}."
+        f"nbnd is the limit: the {run.bands.count} bands cover only up to {window.known:.2f} eV, and the window goes "
+        f"to {window.top:.2f} eV. Run pw.x with nbnd={enough}."
     ]
 
 

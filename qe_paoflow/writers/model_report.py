@@ -62,6 +62,10 @@ def model_report(model: Model, asked: ModelSettings, grown_from: int) -> str:
     return "".join(f"     {name + ':':<19}{text}\n" for name, text in rows.items())
 
 
+def cut_report(before: int, after: int, shift: float) -> str:
+    return f"     Hopping cut:       {after} of {before} elements stay, and bands move by up to {1e3 * shift:.2f} meV\n"
+
+
 def source_report(source: Model | Interpolator, fermi_energy: float) -> str:
     how = "the plain H(R)" if isinstance(source, Model) else "transformed interpolation"
     return (
