@@ -6,6 +6,7 @@ each, and its result stays in the work folder. With no CASE, a small built-in on
 """
 
 import argparse
+import compileall
 import os
 import shutil
 import statistics
@@ -14,6 +15,8 @@ import time
 from pathlib import Path
 
 from espresso import COLD, ONE_THREAD, QE_PAOFLOW, System, run_pw
+
+import qe_paoflow
 
 FCC = ["0 0 0", "0.5 0 0", "0 0.5 0", "0 0 0.5", "0.5 0.5 0", "0.5 0 0.5", "0 0.5 0.5", "0.5 0.5 0.5"]
 BUILT_IN = System(
@@ -72,7 +75,16 @@ def main() -> None:
     if not shutil.which(options.peer):
         parser.error(f"{options.peer} is not on the PATH")
 
-    titles = ["Case", "projwfc.x (s)", "qe-paoflow (s)", "Speed-up", "projwfc.x (MB)", "qe-paoflow (MB)", "Memory ratio"]
+    compileall.compile_dir(Path(qe_paoflow.__file__).parent, quiet=1)  # as pip does, unless the install is editable
+    titles = [
+        "Case",
+        "projwfc.x (s)",
+        "qe-paoflow (s)",
+        "Speed-up",
+        "projwfc.x (MB)",
+        "qe-paoflow (MB)",
+        "Memory ratio",
+    ]
     titles += [f"Gain with {options.cores} {kind}" for kind in ("ranks", "threads") if options.cores > 1]
     print("| " + " | ".join(titles) + " |\n" + "|---" * len(titles) + "|")
     ratios = []

@@ -8,6 +8,7 @@ import shutil
 import sys
 import tempfile
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import pseudos
@@ -21,7 +22,7 @@ CORNERS = [(0.5, 0.5, 0.5), (0, 0, 0), (0.5, 0, 0.5), (0.5, 0.25, 0.75)]  # L, Î
 
 
 def path(steps: int) -> str:
-    pairs = zip(CORNERS, CORNERS[1:], strict=False)
+    pairs = pairwise(CORNERS)
     points = [[p + (q - p) * n / steps for p, q in zip(a, b, strict=True)] for a, b in pairs for n in range(steps)]
     return listed([*points, CORNERS[-1]])
 

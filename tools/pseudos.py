@@ -19,8 +19,8 @@ ATOMS = {
     "Ce": (58, "[Xe] 6s1.5 6p0 5d1 4f1", [("6S", 1.5, 3.4), ("5D", 1, 2.8), ("4F", 1, 2.4), ("6P", 0, 3.8)]),
 }
 NAMES = (
-    "H.nc", "C.nc", "C.paw", "O.us", "O.paw", "Al.nc", "Si.nc", "Si.us", "Si.rel-nc", "Si.rel-paw", "Fe.us", "Fe.rel-us",
-    "Ce.nc",
+    "H.nc", "C.nc", "C.paw", "O.us", "O.paw", "Al.nc", "Si.nc", "Si.us", "Si.rel-nc", "Si.rel-paw",
+    "Fe.us", "Fe.rel-us", "Ce.nc",
 )  # fmt: skip
 
 
@@ -82,7 +82,11 @@ def as_version_1(text: str) -> str:
         block("PP_HEADER", *header),
         block("PP_MESH", block("PP_R"), block("PP_RAB")),
         block("PP_LOCAL"),
-        block("PP_NONLOCAL", *projectors, block("PP_DIJ", f"{len(betas)} comment", *(f"{n} {n} {d}" for n, d in enumerate(strengths, 1)))),
+        block(
+            "PP_NONLOCAL",
+            *projectors,
+            block("PP_DIJ", f"{len(betas)} comment", *(f"{n} {n} {d}" for n, d in enumerate(strengths, 1))),
+        ),
         block("PP_PSWFC", *(f"{title}\n{in_fours(e.text)}" for title, e in orbitals.items())),
         block("PP_RHOATOM"),
     ]

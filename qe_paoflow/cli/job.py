@@ -36,6 +36,8 @@ def run_job(name: str | None, team: Team) -> None:
     kind = projwfc.in_boxes if given.tdosinboxes else projwfc.in_spheres if given.pawproj else projwfc.on_orbitals
     with staged() as files:
         kind(Sweep(save, team, Progress()), settings, files)
+        team.wait()  # no rank publishes its files until all are whole
+    team.wait()
 
 
 def read_input(name: str | None) -> bytes:

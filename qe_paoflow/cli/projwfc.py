@@ -12,6 +12,7 @@ from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.run import Run, Smearing, SpinMode
 from qe_paoflow.data.save import SaveFolder
 from qe_paoflow.data.settings import Settings
+from qe_paoflow.dos.smearing import Dos
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.projection.boxes import make_box
 from qe_paoflow.projection.charges import by_harmonic, orbital_sums
@@ -61,8 +62,7 @@ def in_boxes(sweep: Sweep, settings: Settings, files: Staging) -> None:
 
 def in_spheres(sweep: Sweep, settings: Settings, files: Staging) -> None:
     plan = start(sweep, settings, "projwave_paw", projector_total(sweep.save))
-    if result := paw_weights(sweep):
-        write_pdos(sweep.save.run, *result, plan, settings.pdos_stem, files)
+    write_pdos(sweep, *paw_weights(sweep), plan, settings, files)
 
 
 def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
@@ -86,8 +86,11 @@ def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
         )
     projections = lowdin_projections(sweep, basis, given.lwrite_overlaps or bool(extra.filhdf5))
     if projections is None:
+        if given.writes_pdos:
+            shells = uncoupled(np.zeros((basis.size, 0)), basis)[1] if extra.lmspin else basis
+            write_pdos(sweep, shells, None, plan, settings, files)
         return
-    report(projections, labels, settings, plan, files)
+    report(sweep, projections, labels, settings, plan, files)
     if extra.filhdf5:
         from qe_paoflow.writers.stored import write_projections
 
@@ -99,17 +102,16 @@ def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
         build_and_report(projections, orbitals, settings, files)
 
 
-def report(projections: Projections, labels: Basis, settings: Settings, plan: DosPlan, files: Staging) -> None:
+def report(
+    sweep: Sweep, projections: Projections, labels: Basis, settings: Settings, plan: DosPlan, files: Staging
+) -> None:
     """projwfc.x's output. `labels` names the states: under lforcet it is not the basis of the projections."""
-    run, save, given = projections.run, projections.source, settings.projwfc
-    assert save is not None
-    rotated = False
+    run, save, given, rotated = projections.run, sweep.save, settings.projwfc, False
     if given.diag_basis:
         frames = local_frames(projections)
         say(listing.occupation_matrices(frames))
         if rotated := any(frame.rotated for frame in frames):
             projections = replace(projections, coefficients=in_local_frames(projections.coefficients, frames))
-    files.write(xml_target(save, settings), atomic_proj(projections, given.lwrite_overlaps))
 
     coefficients, basis = projections.coefficients, projections.basis
     if settings.extra.lmspin and run.spin.spinors:
@@ -118,6 +120,9 @@ def report(projections: Projections, labels: Basis, settings: Settings, plan: Do
         files.write(f"{given.filproj or settings.pdos_stem}.spin", filproj.spin_texture(run.structure, basis, texture))
     weights = symmetrised_weights(coefficients, basis, run) if given.lsym and not rotated else np.abs(coefficients) ** 2
 
+    if given.writes_pdos:
+        write_pdos(sweep, basis, weights, plan, settings, files)
+    files.write(xml_target(save, settings), atomic_proj(projections, given.lwrite_overlaps))
     say(listing.state_list(labels, run.structure))
     stream(listing.band_weights(run, weights))
     if given.lforcet:
@@ -130,8 +135,6 @@ def report(projections: Projections, labels: Basis, settings: Settings, plan: Do
         say(text)
     for spin, suffix in zip(range(len(weights)), ("up", "down"), strict=False) if given.filproj else ():
         files.write(f"{given.filproj}.projwfc_{suffix}", filproj.filproj(save, labels, weights, spin))
-    if given.writes_pdos:
-        write_pdos(run, basis, weights, plan, settings.pdos_stem, files)
 
 
 def force_theorem(run: Run, basis: Basis, weights: Real, settings: Settings, plan: DosPlan, files: Staging) -> Run:
@@ -155,6 +158,14 @@ def xml_target(save: SaveFolder, settings: Settings) -> str:
     return instead
 
 
-def write_pdos(run: Run, basis: Basis, weights: Real, plan: DosPlan, stem: str, files: Staging) -> None:
-    for ending, content in pdos_files(density_of_states(run, weights, plan), basis, run.structure, plan.resolved):
-        files.write(stem + ending, content)
+def write_pdos(
+    sweep: Sweep, basis: Basis, weights: Real | None, plan: DosPlan, settings: Settings, files: Staging
+) -> None:
+    """The leader has the weights and makes the DOS. If there are other ranks, they share out its files."""
+    run, team = sweep.save.run, sweep.team
+    shape = run.spin.channels, len(run.bands.kpoints) if plan.resolved else 1, 1 + basis.size, plan.grid.count
+    dos = Dos(plan.grid.points, np.empty(shape)) if weights is None else density_of_states(run, weights, plan)
+    team.share(dos.columns)
+    for index, (ending, content) in enumerate(pdos_files(dos, basis, run.structure, plan.resolved)):
+        if team.size == 1 or team.rank == 1 + index % (team.size - 1):
+            files.write(settings.pdos_stem + ending, content)

@@ -27,8 +27,17 @@ class Dos:
     """In states per eV and cell. The k axis has length 1 unless the DOS is resolved by k-point."""
 
     energies: Real  # [energy], eV
-    total: Real  # [spin, k, energy]
-    projected: Real  # [spin, k, orbital, energy]
+    columns: Real  # [spin, k, 1 + orbital, energy]
+
+    @property
+    def total(self) -> Real:
+        """[spin, k, energy]"""
+        return self.columns[:, :, 0]
+
+    @property
+    def projected(self) -> Real:
+        """[spin, k, orbital, energy]"""
+        return self.columns[:, :, 1:]
 
 
 def energy_grid(energies: Real, width: float, lowest: float, highest: float, step: float) -> EnergyGrid:
@@ -93,4 +102,4 @@ def smeared_dos(energies: Real, weights: Real, k_weights: Real | None, grid: Ene
         else:
             columns *= k_weights[:, None, None]
             result[spin, 0] = smeared(levels.ravel(), columns.reshape(levels.size, -1), grid, smearing)
-    return Dos(grid.points, result[:, :, 0], result[:, :, 1:])
+    return Dos(grid.points, result)

@@ -9,8 +9,7 @@ import numpy as np
 from qe_paoflow.data.arrays import Integer, Real
 from qe_paoflow.data.run import Grid
 from qe_paoflow.dos.smearing import Dos, EnergyGrid, with_total
-
-CHUNK = 2**14  # pairs of a tetrahedron and an energy handled at once
+from qe_paoflow.dos.tetrahedron_band import band_dos
 
 # Kawamura's 20 points come in five sets of four, each closed under a cyclic shift of the corners. A row gives a
 # set's first point as a sum of the corners, then the set's weights in the first corner's energy, in 1/1260.
@@ -56,79 +55,27 @@ def tetrahedralise(grid: Grid, reciprocal: Real, equivalent: Integer, optimised:
     return Tetrahedralisation(corners, counts / counts.sum())
 
 
-def corner_weights(piece: int, energy: Real, e: Real) -> list[Real]:
-    """∫ δ(E - ε) λ_c over a tetrahedron of unit volume, for each barycentric coordinate λ_c.
-
-    The corner energies e [4, pair] rise, and E lies between e[piece] and e[piece + 1]. The surface ε = E is made
-    of triangles. Each adds its density of states times the mean of λ_c over its three vertices.
-    """
-
-    def along(a: int, b: int) -> Real:  # how far the surface lies on the edge from corner a to corner b
-        return (energy - e[a]) / (e[b] - e[a])
-
-    if piece == 1:  # a quadrilateral through the edges 02, 03, 13 and 12, cut along 03-12
-        t02, t03, t12, t13 = along(0, 2), along(0, 3), along(1, 2), along(1, 3)
-        first, second = t02 * (1 - t12) / (e[3] - e[0]), t12 * (1 - t13) / (e[3] - e[0])
-        both = first + second
-        return [
-            both * (1 - t03) + first * (1 - t02),
-            both * (1 - t12) + second * (1 - t13),
-            both * t12 + first * t02,
-            both * t03 + second * t13,
-        ]
-    apex, a, b, c = (0, 1, 2, 3) if piece == 0 else (3, 2, 1, 0)
-    t = [along(apex, corner) for corner in (a, b, c)]
-    third = t[0] * t[1] / (e[3] - e[0])
-    weights = [third * (3 - t[0] - t[1] - t[2]), third * t[0], third * t[1], third * t[2]]
-    return weights if piece == 0 else weights[::-1]
-
-
-def band_dos(levels: Real, values: Any, volumes: Real, grid: EnergyGrid) -> Real:
-    """[energy, column] of one band, from its corner energies [4 tetrahedron] and values [4 tetrahedron, column]."""
-    from scipy.sparse import coo_matrix, issparse
-
-    order = np.argsort(levels.reshape(-1, 4), axis=1).T + 4 * np.arange(len(volumes))
-    e, points = levels[order], grid.points
-    result = np.zeros((grid.count, values.shape[1]))
-    for piece in range(3):
-        first = np.searchsorted(points, e[piece], side="right")
-        # A tetrahedron that is flat but for rounding adds nothing, as an exactly flat one does.
-        counts = np.maximum(np.searchsorted(points, e[piece + 1]) - first, 0) * (e[3] - e[0] > 1e-9)
-        ends = np.cumsum(counts)
-        cuts = [0, *np.searchsorted(ends, np.arange(CHUNK, ends[-1], CHUNK)), len(ends)]
-        for part in map(slice, cuts, cuts[1:]):
-            n = counts[part]
-            if total := n.sum():
-                rows = np.repeat(first[part] - (np.cumsum(n) - n), n) + np.arange(total)
-                weights = np.array(corner_weights(piece, points[rows], np.repeat(e[:, part], n, axis=1)))
-                weights *= np.repeat(volumes[part], n)
-                low, high = rows.min(), rows.max() + 1
-                index = (
-                    np.tile((rows - low).astype(np.int32), 4),
-                    np.repeat(order[:, part].astype(np.int32), n, 1).ravel(),
-                )
-                added = coo_matrix((weights.ravel(), index), (high - low, len(levels))) @ values
-                result[low:high] += added.toarray() if issparse(added) else added
-    return result
-
-
 def tetrahedron_dos(
     energies: Real, weights: Real, mesh: Tetrahedralisation, grid: EnergyGrid, degeneracy: int, k_weights: Real | None
 ) -> Dos:
     """For energies [spin, k, band] and weights [spin, k, orbital, band]. Given k_weights, resolved by k-point."""
-    spins, count, orbitals, bands = weights.shape
+    spins, count, _, bands = weights.shape
     corners = mesh.corners.copy()
     corners.resize(corners.shape[0], count)
-    result = np.zeros((spins, 1 if k_weights is None else count, 1 + orbitals, grid.count))
+    points, scaled = grid.points, corners.multiply(np.repeat(mesh.volumes, 4)[:, None]).tocsr()
+    # Orbitals that symmetry makes equal share one column. A random sum tells them apart.
+    sums = np.einsum("skon,skn->o", weights, np.random.default_rng(0).random(energies.shape))
+    _, distinct, copies = np.unique(sums.round(9), return_index=True, return_inverse=True)
+    result = np.zeros((spins, 1 if k_weights is None else count, 1 + len(distinct), grid.count))
     for spin in range(spins):
-        columns = with_total(weights[spin]) * degeneracy
+        columns = with_total(weights[spin][:, distinct]) * degeneracy
         for band in range(bands):
             levels, values = corners @ energies[spin, :, band], columns[:, band]
             if k_weights is not None:
-                share = band_dos(levels, corners, mesh.volumes, grid) / np.where(k_weights > 0, k_weights, np.inf)
+                share = band_dos(levels, scaled, points) / np.where(k_weights > 0, k_weights, np.inf)
                 result[spin] += values[:, :, None] * share.T[:, None]
-            elif orbitals < count:  # carry whichever is shorter through the sum: the orbitals or the k-points
-                result[spin, 0] += band_dos(levels, corners @ values, mesh.volumes, grid).T
+            elif len(distinct) < count:  # carry whichever is shorter through the sum: the orbitals or the k-points
+                result[spin, 0] += band_dos(levels, scaled @ values, points).T
             else:
-                result[spin, 0] += (band_dos(levels, corners.toarray(), mesh.volumes, grid) @ values).T
-    return Dos(grid.points, result[:, :, 0], result[:, :, 1:])
+                result[spin, 0] += (band_dos(levels, scaled.toarray(), points) @ values).T
+    return Dos(points, result.take(np.append(0, copies + 1), axis=2))

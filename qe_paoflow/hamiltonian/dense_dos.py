@@ -42,12 +42,11 @@ def dense_dos(
     limits.require_at_most(count, limits.ENERGY_POINTS, "energy points", "step", "Use a larger one")
     energies = EnergyGrid((np.floor(top / step) - count + 1) * step, step, count)
 
-    total, projected = np.zeros(1), np.zeros(1)
+    columns = np.zeros((model.spin.channels, 1, 1 + len(source.orbitals), count))
     k_weights = np.full(shape[1] * shape[2], model.spin.degeneracy / prod(shape))
     for n in range(shape[0] if model.spin.spinors else shape[0] // 2 + 1):
         twice = not model.spin.spinors and 0 < 2 * n < shape[0]  # by time reversal the plane -n is the same
         levels, weights = source.diagonalised(series.on_plane(n / shape[0], shape[1:]))
-        part = smeared_dos(levels, weights, k_weights * (1 + twice), energies, Smearing(0, width))
-        total, projected = total + part.total, projected + part.projected
-    start = int(total.any(axis=(0, 1)).argmax())
-    return Dos(energies.points[start:], total[..., start:], projected[..., start:])
+        columns += smeared_dos(levels, weights, k_weights * (1 + twice), energies, Smearing(0, width)).columns
+    start = int(columns.any(axis=(0, 1, 2)).argmax())
+    return Dos(energies.points[start:], columns[..., start:])

@@ -46,7 +46,7 @@ def lowdin_projections(sweep: Sweep, basis: Basis, keep_overlaps: bool) -> Proje
     return Projections(sweep.save.run, basis, results[0], results[1] if keep_overlaps else None, sweep.save)
 
 
-def paw_weights(sweep: Sweep) -> tuple[Basis, Real] | None:
+def paw_weights(sweep: Sweep) -> tuple[Basis, Real | None]:
     """The projectors, and on the leader their weights [spin, k, state, band]."""
     save, run = sweep.save, sweep.save.run
     if not any(pseudo.paw for pseudo in save.pseudopotentials):
@@ -66,7 +66,7 @@ def paw_weights(sweep: Sweep) -> tuple[Basis, Real] | None:
 
     no_orbitals = sweep.expansion(Basis(((),) * len(shells), run.structure.kinds))
     results = sweep.brackets(no_orbitals, spheres.projectors, finish)
-    return (basis, results[0]) if results else None
+    return basis, results[0] if results else None
 
 
 def box_charges(save: SaveFolder, boxes: Sequence[Box]) -> Real:

@@ -1,6 +1,7 @@
 """The processes that share a run. This module imports neither NumPy nor, in a serial run, mpi4py."""
 
 import os
+import time
 from dataclasses import dataclass
 from typing import Any
 
@@ -79,6 +80,19 @@ class Team:
                     array += other
             reach *= 2
 
+    def share(self, array: Any) -> None:
+        """Fill each rank's contiguous array with the leader's."""
+        if self.comm is not None:
+            self.wait()
+            self.comm.Bcast(array)
+
+    def wait(self) -> None:
+        """Until every rank has come this far. Sleeping, not spinning, leaves the core to whoever still works."""
+        if self.comm is not None:
+            request = self.comm.Ibarrier()
+            while not request.Test():
+                time.sleep(0.002)
+
     def broadcast(self, data: bytes) -> bytes:
         """The leader's bytes, on every rank."""
         if self.comm is None:
@@ -92,6 +106,8 @@ class Team:
 
 def join_team() -> Team | None:
     """The team of an MPI launch, or None when mpi4py is missing or was built for another MPI."""
+    if os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == os.environ.get("OMPI_COMM_WORLD_SIZE", "none"):
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")  # on one node, spare Open MPI its 0.2 s search for a network
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError):

@@ -37,6 +37,5 @@ def dos_files(dos: Dos, orbitals: Sequence[Orbital]) -> Iterator[tuple[str, Iter
     """The energy, the total, and one column for each orbital."""
     names = "  ".join(f"{o.species}#{o.atom + 1}:{o.shell}:{o.name.replace(' ', '_')}" for o in orbitals)
     title = f" qe-paoflow model DOS, format 1, in states/eV\n# E(eV)  total  {names}"
-    for tag, total, projected in zip(spin_tags(len(dos.total)), dos.total, dos.projected, strict=True):
-        columns = np.concatenate([total[:, None], projected], axis=1)
+    for tag, columns in zip(spin_tags(len(dos.columns)), dos.columns, strict=True):
         yield f"{tag}.dos", dos_table(title, energy_column(dos), columns, resolved=False)
