@@ -28,8 +28,9 @@ def accuracy(frame: Frame, levels: Real, limit: float, estimate: float) -> Accur
 
 def first_miss(frame: Frame, levels: Real) -> float:
     """Just below the lowest state that the bands `levels` miss, and at most the window's limit."""
-    levels, reference = aligned(levels, frame.energies)
-    missed = np.minimum(levels, reference)[np.abs(levels - reference) > MISSED]
+    count = min(levels.shape[-1], frame.energies.shape[-1])
+    levels, (reference, beyond) = levels[..., :count], np.split(frame.energies, [count], axis=-1)
+    missed = np.append(np.minimum(levels, reference)[np.abs(levels - reference) > MISSED], beyond)
     return float(np.min(missed - DEGENERATE, initial=frame.window.limit))
 
 

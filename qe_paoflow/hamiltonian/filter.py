@@ -15,11 +15,13 @@ DEPENDENT = 1e-3  # singular values of A below this are noise
 
 
 def kept_states(energies: Real, p: Real, threshold: float, by_state: bool, count: int | None) -> Boolean:
-    """[spin, k, band]: the lowest `count` states, or those that pass the threshold, one by one or as whole bands."""
+    """[spin, k, band]: the lowest `count` states, each state that passes, or the bands below the first that fails."""
     if count is not None:
         chosen = np.arange(p.shape[-1]) < count
+    elif by_state:
+        chosen = p >= threshold
     else:
-        chosen = (p if by_state else p.min(axis=1, keepdims=True)) >= threshold
+        chosen = np.logical_and.accumulate(p.min(axis=1, keepdims=True) >= threshold, axis=2)
     return closed(np.broadcast_to(chosen, p.shape), energies)
 
 

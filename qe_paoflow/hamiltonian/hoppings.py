@@ -6,6 +6,7 @@ from math import hypot
 
 import numpy as np
 
+from qe_paoflow.data.run import Grid
 from qe_paoflow.hamiltonian.fourier import LatticeSum
 from qe_paoflow.hamiltonian.model import Accuracy, Model
 from qe_paoflow.hamiltonian.sampling import PROBES
@@ -30,7 +31,8 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
     cut = replace(model, matrices=LatticeSum(series.vectors[cells], terms), settings=settings)
 
     assert model.grid is not None
-    points = np.unique(PROBES * (np.array(model.grid.shape) > 1), axis=0)
+    # The cut terms add up in phase at points of high symmetry, which a 6x6x6 grid has.
+    points = np.unique(np.vstack([PROBES, Grid((6, 6, 6)).points]) * (np.array(model.grid.shape) > 1), axis=0)
     before, after, old = model.eigenvalues(points), cut.eigenvalues(points), model.accuracy
     shift = largest_error(after, before, old.trusted)
     estimate = None if old.estimate is None else hypot(old.estimate, band_distance(after, before, old.trusted))

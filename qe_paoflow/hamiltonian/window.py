@@ -9,7 +9,7 @@ from qe_paoflow.data.run import Bands
 
 DEGENERATE = 2e-3  # eV: wider than the splittings that pw.x's convergence leaves
 FERMI_WIDTH = 0.1  # eV, of the weights of η₂
-ABSENT = 0.3  # an occupied band with a lower mean projectability is not in the basis at all
+ABSENT = 0.6  # an occupied band with a lower mean projectability is not in the basis at all
 
 
 @dataclass(frozen=True)

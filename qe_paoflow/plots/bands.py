@@ -14,8 +14,8 @@ from qe_paoflow.data.run import Bands
 from qe_paoflow.plots.style import ENERGY_LABEL, SPIN_NAMES, Groups, Span, colour, legend, panels
 
 GREEK = {"GAMMA": "Γ", "G": "Γ", "GG": "Γ", "SIGMA": "Σ", "DELTA": "Δ", "LAMBDA": "Λ"}
-FULL_WEIGHT = 34  # the area of a dot, in points²
-MOST_DOTS = 200  # along one band
+FULL_WEIGHT = 4.5  # the diameter of a dot, in points
+MOST_DOTS = 400  # along one band
 
 
 def point_name(label: str) -> str:
@@ -28,7 +28,7 @@ def frame_path(ax: Axes, path: BandPath, trusted: float, span: Span) -> None:
     ticks: dict[float, dict[str, None]] = {}
     if len(path.corners) <= 40:  # more are a list of points, not a path
         for index, label in path.corners.items():
-            ticks.setdefault(round(float(path.distances[index]), 9), {})[point_name(label)] = None
+            ticks.setdefault(float(path.distances[index]), {})[point_name(label)] = None
     ax.set_xticks(list(ticks), ["|".join(filter(None, names)) for names in ticks.values()])
     ax.tick_params(axis="x", length=0)
     ax.grid(axis="x", color="0.75", linewidth=0.6)
@@ -48,15 +48,13 @@ def draw_lines(ax: Axes, path: BandPath, energies: Real, shade: str, width: floa
 
 
 def draw_dots(ax: Axes, path: BandPath, energies: Real, weights: Sequence[Real], span: Span) -> None:
-    """Each group's weights [k, band] as dots of that area, the smaller ones on top."""
+    """Weights [k, band] as concentric rings, the first group innermost. A ring's width is its group's weight."""
     k = slice(None, None, max(len(energies) // MOST_DOTS, 1))
-    x, y, areas = np.broadcast_arrays(path.distances[k, None], energies[k], FULL_WEIGHT * np.array(weights)[:, k])
-    shades = np.broadcast_to(np.array([colour(i) for i in range(len(weights))])[:, None, None], areas.shape)
-    shown = (areas > 0.02 * FULL_WEIGHT) & (y > span[0] - 0.5) & (y < span[1] + 0.5)
-    order = np.argsort(-areas[shown])
-    ax.scatter(
-        x[shown][order], y[shown][order], areas[shown][order], list(shades[shown][order]), linewidths=0, zorder=2.2
-    )
+    x, y = np.broadcast_arrays(path.distances[k, None], energies[k])
+    diameters = FULL_WEIGHT * np.cumsum(weights, axis=0)[:, k]
+    for index in reversed(range(len(weights))):
+        shown = (weights[index][k] > 0.01) & (y > span[0] - 0.5) & (y < span[1] + 0.5)
+        ax.scatter(x[shown], y[shown], diameters[index][shown] ** 2, colour(index), linewidths=0, zorder=2.2)
 
 
 def draw_bands(

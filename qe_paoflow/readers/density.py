@@ -23,8 +23,11 @@ def read_density(save: SaveFolder) -> tuple[Integer, Complex, bool]:
     path = max(paths, key=lambda p: os.path.getmtime(p) if os.path.isfile(p) else -np.inf)
     miller, density, half_sphere = read_hdf5(path) if path.suffix == ".hdf5" else read_binary(path)
     miller = miller.T.astype(np.intp)
-    if not np.isfinite(density).all() or (2 * np.abs(miller).max(axis=1) > save.plane_waves.fft_shape).any():
-        raise InputError(path, "it holds NaN, or does not fit the run's FFT grid", CURE)
+    if (
+        not np.abs(density.view(float)).max() < 1e9
+        or (2 * np.abs(miller).max(axis=1) > save.plane_waves.fft_shape).any()
+    ):
+        raise InputError(path, "it holds NaN or absurd values, or does not fit the run's FFT grid", CURE)
     return miller, density, half_sphere
 
 

@@ -93,9 +93,9 @@ def filtered(bases: Bases) -> tuple[Frame, Complex, Boolean, ModelSettings, Accu
     kept = kept_states(frame.energies, frame.projectability, threshold, settings.filter_by == "states", count)
     kept &= frame.b.any(axis=2)
     if not kept.any():
-        cause = f"no band has a projectability of {threshold} at every k-point"
-        best = frame.projectability.min(axis=1).max()
-        raise InputError("threshold", cause, f"Lower it below {best:.2f}, or use filter_by='states' or scheme='auto'")
+        cause = f"even the lowest band has a projectability below {threshold}"
+        best = np.floor(1e3 * frame.projectability[..., 0].min()) / 1e3
+        raise InputError("threshold", cause, f"Lower it to {best}, or use filter_by='states' or scheme='auto'")
     energies = frame.energies - zero
     kappa = float(ceil(max(energies[kept].max(), 0) + 1)) if settings.kappa is None else settings.kappa
     matrices = filtered_hamiltonian(kept_columns(frame.b, kept, count is not None), energies, kappa, shift)

@@ -18,7 +18,7 @@ from qe_paoflow.projection.spin import uncoupled
 from qe_paoflow.projection.symmetrise import symmetrised_weights
 from qe_paoflow.workflow.model import make_interpolator, possible_bases
 
-PATH_POINTS = 300
+PATH_POINTS = 500
 ENERGY_STEP = 0.01  # eV
 
 
