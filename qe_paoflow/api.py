@@ -50,7 +50,7 @@ def interpolate_bands(projections: Projections, k: ArrayLike, *, window: float =
     The bands hold up to `window` eV above the Fermi level or conduction minimum. Higher ones are only rough.
     """
     points, bases = as_points(k), possible_bases(projections, ModelSettings(window=window, grow_basis=grow_basis))
-    return make_interpolator(bases, advise=True).eigenvalues(points)[..., : projections.run.bands.count]
+    return make_interpolator(bases).eigenvalues(points)[..., : projections.run.bands.count]
 
 
 def save_projections(projections: Projections, path: FilePath) -> None:

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Reproduce benzene and CoSb3 of Agapito et al., Phys. Rev. B 93, 035104 (2016): a table, and two figures.
 
-PSEUDO is a folder with the paper's PSlibrary files. pw.x takes about half an hour on one core, and its results are kept.
+PSEUDO is a folder with the paper's PSlibrary files. pw.x takes half an hour, and its results are kept.
 """
 
 import argparse

@@ -71,6 +71,11 @@ def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
         raise InputError(settings.source, "diag_basis is not defined for non-collinear runs", "Remove it")
     if extra.lmspin and not run.spin.spinors:
         notify("lmspin has no effect, since the run has no spinors.")
+    if given.lsym and run.spin is SpinMode.COLLINEAR and run.symmetry.antiunitary.any():
+        notify(
+            "Some symmetry operations swap the spins. As in projwfc.x, lsym averages over them without the swap, which "
+            "hides the moment of each atom. Run pw.x without use_spinflip to see it."
+        )
     orbitals = available_orbitals(save, settings.model) if extra.hamiltonian or extra.pdos_shells else None
     basis = orbitals.basis(orbitals.names) if orbitals and extra.pdos_shells else None
     labels = basis = basis or projwfc_basis(save, extra.generate_orbitals)
@@ -79,11 +84,8 @@ def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
     plan = start(sweep, settings, "projwave", basis.size if given.writes_pdos else 0)
     if sweep.team.leads:
         tasks, waves = run.spin.channels * len(run.bands.kpoints), int(save.plane_waves.counts.max())
-        say(
-            log.problem_sizes(
-                natomwfc=basis.size, nbnd=run.bands.count, nkstot=tasks, npwx=waves, nkb=projector_total(save)
-            )
-        )
+        sizes = {"natomwfc": basis.size, "nbnd": run.bands.count, "nkstot": tasks, "npwx": waves}
+        say(log.problem_sizes(**sizes, nkb=projector_total(save)))
     projections = lowdin_projections(sweep, basis, given.lwrite_overlaps or bool(extra.filhdf5))
     if projections is None:
         if given.writes_pdos:
@@ -133,7 +135,7 @@ def report(
         files.write(given.filowdin, [text.encode()])
     else:
         say(text)
-    for spin, suffix in zip(range(len(weights)), ("up", "down"), strict=False) if given.filproj else ():
+    for spin, suffix in enumerate(("up", "down")[: len(weights)] if given.filproj else ()):
         files.write(f"{given.filproj}.projwfc_{suffix}", filproj.filproj(save, labels, weights, spin))
 
 

@@ -5,10 +5,10 @@ from math import ceil, pi
 import numpy as np
 
 from qe_paoflow.basis.kgrid import full_group, is_symmetric
-from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.run import Run
 from qe_paoflow.hamiltonian.frame import Frame
 from qe_paoflow.hamiltonian.model import Accuracy
+from qe_paoflow.hamiltonian.outcome import Outcome
 from qe_paoflow.hamiltonian.window import DEGENERATE, aligned, largest_error
 from qe_paoflow.units import BOHR, RYDBERG
 
@@ -20,18 +20,18 @@ HEADROOM = 10.0  # eV of bands above the window that a smooth interpolation want
 THICK = 25.0  # bohr: a cell this long in one direction needs no sampling there
 
 
-def accuracy(frame: Frame, levels: Real, limit: float, estimate: float) -> Accuracy:
-    """For a model with bands `levels` [spin, k, band] at the run's k-points, built to hold below `limit`."""
-    levels, reference = aligned(levels, frame.energies)
-    return Accuracy(limit, largest_error(levels, reference, limit), CAUTION * estimate if frame.interpolates else None)
+def accuracy(outcome: Outcome, limit: float, error: float) -> Accuracy:
+    """Of a model that holds below `limit`, given the estimate `error` of its η₂."""
+    deviation = largest_error(*aligned(outcome.levels, outcome.frame.energies), limit)
+    return Accuracy(limit, deviation, CAUTION * error if outcome.frame.interpolates else None)
 
 
-def first_miss(frame: Frame, levels: Real) -> float:
-    """Just below the lowest state that the bands `levels` miss, and at most the window's limit."""
-    count = min(levels.shape[-1], frame.energies.shape[-1])
-    levels, (reference, beyond) = levels[..., :count], np.split(frame.energies, [count], axis=-1)
+def first_miss(outcome: Outcome) -> float:
+    """Just below the lowest state that is missed, and at most the window's limit."""
+    count = min(outcome.levels.shape[-1], outcome.frame.energies.shape[-1])
+    levels, (reference, beyond) = outcome.levels[..., :count], np.split(outcome.frame.energies, [count], axis=-1)
     missed = np.append(np.minimum(levels, reference)[np.abs(levels - reference) > MISSED], beyond)
-    return float(np.min(missed - DEGENERATE, initial=frame.window.limit))
+    return float(np.min(missed - DEGENERATE, initial=outcome.frame.window.limit))
 
 
 def bands_to_reach(run: Run, level: float) -> int:
@@ -59,6 +59,16 @@ def band_advice(frame: Frame) -> list[str]:
         f"nbnd is the limit: the {run.bands.count} bands cover only up to {window.known:.2f} eV, and the window goes "
         f"to {window.top:.2f} eV. Run pw.x with nbnd={enough}."
     ]
+
+
+def filter_advice(frame: Frame, found: Accuracy) -> list[str]:
+    lines = band_advice(frame)
+    if found.trusted < frame.run.bands.reference - 2 * DEGENERATE:
+        lines.append(
+            f"The filtered model holds only up to {found.trusted:.2f} eV, below the Fermi level. Lower `threshold`, "
+            "raise `kappa`, or use scheme='auto'."
+        )
+    return lines
 
 
 def advice(frame: Frame, found: Accuracy, may_grow: bool) -> list[str]:

@@ -115,7 +115,8 @@ def to_real_space(matrices: Complex, replicas: Replicas, basis: Basis) -> Lattic
 
     grid, vectors = replicas.grid, replicas.vectors
     periodic = fft.fftn(matrices.reshape(len(matrices), *grid.shape, -1), axes=(1, 2, 3), norm="forward")
-    terms = periodic.reshape(matrices.shape)[:, np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")]
+    cells = np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")
+    terms = periodic.reshape(matrices.shape).take(cells, axis=1)
     atoms = basis.state_atoms
     terms *= replicas.weights[:, atoms[:, None], atoms]
     if any(grid.offset):

@@ -3,64 +3,31 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from math import hypot
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.hamiltonian.frame import Frame
+from qe_paoflow.hamiltonian.outcome import CLOSE, Outcome, judged
 from qe_paoflow.hamiltonian.smooth import MARGIN, Saturation, Softplus, Subspace, pinned, subspace
-from qe_paoflow.hamiltonian.window import aligned, band_distance, largest_error
+from qe_paoflow.hamiltonian.window import aligned, largest_error
 
 SOFTNESSES = (0.8, 1.3, 2.0, 3.0, 4.5)  # eV
 FIRST_SOFTNESS = 3.0
 BENDS = (2.5, 3.6, 6.0, 12.0)  # eV from the window to kappa. The first interpolates best, the last distorts least.
 KNEE_BELOW, KNEE_WIDTH = 1.0, 1.5  # eV, of the interpolator's transform under the window's top
-CLOSE = 0.01  # eV: a model that misses a grid point by more is pinned to it
 GOOD = 1e-3  # eV: an η₂ that needs no improving
 WORTH = 1.1  # a step must lower the error by this factor
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One construction, with its errors in eV."""
+    """One setting of the smooth scheme, and how it did."""
 
-    frame: Frame
     softness: float
     transform: Saturation | Softplus
     exact: bool  # whether its low eigenvalues are pinned to pw.x's
-    matrices: Complex  # [spin, k, orbital, orbital]
-    levels: Real  # [spin, k, band], its bands at the run's k-points
-    on_grid: float  # η₂ there
-    between: float  # η₂ that the longest hoppings cause between them
-
-    @property
-    def error(self) -> float:
-        return hypot(self.on_grid, self.between)
-
-    @property
-    def worst(self) -> float:
-        """The largest error in the window at the run's k-points, or CLOSE if that is more."""
-        return max(largest_error(*aligned(self.levels, self.frame.energies), self.frame.window.limit), CLOSE)
-
-    def beats(self, other: "Trial", factor: float) -> bool:
-        """Having pw.x's states at all comes first: on a coarse grid the error between the points would hide that."""
-        if max(self.worst, other.worst) > 2 * min(self.worst, other.worst):
-            return self.worst < other.worst
-        return self.error * factor < other.error
-
-
-def errors(
-    frame: Frame, matrices: Complex, to_energies: Callable[[Real], Real], level: float
-) -> tuple[Real, float, float]:
-    """The bands of symmetrised matrices at the run's k-points, η₂ there, and an estimate of η₂ between them."""
-    levels = to_energies(np.linalg.eigvalsh(matrices))
-    on_grid = band_distance(*aligned(levels, frame.energies), level, frame.run.bands.weights)
-    if not frame.interpolates:
-        return levels, on_grid, 0.0
-    whole, shortened = frame.probed(matrices)
-    return levels, on_grid, band_distance(to_energies(whole), to_energies(shortened), level)
+    outcome: Outcome
 
 
 def attempt(
@@ -74,18 +41,18 @@ def attempt(
         exact = not frame.interpolates or largest_error(*aligned(levels, frame.energies), frame.window.top) > CLOSE
     if exact:
         matrices = frame.representation.symmetrised(pinned(matrices, frame.energies, transform, frame.window.top))
-    return Trial(frame, softness, transform, exact, matrices, *errors(frame, matrices, to_energies, frame.window.limit))
+    return Trial(softness, transform, exact, judged(frame, matrices, frame.window.limit, to_energies))
 
 
 def descend(build: Callable[[float], Trial], frame: Frame, softness: float | None) -> Trial:
     """Step through SOFTNESSES for as long as the error falls."""
     best = build(softness or FIRST_SOFTNESS)
-    if softness or (not frame.interpolates and best.error < GOOD / 10):
+    if softness or (not frame.interpolates and best.outcome.error < GOOD / 10):
         return best
     start = SOFTNESSES.index(FIRST_SOFTNESS)
     for side in (SOFTNESSES[start - 1 :: -1], SOFTNESSES[start + 1 :]):
         for value in side:
-            if best.error < GOOD / 4 or not (trial := build(value)).beats(best, WORTH):
+            if best.outcome.error < GOOD / 2 or not (trial := build(value)).outcome.beats(best.outcome, WORTH):
                 break
             best = trial
         if best.softness != FIRST_SOFTNESS:
@@ -111,10 +78,10 @@ class Search:
 
     def mildest(self, best: Trial) -> Trial:
         """Bend the bands above the window no more than the accuracy needs."""
-        allowed = max(GOOD, best.error * WORTH)
+        allowed = max(GOOD, best.outcome.error * WORTH)
         for bend in BENDS[1:] if self.frame.interpolates and self.settings.kappa is None else ():
             trial = self.bent(best.softness, bend)
-            if trial.error > allowed or trial.worst > 2 * best.worst:
+            if trial.outcome.error > allowed or trial.outcome.worst > 2 * best.outcome.worst:
                 break
             best = trial
         return best

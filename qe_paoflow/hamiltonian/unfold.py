@@ -32,26 +32,21 @@ class Representation:
     images: Real  # [k, op, 3], where each of the run's k-points goes
     stays: Boolean  # [k, op], whether that is the k-point itself: its little group
 
-    def rotate(self, op: int, k: Real, x: Complex) -> Complex:
-        """Move columns x [spin, k, state, column] to their images at k [k, 3]."""
-        x = x.conj() if self.group.antiunitary[op] else x
-        x = x[::-1] if self.flips[op] else x
-        phases = np.exp(-2j * np.pi * k @ self.cells[op].T)
-        if not np.iscomplexobj(x) and not k.any():
-            phases = phases.real
-        result = np.empty(x.shape, np.result_type(x, phases, *self.blocks))
-        for block, atoms, rows in zip(self.blocks, self.basis.atoms, self.basis.rows, strict=True):
-            if rows.size:
-                target = rows[np.searchsorted(atoms, self.group.images[op, atoms])]
-                result[:, :, target] = block[op] @ x[:, :, rows] * phases[:, atoms, None, None]
-        return result
-
     def conjugate(self, op: int, k: Real, matrices: Complex) -> Complex:
-        """Move Hermitian matrices [spin, k, state, state] to their images at k [k, 3]."""
-        once = adjoint(self.rotate(op, k, matrices))
-        # `rotate` conjugates and swaps spins each time, and that must happen once in all.
-        once = once.conj() if self.group.antiunitary[op] else once
-        return self.rotate(op, k, once[::-1] if self.flips[op] else once)
+        """Move Hermitian matrices [spin, k, state, state] to their images U H U† at k [k, 3]."""
+        matrices = matrices.conj() if self.group.antiunitary[op] else matrices
+        matrices = matrices[::-1] if self.flips[op] else matrices
+        phases = np.exp(2j * np.pi * k @ self.cells[op].T)
+        for _ in range(2):  # X -> (X U†)†, as one long product for each species
+            result = np.empty(matrices.shape, complex)
+            for block, atoms, rows in zip(self.blocks, self.basis.atoms, self.basis.rows, strict=True):
+                if rows.size:
+                    columns = matrices.take(rows, axis=3)
+                    turned = (columns.reshape(-1, rows.shape[1]) @ block[op].conj().T).reshape(columns.shape)
+                    turned = turned * phases[:, None, atoms, None]
+                    result[..., rows[np.searchsorted(atoms, self.group.images[op, atoms])]] = turned
+            matrices = adjoint(result)
+        return matrices
 
     def symmetrised(self, matrices: Complex) -> Complex:
         """Average matrices [spin, k, state, state] over the little group of each k-point."""

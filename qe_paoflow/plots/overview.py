@@ -1,45 +1,16 @@
 """Fat bands, PDOS and projectability on one energy axis."""
 
-from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qe_paoflow.basis.path import BandPath
-from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.run import Run
-from qe_paoflow.dos.smearing import Dos
 from qe_paoflow.plots.bands import draw_bands
 from qe_paoflow.plots.dos import draw_dos
 from qe_paoflow.plots.style import ENERGY_LABEL, Groups, colour, energy_range, legend, panels, weight_groups
-
-
-@dataclass(frozen=True, eq=False)
-class FatBands:
-    path: BandPath
-    energies: Real  # [spin, k, band]
-    weights: Real  # [spin, k, orbital, band]
-    orbitals: tuple[Orbital, ...]
-    trusted: float
-
-
-@dataclass(frozen=True, eq=False)
-class Pdos:
-    dos: Dos
-    orbitals: tuple[Orbital, ...]
-
-
-@dataclass(frozen=True, eq=False)
-class Overview:
-    """Each panel is None if it is not wanted. Energies are on pw.x's scale."""
-
-    run: Run
-    top: float
-    bands: FatBands | None
-    pdos: Pdos | None
-    projectability: Real | None  # [spin, k, band]
+from qe_paoflow.workflow.overview import Overview, Pdos
 
 
 def pdos_curves(pdos: Pdos, run: Run, by: str) -> tuple[Real, Groups]:

@@ -11,8 +11,9 @@ from qe_paoflow.data.arrays import Complex
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.hamiltonian.frame import Frame, make_frame
+from qe_paoflow.hamiltonian.outcome import CLOSE
 from qe_paoflow.hamiltonian.sampling import make_sampling
-from qe_paoflow.hamiltonian.search import CLOSE, Search, Trial
+from qe_paoflow.hamiltonian.search import Search, Trial
 from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalised
 from qe_paoflow.workflow.orbitals import Names, Orbitals
 from qe_paoflow.workflow.project import lowdin_projections
@@ -102,10 +103,10 @@ class Bases:
             return search, trial
         names = self.orbitals.names
         for step in self.steps:
-            if (trial.error < goal and trial.worst <= CLOSE) or not projects_poorly(trial.frame):
+            if (trial.outcome.error < goal and trial.outcome.worst <= CLOSE) or not projects_poorly(search.frame):
                 break
             larger = self.search(joined(names, step))
-            if larger and (other := build(larger)).beats(trial, GAIN):
+            if larger and (other := build(larger)).outcome.beats(trial.outcome, GAIN):
                 names, search, trial = joined(names, step), larger, other
         return search, trial
 

@@ -2,17 +2,18 @@
 
 from dataclasses import replace
 from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Boolean, Complex
+from qe_paoflow.data.arrays import Boolean
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
-from qe_paoflow.hamiltonian.advice import accuracy, advice, band_advice, first_miss
+from qe_paoflow.hamiltonian.advice import accuracy, advice, filter_advice, first_miss
 from qe_paoflow.hamiltonian.filter import THRESHOLD, filtered_hamiltonian, kept_columns, kept_states
-from qe_paoflow.hamiltonian.frame import Frame
-from qe_paoflow.hamiltonian.model import Accuracy, Interpolator, Model
-from qe_paoflow.hamiltonian.search import Search, Trial, errors
+from qe_paoflow.hamiltonian.model import Interpolator, Model
+from qe_paoflow.hamiltonian.outcome import Outcome, judged
+from qe_paoflow.hamiltonian.search import Search, Trial
 from qe_paoflow.hamiltonian.smooth import MARGIN, Saturation, Softplus
 from qe_paoflow.hamiltonian.window import DEGENERATE
 from qe_paoflow.projection.lowdin import Projections
@@ -30,35 +31,53 @@ def possible_bases(projections: Projections, settings: ModelSettings) -> Bases:
     return Bases(projections, orbitals, settings)
 
 
-def trial_accuracy(trial: Trial) -> Accuracy:
-    return accuracy(trial.frame, trial.levels, first_miss(trial.frame, trial.levels), trial.error)
+class Construction(NamedTuple):
+    outcome: Outcome
+    used: Boolean  # [spin, k, band], the states that went in
+    settings: ModelSettings  # those that repeat it
+    trusted: float
 
 
-def make_interpolator(bases: Bases, advise: bool, goal: float = INTERPOLATOR_GOAL) -> Interpolator:
-    _, trial = bases.best(Search.interpolator, goal)
+def interpolator_of(trial: Trial) -> Interpolator:
     assert isinstance(trial.transform, Softplus)
-    found = trial_accuracy(trial)
-    for line in advice(trial.frame, found, bases.may_grow) if advise else ():
+    outcome = trial.outcome
+    found = accuracy(outcome, first_miss(outcome), outcome.error)
+    return Interpolator(*outcome.frame.exported(outcome.matrices), trial.transform, found)
+
+
+def make_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Interpolator:
+    search, trial = bases.best(Search.interpolator, goal)
+    interpolator = interpolator_of(trial)
+    for line in advice(search.frame, interpolator.accuracy, bases.may_grow):
         notify(line)
-    return Interpolator(*trial.frame.exported(trial.matrices), trial.transform, found)
+    return interpolator
 
 
 def make_model(bases: Bases) -> Model:
-    settings = bases.settings
-    frame, matrices, used, chosen, found = (filtered if settings.wants_filter else smoothed)(bases)
-    run, counts = frame.run, used.sum(axis=2)
-    grid = frame.sampling.mapping.grid if frame.sampling else None
-    kept, interpolator = (int(counts.min()), int(counts.max())), make_interpolator(bases, advise=False)
-    orbitals, function = frame.exported(matrices)
-    chosen = replace(chosen, hopping_cutoff=0.0)
+    paper = bases.settings.wants_filter
+    outcome, used, settings, trusted = filtered(bases) if paper else smoothed(bases)
+    frame, run, counts = outcome.frame, bases.run, used.sum(axis=2)
+    _, trial = bases.best(Search.interpolator, INTERPOLATOR_GOAL)
+    found = accuracy(outcome, trusted, outcome.error_beside(trial.outcome))
+    for line in filter_advice(frame, found) if paper else advice(frame, found, bases.may_grow):
+        notify(line)
+    orbitals, matrices = frame.exported(outcome.matrices)
     return Model(
-        run.structure, run.spin, run.bands.reference, grid, frame.window, orbitals, function, chosen, kept, found,
-        interpolator,
-    )  # fmt: skip
+        structure=run.structure,
+        spin=run.spin,
+        fermi_energy=run.bands.reference,
+        grid=frame.sampling.mapping.grid if frame.sampling else None,
+        window=frame.window,
+        orbitals=orbitals,
+        matrices=matrices,
+        settings=replace(settings, hopping_cutoff=0.0),
+        kept=(int(counts.min()), int(counts.max())),
+        accuracy=found,
+        interpolator=interpolator_of(trial),
+    )
 
 
-def smoothed(bases: Bases) -> tuple[Frame, Complex, Boolean, ModelSettings, Accuracy]:
-    """The frame, H(k), the states that went in, the settings that repeat it, and its accuracy."""
+def smoothed(bases: Bases) -> Construction:
     settings, zero = bases.settings, bases.run.bands.reference
     least = bases.first.frame.window.top + MARGIN - zero
     if settings.kappa is not None and settings.kappa < least + 0.1:
@@ -67,9 +86,6 @@ def smoothed(bases: Bases) -> tuple[Frame, Complex, Boolean, ModelSettings, Accu
     search, trial = bases.best(Search.plain, PLAIN_GOAL)
     trial, frame = search.mildest(trial), search.frame
     assert isinstance(trial.transform, Saturation)
-    found = trial_accuracy(trial)
-    for line in advice(frame, found, bases.may_grow):
-        notify(line)
     chosen = replace(
         settings,
         scheme="smooth",
@@ -80,11 +96,12 @@ def smoothed(bases: Bases) -> tuple[Frame, Complex, Boolean, ModelSettings, Accu
     )
     if search is not bases.first:
         chosen = replace(chosen, shells=shell_lists(frame.run.structure.species, frame.basis))
-    return frame, trial.matrices, frame.energies < search.subspace(trial.softness).ceiling, chosen, found
+    used = frame.energies < search.subspace(trial.softness).ceiling
+    return Construction(trial.outcome, used, chosen, first_miss(trial.outcome))
 
 
-def filtered(bases: Bases) -> tuple[Frame, Complex, Boolean, ModelSettings, Accuracy]:
-    """As `smoothed`, for the paper's scheme. Its basis never grows."""
+def filtered(bases: Bases) -> Construction:
+    """The paper's scheme. Its basis never grows."""
     settings, frame, zero = bases.settings, bases.first.frame, bases.run.bands.reference
     threshold, shift, count = settings.threshold or THRESHOLD, settings.shift or "exact", settings.nstates
     if count is not None and count > frame.energies.shape[-1]:
@@ -97,20 +114,14 @@ def filtered(bases: Bases) -> tuple[Frame, Complex, Boolean, ModelSettings, Accu
         best = np.floor(1e3 * frame.projectability[..., 0].min()) / 1e3
         raise InputError("threshold", cause, f"Lower it to {best}, or use filter_by='states' or scheme='auto'")
     energies = frame.energies - zero
-    kappa = float(ceil(max(energies[kept].max(), 0) + 1)) if settings.kappa is None else settings.kappa
+    first_dropped = float(np.min(energies[~kept], initial=frame.window.known - zero))
+    # By default the null space lies above all that is kept, and leaves a gap empty.
+    kappa = float(ceil(max(energies[kept].max() + 1, first_dropped, 1))) if settings.kappa is None else settings.kappa
     matrices = filtered_hamiltonian(kept_columns(frame.b, kept, count is not None), energies, kappa, shift)
     matrices = frame.representation.symmetrised(matrices) + zero * np.eye(frame.basis.size)
 
-    limit = min(frame.window.known, np.min(frame.energies[~kept] - DEGENERATE, initial=np.inf))
+    limit = zero + first_dropped - DEGENERATE / 2
     if kept.sum(axis=2).min() < frame.basis.size:  # the null space
-        limit = min(limit, zero + (0 if shift == "none" else kappa) + DEGENERATE * (1 if shift == "none" else -1))
-    levels, on_grid, between = errors(frame, matrices, np.asarray, min(limit, frame.window.top))
-    for line in band_advice(frame):
-        notify(line)
-    if limit < zero - 2 * DEGENERATE:
-        notify(
-            f"The filtered model holds only up to {limit:.2f} eV, below the Fermi level. Lower `threshold`, raise "
-            "`kappa`, or use scheme='auto'."
-        )
+        limit = min(limit, zero + (DEGENERATE / 2 if shift == "none" else kappa - DEGENERATE))
     chosen = replace(settings, scheme="filter", kappa=kappa, threshold=None if count else threshold)
-    return frame, matrices, kept, chosen, accuracy(frame, levels, float(limit), float(np.hypot(on_grid, between)))
+    return Construction(judged(frame, matrices, min(limit, frame.window.top)), kept, chosen, limit)

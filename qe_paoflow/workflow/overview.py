@@ -1,18 +1,20 @@
 """What `qe-paoflow plot` draws."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from qe_paoflow.basis.kgrid import find_grid
-from qe_paoflow.basis.path import automatic_path, listed_path
-from qe_paoflow.data.run import Smearing
+from qe_paoflow.basis.path import BandPath, automatic_path, listed_path
+from qe_paoflow.basis.shells import Orbital
+from qe_paoflow.data.arrays import Real
+from qe_paoflow.data.run import Run, Smearing
 from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.dos.smearing import energy_grid, smeared_dos
+from qe_paoflow.dos.smearing import Dos, energy_grid, smeared_dos
 from qe_paoflow.errors import InputError
 from qe_paoflow.hamiltonian.model import states
 from qe_paoflow.hamiltonian.window import band_edge
-from qe_paoflow.plots.overview import FatBands, Overview, Pdos
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.spin import uncoupled
 from qe_paoflow.projection.symmetrise import symmetrised_weights
@@ -20,6 +22,32 @@ from qe_paoflow.workflow.model import make_interpolator, possible_bases
 
 PATH_POINTS = 500
 ENERGY_STEP = 0.01  # eV
+
+
+@dataclass(frozen=True, eq=False)
+class FatBands:
+    path: BandPath
+    energies: Real  # [spin, k, band]
+    weights: Real  # [spin, k, orbital, band]
+    orbitals: tuple[Orbital, ...]
+    trusted: float
+
+
+@dataclass(frozen=True, eq=False)
+class Pdos:
+    dos: Dos
+    orbitals: tuple[Orbital, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Overview:
+    """Each panel is None if it is not wanted. Energies are on pw.x's scale."""
+
+    run: Run
+    top: float
+    bands: FatBands | None
+    pdos: Pdos | None
+    projectability: Real | None  # [spin, k, band]
 
 
 def overview(projections: Projections, panels: Sequence[str] | None, window: float, width: float | None) -> Overview:
@@ -33,7 +61,7 @@ def overview(projections: Projections, panels: Sequence[str] | None, window: flo
         fat = FatBands(listed_path(bands.kpoints, run.structure), bands.energies, np.abs(b) ** 2, orbitals, np.inf)
     elif "bands" in panels and mapping:
         # The orbitals stay those of the PDOS, unless they miss states.
-        source = make_interpolator(possible_bases(projections, ModelSettings(window=window)), advise=True, goal=np.inf)
+        source = make_interpolator(possible_bases(projections, ModelSettings(window=window)), goal=np.inf)
         path = automatic_path(run.structure, mapping.grid, PATH_POINTS)
         fat = FatBands(path, *states(source, path.kpoints), source.orbitals, source.accuracy.trusted)
     if "pdos" in panels:
