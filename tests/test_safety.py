@@ -19,6 +19,7 @@ from espresso import QE_PAOFLOW
         ("Emin=500, Emax=600", "no band lies between"),
         ("filpdos='absent/x'", "does not exist"),
         ("filowdin='out/si_small.save/wfc1.dat'", "pw.x's own files"),
+        ("filowdin='si_small.pdos_tot'", "two outputs have this name"),
         ("filowdin='out'", "is a folder"),
     ],
 )

@@ -35,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     rank, size = launched_as()
     team = Team()
-    if size > 1 and command is None:
+    if size != 1 and command is None:
         os.environ.setdefault("OMP_NUM_THREADS", "1")  # the ranks have the cores between them already
         team = join_team() or team
     if rank > 0 and team.size == 1:

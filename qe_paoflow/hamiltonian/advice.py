@@ -93,8 +93,12 @@ def advice(frame: Frame, found: Accuracy, may_grow: bool) -> list[str]:
                 f"The {grid} grid lacks some of the crystal's symmetry, and so do the bands between its points."
             )
         finer = fine_grid(run, grid.shape)
-        if finer != grid.shape or not lines:
-            finer = finer if finer != grid.shape else tuple(n + n // 2 for n in finer)
+        if finer != grid.shape:
             shape = " ".join(map(str, finer))
             lines.append(f"The {grid} grid is the limit: {error}. Make an nscf run with K_POINTS {shape} 0 0 0.")
+        elif not lines:
+            lines.append(
+                f"The {grid} grid is the limit: {error}. Make it finer, or raise ecutwfc: a low one makes pw.x's own "
+                "bands rough."
+            )
     return lines

@@ -1,6 +1,5 @@
 """Fat bands, PDOS and projectability on one energy axis."""
 
-
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure

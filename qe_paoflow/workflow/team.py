@@ -18,15 +18,13 @@ LAUNCHERS = (
 
 
 def launched_as() -> tuple[int, int]:
-    """This process's rank and the least number of processes, from the environment alone."""
-    found = []
+    """This process's rank and the number of processes, from the environment alone. 0 means an untold number."""
     for names in LAUNCHERS:
         rank, size = (os.environ.get(name, "") for name in names)
-        if rank.isdigit():
-            if size.isdigit():
-                return int(rank), int(size)
-            found.append((int(rank), int(rank) + 1))
-    return max(found, default=(0, 1))
+        if rank.isdigit() and (size.isdigit() or not names[1]):
+            return int(rank), int(size or 0)
+    rank = os.environ.get("SLURM_PROCID", "")
+    return int(rank) if rank.isdigit() else 0, 1
 
 
 @dataclass(frozen=True)

@@ -22,14 +22,14 @@ class Staging:
     """Files are written under hidden names beside their targets, and `publish` renames them."""
 
     def __init__(self) -> None:
-        self.pending: list[tuple[Path, Path]] = []
+        self.pending: dict[str, Path] = {}  # target -> draft
         self.token = os.urandom(6).hex()
 
     @contextlib.contextmanager
     def path(self, target: str | Path) -> Iterator[Path]:
         """The name under which to write `target`."""
         target = Path(target)
-        if target.parent.suffix == ".save" and PW_FILES.fullmatch(target.name):
+        if Path(os.path.realpath(target.parent)).suffix == ".save" and PW_FILES.fullmatch(target.name):
             raise InputError(target, "this is one of pw.x's own files", "Choose another name for the output")
         if target.is_dir():
             raise InputError(target, "this output is a folder", "Choose another name")
@@ -37,7 +37,8 @@ class Staging:
             draft = target
         else:
             draft = target.with_name(f".qe-paoflow-{self.token}-{len(self.pending)}.tmp")
-            self.pending.append((draft, target))
+            if self.pending.setdefault(os.path.abspath(target), draft) != draft:
+                raise InputError(target, "two outputs have this name", "Give each its own")
         try:
             yield draft
         except OSError as error:
@@ -49,12 +50,12 @@ class Staging:
             file.writelines(chunks)
 
     def publish(self) -> None:
-        for draft, target in self.pending:
+        for target, draft in self.pending.items():
             os.replace(draft, target)
         self.pending.clear()
 
     def discard(self) -> None:
-        for draft, _ in self.pending:
+        for draft in self.pending.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
 
