@@ -13,7 +13,7 @@ from qe_paoflow.hamiltonian.window import DEGENERATE, aligned, largest_error
 from qe_paoflow.units import BOHR, RYDBERG
 
 MISSED = 0.1  # eV: a state that a model misses by more ends the range in which it is trusted
-CAUTION = 1.3  # centres the ratio of estimated to true error, which spreads further below 1 than above
+CAUTION = 1.5  # centres the ratio of estimated to true error, which spreads further below 1 than above
 LARGE = 0.01  # eV: an estimated η₂ above this gets a warning
 FINE_SPACING = 0.2  # 1/Å between k-points, which gives meV
 HEADROOM = 10.0  # eV of bands above the window that a smooth interpolation wants

@@ -1,0 +1,60 @@
+"""The manual's commands and examples run, and its references are complete."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+from cases import DATA, ROOT
+
+import qe_paoflow
+from qe_paoflow.data.settings import ExtraSettings, ModelSettings, ProjwfcSettings
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def follow_tutorial(stand_in=""):
+    environment = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "PSEUDO": str(DATA / "pseudo")}
+    script = "\n".join([stand_in, *blocks("tutorial.md", "bash")])
+    done = subprocess.run(["bash", "-ec", script], env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert float(re.search(r"eta_2 = (\S+) meV", done.stdout)[1]) < 5 and Path("compare.pdf").exists()
+
+
+def test_tutorial_with_stored_results_of_pw(case):
+    case("si")
+    follow_tutorial('pw.x() { [ "$2" = scf.in ] || cp bands.xml out_bands/si.save/data-file-schema.xml; }')
+
+
+@pytest.mark.live
+def test_tutorial_with_pw(case):
+    assert shutil.which("pw.x")
+    follow_tutorial()
+
+
+@pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
+def test_python_examples(case):
+    case("si")
+    names = {}
+    exec("\n".join(blocks("python.md", "python")), names)
+    assert 0.4 < names["gap"] < 0.6  # silicon's gap in the LDA
+    assert names["on_p"].shape == names["dos"].energies.shape
+
+
+def test_every_variable_and_public_name_is_listed():
+    reference, interface = ((ROOT / "docs" / page).read_text() for page in ("input.md", "python.md"))
+    for owner in (ProjwfcSettings, ModelSettings, ExtraSettings):
+        assert [f.name for f in fields(owner) if f"`{f.name}" not in reference.lower()] == []
+    assert [name for name in qe_paoflow.__all__ if f"`{name}" not in interface] == []
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        targets = re.findall(r"\]\(([\w./]+)[#)]", page.read_text())
+        assert [target for target in targets if not (page.parent / target).exists()] == []
