@@ -5,6 +5,7 @@ import pty
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from cases import DATA
 from espresso import QE_PAOFLOW
 
 import qe_paoflow
+from qe_paoflow.basis.path import standard_points
 from qe_paoflow.readers.save_folder import read_run
 
 CARD = "K_POINTS {crystal_b}\n4\n0.5 0.5 0.5 14 ! L\n0 0 0 14 ! G\n0.5 0 0.5 14 ! X\n0.5 0.25 0.75 1 ! W\n"
@@ -98,3 +100,12 @@ def test_bands_on_the_automatic_path_and_dos(silicon, command):
 )
 def test_refusals(arguments, phrase, silicon, command):
     command(*arguments.split()).refused(phrase)
+
+
+def test_special_points_follow_a_turned_cell(projections):
+    structure = projections("si_small").run.structure
+    turn = np.linalg.qr(np.arange(9.0).reshape(3, 3) ** 2)[0]
+    turned = replace(structure, cell=structure.cell @ turn, positions=structure.positions @ turn)
+    points = standard_points(turned)[0]
+    for name, expected in (("X", [0, 0, 1]), ("L", [0.5, 0.5, 0.5]), ("W", [0, 0.5, 1])):
+        np.testing.assert_allclose(np.sort(np.abs(structure.in_alat_units(points[name]))), expected, atol=1e-9)

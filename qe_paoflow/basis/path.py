@@ -41,12 +41,13 @@ def standard_points(structure: Structure) -> tuple[dict[str, Real], list[tuple[s
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # on supercells, edge cases, and its own use of spglib
         try:
-            found = seekpath.get_path_orig_cell(
-                (structure.cell * BOHR, structure.fractional, structure.kinds + 1), symprec=1e-3
-            )
+            found = seekpath.get_path((structure.cell * BOHR, structure.fractional, structure.kinds + 1), symprec=1e-3)
         except Exception as error:  # seekpath and spglib have no common error
             raise InputError("seekpath", f"it found no path ({error})", "Give a K_POINTS card with --path") from None
-    return {name: np.array(k) for name, k in found["point_coords"].items()}, found["path"]
+    # From the standard cell's axes to ours. seekpath 2.1 can do this, but AiiDA needs an older one.
+    cartesian = np.array(found["reciprocal_primitive_lattice"]) @ found["rotation_matrix"]
+    to_crystal = cartesian @ structure.cell.T * BOHR / (2 * np.pi)
+    return {name: k @ to_crystal for name, k in found["point_coords"].items()}, found["path"]
 
 
 def automatic_path(structure: Structure, grid: Grid | None, count: int) -> BandPath:
