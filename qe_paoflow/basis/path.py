@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from qe_paoflow.data.run import Grid
 from qe_paoflow.errors import InputError
 from qe_paoflow.units import BOHR
 
+SYMMETRY_TOLERANCE = 1e-3  # Å
 JUMP = 5  # a step this many times longer than those beside it is a break in the path
 
 
@@ -37,15 +39,19 @@ def through(corners: Real, counts: Sequence[int], labels: Sequence[str], structu
 def standard_points(structure: Structure) -> tuple[dict[str, Real], list[tuple[str, str]]]:
     """The special points of Hinuma et al., Comput. Mater. Sci. 128, 140 (2017), in this cell, and their segments."""
     import seekpath
+    import spglib
 
+    crystal: Any = structure.cell * BOHR, structure.fractional, structure.kinds + 1
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # on supercells, edge cases, and its own use of spglib
         try:
-            found = seekpath.get_path((structure.cell * BOHR, structure.fractional, structure.kinds + 1), symprec=1e-3)
+            found = seekpath.get_path(crystal, symprec=SYMMETRY_TOLERANCE)
+            dataset: Any = spglib.get_symmetry_dataset(crystal, symprec=SYMMETRY_TOLERANCE)
         except Exception as error:  # seekpath and spglib have no common error
             raise InputError("seekpath", f"it found no path ({error})", "Give a K_POINTS card with --path") from None
     # From the standard cell's axes to ours. seekpath 2.1 can do this, but AiiDA needs an older one.
-    cartesian = np.array(found["reciprocal_primitive_lattice"]) @ found["rotation_matrix"]
+    rotation = dataset["std_rotation_matrix"] if isinstance(dataset, dict) else dataset.std_rotation_matrix
+    cartesian = np.array(found["reciprocal_primitive_lattice"]) @ rotation
     to_crystal = cartesian @ structure.cell.T * BOHR / (2 * np.pi)
     return {name: k @ to_crystal for name, k in found["point_coords"].items()}, found["path"]
 
@@ -74,7 +80,10 @@ def listed_path(kpoints: Real, structure: Structure) -> BandPath:
     breaks = (lengths > JUMP * np.maximum(beside[:-2], beside[2:])) & (len(lengths) > 2)
     directions = steps / np.maximum(lengths, 1e-12)[:, None]
     turns = np.flatnonzero(np.sum(directions[1:] * directions[:-1], axis=1) < 1 - 1e-3) + 1
-    special = standard_points(structure)[0]
+    try:
+        special = standard_points(structure)[0]
+    except InputError:  # the path needs no names
+        special = {}
     corners = {}
     for index in sorted({0, *turns.tolist(), len(kpoints) - 1}):
         # Equivalent points are equally far from Γ, and lie on grids of the same order.
