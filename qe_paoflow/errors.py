@@ -10,6 +10,10 @@ class InputError(ValueError):
         super().__init__(str(source), cause, cure)
         self.source, self.cause, self.cure = str(source), cause, cure
 
+    def within(self, file: str) -> "InputError":
+        """This error of a setting, as one of the input file that holds it."""
+        return InputError(file, f"{self.source}: {self.cause}", self.cure)
+
     def __str__(self) -> str:
         return f"{self.source}: {self.cause}. {self.cure}."
 

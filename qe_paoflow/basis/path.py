@@ -86,7 +86,6 @@ def listed_path(kpoints: Real, structure: Structure) -> BandPath:
         special = {}
     corners = {}
     for index in sorted({0, *turns.tolist(), len(kpoints) - 1}):
-        # Equivalent points are equally far from Γ, and lie on grids of the same order.
         corners[index] = next((name for name, k in special.items() if alike(k, kpoints[index], structure)), "")
     return BandPath(kpoints, np.cumsum([0, *(lengths * ~breaks)]), corners)
 

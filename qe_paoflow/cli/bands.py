@@ -19,14 +19,14 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_energy_range()
     options = parser.parse_args(arguments)
 
+    from qe_paoflow.cli.outputs import write_outputs
     from qe_paoflow.hamiltonian.model import states
     from qe_paoflow.plots.bands import band_figure
-    from qe_paoflow.plots.style import energy_range, rendered, weight_groups
+    from qe_paoflow.plots.style import energy_range, weight_groups
     from qe_paoflow.readers.stored import read_model
     from qe_paoflow.workflow.bands import band_path, comparison, matching_run
     from qe_paoflow.writers.bands import band_files
     from qe_paoflow.writers.model_report import comparison_report, source_report
-    from qe_paoflow.writers.staging import staged
 
     model, stem = read_model(options.model), output_stem(options)
     source = model if options.plain else model.interpolator
@@ -40,9 +40,4 @@ def main(arguments: Sequence[str]) -> None:
     span = energy_range(energies - zero, trusted - zero + 1, options.emin, options.emax)
     groups = {} if weights is None else weight_groups(weights, source.orbitals, model.structure, options.fat)
     figure = band_figure(path, energies, groups, zero, trusted, span, reference)
-    picture = options.plot or f"{stem}.bands.png"
-    outputs = [(stem + ending, content) for ending, content in band_files(model.structure, path, energies)]
-    with staged() as files:
-        for name, content in [*outputs, (picture, [rendered(figure, picture)])]:
-            files.write(name, content)
-    say(f"Wrote {', '.join(name for name, _ in outputs)}, {picture}\n")
+    write_outputs(figure, options.plot or f"{stem}.bands.png", stem, band_files(model.structure, path, energies))

@@ -1,4 +1,4 @@
-"""Look a save folder over before a long job. The exit status is 1 if the job would fail."""
+"""Look a save folder over before a long job. The exit status is 1 if it finds a fault."""
 
 from collections.abc import Sequence
 from pathlib import Path

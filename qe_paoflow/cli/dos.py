@@ -18,13 +18,13 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_energy_range()
     options = parser.parse_args(arguments)
 
+    from qe_paoflow.cli.outputs import write_outputs
     from qe_paoflow.hamiltonian.dense_dos import dense_dos, dense_grid
     from qe_paoflow.plots.dos import dos_figure
-    from qe_paoflow.plots.style import energy_range, rendered, weight_groups
+    from qe_paoflow.plots.style import energy_range, weight_groups
     from qe_paoflow.readers.stored import read_model
     from qe_paoflow.writers.bands import dos_files
     from qe_paoflow.writers.model_report import source_report
-    from qe_paoflow.writers.staging import staged
 
     model, stem = read_model(options.model), output_stem(options)
     source, grid = model if options.plain else model.interpolator, tuple(options.grid or dense_grid(model))
@@ -33,9 +33,5 @@ def main(arguments: Sequence[str]) -> None:
     levels = dos.energies[dos.total.any(axis=(0, 1))] - zero
     span = energy_range(levels, dos.energies[-1] - zero, options.emin, options.emax)
     groups = weight_groups(dos.projected, source.orbitals, model.structure, options.by)
-    figure, picture = dos_figure(dos.energies - zero, dos.total, groups, span), options.plot or f"{stem}.dos.png"
-    outputs = [(stem + ending, content) for ending, content in dos_files(dos, source.orbitals)]
-    with staged() as files:
-        for name, content in [*outputs, (picture, [rendered(figure, picture)])]:
-            files.write(name, content)
-    say(f"Wrote {', '.join(name for name, _ in outputs)}, {picture}\n")
+    figure = dos_figure(dos.energies - zero, dos.total, groups, span)
+    write_outputs(figure, options.plot or f"{stem}.dos.png", stem, dos_files(dos, source.orbitals))

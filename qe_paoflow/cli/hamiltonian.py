@@ -27,7 +27,7 @@ def build_and_report(projections: Projections, orbitals: Orbitals | None, settin
         bases = Bases(projections, orbitals, settings.model)
         model = make_model(bases)
     except InputError as error:
-        raise InputError(settings.source, f"{error.source}: {error.cause}", error.cure) from None
+        raise error.within(settings.source) from None
     if model.grid is None:
         notify("No _hr.dat is written: {}. {}.".format(*NO_GRID))
         path = listed_path(projections.kpoints, model.structure)

@@ -4,7 +4,6 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from qe_paoflow.cli.console import say
 from qe_paoflow.cli.options import GROUPINGS, Parser, picture, positive, save_folder
 
 PANELS = ("bands", "pdos", "projectability")
@@ -24,11 +23,11 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
 
     from qe_paoflow.api import load_projections, project
+    from qe_paoflow.cli.outputs import write_outputs
     from qe_paoflow.plots.overview import overview_figure
-    from qe_paoflow.plots.style import rendered
     from qe_paoflow.readers.hdf5 import is_hdf5
     from qe_paoflow.workflow.overview import overview
-    from qe_paoflow.writers.staging import require_writable, staged
+    from qe_paoflow.writers.staging import require_writable
 
     stored = os.path.isfile(options.run) and is_hdf5(options.run)
     source = options.run if stored else save_folder(options.run)
@@ -36,7 +35,4 @@ def main(arguments: Sequence[str]) -> None:
     require_writable(target, "--output")
     projections = load_projections(source) if stored else project(source)
     content = overview(projections, options.panels, options.window, options.width)
-    figure = overview_figure(content, options.by, options.emin, options.emax)
-    with staged() as files:
-        files.write(target, [rendered(figure, target)])
-    say(f"Wrote {target}\n")
+    write_outputs(overview_figure(content, options.by, options.emin, options.emax), target)

@@ -84,6 +84,11 @@ class Bands:
         return int(self.energies.shape[-1])
 
     @property
+    def reach(self) -> float:
+        """eV, the bottom of the top band: every state below it was computed."""
+        return float(self.energies[..., -1].min())
+
+    @property
     def charges(self) -> Real:
         """[spin, k, band], electrons in each state."""
         return self.occupations * self.weights[:, None]

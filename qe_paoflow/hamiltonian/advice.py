@@ -17,7 +17,7 @@ CAUTION = 1.5  # centres the ratio of estimated to true error, which spreads fur
 LARGE = 0.01  # eV: an estimated η₂ above this gets a warning
 FINE_SPACING = 0.2  # 1/Å between k-points, which gives meV
 HEADROOM = 10.0  # eV of bands above the window that a smooth interpolation wants
-THICK = 25.0  # bohr: a cell this long in one direction needs no sampling there
+THICK = 12.5  # bohr: a cell this long in one direction needs no sampling there
 
 
 def accuracy(outcome: Outcome, limit: float, error: float) -> Accuracy:
@@ -37,7 +37,7 @@ def first_miss(outcome: Outcome) -> float:
 def bands_to_reach(run: Run, level: float) -> int:
     """An nbnd whose top band lies above `level`, by the count of free electrons from 10 eV under the Fermi level."""
     bands = run.bands
-    have, want = (max(e - bands.reference + 10, 0) / RYDBERG for e in (bands.energies[..., -1].min(), level))
+    have, want = (max(e - bands.reference + 10, 0) / RYDBERG for e in (bands.reach, level))
     more = run.spin.components * run.structure.volume / (6 * pi**2) * (want**1.5 - have**1.5)
     return 2 * ceil((bands.count + min(more + 2, 4 * bands.count)) / 2)  # vacuum makes that count far too large
 
@@ -46,7 +46,7 @@ def fine_grid(run: Run, shape: tuple[int, ...]) -> tuple[int, ...]:
     """`shape`, refined to FINE_SPACING along the directions that need sampling."""
     lengths = np.linalg.norm(run.structure.reciprocal, axis=1)
     wanted = np.rint(lengths / BOHR / FINE_SPACING).astype(int)
-    vacuum = (np.array(shape) == 1) & (2 * pi / lengths > THICK / 2)
+    vacuum = (np.array(shape) == 1) & (2 * pi / lengths > THICK)
     return tuple(np.where(vacuum, 1, np.maximum(wanted, shape)).tolist())
 
 

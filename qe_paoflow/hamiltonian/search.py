@@ -44,10 +44,10 @@ def attempt(
     return Trial(softness, transform, exact, judged(frame, matrices, frame.window.limit, to_energies))
 
 
-def descend(build: Callable[[float], Trial], frame: Frame, softness: float | None) -> Trial:
+def descend(build: Callable[[float], Trial], softness: float | None) -> Trial:
     """Step through SOFTNESSES for as long as the error falls."""
     best = build(softness or FIRST_SOFTNESS)
-    if softness or (not frame.interpolates and best.outcome.error < GOOD / 10):
+    if softness:
         return best
     start = SOFTNESSES.index(FIRST_SOFTNESS)
     for side in (SOFTNESSES[start - 1 :: -1], SOFTNESSES[start + 1 :]):
@@ -69,12 +69,12 @@ class Search:
 
     def interpolator(self) -> Trial:
         transform = Softplus(self.frame.window.top - KNEE_BELOW, KNEE_WIDTH)
-        return descend(lambda t: attempt(self.frame, self.subspace(t), t, transform, None), self.frame, None)
+        return descend(lambda t: attempt(self.frame, self.subspace(t), t, transform, None), None)
 
     def plain(self) -> Trial:
         """With the first of BENDS, unless kappa is given or nothing is interpolated."""
         bend = BENDS[0 if self.frame.interpolates else -1]
-        return descend(lambda softness: self.bent(softness, bend), self.frame, self.settings.softness)
+        return descend(lambda softness: self.bent(softness, bend), self.settings.softness)
 
     def mildest(self, best: Trial) -> Trial:
         """Bend the bands above the window no more than the accuracy needs."""

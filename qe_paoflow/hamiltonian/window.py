@@ -37,7 +37,7 @@ def band_edge(bands: Bands) -> float:
 def make_window(bands: Bands, projectability: Real, height: float) -> Window:
     """Up to `height` eV above the band edge, for a basis with projectability [spin, k, band]."""
     edge = band_edge(bands)
-    known = max(float(bands.energies[..., -1].min()), bands.reference) + DEGENERATE
+    known = max(bands.reach, bands.reference) + DEGENERATE
     filled = bands.energies.max(axis=(0, 1)) < bands.reference - 1
     absent = filled & (k_average(projectability, bands).mean(axis=0) < ABSENT)
     return Window(edge, edge + height, known, tuple(np.flatnonzero(absent).tolist()))

@@ -51,7 +51,7 @@ def parse_settings(text: str, source: str) -> Settings:
         extra, model = ExtraSettings(**values[ExtraSettings]), ModelSettings(**values[ModelSettings])
         return Settings(source, ProjwfcSettings(**projwfc), extra, model)
     except InputError as error:
-        raise InputError(source, f"{error.source}: {error.cause}", error.cure) from None
+        raise error.within(source) from None
 
 
 def closest(word: str, known: list[str], cutoff: float) -> str | None:

@@ -55,7 +55,7 @@ def suggestions(save: SaveFolder, grid: Grid | None) -> list[str]:
     if grid is not None and not is_symmetric(grid, full_group(run)):
         lines.append("The grid lacks some of the crystal's symmetry, and so will a model between its points.")
     level = band_edge(bands) + 2 + HEADROOM * (grid is not None and grid.size > 1)
-    if bands.energies[..., -1].min() < level:
+    if bands.reach < level:
         lines.append(f"For the best model up to 2 eV above the band edge, use nbnd={bands_to_reach(run, level)}.")
     return lines
 

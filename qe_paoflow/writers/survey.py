@@ -35,7 +35,7 @@ def survey_report(survey: Survey) -> str:
     density = any(name.startswith("charge-density") for name in survey.files)
     sampling = f"on a {survey.grid} grid" if survey.grid else "that fill no grid"
     sampling = "(gamma only)" if save.plane_waves.gamma_only else sampling
-    reach = bands.energies[..., -1].min() - bands.reference
+    reach = bands.reach - bands.reference
     rows = {
         "Folder": [str(save.path)],
         "Run": [f"pw.x {save.version}, {run.calculation}, {run.spin.value}, {len(run.symmetry)} symmetry operations"],
