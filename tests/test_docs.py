@@ -9,14 +9,10 @@ from dataclasses import fields
 from pathlib import Path
 
 import pytest
-from cases import DATA, ROOT
+from cases import DATA, ROOT, blocks
 
 import qe_paoflow
 from qe_paoflow.data.settings import ExtraSettings, ModelSettings, ProjwfcSettings
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
 
 
 def follow_tutorial(stand_in=""):

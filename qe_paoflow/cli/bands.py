@@ -20,12 +20,12 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
 
     from qe_paoflow.cli.outputs import write_outputs
-    from qe_paoflow.hamiltonian.model import states
-    from qe_paoflow.plots.bands import band_figure
+    from qe_paoflow.model.tight_binding import states
+    from qe_paoflow.plots.dispersion import band_figure
     from qe_paoflow.plots.style import energy_range, weight_groups
-    from qe_paoflow.readers.stored import read_model
-    from qe_paoflow.workflow.bands import band_path, comparison, matching_run
-    from qe_paoflow.writers.bands import band_files
+    from qe_paoflow.storage.model import read_model
+    from qe_paoflow.workflow.band_path import band_path, comparison, matching_run
+    from qe_paoflow.writers.filband import band_files
     from qe_paoflow.writers.model_report import comparison_report, source_report
 
     model, stem = read_model(options.model), output_stem(options)

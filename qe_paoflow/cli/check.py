@@ -13,10 +13,10 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
 
     from qe_paoflow.readers.save_folder import read_save_folder
-    from qe_paoflow.workflow.survey import check_wavefunctions, survey
-    from qe_paoflow.writers.survey import survey_report
+    from qe_paoflow.workflow.inspection import check_wavefunctions, inspect_folder
+    from qe_paoflow.writers.inspection_report import inspection_report
 
     save = read_save_folder(save_folder(options.run))
-    say(survey_report(survey(save)))
+    say(inspection_report(inspect_folder(save)))
     check_wavefunctions(save)
     say("Every wavefunction file is there, whole, and of this run: the folder is ready.\n")

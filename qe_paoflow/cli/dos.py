@@ -19,11 +19,11 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
 
     from qe_paoflow.cli.outputs import write_outputs
-    from qe_paoflow.hamiltonian.dense_dos import dense_dos, dense_grid
+    from qe_paoflow.model.dense_dos import dense_dos, dense_grid
     from qe_paoflow.plots.dos import dos_figure
     from qe_paoflow.plots.style import energy_range, weight_groups
-    from qe_paoflow.readers.stored import read_model
-    from qe_paoflow.writers.bands import dos_files
+    from qe_paoflow.storage.model import read_model
+    from qe_paoflow.writers.model_dos import dos_files
     from qe_paoflow.writers.model_report import source_report
 
     model, stem = read_model(options.model), output_stem(options)

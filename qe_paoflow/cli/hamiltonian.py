@@ -6,17 +6,17 @@ from qe_paoflow.basis.path import listed_path
 from qe_paoflow.cli.console import say
 from qe_paoflow.data.settings import Settings
 from qe_paoflow.errors import InputError, notify
-from qe_paoflow.hamiltonian.fourier import NO_GRID
-from qe_paoflow.hamiltonian.hoppings import cut_hoppings
-from qe_paoflow.hamiltonian.model import Model
+from qe_paoflow.model.hoppings import cut_hoppings
+from qe_paoflow.model.lattice_sum import NO_GRID
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
+from qe_paoflow.storage.model import write_model
 from qe_paoflow.workflow.growth import Bases
 from qe_paoflow.workflow.model import make_model
 from qe_paoflow.workflow.orbitals import Orbitals
-from qe_paoflow.writers.bands import band_files
+from qe_paoflow.writers.filband import band_files
 from qe_paoflow.writers.model_report import cut_report, model_report
 from qe_paoflow.writers.staging import Staging
-from qe_paoflow.writers.stored import write_model
 from qe_paoflow.writers.wannier import wannier_files
 
 

@@ -22,7 +22,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_energy_range()
     options = parser.parse_args(arguments)
 
-    from qe_paoflow.api import load_projections, project
+    from qe_paoflow.api.projections import load_projections, project
     from qe_paoflow.cli.outputs import write_outputs
     from qe_paoflow.plots.overview import overview_figure
     from qe_paoflow.readers.hdf5 import is_hdf5

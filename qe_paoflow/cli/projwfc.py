@@ -94,7 +94,7 @@ def on_orbitals(sweep: Sweep, settings: Settings, files: Staging) -> None:
         return
     report(sweep, projections, labels, settings, plan, files)
     if extra.filhdf5:
-        from qe_paoflow.writers.stored import write_projections
+        from qe_paoflow.storage.projections import write_projections
 
         with files.path(extra.filhdf5) as path:
             write_projections(path, projections)

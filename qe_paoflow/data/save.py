@@ -26,3 +26,10 @@ class SaveFolder:
     pseudopotentials: tuple[Pseudopotential, ...]  # one for each species
     time_reversal: bool  # whether pw.x took k and -k as one point
     orbital_count: int | None  # the atomic states that pw.x counted
+
+
+@dataclass(frozen=True)
+class Validation:
+    wanted: str  # the schema that the file names
+    used: str  # that one if qeschema has it, else its newest
+    mismatches: tuple[str, ...]

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from math import isfinite
 
 from qe_paoflow import limits
+from qe_paoflow.arguments import require
 from qe_paoflow.errors import InputError
 
 SCHEMES = ("auto", "smooth", "filter")
@@ -15,11 +16,6 @@ FILTER_ONLY = ("threshold", "nstates", "filter_by", "shift")
 SMOOTH_ONLY = ("softness", "exact_on_grid")
 
 Corners = tuple[tuple[int, ...], ...]  # [box, 3]
-
-
-def require(condition: bool, name: str, value: object, cure: str) -> None:
-    if not condition:
-        raise InputError(name, f"{value!r} is not possible", cure)
 
 
 @dataclass(frozen=True)

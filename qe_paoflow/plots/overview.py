@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.run import Run
-from qe_paoflow.plots.bands import draw_bands
+from qe_paoflow.plots.dispersion import draw_bands
 from qe_paoflow.plots.dos import draw_dos
 from qe_paoflow.plots.style import ENERGY_LABEL, Groups, colour, energy_range, legend, panels, weight_groups
 from qe_paoflow.workflow.overview import Overview, Pdos

@@ -1,19 +1,12 @@
 """data-file-schema.xml against QE's own schema. This is information only: a mismatch never stops a run."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
+from qe_paoflow.data.save import Validation
 from qe_paoflow.readers.pw_xml import parse_xml
 
 LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
 NEWEST = "qes.xsd"
-
-
-@dataclass(frozen=True)
-class Validation:
-    wanted: str  # the schema that the file names
-    used: str  # that one if qeschema has it, else its newest
-    mismatches: tuple[str, ...]
 
 
 def validate(path: Path) -> Validation:

@@ -7,13 +7,13 @@ import numpy as np
 
 from qe_paoflow.basis.harmonics import LETTERS
 from qe_paoflow.basis.shells import Basis
+from qe_paoflow.building.frame import Frame, make_frame
+from qe_paoflow.building.outcome import CLOSE
+from qe_paoflow.building.sampling import make_sampling
+from qe_paoflow.building.search import Search, Trial
 from qe_paoflow.data.arrays import Complex
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
-from qe_paoflow.hamiltonian.frame import Frame, make_frame
-from qe_paoflow.hamiltonian.outcome import CLOSE
-from qe_paoflow.hamiltonian.sampling import make_sampling
-from qe_paoflow.hamiltonian.search import Search, Trial
 from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalised
 from qe_paoflow.workflow.orbitals import Names, Orbitals
 from qe_paoflow.workflow.project import lowdin_projections

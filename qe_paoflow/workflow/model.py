@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qe_paoflow.building.advice import accuracy, advice, filter_advice, first_miss
+from qe_paoflow.building.filter import THRESHOLD, filtered_hamiltonian, kept_columns, kept_states
+from qe_paoflow.building.outcome import Outcome, judged
+from qe_paoflow.building.search import Search, Trial
+from qe_paoflow.building.smooth import MARGIN
 from qe_paoflow.data.arrays import Boolean
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
-from qe_paoflow.hamiltonian.advice import accuracy, advice, filter_advice, first_miss
-from qe_paoflow.hamiltonian.filter import THRESHOLD, filtered_hamiltonian, kept_columns, kept_states
-from qe_paoflow.hamiltonian.model import Interpolator, Model
-from qe_paoflow.hamiltonian.outcome import Outcome, judged
-from qe_paoflow.hamiltonian.search import Search, Trial
-from qe_paoflow.hamiltonian.smooth import MARGIN, Saturation, Softplus
-from qe_paoflow.hamiltonian.window import DEGENERATE
+from qe_paoflow.model.tight_binding import Interpolator, Model
+from qe_paoflow.model.transforms import Saturation, Softplus
+from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.workflow.growth import Bases
 from qe_paoflow.workflow.orbitals import available_orbitals, shell_lists

@@ -13,8 +13,8 @@ from qe_paoflow.data.run import Run, Smearing
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.dos.smearing import Dos, energy_grid, smeared_dos
 from qe_paoflow.errors import InputError
-from qe_paoflow.hamiltonian.model import states
-from qe_paoflow.hamiltonian.window import band_edge
+from qe_paoflow.model.tight_binding import states
+from qe_paoflow.model.window import band_edge
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.spin import uncoupled
 from qe_paoflow.projection.symmetrise import symmetrised_weights

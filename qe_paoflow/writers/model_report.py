@@ -3,7 +3,7 @@
 from dataclasses import fields
 
 from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.hamiltonian.model import Accuracy, Interpolator, Model
+from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model
 
 
 def namelist(settings: ModelSettings) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from qe_paoflow.data.arrays import Complex, Integer
-from qe_paoflow.hamiltonian.model import Model
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.units import BOHR
 from qe_paoflow.version import __version__
 from qe_paoflow.writers.fortran import fixed, integers, joined, wrapped

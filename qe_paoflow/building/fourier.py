@@ -1,0 +1,77 @@
+"""Between H(k) on a grid and H(R), with minimal-distance replicas.
+
+H_ij(k) = Σ_R exp(2πi k·R) H_ij(R), where H_ij(R) = ⟨i, cell 0|H|j, cell R⟩. This lattice gauge, which is
+Wannier90's, puts no atomic position in the phase.
+"""
+
+from dataclasses import dataclass
+from itertools import permutations, product
+
+import numpy as np
+
+from qe_paoflow.basis.shells import Basis
+from qe_paoflow.data.arrays import Complex, Integer, Real
+from qe_paoflow.data.crystal import Structure
+from qe_paoflow.data.run import Grid
+from qe_paoflow.model.lattice_sum import LatticeSum
+
+SAME_DISTANCE = 2e-3  # bohr: wide enough for a slightly imprecise cell
+
+
+@dataclass(frozen=True, eq=False)
+class Replicas:
+    """A grid fixes H(R) only up to its supercell. Each element goes to the images with the least |R + τ_j - τ_i|."""
+
+    grid: Grid
+    vectors: Integer  # [R, 3]
+    weights: Real  # [R, atom, atom], summing to 1 over the images
+
+
+def reduced(lattice: Integer, cell: Real) -> Integer:
+    """Short, nearly orthogonal generators [3, 3] of the lattice with the given ones, in crystal coordinates."""
+    lattice, changed = lattice.copy(), True
+    while changed:
+        changed = False
+        for i, j in permutations(range(3), 2):
+            a, b = lattice[i] @ cell, lattice[j] @ cell
+            if abs(a @ b) > 0.5001 * (b @ b):
+                lattice[i] -= round(a @ b / (b @ b)) * lattice[j]
+                changed = True
+    return lattice
+
+
+def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
+    supercell = reduced(np.diag(grid.shape), structure.cell)
+    shifts = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
+    steps = shifts @ structure.cell
+    cells, x = np.indices(grid.shape).reshape(3, -1).T, structure.fractional
+    found = []
+    for atom, origin in enumerate(x):
+        apart = cells[:, None] + (x - origin)  # [cell, other atom, 3]
+        wrap = -np.rint(apart @ np.linalg.inv(supercell)).astype(int) @ supercell
+        d = (apart + wrap) @ structure.cell
+        squares = np.sum(d * d, axis=2)[..., None] + 2 * d @ steps.T + np.sum(steps * steps, axis=1)
+        nearest = squares <= (np.sqrt(np.abs(squares.min(axis=2, keepdims=True))) + SAME_DISTANCE) ** 2
+        cell, other, shift = np.nonzero(nearest)
+        vectors = cells[cell] + wrap[cell, other] + shifts[shift]
+        found.append((vectors, np.full(len(cell), atom), other, 1 / nearest.sum(axis=2)[cell, other]))
+    vectors, first, second, shares = (np.concatenate(column) for column in zip(*found, strict=True))
+    vectors, index = np.unique(vectors, axis=0, return_inverse=True)
+    weights = np.zeros((len(vectors), len(x), len(x)))
+    weights[index.ravel(), first, second] = shares
+    return Replicas(grid, vectors, weights)
+
+
+def to_real_space(matrices: Complex, replicas: Replicas, basis: Basis) -> LatticeSum:
+    """From matrices [spin, grid point, orbital, orbital]. The sum gives them back exactly at the grid points."""
+    from scipy import fft
+
+    grid, vectors = replicas.grid, replicas.vectors
+    periodic = fft.fftn(matrices.reshape(len(matrices), *grid.shape, -1), axes=(1, 2, 3), norm="forward")
+    cells = np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")
+    terms = periodic.reshape(matrices.shape).take(cells, axis=1)
+    atoms = basis.state_atoms
+    terms *= replicas.weights[:, atoms[:, None], atoms]
+    if any(grid.offset):
+        terms *= np.exp(-2j * np.pi * vectors @ (np.array(grid.offset) / grid.shape))[:, None, None]
+    return LatticeSum(vectors, terms)

@@ -1,1 +1,0 @@
-"""Tight-binding Hamiltonians and band interpolation from projections."""

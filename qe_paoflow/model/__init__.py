@@ -1,0 +1,1 @@
+"""A tight-binding model, and what is computed from it. Nothing here needs a wavefunction."""

@@ -1,0 +1,44 @@
+"""Functions g(E) that flatten the bands above the window, which shortens the range of g(H) in real space."""
+
+from dataclasses import dataclass
+from math import erf, pi, sqrt
+from typing import Protocol
+
+import numpy as np
+
+from qe_paoflow.data.arrays import Real
+
+
+class Transform(Protocol):
+    """A rising function g(E) that flattens above the window."""
+
+    def __call__(self, energies: Real) -> Real: ...
+
+
+@dataclass(frozen=True)
+class Saturation:
+    """g(E) = E up to `start`. Above, it bends towards `limit`, which shortens the range of H(R)."""
+
+    start: float
+    limit: float
+
+    def __call__(self, energies: Real) -> Real:
+        width = self.limit - self.start
+        bent = np.vectorize(erf, otypes=[float])(sqrt(pi) / 2 * np.maximum(energies - self.start, 0) / width)
+        return np.minimum(energies, self.start) + width * bent
+
+
+@dataclass(frozen=True)
+class Softplus:
+    """f(E) = -s ln(1 + exp((knee - E)/s)), after Wu et al., arXiv:2211.02846: smooth and invertible."""
+
+    knee: float
+    width: float  # s
+
+    def __call__(self, energies: Real) -> Real:
+        return -self.width * np.logaddexp(0, (self.knee - energies) / self.width)
+
+    def inverse(self, values: Real) -> Real:
+        """Values that have come too near to 0, or passed it, give the energy 12 widths above the knee."""
+        x = np.maximum(-values / self.width, np.exp(-12))
+        return self.knee - self.width * (x + np.log(-np.expm1(-x)))

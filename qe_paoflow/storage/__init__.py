@@ -1,0 +1,1 @@
+"""Our own HDF5 formats, written and read. docs/formats.md describes them."""

@@ -1,0 +1,68 @@
+"""The report of `qe-paoflow check`."""
+
+import os
+from dataclasses import dataclass
+
+from qe_paoflow.basis.harmonics import LETTERS
+from qe_paoflow.basis.shells import Basis
+from qe_paoflow.data.run import Grid
+from qe_paoflow.data.save import SaveFolder, Validation
+
+SHOWN_MISMATCHES = 2
+
+
+@dataclass(frozen=True, eq=False)
+class Inspection:
+    save: SaveFolder
+    validation: Validation
+    basis: Basis
+    grid: Grid | None
+    files: dict[str, int]  # bytes of each file in the folder
+    memory: float  # bytes
+    advice: list[str]
+
+
+def schema_lines(inspection: Inspection) -> list[str]:
+    found = inspection.validation
+    against = found.used + ("" if found.used == found.wanted else f", since qeschema lacks {found.wanted or 'a name'}")
+    if not found.mismatches:
+        return [f"valid under {against}"]
+    lines = [f"{len(found.mismatches)} kinds of mismatch with {against}. This does not affect a run"]
+    return lines + [f"  {text[:110]}" for text in found.mismatches[:SHOWN_MISMATCHES]]
+
+
+def species_lines(inspection: Inspection) -> list[str]:
+    save, lines = inspection.save, []
+    for kind, (pseudo, shells) in enumerate(zip(save.pseudopotentials, inspection.basis.shells, strict=True)):
+        sort = "PAW" if pseudo.paw else "norm-conserving" if pseudo.augmentation is None else "ultrasoft"
+        names = " ".join(dict.fromkeys(shell.radial.label or LETTERS[shell.l] for shell in shells)) or "none"
+        spare = " ".join(dict.fromkeys(f.label for f in pseudo.orbitals if f.occupation < 0))
+        count, label = len(inspection.basis.atoms[kind]), save.run.structure.species[kind]
+        remark = " (generated)" if shells and not pseudo.orbitals else f" (unoccupied: {spare})" if spare else ""
+        lines.append(f"{count} {label}: {os.path.basename(pseudo.name)}, {sort}, orbitals {names}{remark}")
+    return lines
+
+
+def inspection_report(inspection: Inspection) -> str:
+    save, run, bands = inspection.save, inspection.save.run, inspection.save.run.bands
+    waves = [size for name, size in inspection.files.items() if name.startswith("wfc")]
+    density = any(name.startswith("charge-density") for name in inspection.files)
+    sampling = f"on a {inspection.grid} grid" if inspection.grid else "that fill no grid"
+    sampling = "(gamma only)" if save.plane_waves.gamma_only else sampling
+    reach = bands.reach - bands.reference
+    rows = {
+        "Folder": [str(save.path)],
+        "Run": [f"pw.x {save.version}, {run.calculation}, {run.spin.value}, {len(run.symmetry)} symmetry operations"],
+        "Schema": schema_lines(inspection),
+        "Files": [
+            f"{len(waves)} wavefunction files ({sum(waves) / 1e6:.1f} MB) for {bands.energies[..., 0].size} needed",
+            "charge density present" if density else "no charge density, which only tdosinboxes needs",
+        ],
+        "Species": species_lines(inspection),
+        "Orbitals": [str(inspection.basis.size)],
+        "k-points": [f"{len(bands.kpoints)} {sampling}"],
+        "Bands": [f"{bands.count}, complete up to {reach:+.1f} eV from the Fermi level at {bands.reference:.3f} eV"],
+        "Memory": [f"about {inspection.memory / 1e6:.0f} MB for the projection"],
+        "Advice": inspection.advice or ["none"],
+    }
+    return "".join(f"{name + ':':<10}" + f"\n{'':10}".join(lines) + "\n" for name, lines in rows.items())
