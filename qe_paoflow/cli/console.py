@@ -46,7 +46,8 @@ def printed_notices(quiet: bool) -> Iterator[None]:
 class Progress:
     """A line on standard error, when that is a terminal and the work takes a while."""
 
-    def __init__(self) -> None:
+    def __init__(self, label: str = "projecting") -> None:
+        self.label = label
         self.start = self.last = time.monotonic()
         self.visible = sys.stderr.isatty()
 
@@ -56,4 +57,4 @@ class Progress:
             print("\r\033[K", end="", file=sys.stderr, flush=True)
         elif self.visible and 0 < fraction < 1 and now > self.last + 1:
             self.last, left = now, (now - self.start) * (1 - fraction) / fraction
-            print(f"\r\033[K     projecting: {fraction:4.0%}, {left:.0f} s left", end="", file=sys.stderr, flush=True)
+            print(f"\r\033[K     {self.label}: {fraction:4.0%}, {left:.0f} s left", end="", file=sys.stderr, flush=True)

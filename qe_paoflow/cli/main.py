@@ -12,14 +12,13 @@ from collections.abc import Sequence
 from importlib import import_module
 from typing import NoReturn
 
-from qe_paoflow.cli.arguments import USAGE, input_file
+from qe_paoflow.cli.arguments import COMMANDS, USAGE, input_file
 from qe_paoflow.cli.console import printed_notices, say
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.version import __version__
 from qe_paoflow.workflow.team import Team, join_team, launched_as
 from qe_paoflow.writers import log
 
-COMMANDS = ("check", "plot", "bands", "dos")
 LEADER_HEAD_START = 2.0  # s: an error that every rank meets is reported by the leader alone
 
 

@@ -78,6 +78,12 @@ class Bands:
     reference: float  # eV: the Fermi level, or with fixed occupations the highest occupied state
     grid: Grid | None  # of K_POINTS automatic
     integration: Smearing | Tetrahedra | None  # None for fixed occupations
+    spin_levels: tuple[float, ...] | None = None  # eV, when a fixed moment gives each spin its own Fermi level
+
+    @property
+    def fermi_levels(self) -> Real:
+        """[spin], eV: each channel's own level in a run with a fixed moment, else `reference` for each."""
+        return np.array(self.spin_levels or [self.reference] * len(self.energies))
 
     @property
     def count(self) -> int:
@@ -102,3 +108,4 @@ class Run:
     spin: SpinMode
     magnetic: bool  # spinors with a magnetisation, so that time reversal alone is no symmetry
     calculation: str  # pw.x's: scf, nscf, bands, ...
+    hybrid: bool = False  # with exact exchange, so that pw.x cannot do nscf or bands

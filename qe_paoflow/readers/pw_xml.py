@@ -100,12 +100,13 @@ def interpret(root: Element, path: Path) -> PwXml:
     structure = read_structure(output)
     bands = read_bands(section, structure, spin, path)
     calculation = root.findtext("input/control_variables/calculation", "scf").strip()
+    hybrid = output.find("dft/hybrid") is not None
     species = child(output, "atomic_species")
     orbitals = child(output, "atomic_structure").get("num_of_atomic_wfc") or section.findtext("num_of_atomic_wfc")
     charge = optional(root, "input/bands/tot_charge")
     return PwXml(
         version=child(root, "general_info/creator").attrib["VERSION"],
-        run=Run(structure, read_symmetry(output, structure), bands, spin, magnetic, calculation),
+        run=Run(structure, read_symmetry(output, structure), bands, spin, magnetic, calculation, hybrid),
         plane_waves=read_plane_waves(output, path),
         time_reversal=not magnetic and not flag(root, "input/symmetry_flags/noinv"),
         pseudo_files=tuple((child(s, "pseudo_file").text or "").strip() for s in species.iterfind("species")),
@@ -202,6 +203,7 @@ def read_bands(section: Element, structure: Structure, spin: SpinMode, path: Pat
         reference=float(max(levels)),
         grid=read_grid(section, path),
         integration=integration,
+        spin_levels=tuple(map(float, levels)) if len(levels) == 2 == spin.channels else None,
     )
 
 

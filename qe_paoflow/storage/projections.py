@@ -26,13 +26,13 @@ from qe_paoflow.storage.fields import (
 
 
 def put_run(file: Any, run: Run) -> None:
-    put(file, spin=run.spin.value, magnetic=run.magnetic, calculation=run.calculation)
+    put(file, spin=run.spin.value, magnetic=run.magnetic, calculation=run.calculation, hybrid=run.hybrid)
     put_structure(file, run.structure)
     s, b, group = run.symmetry, run.bands, file.create_group("bands")
     symmetry = file.create_group("symmetry")
     put(symmetry, rotations=s.rotations, translations=s.translations, antiunitary=s.antiunitary, images=s.images)
     put(group, kpoints=b.kpoints, weights=b.weights, energies=b.energies, occupations=b.occupations)
-    put(group, electrons=b.electrons, fermi_energy=b.fermi_energy, reference=b.reference)
+    put(group, electrons=b.electrons, fermi_energy=b.fermi_energy, reference=b.reference, spin_levels=b.spin_levels)
     put_grid(group, b.grid)
     if isinstance(b.integration, Smearing):
         put(group, ngauss=b.integration.ngauss, smearing_width=b.integration.width)
@@ -74,6 +74,7 @@ def get_bands(group: Any, spin: SpinMode) -> Bands:
         reference=number(group, "reference"),
         grid=get_grid(group),
         integration=integration,
+        spin_levels=tuple(array(group, "spin_levels", spin.channels).tolist()) if "spin_levels" in group else None,
     )
 
 
@@ -84,7 +85,8 @@ def get_run(file: Any) -> Run:
     translations, antiunitary = array(group, "translations", count, 3), array(group, "antiunitary", count)
     symmetry = Symmetry(rotations, translations, antiunitary, whole(group, "images", 0, atoms, count, atoms))
     bands = get_bands(file["bands"], spin)
-    return Run(structure, symmetry, bands, spin, bool(file.attrs["magnetic"]), text(file.attrs["calculation"]))
+    magnetic, hybrid = bool(file.attrs["magnetic"]), bool(file.attrs.get("hybrid", False))
+    return Run(structure, symmetry, bands, spin, magnetic, text(file.attrs["calculation"]), hybrid)
 
 
 def get_shell(group: Any, spin: SpinMode) -> Shell:
