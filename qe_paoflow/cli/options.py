@@ -11,7 +11,7 @@ from qe_paoflow import limits
 from qe_paoflow.errors import InputError
 
 GROUPINGS = ("element", "shell", "atom")
-PICTURES = (".png", ".pdf", ".svg")
+PICTURES = (".png", ".pdf", ".svg", ".html")
 
 
 class Parser(argparse.ArgumentParser):
@@ -25,9 +25,17 @@ class Parser(argparse.ArgumentParser):
         self.add_argument("model", type=model_file, help="<filham>_model.h5, of a run with &PAOFLOW")
         self.add_argument("--plain", action="store_true", help="use the H(R) of _hr.dat, not transformed interpolation")
         self.add_argument("-o", "--output", metavar="STEM", help="the start of the outputs' names (default: filham)")
-        self.add_argument(
-            "--plot", type=picture, metavar="FILE", help="the picture's name, ending in .png, .pdf or .svg"
-        )
+        self.add_argument("--plot", type=picture, metavar="FILE", help="the picture: .png, .pdf, .svg or .html")
+
+    def add_look(self) -> None:
+        """The options that `cli.outputs.Outputs` reads."""
+        group = self.add_argument_group("the picture's look and numbers")
+        group.add_argument("--size", type=finite, nargs=2, metavar=("WIDTH", "HEIGHT"), help="in inches")
+        group.add_argument("--dpi", type=finite, help="dots an inch (default: 200)")
+        group.add_argument("--title", metavar="TEXT")
+        group.add_argument("--colours", "--colors", nargs="+", metavar="COLOUR", help="in turn, or one colour map")
+        group.add_argument("--style", metavar="NAME", help="a style of Matplotlib, or a style file")
+        group.add_argument("--data", metavar="FILE", help="write what is drawn as a table; with commas if .csv")
 
     def add_energy_range(self) -> None:
         self.add_argument("--emin", type=finite, help="the picture's lower end, in eV from the Fermi level")

@@ -1,12 +1,16 @@
 """The files that the plot, bands and dos commands leave."""
 
+import argparse
 from collections.abc import Iterable
 
 from matplotlib.figure import Figure
 
 from qe_paoflow.cli.console import say
+from qe_paoflow.plots.chart import Chart
+from qe_paoflow.plots.files import chart_files, picture_format
+from qe_paoflow.plots.look import Look
 from qe_paoflow.plots.style import rendered
-from qe_paoflow.writers.staging import staged
+from qe_paoflow.writers.staging import require_writable, staged
 
 
 def write_outputs(
@@ -18,3 +22,24 @@ def write_outputs(
         for name, content in outputs:
             files.write(name, content)
     say(f"Wrote {', '.join(name for name, _ in outputs)}\n")
+
+
+class Outputs:
+    """Made before the long work, from the options of `Parser.add_look`, so that a slip in them is found at once."""
+
+    def __init__(self, options: argparse.Namespace, picture: str) -> None:
+        self.look = Look(options.size, options.dpi, options.title, options.colours, options.style)
+        self.picture, self.data = picture, options.data
+        picture_format(picture)
+        require_writable(picture, "the picture")
+        if self.data is not None:
+            require_writable(self.data, "--data")
+
+    def write(self, chart: Chart, stem: str = "", tables: Iterable[tuple[str, Iterable[bytes]]] = ()) -> None:
+        """Write the tables, each named `stem` and its ending, and the chart's files. All appear together."""
+        outputs = [(stem + ending, content) for ending, content in tables]
+        outputs += chart_files(chart, self.look, self.picture, self.data)
+        with staged() as files:
+            for name, content in outputs:
+                files.write(name, content)
+        say(f"Wrote {', '.join(name for name, _ in outputs)}\n")

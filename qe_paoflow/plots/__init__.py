@@ -1,1 +1,1 @@
-"""Figures. Importing these modules imports matplotlib."""
+"""Pictures. Each is first a `Chart`, plain numbers and marks, and from that a figure, a table or a web page."""

@@ -12,9 +12,8 @@ from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.errors import InputError
+from qe_paoflow.plots.look import COLOURS
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, and then some of Tol's.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933", "#882255", "#44AA99")
 SPIN_NAMES = ("spin up", "spin down")
 ENERGY_LABEL = "$E - E_\\mathrm{F}$ (eV)"
 SEMICORE_GAP = 8.0  # eV: by default a picture starts above the highest gap this wide under the Fermi level

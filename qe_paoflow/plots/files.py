@@ -1,0 +1,41 @@
+"""The files of a chart: the picture, and its numbers."""
+
+from collections.abc import Iterable
+from io import BytesIO
+
+from qe_paoflow.arguments import require
+from qe_paoflow.plots.chart import Chart
+from qe_paoflow.plots.figure import chart_figure
+from qe_paoflow.plots.look import DPI, Look
+from qe_paoflow.plots.page import chart_page, plotly
+from qe_paoflow.plots.table import chart_table
+
+FORMATS = ("png", "pdf", "svg", "html")
+
+
+def picture_format(name: str) -> str:
+    """From the name's ending. Call it before the long work, as it also finds a missing extra."""
+    ending = name.rpartition(".")[2].lower()
+    require(ending in FORMATS, "output", name, f"Give a name that ends in .{' or .'.join(FORMATS)}")
+    if ending == "html":
+        plotly()
+    return ending
+
+
+def rendered(chart: Chart, look: Look, name: str) -> bytes:
+    if (ending := picture_format(name)) == "html":
+        return chart_page(chart, look)
+    buffer = BytesIO()
+    with look.applied():
+        chart_figure(chart, look).savefig(buffer, format=ending, dpi=look.dpi or DPI)
+    return buffer.getvalue()
+
+
+def chart_files(chart: Chart, look: Look, picture: str | None, data: str | None) -> list[tuple[str, Iterable[bytes]]]:
+    """The name and content of each file that is asked for. A table has commas in a .csv file, and else tabs."""
+    files: list[tuple[str, Iterable[bytes]]] = []
+    if data is not None:
+        files.append((data, chart_table(chart, "," if data.lower().endswith(".csv") else "\t")))
+    if picture is not None:
+        files.append((picture, [rendered(chart, look, picture)]))
+    return files
