@@ -8,6 +8,7 @@ ordered by species, atom, shell and m. `Expansion.to_states` goes from them to t
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,15 +37,20 @@ def axis_phases(k: Real, miller: Integer, fractional: Real) -> list[Complex]:
     return tables
 
 
-def make_block(k: Real, miller: Integer, reciprocal: Real, tables: list[Complex], l_max: int) -> Block:
-    """`miller` is [3, G], and `tables` come from axis_phases."""
+def polar(k: Real, miller: Integer, reciprocal: Real, l_max: int) -> tuple[Real, Real]:
+    """The lengths [G] of k+G for miller [3, G], and the harmonics [l² + m, G] of their directions."""
     q = reciprocal.T @ (miller + k[:, None])
     lengths = np.sqrt(np.einsum("ig,ig->g", q, q))
+    return lengths, real_harmonics(l_max, q / np.maximum(lengths, 1e-12))
+
+
+def make_block(k: Real, miller: Integer, reciprocal: Real, tables: list[Complex], l_max: int) -> Block:
+    """`miller` is [3, G], and `tables` come from axis_phases."""
     factor = tables[0].take(miller[0], axis=1)
     factor *= tables[1].take(miller[1], axis=1)
     factor *= tables[2].take(miller[2], axis=1)
     phases = np.stack([factor.real, factor.imag, -factor.real], axis=1)
-    return Block(lengths, real_harmonics(l_max, q / np.maximum(lengths, 1e-12)), phases)
+    return Block(*polar(k, miller, reciprocal, l_max), phases)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +70,25 @@ class Expansion:
     @property
     def l_max(self) -> int:
         return max((shell.l for shells in self.basis.shells for shell in shells), default=0)
+
+    @cached_property
+    def degrees(self) -> tuple[Integer, ...]:
+        """For each species [scalar function of one atom], its l."""
+        return tuple(np.array([s.l for s in shells for _ in range(2 * s.l + 1)], int) for shells in self.basis.shells)
+
+    @cached_property
+    def rows(self) -> tuple[Integer, ...]:
+        """For each species [its atoms, scalar functions of one atom], the index of each."""
+        shapes = [(len(atoms), len(l)) for atoms, l in zip(self.basis.atoms, self.degrees, strict=True)]
+        starts = np.cumsum([0] + [a * n for a, n in shapes])
+        return tuple(start + np.arange(a * n).reshape(a, n) for start, (a, n) in zip(starts, shapes, strict=False))
+
+    def shapes(self, kind: int, lengths: Real, harmonics: Real) -> Real:
+        """[scalar function of one atom, G], the real factor (4π/√Ω) Y_lm(k+G) f(|k+G|) of a species."""
+        shells = self.basis.shells[kind]
+        radial = self.prefactor * self.tables[kind](lengths)
+        parts = [harmonics[s.l**2 : (s.l + 1) ** 2] * f for s, f in zip(shells, radial, strict=True)]
+        return np.concatenate([np.empty((0, len(lengths))), *parts])
 
     def fill(self, block: Block, out: Real) -> None:
         """Write the real and imaginary parts of ⟨k+G|φ⟩ into out [scalar function, 2, G]."""

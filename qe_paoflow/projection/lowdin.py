@@ -8,6 +8,7 @@ from qe_paoflow.basis.shells import Basis, Orbital
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.data.run import Run
 from qe_paoflow.data.save import SaveFolder
+from qe_paoflow.projection.overlap import product, real_if_possible
 
 DEPENDENT = 1e-11  # an eigenvalue of O below this share of the largest is rounding noise
 
@@ -26,12 +27,13 @@ def adjoint(matrices: Complex) -> Complex:
 
 def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
     """O^{-1/2} ⟨φ|Ŝ|ψ⟩ for O [..., state, state] and brackets [..., state, band]."""
-    values, vectors = np.linalg.eigh(overlap)
+    values, vectors = np.linalg.eigh(real_if_possible(overlap))
     spread = values[..., 0] / np.abs(values[..., -1])
     if not spread.min() > DEPENDENT:
         worst = vectors.reshape(-1, *vectors.shape[-2:])[spread.argmin()]
         raise DependentBasisError(int(np.abs(worst[:, 0]).argmax()))
-    return vectors @ (adjoint(vectors) @ brackets / np.sqrt(values)[..., None])
+    result = product(vectors, product(adjoint(vectors), brackets) / np.sqrt(values)[..., None])
+    return result.astype(np.result_type(overlap, brackets), copy=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,8 @@ from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.pseudo import Pseudopotential
 from qe_paoflow.projection.brackets import Brackets
 
+NEGLIGIBLE = 1e-13  # the norm of a term |β_i⟩ Q_ij ⟨β_j|
+
 
 @dataclass(frozen=True, eq=False)
 class OverlapOperator:
@@ -52,9 +54,23 @@ def overlap_operator(
     shells, charges = [], []
     for pseudo in pseudos:
         q = np.zeros((len(pseudo.projectors),) * 2) if pseudo.augmentation is None else pseudo.augmentation
-        shells.append(tuple(s for s in projector_shells(pseudo, components) if q[s.number - 1].any()))
+        # A norm-conserving channel of an ultrasoft file has Q = 0 up to rounding.
+        lengths = np.sqrt([abs(beta.values**2 @ beta.dr) for beta in pseudo.projectors])
+        acts = (np.abs(q) * np.outer(lengths, lengths)).max(axis=1, initial=0) > NEGLIGIBLE
+        shells.append(tuple(s for s in projector_shells(pseudo, components) if acts[s.number - 1]))
         charges.append(between_states(shells[-1], q))
     return OverlapOperator(expand(Basis(tuple(shells), structure.kinds), structure, components, q_max), tuple(charges))
+
+
+def real_if_possible(matrix: Complex) -> Complex:
+    return np.ascontiguousarray(matrix.real) if np.iscomplexobj(matrix) and not matrix.imag.any() else matrix
+
+
+def product(a: Complex, b: Complex) -> Complex:
+    """a @ b, with half the operations when a is real and b is not."""
+    if np.iscomplexobj(a) or not np.iscomplexobj(b):
+        return a @ b
+    return (a @ np.ascontiguousarray(b).view(float)).view(complex)
 
 
 def with_bands(bras: Expansion, brackets: Complex, components: int) -> Complex:
@@ -76,11 +92,11 @@ def apply_overlap(brackets: Brackets, orbitals: Expansion, operator: OverlapOper
     phi_psi = with_bands(orbitals, brackets.phi_psi, components)
     norms = brackets.psi_psi.reshape(-1, components).sum(axis=1)
     if operator.projectors.size:
-        beta_phi = with_states(operator.projectors, brackets.beta_phi, orbitals, components)
+        beta_phi = with_states(operator.projectors, real_if_possible(brackets.beta_phi), orbitals, components)
         beta_psi = with_bands(operator.projectors, brackets.beta_psi, components)
         # ⟨x|Ŝ|y⟩ = ⟨x|y⟩ + Σ ⟨x|β_i⟩ Q_ij ⟨β_j|y⟩
         phi_beta, q_psi = beta_phi.conj().T, operator.apply(beta_psi)
-        phi_phi = phi_phi + phi_beta @ operator.apply(beta_phi)
-        phi_psi = phi_psi + phi_beta @ q_psi
+        phi_phi = phi_phi + product(phi_beta, operator.apply(beta_phi))
+        phi_psi = phi_psi + product(phi_beta, q_psi)
         norms = norms + (beta_psi.conj() * q_psi).real.sum(axis=0)
     return Overlaps(phi_phi, phi_psi, norms)

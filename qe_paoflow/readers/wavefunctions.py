@@ -12,6 +12,7 @@ import numpy as np
 
 from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.save import SaveFolder
+from qe_paoflow.data.waves import Reader
 from qe_paoflow.errors import InputError
 from qe_paoflow.readers import hdf5
 
@@ -37,7 +38,7 @@ class Wavefunctions:
 
     path: Path
     miller: Integer  # [3, G]
-    read: Callable[[int, int], Complex]  # (start, stop) -> [band and component, G]
+    read: Reader
 
 
 def wavefunction_path(save: SaveFolder, spin: int, k: int) -> Path:
@@ -112,9 +113,10 @@ def open_binary(path: Path, check: Callable[[Header], None]) -> Iterator[Wavefun
             miller = np.empty((count, 3), "<i4")
             read_into(file, HEADER.size, miller)
 
-            def read(start: int, stop: int) -> Complex:
-                block = np.empty((header.bands * components, stop - start), "<c16")
-                for wave, row in enumerate(block):
+            def read(start: int, stop: int, waves: range | None = None) -> Complex:
+                waves = range(header.bands * components) if waves is None else waves
+                block = np.empty((len(waves), stop - start), "<c16")
+                for wave, row in zip(waves, block, strict=True):
                     band, component = divmod(wave, components)
                     read_into(file, first + band * record + 4 + 16 * (component * count + start), row)
                 return block
@@ -138,8 +140,11 @@ def open_hdf5(path: Path, check: Callable[[Header], None]) -> Iterator[Wavefunct
         if data.shape != (bands, 2 * components * count):
             raise ValueError(f"evc has the shape {data.shape}")
 
-        def read(start: int, stop: int) -> Complex:
-            parts = [data[:, 2 * (c * count + start) : 2 * (c * count + stop)] for c in range(components)]
-            return np.stack(parts, axis=1, dtype=float).view(complex).reshape(bands * components, -1)
+        def read(start: int, stop: int, waves: range | None = None) -> Complex:
+            waves = range(bands * components) if waves is None else waves
+            rows, skipped = slice(waves.start // components, -(-waves.stop // components)), waves.start % components
+            parts = [data[rows, 2 * (c * count + start) : 2 * (c * count + stop)] for c in range(components)]
+            block = np.stack(parts, axis=1, dtype=float).view(complex).reshape(-1, stop - start)
+            return block[skipped : skipped + len(waves)]
 
         yield Wavefunctions(path, np.ascontiguousarray(miller.T, dtype=np.intp), read)
