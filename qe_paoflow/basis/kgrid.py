@@ -79,8 +79,21 @@ def smallest_grid(k: Real) -> Grid | None:
 
 
 def find_grid(run: Run) -> GridMap | None:
-    """The grid that the run's k-points fill by symmetry, whether automatic or listed; None for a path."""
-    kpoints, group = run.bands.kpoints, full_group(run)
+    """The grid that the run's k-points fill by symmetry, whether automatic or listed; None for a path.
+
+    Points without weight are left out, unless they complete a grid with the others. `source` counts all points.
+    """
+    weighted = np.flatnonzero(run.bands.weighted)
+    riders = len(weighted) < len(run.bands.kpoints)
+    found = filled_grid(run, run.bands.kpoints, maybe_path=riders or run.calculation == "bands")
+    own = filled_grid(run, run.bands.kpoints[weighted], maybe_path=run.calculation == "bands") if riders else None
+    if own and (found is None or found.grid.size <= own.grid.size):
+        return GridMap(own.grid, weighted[own.source], own.operation)
+    return found
+
+
+def filled_grid(run: Run, kpoints: Real, maybe_path: bool) -> GridMap | None:
+    group = full_group(run)
     if run.bands.grid is not None and (found := map_grid(kpoints, group, run.bands.grid)):
         return found
     heights = 2 * np.pi / np.linalg.norm(run.structure.reciprocal, axis=1)
@@ -91,7 +104,7 @@ def find_grid(run: Run) -> GridMap | None:
             continue
         # A line of a band path can fill an n x 1 x 1 grid, which samples only a wire or a slab.
         unsampled = (np.array(grid.shape) == 1) & (heights < THINNEST_SLAB_CELL)
-        is_path = run.calculation == "bands" and grid.size > 1 and unsampled.any()
+        is_path = maybe_path and grid.size > 1 and unsampled.any()
         if not is_path and (found := map_grid(kpoints, group, grid)):
             return found
     return None

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from qe_paoflow.basis.atomic import ORBITAL_RADIUS
+from qe_paoflow.basis.configuration import principal_number
 from qe_paoflow.basis.harmonics import LETTERS
 from qe_paoflow.basis.radial import bessel_transform, bessel_zeros, spherical_bessel
 from qe_paoflow.data.arrays import Real
@@ -76,7 +77,7 @@ def channel_states(
 def with_generated_orbitals(pseudo: Pseudopotential, atom: AtomicPotential) -> Pseudopotential:
     """The shells that hold the valence electrons, and the bound ones just above them, in order of energy.
 
-    A label counts the pseudo-atom's own states, so the lowest of each l is 1S, 2P, 3D or 4F.
+    They are labelled as in the real atom, with the shells of the core counted.
     """
     potential = screened_potential(atom, pseudo.valence)
     shells: list[tuple[float, list[Radial]]] = []
@@ -84,7 +85,7 @@ def with_generated_orbitals(pseudo: Pseudopotential, atom: AtomicPotential) -> P
         js: list[float | None] = [*(l - 0.5, l + 0.5)[l == 0 :]] if pseudo.relativistic else [None]
         solved = [channel_states(pseudo, atom, potential, l, j) for j in js]
         for n in range(3):
-            label = f"{n + l + 1}{LETTERS[l].upper()}"
+            label = f"{principal_number(pseudo.element, pseudo.valence, l, n)}{LETTERS[l].upper()}"
             functions = [Radial(label, l, j, MESH, STEPS, chi[n]) for j, (_, chi) in zip(js, solved, strict=True)]
             shells.append((float(np.mean([energies[n] for energies, _ in solved])), functions))
     orbitals: list[Radial] = []

@@ -46,7 +46,7 @@ class Symmetry:
     rotations: Integer  # [op, 3, 3], W
     translations: Real  # [op, 3], t
     antiunitary: Boolean  # [op], whether time reversal comes with it
-    images: Integer  # [op, atom], the atom that each one goes to
+    images: Integer  # [op, atom], the atom that each one goes to: maybe of another species of one pseudopotential
 
     def __len__(self) -> int:
         return len(self.rotations)

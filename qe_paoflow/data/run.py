@@ -1,12 +1,12 @@
 """What a pw.x run found, without its wavefunctions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from math import prod
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Real
+from qe_paoflow.data.arrays import Boolean, Real
 from qe_paoflow.data.crystal import Structure, Symmetry
 
 
@@ -65,16 +65,17 @@ class Smearing:
 @dataclass(frozen=True)
 class Tetrahedra:
     optimised: bool
+    fixed_diagonal: bool = field(default=False, compare=False)  # pw.x cuts Blöchl's alike in every lattice
 
 
 @dataclass(frozen=True, eq=False)
 class Bands:
     kpoints: Real  # [k, 3], crystal
     weights: Real  # [k], summing to the spin degeneracy
-    energies: Real  # [spin, k, band], eV
+    energies: Real  # [spin, k, band], eV, in pw.x's order, which need not rise
     occupations: Real  # [spin, k, band], 1 for a full state
     electrons: float
-    fermi_energy: float | None  # eV, when pw.x gave exactly one
+    fermi_energy: float | None  # eV, for projwfc.x's files; None when pw.x gave two
     reference: float  # eV: the Fermi level, or with fixed occupations the highest occupied state
     grid: Grid | None  # of K_POINTS automatic
     integration: Smearing | Tetrahedra | None  # None for fixed occupations
@@ -92,7 +93,12 @@ class Bands:
     @property
     def reach(self) -> float:
         """eV, the bottom of the top band: every state below it was computed."""
-        return float(self.energies[..., -1].min())
+        return float(self.energies.max(axis=-1).min())
+
+    @property
+    def weighted(self) -> Boolean:
+        """[k], False for points that only ride along, as a path does in the scf run of a hybrid functional."""
+        return self.weights > 1e-3 * self.weights.max()  # symmetry makes weights differ 48-fold at most
 
     @property
     def charges(self) -> Real:
@@ -109,3 +115,8 @@ class Run:
     magnetic: bool  # spinors with a magnetisation, so that time reversal alone is no symmetry
     calculation: str  # pw.x's: scf, nscf, bands, ...
     hybrid: bool = False  # with exact exchange, so that pw.x cannot do nscf or bands
+
+    @property
+    def swaps_spins(self) -> bool:
+        """Whether some operations exchange the two channels of a collinear run: pw.x's use_spinflip."""
+        return self.spin is SpinMode.COLLINEAR and bool(self.symmetry.antiunitary.any())

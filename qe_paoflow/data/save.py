@@ -26,6 +26,7 @@ class SaveFolder:
     pseudopotentials: tuple[Pseudopotential, ...]  # one for each species
     time_reversal: bool  # whether pw.x took k and -k as one point
     orbital_count: int | None  # the atomic states that pw.x counted
+    moved_atoms: str | None = None  # why the positions are a step ahead of the wavefunctions, if they are
 
 
 @dataclass(frozen=True)

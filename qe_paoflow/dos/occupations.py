@@ -20,8 +20,8 @@ def step(x: Real, ngauss: int) -> Real:
     return erfc(-x) / 2 - np.exp(-x * x) * hermite_series(x, ngauss, odd=True)
 
 
-def smeared_occupations(bands: Bands, smearing: Smearing) -> Real:
-    """[spin, k, band], with the Fermi level that keeps the number of electrons."""
+def smeared_level(bands: Bands, smearing: Smearing) -> float:
+    """The Fermi level that keeps the number of electrons, in eV."""
     from scipy.optimize import brentq
 
     def occupations(level: float, ngauss: int) -> Real:
@@ -37,4 +37,9 @@ def smeared_occupations(bands: Bands, smearing: Smearing) -> Real:
         while excess(level - reach, ngauss) * excess(level + reach, ngauss) > 0 and reach < widest:
             reach *= 2
         level = brentq(excess, level - reach, level + reach, (ngauss,)) if reach < widest else level + reach
-    return occupations(level, smearing.ngauss)
+    return float(level)
+
+
+def smeared_occupations(bands: Bands, smearing: Smearing) -> Real:
+    """[spin, k, band], at that level."""
+    return step((smeared_level(bands, smearing) - bands.energies) / smearing.width, smearing.ngauss)

@@ -42,8 +42,8 @@ class Dos:
 
 def energy_grid(energies: Real, width: float, lowest: float, highest: float, step: float) -> EnergyGrid:
     """The band extrema widened by three widths, then clipped to [lowest, highest]."""
-    start = max(lowest, float(energies[..., 0].min()) - 3 * width)
-    stop = min(highest, float(energies[..., -1].max()) + 3 * width)
+    start = max(lowest, float(energies.min()) - 3 * width)
+    stop = min(highest, float(energies.max()) + 3 * width)
     return EnergyGrid(start, step, floor((stop - start) / step + 1.000001) + 1)
 
 

@@ -28,13 +28,18 @@ class Tetrahedralisation:
     volumes: Real  # [tetrahedron], summing to 1
 
 
-def tetrahedralise(grid: Grid, reciprocal: Real, equivalent: Integer, optimised: bool) -> Tetrahedralisation:
-    """Six tetrahedra around the shortest diagonal of each cell. equivalent [grid point] is its k-point."""
+def tetrahedralise(grid: Grid, reciprocal: Real | None, equivalent: Integer, optimised: bool) -> Tetrahedralisation:
+    """Six tetrahedra around the shortest diagonal of each cell. equivalent [grid point] is its k-point.
+
+    Without the reciprocal cell, the diagonal is the one that pw.x always takes for Blöchl's method.
+    """
     from scipy.sparse import csr_matrix
 
     diagonals = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [1, 1, 1]])
-    lengths = np.sum((diagonals / grid.shape @ reciprocal) ** 2, axis=1)
-    diagonal = diagonals[np.argmax(lengths < lengths.min() * (1 + 1e-12))]
+    diagonal = diagonals[1]
+    if reciprocal is not None:
+        lengths = np.sum((diagonals / grid.shape @ reciprocal) ** 2, axis=1)
+        diagonal = diagonals[np.argmax(lengths < lengths.min() * (1 + 1e-12))]
     edges = np.diag(diagonal)
     paths = np.array([np.cumsum([diagonal < 0, *edges[list(order)]], axis=0) for order in permutations(range(3))])
     points, fit, unit = np.eye(4, dtype=int), np.eye(4, dtype=int), 1
@@ -60,6 +65,9 @@ def tetrahedron_dos(
 ) -> Dos:
     """For energies [spin, k, band] and weights [spin, k, orbital, band]. Given k_weights, resolved by k-point."""
     spins, count, _, bands = weights.shape
+    if (np.diff(energies) < -1e-4).any():  # a band is the nth state by energy, whatever pw.x's order
+        order = np.argsort(energies, kind="stable")
+        energies, weights = np.sort(energies), np.take_along_axis(weights, order[:, :, None], axis=3)
     corners = mesh.corners.copy()
     corners.resize(corners.shape[0], count)
     points, scaled = grid.points, corners.multiply(np.repeat(mesh.volumes, 4)[:, None]).tocsr()

@@ -7,6 +7,7 @@ import numpy as np
 from qe_paoflow.basis.rotations import make_rotations
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.projection.lowdin import Projections
+from qe_paoflow.projection.spin_swaps import merged_species, without_spin_swaps
 
 DIAGONAL = 1e-3  # projwfc.x leaves a shell alone when no off-diagonal occupation passes this
 
@@ -26,7 +27,8 @@ class LocalFrame:
 
 def local_frames(projections: Projections) -> list[LocalFrame]:
     """For unpolarised and collinear runs."""
-    run, basis = projections.run, projections.basis
+    projections = without_spin_swaps(projections)
+    run, basis = projections.run, merged_species(projections.basis, projections.run)
     rotations = make_rotations(run.symmetry.rotations, run.structure.cell)
     raw = {}
     for atom, shell, states in basis.sites():

@@ -9,6 +9,7 @@ from qe_paoflow.basis.shells import Basis, Shell
 from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.crystal import Symmetry
 from qe_paoflow.data.run import Run, SpinMode
+from qe_paoflow.projection.spin_swaps import doubled_run, merged_species
 
 CHUNK = 2**17  # products held at once
 
@@ -34,7 +35,9 @@ def symmetrised_weights(coefficients: Complex, basis: Basis, run: Run) -> Real:
     The weight of state m on atom g(a) is Σ_ij D_mi D*_mj ρ_ij(a), with ρ_ij = c_i c*_j the shell's small density
     matrix. Summed over g that is one real matrix for each set of equivalent atoms, whatever the k-point and band.
     """
-    symmetry = run.symmetry
+    symmetry, basis = run.symmetry, merged_species(basis, run)
+    if run.swaps_spins:  # the other half of the operations leads to the states of the other channel
+        symmetry = doubled_run(run).symmetry
     rotations = make_rotations(symmetry.rotations, run.structure.cell)
     kramers = run.spin is SpinMode.SPIN_ORBIT and not run.magnetic
     flat = coefficients.reshape(-1, *coefficients.shape[2:])

@@ -4,14 +4,17 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from qe_paoflow.data.pseudo import Pseudopotential
 from qe_paoflow.data.run import Run, SpinMode
 from qe_paoflow.data.save import SaveFolder
-from qe_paoflow.errors import InputError
+from qe_paoflow.errors import InputError, notify
 from qe_paoflow.readers.pw_xml import PwXml, read_pw_xml
 from qe_paoflow.readers.upf import CURE, read_upf
 
 XML_NAME = "data-file-schema.xml"
+MOVED_CURE = "Make an scf run at the final positions, and project that"
 
 
 def existing_folders(wanted: Path) -> list[str]:
@@ -46,14 +49,19 @@ def read_run(path: Path) -> Run:
 
 
 def read_save_folder(folder: Path) -> SaveFolder:
-    xml = read_pw_xml(locate_xml(folder))
+    xml = read_pw_xml(locate_xml(folder), with_wavefunctions=True)
     paths = [locate_pseudopotential(name, folder, xml.pseudo_dir) for name in xml.pseudo_files]
     parsed = {path: read_upf(path) for path in dict.fromkeys(paths)}
     pseudos = tuple(parsed[path] for path in paths)
     check_pseudopotentials(xml, pseudos)
+    check_mapped_species(xml.run, pseudos, folder / XML_NAME)
+    if xml.moved_atoms:
+        notify(f"In this run {xml.moved_atoms}. {MOVED_CURE}.")
     structure = replace(xml.run.structure, elements=tuple(pseudo.element for pseudo in pseudos))
     run = replace(xml.run, structure=structure)
-    return SaveFolder(folder, xml.version, run, xml.plane_waves, pseudos, xml.time_reversal, xml.orbital_count)
+    return SaveFolder(
+        folder, xml.version, run, xml.plane_waves, pseudos, xml.time_reversal, xml.orbital_count, xml.moved_atoms
+    )
 
 
 def locate_pseudopotential(name: str, folder: Path, pseudo_dir: str) -> Path:
@@ -73,12 +81,34 @@ def foreign(pseudos: tuple[Pseudopotential, ...], evidence: str) -> InputError:
     return InputError(names, f"not what pw.x used: {evidence}", CURE)
 
 
+def check_mapped_species(run: Run, pseudos: tuple[Pseudopotential, ...], path: Path) -> None:
+    """pw.x's symmetry_with_labels goes by the species' names, and can so relate atoms that are not alike."""
+    kinds = run.structure.kinds
+    mapped = np.zeros((len(pseudos),) * 2, bool)
+    mapped[kinds, kinds[run.symmetry.images]] = True
+    for first, second in np.argwhere(np.triu(mapped, 1)):
+        ours, theirs = (
+            [p.valence, *(f.values for f in p.orbitals + p.projectors)] for p in (pseudos[first], pseudos[second])
+        )
+        if len(ours) != len(theirs) or not all(map(np.array_equal, ours, theirs)):
+            names = run.structure.species
+            cause = f"a symmetry operation maps {names[first]} onto {names[second]}, which has another pseudopotential"
+            raise InputError(path, cause, "Run pw.x again without symmetry_with_labels")
+
+
 def check_pseudopotentials(xml: PwXml, pseudos: tuple[Pseudopotential, ...]) -> None:
     valence = sum(pseudos[kind].valence for kind in xml.run.structure.kinds)
     # A run at constant potential changes the charge, but hardly by a whole number.
     excess = 0.0 if xml.ionic_charge is None else abs(valence - xml.ionic_charge)
     if excess > 0.5 and abs(excess - round(excess)) < 1e-6:
-        raise foreign(pseudos, f"the valences sum to {valence:g}, and the run has {xml.ionic_charge:g}")
+        evidence = f"the valences sum to {valence:g}, and the run has {xml.ionic_charge:g}"
+        # An nscf or bands run inherits the electrons of the scf run, whatever tot_charge its own input has.
+        named = all(
+            s.lower().startswith(p.element.lower()) for s, p in zip(xml.run.structure.species, pseudos, strict=True)
+        )
+        if not (named and xml.run.calculation in ("nscf", "bands")):
+            raise foreign(pseudos, evidence)
+        notify(f"Unless the scf run had another tot_charge, a pseudopotential is not what pw.x used: {evidence}.")
     if any(p.augmentation is not None for p in pseudos) != xml.augmented or any(p.paw for p in pseudos) != xml.paw:
         kind = "PAW" if xml.paw else "ultrasoft" if xml.augmented else "norm-conserving"
         raise foreign(pseudos, f"the run is {kind}")

@@ -15,6 +15,7 @@ from qe_paoflow.data.save import SaveFolder
 from qe_paoflow.data.waves import Reader
 from qe_paoflow.errors import InputError
 from qe_paoflow.readers import hdf5
+from qe_paoflow.readers.save_folder import MOVED_CURE
 
 CURE = "Run pw.x again with an outdir of its own, or copy the whole save folder again"
 # Three Fortran records, each between two lengths, and the length that opens the Miller indices.
@@ -54,6 +55,12 @@ def wavefunction_path(save: SaveFolder, spin: int, k: int) -> Path:
     return found[0] if len(found) == 1 else max(found, key=os.path.getmtime)
 
 
+def require_atoms_in_place(save: SaveFolder, evidence: str) -> None:
+    """Name the true cause of a mismatch, if pw.x moved the atoms after it found the wavefunctions."""
+    if save.moved_atoms:
+        raise InputError(save.path, f"{save.moved_atoms}, and here they do not: {evidence}", MOVED_CURE)
+
+
 def check_header(header: Header, save: SaveFolder, spin: int, k: int, path: Path) -> None:
     run, reciprocal = save.run, save.run.structure.reciprocal
     expected = (save.plane_waves.counts[k], run.bands.count, run.spin.components, save.plane_waves.gamma_only)
@@ -61,6 +68,7 @@ def check_header(header: Header, save: SaveFolder, spin: int, k: int, path: Path
     if not (min(found[:3]) > 0 and header.components <= 2 and header.plane_waves * header.bands < 2**40):
         raise InputError(path, f"its header is absurd: {found[0]} plane waves, {found[1]} bands", CURE)
     if not np.abs(header.reciprocal - reciprocal).max() < 1e-6:
+        require_atoms_in_place(save, "the wavefunctions have another cell")
         raise InputError(path, "it belongs to an earlier run, with another cell", CURE)
     if not np.abs(header.k - run.bands.kpoints[k] @ reciprocal).max() < 1e-6:
         raise InputError(path, f"it belongs to another k-point than number {k + 1}, or to an earlier run", CURE)
@@ -79,6 +87,7 @@ def open_wavefunctions(save: SaveFolder, spin: int, k: int) -> Iterator[Wavefunc
     with opener(path, lambda header: check_header(header, save, spin, k, path)) as waves:
         q = save.run.structure.reciprocal.T @ (waves.miller + save.run.bands.kpoints[k][:, None])
         if np.einsum("ig,ig->g", q, q).max() > save.plane_waves.wave_cutoff * 1.001:
+            require_atoms_in_place(save, "some plane waves lie beyond ecutwfc")
             raise InputError(path, "it has plane waves beyond ecutwfc, so it is damaged or of an earlier run", CURE)
         yield waves
 

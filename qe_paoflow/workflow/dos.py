@@ -13,6 +13,7 @@ from qe_paoflow.data.settings import ProjwfcSettings
 from qe_paoflow.dos.smearing import Dos, EnergyGrid, energy_grid, smeared_dos
 from qe_paoflow.dos.tetrahedra import Tetrahedralisation, tetrahedralise, tetrahedron_dos
 from qe_paoflow.errors import InputError, notify
+from qe_paoflow.projection.spin_swaps import doubled_run
 from qe_paoflow.units import RYDBERG
 
 SUM_RULE = 0.5  # bands that a tetrahedron DOS may lose or gain without a warning
@@ -25,12 +26,17 @@ class DosPlan:
     grid: EnergyGrid
     resolved: bool  # by k-point
     mesh: Tetrahedralisation | None
+    run: Run  # whose k-points are summed
 
 
-def run_mesh(save: SaveFolder, method: Tetrahedra) -> Tetrahedralisation | None:
-    run = save.run
+def run_mesh(run: Run, time_reversal: bool, method: Tetrahedra) -> Tetrahedralisation | None:
+    if run.swaps_spins:
+        notify(
+            "With operations that swap the spins, Gaussians replace the tetrahedra in this kind of DOS. Set degauss."
+        )
+        return None
     # First as pw.x maps its grid, since the k-resolved DOS shows which of two equivalent points was taken.
-    group = with_time_reversal(run.symmetry) if save.time_reversal else run.symmetry
+    group = with_time_reversal(run.symmetry) if time_reversal else run.symmetry
     mapping = (run.bands.grid and map_grid(run.bands.kpoints, group, run.bands.grid)) or find_grid(run)
     if mapping is None:
         notify(
@@ -42,12 +48,19 @@ def run_mesh(save: SaveFolder, method: Tetrahedra) -> Tetrahedralisation | None:
 
 def plan_dos(save: SaveFolder, settings: ProjwfcSettings, columns: int, source: str) -> DosPlan:
     """Everything but the weights, so that a hopeless request for `columns` of them is refused before the long work."""
-    bands, mesh = save.run.bands, None
+    run, mesh = save.run, None
+    if run.swaps_spins and (settings.pawproj or settings.tdosinboxes):
+        notify("Some symmetry operations swap the spins, and this DOS leaves their images out. Run pw.x with nosym.")
+    elif not settings.kresolveddos:
+        run = doubled_run(run)
+    bands = run.bands
     method: Smearing | Tetrahedra = Smearing(0, settings.deltae)
     origin = "default values"
     if settings.degauss:
         method, origin = Smearing(settings.ngauss, settings.degauss * RYDBERG), "read from input"
-    elif isinstance(bands.integration, Smearing) or (bands.integration and (mesh := run_mesh(save, bands.integration))):
+    elif isinstance(bands.integration, Smearing) or (
+        bands.integration and (mesh := run_mesh(run, save.time_reversal, bands.integration))
+    ):
         method, origin = bands.integration, "read from file"
     width = method.width if isinstance(method, Smearing) else 0.0
     grid = energy_grid(bands.energies, width, settings.emin, settings.emax, settings.deltae)
@@ -60,11 +73,14 @@ def plan_dos(save: SaveFolder, settings: ProjwfcSettings, columns: int, source: 
         limits.require_at_most(grid.count, limits.ENERGY_POINTS, "energy points", source, cure)
         values = grid.count * columns * len(bands.energies) * (len(bands.kpoints) if settings.kresolveddos else 1)
         limits.require_at_most(values, limits.ARRAY_VALUES, "DOS values", source, cure)
-    return DosPlan(method, origin, grid, settings.kresolveddos, mesh)
+    return DosPlan(method, origin, grid, settings.kresolveddos, mesh, run)
 
 
 def density_of_states(run: Run, weights: Real, plan: DosPlan) -> Dos:
-    """From weights [spin, k, orbital, band]."""
+    """From weights [spin, k, orbital, band]. If operations swap the spins, they are those of `without_spin_swaps`."""
+    if run.swaps_spins:
+        run = plan.run
+        weights = weights[:, : len(run.bands.kpoints)]
     bands = run.bands
     if isinstance(plan.method, Smearing):
         return smeared_dos(bands.energies, weights, None if plan.resolved else bands.weights, plan.grid, plan.method)

@@ -1,0 +1,44 @@
+"""Values in pw.x's XML. One that is missing or malformed raises ValueError."""
+
+import re
+from xml.etree.ElementTree import Element
+
+from qe_paoflow.data.arrays import Real
+from qe_paoflow.readers.text import logical, numbers
+
+CURE = "Let pw.x (6.4 or later) run to its end, or copy the file again"
+
+
+def child(parent: Element, path: str) -> Element:
+    if (found := parent.find(path)) is None:
+        raise ValueError(f"<{path}> is missing")
+    return found
+
+
+def values(parent: Element, path: str, count: int) -> Real:
+    found = numbers(child(parent, path).text or "")
+    if len(found) != count:
+        raise ValueError(f"<{path}> has {len(found)} numbers, not {count}")
+    return found
+
+
+def scalar(parent: Element, path: str) -> float:
+    return float(values(parent, path, 1)[0])
+
+
+def optional(parent: Element, path: str) -> float | None:
+    return None if parent.find(path) is None else scalar(parent, path)
+
+
+def flag(parent: Element, path: str) -> bool:
+    return logical(parent.findtext(path, "false"))
+
+
+def word(parent: Element, path: str, default: str) -> str:
+    return parent.findtext(path, default).strip().lower()
+
+
+def release(root: Element) -> tuple[int, ...]:
+    """(6, 7) for the version 6.7MaX. One that has no number counts as the newest."""
+    found = re.search(r"(\d{1,3})\.(\d{1,3})", child(root, "general_info/creator").attrib["VERSION"])
+    return tuple(map(int, found.groups())) if found else (999,)
