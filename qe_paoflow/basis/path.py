@@ -1,28 +1,32 @@
 """Paths through the Brillouin zone."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
+from qe_paoflow.basis.special_points import SYMMETRY_TOLERANCE, standard_points
 from qe_paoflow.data.arrays import Integer, Real
+from qe_paoflow.data.card import Card
 from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import Grid
 from qe_paoflow.errors import InputError
-from qe_paoflow.units import BOHR
 
-SYMMETRY_TOLERANCE = 1e-3  # Å
+SAME_POINT = 2e-4  # in crystal coordinates: lists are often typed with four or five digits
+MOST_CORNERS = 40  # more are a list of points, not a path
 JUMP = 5  # a step this many times longer than those beside it is a break in the path
 
 
 @dataclass(frozen=True, eq=False)
 class BandPath:
+    """A path through the Brillouin zone."""
+
     kpoints: Real  # [k, 3], crystal
     distances: Real  # [k], along the path in 1/bohr; a break adds nothing
     corners: dict[int, str]  # index -> label, which may be empty
+
+    def __repr__(self) -> str:
+        return f"<BandPath of {len(self.kpoints)} points: {' '.join(filter(None, self.corners.values()))}>"
 
 
 def through(corners: Real, counts: Sequence[int], labels: Sequence[str], structure: Structure) -> BandPath:
@@ -36,31 +40,26 @@ def through(corners: Real, counts: Sequence[int], labels: Sequence[str], structu
     return BandPath(np.concatenate(points), np.cumsum(np.concatenate(steps)), marks)
 
 
-def standard_points(structure: Structure) -> tuple[dict[str, Real], list[tuple[str, str]]]:
-    """The special points of Hinuma et al., Comput. Mater. Sci. 128, 140 (2017), in this cell, and their segments."""
-    import seekpath
-    import spglib
-
-    crystal: Any = structure.cell * BOHR, structure.fractional, structure.kinds + 1
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # on supercells, edge cases, and its own use of spglib
-        try:
-            found = seekpath.get_path(crystal, symprec=SYMMETRY_TOLERANCE)
-            dataset: Any = spglib.get_symmetry_dataset(crystal, symprec=SYMMETRY_TOLERANCE)
-        except Exception as error:  # seekpath and spglib have no common error
-            raise InputError("seekpath", f"it found no path ({error})", "Give a K_POINTS card with --path") from None
-    # From the standard cell's axes to ours. seekpath 2.1 can do this, but AiiDA needs an older one.
-    rotation = dataset["std_rotation_matrix"] if isinstance(dataset, dict) else dataset.std_rotation_matrix
-    cartesian = np.array(found["reciprocal_primitive_lattice"]) @ rotation
-    to_crystal = cartesian @ structure.cell.T * BOHR / (2 * np.pi)
-    return {name: k @ to_crystal for name, k in found["point_coords"].items()}, found["path"]
+def card_path(card: Card, structure: Structure) -> BandPath:
+    points = card.points @ structure.cell.T / structure.alat if card.cartesian else card.points
+    # G is also a point on the boundary of some zones.
+    at_origin = np.abs(points - points.round()).max(axis=1) < 1e-6
+    labels = [
+        "GAMMA" if zero and name.upper() == "G" else name for name, zero in zip(card.labels, at_origin, strict=True)
+    ]
+    if card.counts is not None:
+        return through(points, card.counts, labels, structure)
+    path = listed_path(points, structure)
+    given = {index: label for index, label in enumerate(labels) if label}
+    return replace(path, corners=dict(sorted((path.corners | given).items()))) if len(given) <= MOST_CORNERS else path
 
 
-def automatic_path(structure: Structure, grid: Grid | None, count: int) -> BandPath:
-    """About `count` points. Segments that leave the directions that pw.x's grid sampled are left out."""
-    points, segments = standard_points(structure)
-    flat = np.array(grid.shape if grid else (1, 1, 1)) == 1
-    segments = [pair for pair in segments if np.abs([points[name][flat] for name in pair]).sum() < 1e-6] or segments
+def automatic_path(structure: Structure, flat: Real, count: int, tolerance: float = SYMMETRY_TOLERANCE) -> BandPath:
+    """About `count` points. Segments are left out unless they are normal to `flat` [n, 3], lattice vectors along
+    which pw.x's grid has one point. The symmetry is found to within `tolerance`, in Å.
+    """
+    points, segments = standard_points(structure, tolerance)
+    segments = [pair for pair in segments if np.abs([flat @ points[name] for name in pair]).sum() < 1e-6] or segments
     lengths = np.array([np.linalg.norm((points[b] - points[a]) @ structure.reciprocal) for a, b in segments])
     names, counts = [segments[0][0]], []
     for (start, stop), share in zip(segments, lengths / lengths.sum(), strict=True):
@@ -110,3 +109,29 @@ def located(kpoints: Real, path: BandPath) -> tuple[Integer, Real]:
             points.append(np.flatnonzero(np.abs(kpoints - start - t[:, None] * step).max(axis=1) < 1e-3))
             distances.append(path.distances[first] + length * t[points[-1]])
     return np.concatenate(points), np.concatenate(distances)
+
+
+def crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Integer, BandPath]:
+    """The places where the path meets one of `kpoints` or a periodic image of it: which it meets, and those places.
+
+    `kpoints` are in the crystal coordinates of a supercell, where the path's k is `matrix` k.
+    """
+    found: dict[tuple[float, ...], tuple[int, Real]] = {}  # by distance and k-point
+    ends = sorted(path.corners)
+    for first, last in [*pairwise(ends), (0, 0)]:
+        start, step = path.kpoints[first], path.kpoints[last] - path.kpoints[first]
+        length, line = path.distances[last] - path.distances[first], matrix @ step
+        apart, axis = kpoints - matrix @ start, int(np.abs(line).argmax())
+        shares = np.tile([0.0, 1.0], (len(kpoints), 1))  # [k, try], of the way from `start` to the next corner
+        if length > 0:  # along the axis on which it moves most, a share t fits if t line - apart is a whole number
+            whole = np.arange(-np.ceil(abs(line[axis])) - 1, np.ceil(abs(line[axis])) + 2)
+            shares = ((apart[:, axis, None] % 1 + whole) / line[axis]).clip(0, 1)
+        miss = shares[..., None] * line - apart[:, None]
+        for index, attempt in np.argwhere(np.abs(miss - miss.round()).max(axis=2) < SAME_POINT).tolist():
+            t = shares[index, attempt]
+            t = round(t) if abs((t - round(t)) * line[axis]) < SAME_POINT else t
+            k, distance = start + t * step, path.distances[first] + t * length
+            found.setdefault((round(distance, 7), last if t else first, *k.round(7)), (index, np.append(k, distance)))
+    order = [found[key] for key in sorted(found)]
+    places = np.array([place for _, place in order]).reshape(-1, 4)
+    return np.array([index for index, _ in order], int), BandPath(places[:, :3], places[:, 3], {})

@@ -141,7 +141,7 @@ def draw_head(figure: Figure, title: str | None, entries: dict[str, Artist]) -> 
         top -= figure.suptitle(printable(title), y=top).get_window_extent().height / figure.bbox.height
     style: dict[str, Any] = {"frameon": False, "handlelength": 1.4, "columnspacing": 1.2, "handletextpad": 0.5}
     for rows in range(1, len(entries) + 1):
-        place = {"loc": "upper center", "bbox_to_anchor": (0.5, top), "borderaxespad": 0}
+        place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, top), "borderaxespad": 0}
         legend = figure.legend(entries.values(), entries, ncols=-(-len(entries) // rows), **style | place)
         if (box := legend.get_window_extent()).width < figure.bbox.width or rows == len(entries):
             return max(top - box.height / figure.bbox.height, 0.4)

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from qe_paoflow import limits
-from qe_paoflow.basis.path import BandPath, listed_path, through
-from qe_paoflow.data.crystal import Structure
+from qe_paoflow.data.card import Card
 from qe_paoflow.errors import InputError
 from qe_paoflow.readers.text import numbers, read_text
 
@@ -15,7 +14,7 @@ CURE = "Write `K_POINTS crystal_b`, the number of corners, and for each a line `
 UNITS = ("tpiba", "crystal", "tpiba_b", "crystal_b")
 
 
-def read_path(path: Path, structure: Structure) -> BandPath:
+def read_card(path: Path) -> Card:
     text = read_text(path, limits.UPF_BYTES, CURE)
     card = re.search(r"^[^\S\n]*K_POINTS\b[^\S\n]*[{(]?[^\S\n]*(\w*).*", text, re.IGNORECASE | re.MULTILINE)
     if card is None:
@@ -28,21 +27,21 @@ def read_path(path: Path, structure: Structure) -> BandPath:
         count = int(lines[0][0].split()[0])
         if not 0 < count < len(lines):
             raise ValueError(f"it announces {count} points and has {len(lines) - 1}")
-        rows, labels = zip(*(read_row(parts, unit, structure) for parts in lines[1 : count + 1]), strict=True)
+        rows, labels = zip(*(read_row(parts) for parts in lines[1 : count + 1]), strict=True)
     except (ValueError, IndexError) as error:
         raise InputError(path, f"the K_POINTS card is unreadable ({error})", CURE) from None
     points, weights = np.array(rows)[:, :3], np.array(rows)[:-1, 3]
     limits.require_at_most(np.abs(points).max(), 1000, "reciprocal cells", path, CURE)
     if not unit.endswith("_b"):
-        return listed_path(points, structure)
+        return Card(points, unit == "tpiba", None, labels)
     if (weights < 0).any() or (weights % 1).any():
         raise InputError(path, "a corner's count of points is not a whole number", CURE)
     limits.require_at_most(weights.sum(), limits.PATH_POINTS, "path points", path, "Use fewer")
-    return through(points, weights.astype(int).tolist(), labels, structure)
+    return Card(points, unit == "tpiba_b", tuple(weights.astype(int).tolist()), labels)
 
 
-def read_row(parts: list[str], unit: str, structure: Structure) -> tuple[list[float], str]:
-    """Crystal coordinates and the weight, and the label, from a line split at its comment marks."""
+def read_row(parts: list[str]) -> tuple[list[float], str]:
+    """The coordinates and the weight, and the label, from a line split at its comment marks."""
     if re.search(r"\d,\d", parts[0]) and "." not in parts[0] and len(parts[0].split()) > 2:
         raise ValueError(f"{parts[0].strip()!r} has a decimal comma")
     words = parts[0].replace(",", " ").split()
@@ -52,6 +51,7 @@ def read_row(parts: list[str], unit: str, structure: Structure) -> tuple[list[fl
             raise ValueError(f"the letter {words[0]} stands for coordinates; give the numbers")
         return [0, 0, 0, *numbers(words[1], 1)], "GAMMA"
     values = numbers(" ".join(words), 4)
-    if unit.startswith("tpiba"):
-        values[:3] = values[:3] @ structure.cell.T / structure.alat
-    return values.tolist(), next(iter(words[4:] or parts[1].split()), "")
+    comment = " ".join(words[4:]) or parts[1]
+    # The first word is the label. A formula between $ signs counts as one word, and so does U | K.
+    label = re.match(r"(?:\$[^$]*\$|\S)*", re.sub(r"\s*\|\s*", "|", comment.strip()))
+    return values.tolist(), label[0].rstrip(",;:") if label else ""

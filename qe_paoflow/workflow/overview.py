@@ -62,7 +62,7 @@ def overview(projections: Projections, panels: Sequence[str] | None, window: flo
     elif "bands" in panels and mapping:
         # The orbitals stay those of the PDOS, unless they miss states.
         source = make_interpolator(possible_bases(projections, ModelSettings(window=window)), goal=np.inf)
-        path = automatic_path(run.structure, mapping.grid, PATH_POINTS)
+        path = automatic_path(run.structure, np.eye(3)[np.array(mapping.grid.shape) == 1], PATH_POINTS)
         fat = FatBands(path, *states(source, path.kpoints), source.orbitals, source.accuracy.trusted)
     if "pdos" in panels:
         if mapping is None:

@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from test_namelist import CLEAN
 
 import qe_paoflow
-from qe_paoflow.readers.kpoints import read_path
 from qe_paoflow.readers.settings import parse_settings
 from qe_paoflow.readers.text import decode
+from qe_paoflow.workflow.band_path import read_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice", "ignore::RuntimeWarning")
 WORDS = [

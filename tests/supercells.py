@@ -1,0 +1,52 @@
+"""Supercells for the tests."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from qe_paoflow.data.crystal import Structure
+from qe_paoflow.model.lattice_sum import LatticeSum
+
+CUBE = np.array([[-1, 1, -1], [-1, 1, 1], [1, 1, -1]])  # from pw.x's fcc cell
+SKEW = np.array([[1, 1, 0], [-1, 2, 0], [0, 1, 1]])
+
+
+def crystal(cell, atoms):
+    """From "label x y z; ...", where a label is an element and maybe a digit."""
+    rows = [atom.split() for atom in atoms.split(";")]
+    species = tuple(dict.fromkeys(row[0] for row in rows))
+    x, kinds = np.array([row[1:] for row in rows], float), np.array([species.index(row[0]) for row in rows])
+    return Structure(np.array(cell, float), x @ cell, kinds, species, tuple(s.rstrip("12") for s in species), 1.0, 0)
+
+
+def cells_within(matrix):
+    n = np.indices((13, 13, 13)).reshape(3, -1).T - 6
+    return n[(np.floor(n @ np.linalg.inv(matrix) + 1e-9) == 0).all(axis=1)]
+
+
+def repeated(structure, matrix):
+    shifts = cells_within(matrix) @ structure.cell
+    positions, kinds = (shifts[:, None] + structure.positions).reshape(-1, 3), np.tile(structure.kinds, len(shifts))
+    return replace(structure, cell=matrix @ structure.cell, positions=positions, kinds=kinds)
+
+
+def repeated_model(model, matrix):
+    """The same crystal and hoppings, described with a larger cell."""
+    cells, atoms = cells_within(matrix), len(model.structure.kinds)
+    index = {tuple(cell): n for n, cell in enumerate(cells)}
+
+    def enlarged(source):
+        size, blocks = len(source.orbitals), {}
+        for r, vector in enumerate(source.matrices.vectors):
+            for n, cell in enumerate(cells):
+                outer = np.floor((cell + vector) @ np.linalg.inv(matrix) + 1e-9).astype(int)
+                shape = (model.spin.channels, len(cells), size, len(cells), size)
+                block = blocks.setdefault(tuple(outer), np.zeros(shape, complex))
+                block[:, n, :, index[tuple(cell + vector - outer @ matrix)]] = source.matrices.terms[:, r]
+        terms = np.stack(list(blocks.values()), axis=1).reshape(model.spin.channels, len(blocks), len(cells) * size, -1)
+        orbitals = tuple(replace(o, atom=o.atom + n * atoms) for n in range(len(cells)) for o in source.orbitals)
+        return replace(source, orbitals=orbitals, matrices=LatticeSum(np.array(list(blocks)), terms))
+
+    return replace(
+        enlarged(model), structure=repeated(model.structure, matrix), interpolator=enlarged(model.interpolator)
+    )
