@@ -1,50 +1,105 @@
 """Models, and their files."""
 
 import os
-from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from qe_paoflow.arguments import FilePath
+from qe_paoflow.arguments import FilePath, as_path, require_type
 from qe_paoflow.data.arrays import Real
-from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.data.settings import ModelSettings, model_settings
 from qe_paoflow.model.hoppings import cut_hoppings
 from qe_paoflow.model.tight_binding import Model, as_points
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.storage.model import read_model, write_model
-from qe_paoflow.workflow.model import make_interpolator, make_model, possible_bases
+from qe_paoflow.workflow.model import construct, make_interpolator, possible_bases
 from qe_paoflow.writers.staging import staged
 from qe_paoflow.writers.wannier import wannier_files
 
 
 def build_hamiltonian(projections: Projections, scheme: str = "auto", **settings: Any) -> Model:
-    """A tight-binding model. The settings are those of &PAOFLOW, with dictionaries for shells and orbital_files."""
-    given = ModelSettings(scheme, **settings)
-    model = make_model(possible_bases(projections, given))
+    """Build a tight-binding model.
+
+    Parameters
+    ----------
+    projections : Projections
+    scheme : {"auto", "smooth", "filter"}
+    **settings
+        The variables of &PAOFLOW that shape the model, such as ``window=4`` (eV), ``shells={"Si": "3S 3P d"}``,
+        ``orbitals={"V": "t2g"}`` for a small model, or ``operators=True`` for the position and spin operators.
+
+    Returns
+    -------
+    Model
+    """
+    require_type("projections", projections, Projections)
+    given = model_settings(scheme=scheme, **settings)
+    model = construct(projections, given)[0]
     return cut_hoppings(model, given.hopping_cutoff)[0] if given.hopping_cutoff else model
 
 
 def interpolate_bands(projections: Projections, k: ArrayLike, *, window: float = 2.0, grow_basis: bool = True) -> Real:
-    """[spin, n, band] in eV on pw.x's scale, at crystal k [n, 3], by transformed interpolation.
+    """Bands at any k-points, by transformed interpolation. For repeated calls use `model.interpolator`.
 
-    The bands hold up to `window` eV above the Fermi level or conduction minimum. Higher ones are only rough.
+    Parameters
+    ----------
+    projections : Projections
+    k : array [n, 3]
+        Crystal coordinates.
+    window : float
+        The bands hold up to this many eV above the Fermi level or conduction minimum. Higher ones are only rough.
+    grow_basis : bool
+        Whether shells may be added.
+
+    Returns
+    -------
+    array [spin, n, band]
+        In eV on pw.x's scale.
     """
+    require_type("projections", projections, Projections)
     points, bases = as_points(k), possible_bases(projections, ModelSettings(window=window, grow_basis=grow_basis))
     return make_interpolator(bases).eigenvalues(points)[..., : projections.run.bands.count]
 
 
 def save_model(model: Model, path: FilePath) -> None:
-    with staged() as files, files.path(Path(path)) as draft:
+    """Store a model as HDF5, as the main job does in `<filham>_model.h5`.
+
+    Parameters
+    ----------
+    model : Model
+    path : str or path
+    """
+    require_type("model", model, Model)
+    with staged() as files, files.path(as_path("path", path)) as draft:
         write_model(draft, model)
 
 
 def load_model(path: FilePath) -> Model:
-    return read_model(Path(path))
+    """Open the model file of this or any earlier release.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Model
+    """
+    return read_model(as_path("path", path))
 
 
 def write_wannier90(model: Model, stem: FilePath) -> None:
-    """`stem`_hr.dat, `stem`_centres.xyz, `stem`.win and `stem`_orbitals.txt; with collinear spin, for each spin."""
+    """Write a model in Wannier90's files, in eV and Å.
+
+    Parameters
+    ----------
+    model : Model
+    stem : str or path
+        The start of the names `_hr.dat`, `_centres.xyz`, `.win` and `_orbitals.txt`. With collinear spin the first
+        three are written for `_up` and for `_dn`.
+    """
+    require_type("model", model, Model)
+    as_path("stem", stem)
     with staged() as files:
         for ending, content in wannier_files(model):
             files.write(os.fspath(stem) + ending, content)

@@ -5,20 +5,22 @@ A name such as 3P is an orbital of the pseudopotential. A letter alone, such as 
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qe_paoflow.basis.atomic import normalised, truncated, upf_orbitals
+from qe_paoflow.basis.atomic import make_shells, normalised, truncated, upf_orbitals
 from qe_paoflow.basis.harmonics import LETTERS
 from qe_paoflow.basis.pseudo_atom import MESH, STEPS
+from qe_paoflow.basis.shells import Basis
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.pseudo import Pseudopotential, Radial
-from qe_paoflow.data.run import SpinMode
+from qe_paoflow.data.run import Run, SpinMode
 
 DAMPING_RADIUS = 5.0  # bohr
 Catalogue = dict[str, list[Radial]]  # a name has two functions, j = l ± 1/2, with spin-orbit
+ShellNames = tuple[tuple[str, ...], ...]  # the shells of each species
 
 
 def name_of(f: Radial, earlier: Sequence[Radial]) -> str:
@@ -72,3 +74,27 @@ def named_functions(catalogue: Catalogue, names: Sequence[str], width: float) ->
     present = [f for name in names if name not in tuple(LETTERS[:4]) for f in catalogue[name]]
     groups = [catalogue.get(name) or [added_function(LETTERS.index(name), width, present)] for name in names]
     return [replace(f, occupation=max(f.occupation, 0)) for group in groups for f in group]
+
+
+@dataclass(frozen=True, eq=False)
+class ShellLibrary:
+    """The functions that each species can have, and the ones to start from."""
+
+    run: Run
+    catalogues: tuple[Catalogue, ...]
+    widths: Real  # [species], of the functions that we add
+    names: ShellNames
+    listed: tuple[bool, ...]  # whether the user gave the species' shells
+
+    def basis(self, names: ShellNames) -> Basis:
+        functions = map(named_functions, self.catalogues, names, self.widths)
+        return Basis(tuple(make_shells(f, self.run.spin) for f in functions), self.run.structure.kinds)
+
+
+def shell_names(basis: Basis) -> ShellNames:
+    return tuple(tuple(dict.fromkeys(shell.radial.label for shell in shells)) for shells in basis.shells)
+
+
+def shell_lists(species: Sequence[str], basis: Basis) -> dict[str, str]:
+    """The value of `shells` that gives this basis."""
+    return dict(zip(species, map(" ".join, shell_names(basis)), strict=True))

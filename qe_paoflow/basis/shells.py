@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from qe_paoflow.basis.harmonics import LETTERS, NAMES, coupled_states, product_states
-from qe_paoflow.data.arrays import Complex, Integer
+from qe_paoflow.basis.harmonics import LETTERS, NAMES, coupled_states, product_states, textbook_signs
+from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.pseudo import Radial
 
 
@@ -36,24 +36,48 @@ class Shell:
 
 @dataclass(frozen=True)
 class Orbital:
-    """The label of one state of a basis."""
+    """The label of one orbital.
 
-    atom: int  # from 0
+    Attributes
+    ----------
+    atom : int
+        Counted from 0.
+    species, shell : str
+        Such as Fe1 and 3D.
+    l, m : int
+        m counts from 0 in the order m = 0, cos φ, sin φ, ... It is None for |l j m_j⟩ states, hybrids and bonds.
+    spin : float or None
+        s_z of a spinor made of one real function.
+    j, m_j : float or None
+    offset : tuple of 3 floats
+        From the atom to the orbital's site, cartesian and in bohr. Not zero for an orbital in a bond or a void.
+    """
+
+    atom: int
     species: str
-    shell: str  # such as 3P
+    shell: str
     l: int
-    m: int | None  # from 0, in the order m = 0, cos φ, sin φ, ...; None for |l j m_j⟩ states
-    spin: float | None  # s_z of a spinor made of one real harmonic
+    m: int | None
+    spin: float | None
     j: float | None
     m_j: float | None
+    offset: tuple[float, ...] = (0.0, 0.0, 0.0)
+    label: str = ""  # the name of a small model's orbital, which may be a combination or have axes of its own
 
     @property
     def name(self) -> str:
-        """Such as px, dxy up or p j=1.5 m_j=-0.5."""
+        """Such as px, dxy up, sp3-1 or p j=1.5 m_j=-0.5."""
+        spin = "" if self.spin is None else " up" if self.spin > 0 else " down"
+        if self.label:
+            return self.label + spin
         if self.m is None:
             return f"{LETTERS[self.l]} j={self.j} m_j={self.m_j}"
-        spin = "" if self.spin is None else " up" if self.spin > 0 else " down"
         return LETTERS[self.l] + NAMES[self.l][self.m] + spin
+
+    @property
+    def kind(self) -> str:
+        """The letter of l, or what else it is: sp, sp2, sp3 or bond."""
+        return self.label.split("-")[0] if self.label and self.m is None and self.j is None else LETTERS[self.l]
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,3 +162,21 @@ def block_diagonal(blocks: Sequence[Complex]) -> Complex:
         result[..., row : row + block.shape[-2], column : column + block.shape[-1]] = block
         row, column = row + block.shape[-2], column + block.shape[-1]
     return result
+
+
+def wannier_convention(basis: Basis) -> tuple[Integer, Real]:
+    """The states with spin as the fastest index, and the signs that give each a positive outer lobe."""
+    order, signs = [], []
+    for _, shell, states in basis.sites():
+        order.append(np.arange(states.start, states.stop).reshape(shell.components, -1).T.ravel())
+        signs.append(np.repeat(textbook_signs(shell.l) * shell.radial.outer_sign, shell.components))
+    return np.concatenate(order), np.concatenate(signs)
+
+
+def same_functions(a: Basis, b: Basis) -> bool:
+    """Whether two bases have the same shells, under the same names."""
+
+    def described(basis: Basis) -> list[list[tuple[object, ...]]]:
+        return [[(s.radial.label, s.l, s.j, s.radial.values.tobytes()) for s in shells] for shells in basis.shells]
+
+    return described(a) == described(b)

@@ -5,33 +5,18 @@ from math import ceil, pi
 import numpy as np
 
 from qe_paoflow.basis.kgrid import full_group, is_symmetric
-from qe_paoflow.building.frame import Frame
-from qe_paoflow.building.outcome import Outcome
+from qe_paoflow.building.candidate import Candidate
+from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.data.run import Run
+from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.model.tight_binding import Accuracy
-from qe_paoflow.model.window import DEGENERATE, aligned, largest_error
+from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.units import BOHR, RYDBERG
 
-MISSED = 0.1  # eV: a state that a model misses by more ends the range in which it is trusted
-CAUTION = 1.5  # centres the ratio of estimated to true error, which spreads further below 1 than above
 LARGE = 0.01  # eV: an estimated η₂ above this gets a warning
 FINE_SPACING = 0.2  # 1/Å between k-points, which gives meV
 HEADROOM = 10.0  # eV of bands above the window that a smooth interpolation wants
 THICK = 12.5  # bohr: a cell this long in one direction needs no sampling there
-
-
-def accuracy(outcome: Outcome, limit: float, error: float) -> Accuracy:
-    """Of a model that holds below `limit`, given the estimate `error` of its η₂."""
-    deviation = largest_error(*aligned(outcome.levels, outcome.frame.energies), limit)
-    return Accuracy(limit, deviation, CAUTION * error if outcome.frame.interpolates else None)
-
-
-def first_miss(outcome: Outcome) -> float:
-    """Just below the lowest state that is missed, and at most the window's limit."""
-    count = min(outcome.levels.shape[-1], outcome.frame.energies.shape[-1])
-    levels, (reference, beyond) = outcome.levels[..., :count], np.split(outcome.frame.energies, [count], axis=-1)
-    missed = np.append(np.minimum(levels, reference)[np.abs(levels - reference) > MISSED], beyond)
-    return float(np.min(missed - DEGENERATE, initial=outcome.frame.window.limit))
 
 
 def bands_to_reach(run: Run, level: float) -> int:
@@ -50,39 +35,39 @@ def fine_grid(run: Run, shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(np.where(vacuum, 1, np.maximum(wanted, shape)).tolist())
 
 
-def band_advice(frame: Frame) -> list[str]:
-    run, window = frame.run, frame.window
+def band_advice(bands: ProjectedBands) -> list[str]:
+    run, window = bands.run, bands.window
     if window.known >= window.top:
         return []
-    enough = bands_to_reach(run, window.top + HEADROOM * frame.interpolates)
+    enough = bands_to_reach(run, window.top + HEADROOM * bands.interpolates)
     return [
         f"nbnd is the limit: the {run.bands.count} bands cover only up to {window.known:.2f} eV, and the window goes "
         f"to {window.top:.2f} eV. Run pw.x with nbnd={enough}."
     ]
 
 
-def filter_advice(frame: Frame, found: Accuracy) -> list[str]:
-    lines = band_advice(frame)
-    if found.trusted < frame.run.bands.reference - 2 * DEGENERATE:
+def filter_advice(bands: ProjectedBands, accuracy: Accuracy) -> list[str]:
+    lines = band_advice(bands)
+    if accuracy.trusted < bands.run.bands.reference - 2 * DEGENERATE:
         lines.append(
-            f"The filtered model holds only up to {found.trusted:.2f} eV, below the Fermi level. Lower `threshold`, "
+            f"The filtered model holds only up to {accuracy.trusted:.2f} eV, below the Fermi level. Lower `threshold`, "
             "raise `kappa`, or use scheme='auto'."
         )
     return lines
 
 
-def advice(frame: Frame, found: Accuracy, may_grow: bool) -> list[str]:
+def smooth_advice(bands: ProjectedBands, accuracy: Accuracy, may_grow: bool) -> list[str]:
     """For a smooth model or an interpolator."""
-    run, window, lines = frame.run, frame.window, band_advice(frame)
-    lowest, large = frame.lowest_projectability(window.limit), (found.estimate or 0) > LARGE
-    if found.trusted < window.limit or (large and lowest < 0.3):
+    run, window, lines = bands.run, bands.window, band_advice(bands)
+    lowest, large = bands.lowest_projectability(window.limit), (accuracy.estimate or 0) > LARGE
+    if accuracy.trusted < window.limit or (large and lowest < 0.3):
         cure = "Lower `window`, or add shells with `shells`" if may_grow else "Let the basis grow, or add shells"
         lines.append(
             f"The basis is the limit: a state in the window has a projectability of {lowest:.2f}, and the bands hold "
-            f"up to {found.trusted:.2f} eV. {cure}."
+            f"up to {accuracy.trusted:.2f} eV. {cure}."
         )
-    if large and frame.sampling is not None:
-        error, grid = f"the estimated error is {1e3 * (found.estimate or 0):.0f} meV", frame.sampling.mapping.grid
+    if large and bands.sampling is not None:
+        error, grid = f"the estimated error is {1e3 * (accuracy.estimate or 0):.0f} meV", bands.sampling.mapping.grid
         if 0 <= window.known - window.top < HEADROOM:
             lines.append(
                 f"nbnd may be the limit: {error}, and the bands end only {window.known - window.top:.1f} eV above the "
@@ -102,3 +87,9 @@ def advice(frame: Frame, found: Accuracy, may_grow: bool) -> list[str]:
                 "bands rough."
             )
     return lines
+
+
+def model_advice(candidate: Candidate, accuracy: Accuracy, asked: ModelSettings) -> list[str]:
+    if candidate.settings.scheme == "filter":
+        return filter_advice(candidate.bands, accuracy)
+    return smooth_advice(candidate.bands, accuracy, asked.grow_basis)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qe_paoflow.building.filter import filtered_hamiltonian, kept_columns
+from qe_paoflow.building.filter import filter_rotation, filtered_hamiltonian
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.projection.lowdin import Projections, adjoint
@@ -16,7 +16,7 @@ def projector_matrix(projections: Projections, spin: int = 0, k: int = 0) -> Com
 
 def lowest_states(projections: Projections, nstates: int, spin: int, k: int) -> tuple[Complex, Real]:
     """A [orbital, state] and E [state] for a forced number of states."""
-    a = kept_columns(projections.coefficients[spin, k, :, :nstates], np.array([True]), forced=True)
+    a = filter_rotation(projections.coefficients[spin, k, :, :nstates], np.array([True]), forced=True)
     return a, projections.energies[spin, k, :nstates] - projections.fermi_energy
 
 

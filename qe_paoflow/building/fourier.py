@@ -1,15 +1,11 @@
-"""Between H(k) on a grid and H(R), with minimal-distance replicas.
-
-H_ij(k) = Σ_R exp(2πi k·R) H_ij(R), where H_ij(R) = ⟨i, cell 0|H|j, cell R⟩. This lattice gauge, which is
-Wannier90's, puts no atomic position in the phase.
-"""
+"""Between H(k) on a grid and H(R), with minimal-distance replicas."""
 
 from dataclasses import dataclass
 from itertools import permutations, product
 
 import numpy as np
 
-from qe_paoflow.basis.shells import Basis
+from qe_paoflow import limits
 from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import Grid
@@ -24,7 +20,7 @@ class Replicas:
 
     grid: Grid
     vectors: Integer  # [R, 3]
-    weights: Real  # [R, atom, atom], summing to 1 over the images
+    weights: Real  # [R, site, site], summing to 1 over the images
 
 
 def reduced(lattice: Integer, cell: Real) -> Integer:
@@ -41,6 +37,7 @@ def reduced(lattice: Integer, cell: Real) -> Integer:
 
 
 def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
+    """The sites are the positions of `structure`."""
     supercell = reduced(np.diag(grid.shape), structure.cell)
     shifts = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
     steps = shifts @ structure.cell
@@ -62,16 +59,18 @@ def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
     return Replicas(grid, vectors, weights)
 
 
-def to_real_space(matrices: Complex, replicas: Replicas, basis: Basis) -> LatticeSum:
-    """From matrices [spin, grid point, orbital, orbital]. The sum gives them back exactly at the grid points."""
+def to_real_space(matrices: Complex, replicas: Replicas, sites: Integer) -> LatticeSum:
+    """From matrices [spin, grid point, orbital, orbital] and sites [orbital]. The sum is exact at the grid points."""
     from scipy import fft
 
     grid, vectors = replicas.grid, replicas.vectors
+    values = matrices[:, 0].size * len(vectors)
+    limits.require_at_most(values, limits.ARRAY_VALUES, "matrix elements", "H(R)", "Use a coarser grid or fewer shells")
+    # H(R) = (1/N) Σ_k exp(-2πi k·R) H(k)
     periodic = fft.fftn(matrices.reshape(len(matrices), *grid.shape, -1), axes=(1, 2, 3), norm="forward")
     cells = np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")
     terms = periodic.reshape(matrices.shape).take(cells, axis=1)
-    atoms = basis.state_atoms
-    terms *= replicas.weights[:, atoms[:, None], atoms]
+    terms *= replicas.weights[:, sites[:, None], sites]
     if any(grid.offset):
         terms *= np.exp(-2j * np.pi * vectors @ (np.array(grid.offset) / grid.shape))[:, None, None]
     return LatticeSum(vectors, terms)

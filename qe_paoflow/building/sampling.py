@@ -1,23 +1,19 @@
-"""From matrices at the run's k-points to a function of k, and how well the grid pins that function down."""
+"""A run's grid in real space, and how well it pins a function of k down."""
 
 from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
 
-from qe_paoflow import limits
 from qe_paoflow.basis.kgrid import GridMap, find_grid
-from qe_paoflow.basis.shells import Basis
-from qe_paoflow.building.fourier import Replicas, minimal_replicas, reduced, to_real_space
-from qe_paoflow.building.representation import Representation
-from qe_paoflow.data.arrays import Boolean, Complex, Real
+from qe_paoflow.building.fourier import Replicas, minimal_replicas, reduced
+from qe_paoflow.data.arrays import Integer, Real
+from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import Run
-from qe_paoflow.model.lattice_sum import LatticeSum, Samples
-from qe_paoflow.model.window import degenerate_sets
-from qe_paoflow.projection.lowdin import adjoint
+from qe_paoflow.model.lattice_sum import LatticeSum
+from qe_paoflow.model.window import PROBES
 
 RIM = 0.8  # the outer part of the supercell starts at this share of the way to its boundary
-BROKEN = 0.1  # relative change under symmetrisation that shows a cut degenerate set
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +22,18 @@ class Sampling:
 
     mapping: GridMap
     replicas: Replicas
-    rim: Real  # [R, atom, atom], rising from 0 to 1 towards the boundary of the Wigner-Seitz supercell
+    rim: Real  # [R, site, site], rising from 0 to 1 towards the boundary of the Wigner-Seitz supercell
 
 
 def make_sampling(run: Run) -> Sampling | None:
-    """None for a band path."""
-    if (mapping := find_grid(run)) is None:
-        return None
-    structure, replicas = run.structure, minimal_replicas(run.structure, mapping.grid)
+    """With the atoms as sites. None for a band path."""
+    mapping = find_grid(run)
+    return sampling_of_sites(mapping, run.structure) if mapping else None
+
+
+def sampling_of_sites(mapping: GridMap, structure: Structure) -> Sampling:
+    """The sites are the positions of `structure`."""
+    replicas = minimal_replicas(structure, mapping.grid)
     neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
     t = neighbours @ reduced(np.diag(mapping.grid.shape), structure.cell) @ structure.cell
     cell, first, second = np.nonzero(replicas.weights)
@@ -44,27 +44,12 @@ def make_sampling(run: Run) -> Sampling | None:
     return Sampling(mapping, replicas, rim)
 
 
-def function_of_k(
-    matrices: Complex, run: Run, representation: Representation, sampling: Sampling | None
-) -> LatticeSum | Samples:
-    """From symmetrised matrices [spin, k, orbital, orbital]."""
-    if sampling is None:
-        return Samples(run.bands.kpoints, matrices)
-    values = matrices[:, 0].size * len(sampling.replicas.vectors)
-    limits.require_at_most(values, limits.ARRAY_VALUES, "matrix elements", "H(R)", "Use a coarser grid or fewer shells")
-    return to_real_space(representation.unfolded(matrices, sampling.mapping), sampling.replicas, representation.basis)
+def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer) -> tuple[Real, Real]:
+    """Eigenvalues [spin, probe, band] between the grid points, with and without the terms near the boundary.
 
-
-def rim_of(series: LatticeSum, sampling: Sampling, basis: Basis) -> LatticeSum:
-    """The terms near the boundary. They are as large as those beyond it, which the grid cannot resolve."""
-    outer, atoms = np.flatnonzero(sampling.rim.any(axis=(1, 2))), basis.state_atoms
-    return LatticeSum(series.vectors[outer], series.terms[:, outer] * sampling.rim[outer][:, atoms[:, None], atoms])
-
-
-def cut_by_nbnd(b: Complex, energies: Real, representation: Representation) -> Boolean:
-    """[spin, k, band], the states of a top degenerate set that lacks partners: its span is not symmetric."""
-    sets = degenerate_sets(energies)
-    top = sets == sets[..., -1:]
-    span = b * top[..., None, :] @ adjoint(b)
-    change = np.linalg.norm(representation.symmetrised(span) - span, axis=(2, 3))
-    return top & (change > BROKEN * np.linalg.norm(span, axis=(2, 3)) + 1e-8)[..., None]
+    Those terms are as large as the ones beyond it, which the grid cannot resolve.
+    """
+    outer, probes = np.flatnonzero(sampling.rim.any(axis=(1, 2))), PROBES * (np.array(sampling.mapping.grid.shape) > 1)
+    rim = LatticeSum(series.vectors[outer], series.terms[:, outer] * sampling.rim[outer][:, sites[:, None], sites])
+    whole = series.at(probes)
+    return np.linalg.eigvalsh(whole), np.linalg.eigvalsh(whole - rim.at(probes))

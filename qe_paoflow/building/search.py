@@ -1,95 +1,101 @@
-"""Choosing the settings of the smooth scheme on one basis, by an estimate of the error."""
+"""Choosing the basis and the settings of the smooth scheme, by an estimate of the error."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.building.frame import Frame
-from qe_paoflow.building.outcome import CLOSE, Outcome, judged
-from qe_paoflow.building.smooth import MARGIN, Subspace, pinned, subspace
+from qe_paoflow.building.bases import Bases, projects_poorly
+from qe_paoflow.building.candidate import CLOSE, Candidate, measured_candidate
+from qe_paoflow.building.projected_bands import ProjectedBands
+from qe_paoflow.building.rotation import Rotation
+from qe_paoflow.building.smooth import MARGIN, pinned
 from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.model.transforms import Saturation, Softplus
+from qe_paoflow.errors import InputError
+from qe_paoflow.model.transforms import Saturation, Softplus, Transform
 from qe_paoflow.model.window import aligned, largest_error
 
 SOFTNESSES = (0.8, 1.3, 2.0, 3.0, 4.5)  # eV
 FIRST_SOFTNESS = 3.0
-BENDS = (2.5, 3.6, 6.0, 12.0)  # eV from the window to kappa. The first interpolates best, the last distorts least.
+COMPRESSIONS = (
+    2.5,
+    3.6,
+    6.0,
+    12.0,
+)  # eV from the window to kappa. The first interpolates best, the last distorts least.
 KNEE_BELOW, KNEE_WIDTH = 1.0, 1.5  # eV, of the interpolator's transform under the window's top
+PLAIN_GOAL, INTERPOLATOR_GOAL = 5e-3, 5e-4  # eV: a basis that gives this η₂ stays as it is
 GOOD = 1e-3  # eV: an η₂ that needs no improving
-WORTH = 1.1  # a step must lower the error by this factor
+WORTH = 1.1  # another softness must lower the error by this factor
+GAIN = 2.0  # and a larger basis by this one
 
 
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """One setting of the smooth scheme, and how it did."""
+def best_plain_model(bases: Bases, settings: ModelSettings) -> Candidate:
+    """H itself up to the window's top. Above it the bands are compressed no more than the accuracy needs."""
+    bands = bases.first
+    start, zero = bands.window.top + MARGIN, bands.run.bands.reference
+    if settings.kappa is not None and settings.kappa < start - zero + 0.1:
+        cure = f"Use more than {start - zero + 0.11:.2f}, or lower `window`"
+        raise InputError("kappa", f"{settings.kappa} eV is not above the window of the smooth scheme", cure)
+    # Rounded as they are printed, so that the printed settings repeat the model exactly.
+    kappas = [round(start + height - zero, 2) for height in COMPRESSIONS[0 if bands.interpolates else -1 :]]
+    tight, *looser = (
+        (Saturation(start, zero + kappa), replace(settings, scheme="smooth", kappa=kappa))
+        for kappa in (kappas if settings.kappa is None else [settings.kappa])
+    )
+    best = search(bases, *tight, PLAIN_GOAL)
+    allowed = max(GOOD, best.error * WORTH)
+    for transform, given in looser:
+        other = smooth_candidate(best.bands, best.rotation, transform, replace(given, softness=best.settings.softness))
+        if other.error > allowed or other.largest_miss > 2 * best.largest_miss:
+            break
+        best = other
+    return best
 
-    softness: float
-    transform: Saturation | Softplus
-    exact: bool  # whether its low eigenvalues are pinned to pw.x's
-    outcome: Outcome
+
+def best_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Candidate:
+    """f(H), whose eigenvalues give the bands. Its basis grows until η₂ is below `goal`."""
+    return search(bases, Softplus(bases.first.window.top - KNEE_BELOW, KNEE_WIDTH), ModelSettings("smooth"), goal)
 
 
-def attempt(
-    frame: Frame, space: Subspace, softness: float, transform: Saturation | Softplus, exact: bool | None
-) -> Trial:
-    """With exact=None, pin the eigenvalues if they are not close."""
-    to_energies = transform.inverse if isinstance(transform, Softplus) else np.asarray
-    matrices = frame.representation.symmetrised(space.matrix(transform))
-    if exact is None:
-        levels = to_energies(np.linalg.eigvalsh(matrices))
-        exact = not frame.interpolates or largest_error(*aligned(levels, frame.energies), frame.window.top) > CLOSE
-    if exact:
-        matrices = frame.representation.symmetrised(pinned(matrices, frame.energies, transform, frame.window.top))
-    return Trial(softness, transform, exact, judged(frame, matrices, frame.window.limit, to_energies))
+def search(bases: Bases, transform: Transform, settings: ModelSettings, goal: float) -> Candidate:
+    """Take each step of growth that pays, until the error is below `goal`."""
+    best = best_softness(bases, bases.first, transform, settings)
+    for step in bases.pool.steps if bases.pool else ():
+        if (best.error < goal and best.largest_miss <= CLOSE) or not projects_poorly(best.bands):
+            break
+        larger = bases.grown(best.bands, step)
+        if larger and (other := best_softness(bases, larger, transform, settings)).beats(best, GAIN):
+            best = other
+    return best
 
 
-def descend(build: Callable[[float], Trial], softness: float | None) -> Trial:
-    """Step through SOFTNESSES for as long as the error falls."""
-    best = build(softness or FIRST_SOFTNESS)
-    if softness:
-        return best
+def best_softness(bases: Bases, bands: ProjectedBands, transform: Transform, settings: ModelSettings) -> Candidate:
+    """Step through SOFTNESSES, downwards and else upwards, for as long as the error falls."""
+
+    def candidate(softness: float) -> Candidate:
+        rotation = bases.rotation(bands, softness)
+        return smooth_candidate(bands, rotation, transform, replace(settings, softness=softness))
+
+    best = first = candidate(settings.softness or FIRST_SOFTNESS)
     start = SOFTNESSES.index(FIRST_SOFTNESS)
-    for side in (SOFTNESSES[start - 1 :: -1], SOFTNESSES[start + 1 :]):
-        for value in side:
-            if best.outcome.error < GOOD / 2 or not (trial := build(value)).outcome.beats(best.outcome, WORTH):
+    for side in () if settings.softness else (SOFTNESSES[start - 1 :: -1], SOFTNESSES[start + 1 :]):
+        for softness in side:
+            if best.error < GOOD / 2 or not (other := candidate(softness)).beats(best, WORTH):
                 break
-            best = trial
-        if best.softness != FIRST_SOFTNESS:
+            best = other
+        if best is not first:
             break
     return best
 
 
-class Search:
-    """The best plain model and the best interpolator on one frame. Each softness costs one SVD, which they share."""
-
-    def __init__(self, frame: Frame, settings: ModelSettings) -> None:
-        self.frame, self.settings = frame, settings
-        self.subspace = cache(lambda softness: subspace(frame.b, frame.energies, frame.window.top, softness))
-
-    def interpolator(self) -> Trial:
-        transform = Softplus(self.frame.window.top - KNEE_BELOW, KNEE_WIDTH)
-        return descend(lambda t: attempt(self.frame, self.subspace(t), t, transform, None), None)
-
-    def plain(self) -> Trial:
-        """With the first of BENDS, unless kappa is given or nothing is interpolated."""
-        bend = BENDS[0 if self.frame.interpolates else -1]
-        return descend(lambda softness: self.bent(softness, bend), self.settings.softness)
-
-    def mildest(self, best: Trial) -> Trial:
-        """Bend the bands above the window no more than the accuracy needs."""
-        allowed = max(GOOD, best.outcome.error * WORTH)
-        for bend in BENDS[1:] if self.frame.interpolates and self.settings.kappa is None else ():
-            trial = self.bent(best.softness, bend)
-            if trial.outcome.error > allowed or trial.outcome.worst > 2 * best.outcome.worst:
-                break
-            best = trial
-        return best
-
-    def bent(self, softness: float, bend: float) -> Trial:
-        start, zero = self.frame.window.top + MARGIN, self.frame.run.bands.reference
-        # Rounded as it is printed, so that the printed settings repeat the model exactly.
-        kappa = round(start + bend - zero, 2) if self.settings.kappa is None else self.settings.kappa
-        transform = Saturation(start, zero + kappa)
-        return attempt(self.frame, self.subspace(softness), softness, transform, self.settings.exact_on_grid)
+def smooth_candidate(
+    bands: ProjectedBands, rotation: Rotation, transform: Transform, settings: ModelSettings
+) -> Candidate:
+    """U g(E) U†, symmetrised. Unless the settings say, its eigenvalues are pinned if they are not close to pw.x's."""
+    matrices, exact = bands.representation.symmetrised(rotation.matrix(transform)), settings.exact_on_grid
+    if exact is None and not (exact := not bands.interpolates):
+        levels = transform.energies(np.linalg.eigvalsh(matrices))
+        exact = largest_error(*aligned(levels, bands.energies), bands.window.top) > CLOSE
+    if exact:
+        matrices = bands.representation.symmetrised(pinned(matrices, bands.energies, transform, bands.window.top))
+    return measured_candidate(bands, rotation, transform, matrices, replace(settings, exact_on_grid=exact))

@@ -8,11 +8,11 @@ put at a ceiling energy c, as are the states above c. With S = B (w² - w_c²) B
 Low states outweigh high ones, so they come through almost exactly, and nothing is cut off abruptly.
 """
 
-from dataclasses import dataclass
 from math import pi, sqrt
 
 import numpy as np
 
+from qe_paoflow.building.rotation import Rotation
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.model.transforms import Transform
 from qe_paoflow.model.window import fermi_function
@@ -25,32 +25,18 @@ FADE_START, FADE_WIDTH = 2.6, 1.5  # eV above the window, where `pinned` lets go
 LARGEST_PIN = 1.0  # eV: a level further off than this is another state, and no correction should hide that
 
 
-@dataclass(frozen=True, eq=False)
-class Subspace:
-    """The states as the orbitals see them, for one softness."""
-
-    columns: Complex  # [spin, k, orbital, band], S^{-1/2} B w
-    energies: Real  # [spin, k, band], at most the ceiling
-    ceiling: float
-
-    def matrix(self, transform: Transform) -> Complex:
-        """g(H) as [spin, k, orbital, orbital]."""
-        rest = float(transform(np.array(self.ceiling)))
-        weighted = self.columns * (transform(self.energies) - rest)[..., None, :]
-        return rest * np.eye(self.columns.shape[-2]) + weighted @ adjoint(self.columns)
-
-
-def subspace(b: Complex, energies: Real, top: float, softness: float) -> Subspace:
-    """For B [spin, k, orbital, band] and a window that ends at `top`."""
+def smooth_rotation(b: Complex, energies: Real, top: float, softness: float) -> Rotation:
+    """U = S^{-1/2} B w, for B [spin, k, orbital, band] and a window that ends at `top`."""
     top += MARGIN
     ceiling = float(np.clip(energies[..., -1].min(), top + LEAST_HEADROOM * softness, top + MOST_HEADROOM * softness))
     energies = np.minimum(energies, ceiling)
+    # w(E) = 1 / (1 + exp((E - μ)/T)), with μ = top - 6T
     w, w_c = (fermi_function((e - top) / softness + FLAT_BELOW) for e in (energies, np.array(ceiling)))
     d = np.sqrt(np.maximum(w**2 - w_c**2, 0))
     # With B d = U s V†, S^{-1/2} B d = U s (s² + w_c²)^{-1/2} V†. S itself is too ill-conditioned to form.
     u, s, v = np.linalg.svd(b * d[..., None, :], full_matrices=False)
     ratio = np.divide(w, d, out=np.zeros_like(d), where=d > 1e-4 * w)
-    return Subspace(u * (s / np.hypot(s, w_c))[..., None, :] @ v * ratio[..., None, :], energies, ceiling)
+    return Rotation(u * (s / np.hypot(s, w_c))[..., None, :] @ v * ratio[..., None, :], energies, ceiling)
 
 
 def pinned(matrices: Complex, energies: Real, transform: Transform, top: float) -> Complex:

@@ -9,5 +9,5 @@ class Format:
     version: int
 
 
-PROJECTIONS = Format("qe-paoflow projections", 1)
-MODEL = Format("qe-paoflow model", 1)
+PROJECTIONS = Format("qe-paoflow projections", 2)
+MODEL = Format("qe-paoflow model", 2)

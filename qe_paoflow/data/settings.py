@@ -2,11 +2,11 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from math import isfinite
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from qe_paoflow import limits
-from qe_paoflow.arguments import require
+from qe_paoflow.arguments import require, require_choice, require_flag, require_integer, require_number
 from qe_paoflow.errors import InputError
 
 SCHEMES = ("auto", "smooth", "filter")
@@ -88,18 +88,30 @@ class ModelSettings:
     shells: Mapping[str, str] = field(default_factory=dict)  # species -> "3S 3P d"
     orbital_files: Mapping[str, str] = field(default_factory=dict)  # species -> UPF
     hopping_cutoff: float = 0.0  # eV
+    operators: bool = False  # whether to add r(R), and σ(R) for spinors
 
     def __post_init__(self) -> None:
         for name, choices in (("scheme", SCHEMES), ("filter_by", (*FILTERS, None)), ("shift", (*SHIFTS, None))):
-            cure = "Use " + " or ".join(repr(choice) for choice in choices if choice)
-            require(getattr(self, name) in choices, name, getattr(self, name), cure)
-        require(abs(self.window) < 1e3, "window", self.window, "Give eV above the Fermi level or conduction minimum")
-        require(abs(self.kappa or 0) < 1e5, "kappa", self.kappa, "Give eV above the Fermi level")
-        require(self.threshold is None or 0 < self.threshold <= 1, "threshold", self.threshold, "Use a value in (0, 1]")
-        require(self.nstates is None or self.nstates > 0, "nstates", self.nstates, "Keep at least one state")
-        require(self.softness is None or 0.1 <= self.softness <= 100, "softness", self.softness, "Use 0.1 to 100 eV")
-        cutoff = self.hopping_cutoff
-        require(isfinite(cutoff) and cutoff >= 0, "hopping_cutoff", cutoff, "Give a positive energy in eV")
+            require_choice(name, getattr(self, name), choices)
+        require_number("window", self.window, "Give eV above the Fermi level or conduction minimum", -1e3, 1e3)
+        require_number("hopping_cutoff", self.hopping_cutoff, "Give a positive energy in eV", -1e-300)
+        for name, cure, low, high in (
+            ("kappa", "Give eV above the Fermi level", -1e5, 1e5),
+            ("threshold", "Use a value in (0, 1]", 0, 1 + 1e-15),
+            ("softness", "Use 0.1 to 100 eV", 0.1 - 1e-15, 100 + 1e-12),
+        ):
+            if self.given(name):
+                require_number(name, getattr(self, name), cure, low, high)
+        if self.given("nstates"):
+            require_integer("nstates", self.nstates, "Keep a whole number of states, at least one", 1)
+        for name in ("grow_basis", "operators", *self.given("exact_on_grid")):
+            require_flag(name, getattr(self, name))
+        for name, example in (("shells", "3S 3P d"), ("orbital_files", "Si.upf")):
+            table = getattr(self, name)
+            fits = isinstance(table, Mapping) and all(
+                isinstance(x, str | os.PathLike) for x in (*table, *table.values())
+            )
+            require(fits, name, table, f"Give a dictionary such as {{'Si': '{example}'}}")
         if (given := self.given(*FILTER_ONLY)) and (self.scheme == "smooth" or self.given(*SMOOTH_ONLY)):
             raise InputError(given[0], "it belongs to the filter scheme", "Use scheme='filter' alone, or remove it")
         if (given := self.given(*SMOOTH_ONLY)) and self.scheme == "filter":
@@ -117,12 +129,21 @@ class ModelSettings:
         return self.scheme == "filter" or bool(chosen)
 
 
+def model_settings(**given: Any) -> ModelSettings:
+    """From a Python user's keywords."""
+    known = [field.name for field in fields(ModelSettings)]
+    if unknown := [name for name in given if name not in known]:
+        raise InputError(unknown[0], "there is no such setting", f"Use {', '.join(known)}")
+    return ModelSettings(**given)
+
+
 @dataclass(frozen=True)
 class ExtraSettings:
     """The rest of &PAOFLOW: which further files to write."""
 
     hamiltonian: bool = True
     filham: str = ""
+    write_tb: bool = False
     filhdf5: str = ""
     lmspin: bool = False
     generate_orbitals: bool | None = None  # None: only when no species has any

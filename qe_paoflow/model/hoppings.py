@@ -6,18 +6,31 @@ from math import hypot
 
 import numpy as np
 
+from qe_paoflow.arguments import require_number, require_type
 from qe_paoflow.data.run import Grid
 from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.model.tight_binding import Accuracy, Model
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import PROBES, band_distance, largest_error
 
 
 def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
-    """The model without the hoppings below `cutoff` (eV), and the largest shift of a trusted band that this causes.
+    """Drop small hoppings. All elements between two shells go together, by their norm, so the symmetry stays.
 
-    All elements between two shells go together, by their Frobenius norm, so the symmetry stays. The model's accuracy
-    grows by the shift.
+    Parameters
+    ----------
+    model : Model
+    cutoff : float
+        In eV.
+
+    Returns
+    -------
+    Model
+        Its accuracy has grown by the shift.
+    float
+        The largest shift of a trusted band on a sample of k-points, in eV.
     """
+    require_type("model", model, Model)
+    require_number("cutoff", cutoff, "Give an energy in eV that is not negative", -1e-300)
     series, shells = model.hoppings, [(orbital.atom, orbital.shell) for orbital in model.orbitals]
     first = np.array([True, *(a != b for a, b in pairwise(shells))])
     starts, shell = np.flatnonzero(first), np.cumsum(first) - 1
@@ -35,4 +48,4 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
     before, after, old = model.eigenvalues(points), cut.eigenvalues(points), model.accuracy
     shift = largest_error(after, before, old.trusted)
     estimate = None if old.estimate is None else hypot(old.estimate, band_distance(after, before, old.trusted))
-    return replace(cut, accuracy=Accuracy(old.trusted, old.deviation + shift, estimate)), shift
+    return replace(cut, accuracy=replace(old, deviation=old.deviation + shift, estimate=estimate)), shift

@@ -14,6 +14,20 @@ class Transform(Protocol):
 
     def __call__(self, energies: Real) -> Real: ...
 
+    def energies(self, values: Real) -> Real:
+        """The bands that eigenvalues of g(H) stand for."""
+
+
+@dataclass(frozen=True)
+class Identity:
+    """g(E) = E"""
+
+    def __call__(self, energies: Real) -> Real:
+        return energies
+
+    def energies(self, values: Real) -> Real:
+        return values
+
 
 @dataclass(frozen=True)
 class Saturation:
@@ -24,8 +38,13 @@ class Saturation:
 
     def __call__(self, energies: Real) -> Real:
         width = self.limit - self.start
-        bent = np.vectorize(erf, otypes=[float])(sqrt(pi) / 2 * np.maximum(energies - self.start, 0) / width)
-        return np.minimum(energies, self.start) + width * bent
+        # g(E) = start + W erf(√π (E - start) / 2W) above the start
+        rise = np.vectorize(erf, otypes=[float])(sqrt(pi) / 2 * np.maximum(energies - self.start, 0) / width)
+        return np.minimum(energies, self.start) + width * rise
+
+    def energies(self, values: Real) -> Real:
+        """g(H) is itself the model, with its compressed bands."""
+        return values
 
 
 @dataclass(frozen=True)
@@ -38,7 +57,7 @@ class Softplus:
     def __call__(self, energies: Real) -> Real:
         return -self.width * np.logaddexp(0, (self.knee - energies) / self.width)
 
-    def inverse(self, values: Real) -> Real:
-        """Values that have come too near to 0, or passed it, give the energy 12 widths above the knee."""
+    def energies(self, values: Real) -> Real:
+        """f⁻¹. Values that have come too near to 0, or passed it, give the energy 12 widths above the knee."""
         x = np.maximum(-values / self.width, np.exp(-12))
         return self.knee - self.width * (x + np.log(-np.expm1(-x)))

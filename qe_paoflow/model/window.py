@@ -9,7 +9,6 @@ from qe_paoflow.data.run import Bands
 
 DEGENERATE = 2e-3  # eV: wider than the splittings that pw.x's convergence leaves
 FERMI_WIDTH = 0.1  # eV, of the weights of η₂
-ABSENT = 0.6  # an occupied band with a lower mean projectability is not in the basis at all
 
 
 @dataclass(frozen=True)
@@ -29,23 +28,10 @@ class Window:
 
 def band_edge(bands: Bands) -> float:
     """The conduction minimum if no band crosses the Fermi level and there is one above it, else the Fermi level."""
-    empty = bands.energies > bands.reference + DEGENERATE
+    energies = np.sort(bands.energies)
+    empty = energies > bands.fermi_levels[:, None, None] + DEGENERATE
     gapped = (empty.all(axis=1) == empty.any(axis=1)).all()
-    return float(bands.energies[empty].min()) if gapped and empty.any() else bands.reference
-
-
-def make_window(bands: Bands, projectability: Real, height: float) -> Window:
-    """Up to `height` eV above the band edge, for a basis with projectability [spin, k, band]."""
-    edge = band_edge(bands)
-    known = max(bands.reach, bands.reference) + DEGENERATE
-    filled = bands.energies.max(axis=(0, 1)) < bands.reference - 1
-    absent = filled & (k_average(projectability, bands).mean(axis=0) < ABSENT)
-    return Window(edge, edge + height, known, tuple(np.flatnonzero(absent).tolist()))
-
-
-def k_average(values: Real, bands: Bands) -> Real:
-    """From [spin, k, band] to [spin, band]."""
-    return np.average(values, axis=1, weights=bands.weights if bands.weights.sum() > 0 else None)
+    return max(float(energies[empty].min()), bands.reference) if gapped and empty.any() else bands.reference
 
 
 def degenerate_sets(energies: Real) -> Real:
@@ -53,7 +39,7 @@ def degenerate_sets(energies: Real) -> Real:
     return np.cumsum(np.diff(energies, prepend=-np.inf) > DEGENERATE, axis=-1)
 
 
-def closed(chosen: Boolean, energies: Real) -> Boolean:
+def with_partners(chosen: Boolean, energies: Real) -> Boolean:
     """Add the partners of each chosen state, so that no degenerate set is cut. All are [..., band]."""
     sets = degenerate_sets(energies)
     sets = sets + (energies.shape[-1] + 1) * np.arange(sets[..., 0].size).reshape(*sets.shape[:-1], 1)

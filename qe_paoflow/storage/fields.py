@@ -1,5 +1,6 @@
 """What both of our HDF5 formats are made of."""
 
+import hashlib
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import isfinite
@@ -10,7 +11,7 @@ import numpy as np
 
 from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.data.arrays import Integer
-from qe_paoflow.data.crystal import Structure
+from qe_paoflow.data.crystal import Structure, Symmetry
 from qe_paoflow.data.formats import MODEL, PROJECTIONS, Format
 from qe_paoflow.data.run import Grid
 from qe_paoflow.errors import InputError
@@ -26,6 +27,7 @@ def created(path: Path, kind: Format) -> Iterator[Any]:
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
         put(file, format=kind.name, version=kind.version, creator=f"qe-paoflow {__version__}")
         yield file
+        put(file, checksum=checksum(file))
 
 
 def put(group: Any, **items: Any) -> None:
@@ -52,7 +54,7 @@ def put_grid(group: Any, grid: Grid | None) -> None:
 def put_orbitals(parent: Any, orbitals: Sequence[Orbital]) -> None:
     """A quantum number that an orbital does not have is -1 for m, and 0 for the half-integers."""
     group = parent.create_group("orbitals")
-    for name in ("atom", "species", "shell", "l", "name"):
+    for name in ("atom", "species", "shell", "l", "name", "offset", "label"):
         put(group, **{name: [getattr(orbital, name) for orbital in orbitals]})
     put(group, m=[-1 if orbital.m is None else orbital.m for orbital in orbitals])
     for name in ("spin", "j", "m_j"):
@@ -74,6 +76,9 @@ def opened_as(path: Path, kind: Format) -> Iterator[Any]:
         if not 1 <= (version := int(file.attrs["version"])) <= kind.version:
             cause = f"it has format version {version}, and this release reads up to {kind.version}"
             raise InputError(path, cause, "Upgrade qe-paoflow")
+        if (version > 1 or "checksum" in file.attrs) and text(file.attrs["checksum"]) != checksum(file):
+            cure = "Copy the file again, or repeat the job that made it"
+            raise InputError(path, "it is damaged or was edited: its content does not match its checksum", cure)
         yield file
 
 
@@ -117,3 +122,25 @@ def get_grid(group: Any) -> Grid | None:
         return None
     shape, offset = whole(group, "grid_shape", 1, LONGEST_HOP, 3), array(group, "grid_offset", 3)
     return Grid(tuple(shape.tolist()), tuple(offset.tolist()))
+
+
+def get_symmetry(group: Any, atoms: int) -> Symmetry:
+    count = len(rotations := whole(group, "rotations", -1000, 1000, None, 3, 3))
+    translations, antiunitary = array(group, "translations", count, 3), array(group, "antiunitary", count)
+    return Symmetry(rotations, translations, antiunitary, whole(group, "images", 0, atoms, count, atoms))
+
+
+def checksum(file: Any) -> str:
+    """SHA-256 of the names, shapes and values of all datasets and attributes, so that repacking leaves it alone."""
+    digest, names = hashlib.sha256(), ["/"]
+    file.visit(names.append)
+    for name in sorted(names):
+        item = file[name]
+        values = {key: item.attrs[key] for key in sorted(item.attrs) if key != "checksum"}
+        if hasattr(item, "shape"):
+            values[""] = array(file, name, *item.shape)
+        for key, value in values.items():
+            data = np.ascontiguousarray(value.encode() if isinstance(value, str) else value)
+            digest.update(f"{name}@{key} {data.dtype.str} {data.shape}".encode())
+            digest.update(data.reshape(-1).view(np.uint8).data)
+    return digest.hexdigest()

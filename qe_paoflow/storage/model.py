@@ -1,19 +1,22 @@
-"""The file of a model."""
+"""The file of a model. Version 1 lacks all that is optional here."""
 
 import json
 from dataclasses import asdict
+from math import inf
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from qe_paoflow.basis.shells import Orbital
+from qe_paoflow.data.edges import BandEdges, Extremum
 from qe_paoflow.data.formats import MODEL
 from qe_paoflow.data.run import SpinMode
 from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.errors import InputError
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
-from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model
-from qe_paoflow.model.transforms import Softplus
+from qe_paoflow.model.tight_binding import Accuracy, BandSource, Interpolator, Model, OffGridBands
+from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import Window
 from qe_paoflow.readers.hdf5 import array, text
 from qe_paoflow.storage.fields import (
@@ -21,6 +24,7 @@ from qe_paoflow.storage.fields import (
     created,
     get_grid,
     get_structure,
+    get_symmetry,
     number,
     opened_as,
     optional,
@@ -33,61 +37,127 @@ from qe_paoflow.storage.fields import (
 )
 
 
-def put_matrices(group: Any, source: Model | Interpolator) -> None:
-    function, found = source.matrices, source.accuracy
-    put(group, terms=function.terms, trusted=found.trusted, deviation=found.deviation, estimate=found.estimate)
+def as_json(value: Any) -> str:
+    return json.dumps(asdict(value), default=lambda item: getattr(item, "item", item.__str__)())
+
+
+def put_function(group: Any, function: LatticeSum | Samples) -> None:
+    put(group, terms=function.terms)
     put(group, **({"vectors": function.vectors} if isinstance(function, LatticeSum) else {"kpoints": function.kpoints}))
+
+
+def put_source(group: Any, source: BandSource) -> None:
+    accuracy = source.accuracy
+    put_function(group, source.matrices)
     put_orbitals(group, source.orbitals)
+    put(group, **asdict(accuracy) | {"lowest": accuracy.lowest if accuracy.lowest > -inf else None})
+    put(group, edges=source.edges and as_json(source.edges))
 
 
 def write_model(path: Path, model: Model) -> None:
     with created(path, MODEL) as file:
-        settings = json.dumps(asdict(model.settings), default=lambda value: getattr(value, "item", value.__str__)())
-        put(file, spin=model.spin.value, fermi_energy=model.fermi_energy, settings=settings, kept=model.kept)
+        put(file, spin=model.spin.value, fermi_energy=model.fermi_energy, settings=as_json(model.settings))
+        put(file, kept=model.kept, electrons=model.electrons, magnetic=model.magnetic, occupations=model.occupations)
+        put(file, spreads=model.spreads)
         put_structure(file, model.structure)
         put_grid(file, model.grid)
-        w = model.window
+        w, interpolator = model.window, model.interpolator
         put(file.create_group("window"), edge=w.edge, top=w.top, known=w.known, skipped=np.array(w.skipped, int))
-        put_matrices(file.create_group("hamiltonian"), model)
-        group, transform = file.create_group("interpolator"), model.interpolator.transform
-        put_matrices(group, model.interpolator)
-        put(group, knee=transform.knee, width=transform.width)
+        put_source(file.create_group("hamiltonian"), model)
+        if interpolator.matrices is not model.matrices:
+            put_source(file.create_group("interpolator"), interpolator)
+            put(file["interpolator"], **asdict(interpolator.transform))
+        for name, operator in (("position", model.position), ("spin_matrices", model.spin_matrices)):
+            if operator is not None:
+                put_function(file.create_group(name), operator)
+        if model.symmetry is not None:
+            put(file.create_group("symmetry"), **asdict(model.symmetry))
+        if model.off_grid is not None:
+            put(file.create_group("off_grid"), **asdict(model.off_grid))
 
 
-def get_matrices(group: Any, spin: SpinMode, atoms: int) -> tuple[tuple[Orbital, ...], LatticeSum | Samples, Accuracy]:
-    labels = group["orbitals"]
-    size = len(sites := whole(labels, "atom", 0, atoms, None))
-    columns: list[Any] = [sites.tolist(), texts(labels, "species", size), texts(labels, "shell", size)]
-    columns += [whole(labels, "l", 0, 4, size).tolist(), whole(labels, "m", 0, 7, size).tolist()]
-    columns += [[value or None for value in array(labels, name, size).tolist()] for name in ("spin", "j", "m_j")]
-    terms = array(group, "terms", spin.channels, None, size, size)
-    function: LatticeSum | Samples
+def get_function(group: Any, spin: SpinMode, *shape: int) -> Any:
+    """A LatticeSum or Samples, whose terms are [spin, R or k, *shape]."""
+    terms = array(group, "terms", spin.channels, None, *shape)
     if "vectors" in group:
-        function = LatticeSum(whole(group, "vectors", -LONGEST_HOP, LONGEST_HOP, terms.shape[1], 3), terms)
-    else:
-        function = Samples(array(group, "kpoints", terms.shape[1], 3), terms)
-    found = Accuracy(number(group, "trusted"), number(group, "deviation"), optional(group, "estimate"))
-    return tuple(map(Orbital, *columns)), function, found
+        return LatticeSum(whole(group, "vectors", -LONGEST_HOP, LONGEST_HOP, terms.shape[1], 3), terms)
+    return Samples(array(group, "kpoints", terms.shape[1], 3), terms)
+
+
+def get_orbitals(group: Any, atoms: int) -> tuple[Orbital, ...]:
+    size = len(sites := whole(group, "atom", 0, atoms, None))
+    columns: list[Any] = [sites.tolist(), texts(group, "species", size), texts(group, "shell", size)]
+    columns.append(whole(group, "l", 0, 4, size).tolist())
+    columns.append([None if m < 0 else m for m in whole(group, "m", -1, 7, size).tolist()])
+    columns += [[value or None for value in array(group, name, size).tolist()] for name in ("spin", "j", "m_j")]
+    if "offset" in group:
+        columns += [map(tuple, array(group, "offset", size, 3).tolist()), texts(group, "label", size)]
+    return tuple(map(Orbital, *columns))
+
+
+def get_edges(group: Any) -> BandEdges | None:
+    if "edges" not in group.attrs:
+        return None
+    given = json.loads(text(group.attrs["edges"]))
+    ends = (end and Extremum(**end | {"k": tuple(end["k"])}) for end in (given["valence"], given["conduction"]))
+    return BandEdges(tuple(given["fermi_levels"]), next(ends), next(ends), given["interpolated"])
+
+
+def get_source(group: Any, spin: SpinMode, atoms: int) -> Interpolator:
+    orbitals, lowest = get_orbitals(group["orbitals"], atoms), optional(group, "lowest")
+    figures = number(group, "trusted"), number(group, "deviation"), optional(group, "estimate")
+    return Interpolator(
+        orbitals,
+        get_function(group, spin, len(orbitals), len(orbitals)),
+        Softplus(number(group, "knee"), number(group, "width")) if "knee" in group.attrs else Identity(),
+        Accuracy(*figures, -inf if lowest is None else lowest, optional(group, "measured")),
+        get_edges(group),
+    )
+
+
+def get_off_grid(group: Any, spin: SpinMode) -> OffGridBands:
+    kpoints = array(group, "kpoints", None, 3)
+    return OffGridBands(kpoints, array(group, "energies", spin.channels, len(kpoints), None))
 
 
 def read_model(path: Path) -> Model:
     with opened_as(path, MODEL) as file:
-        spin, structure, group = SpinMode(text(file.attrs["spin"])), get_structure(file), file["interpolator"]
-        orbitals, function, found = get_matrices(group, spin, len(structure.kinds))
-        interpolator = Interpolator(orbitals, function, Softplus(number(group, "knee"), number(group, "width")), found)
-        orbitals, function, found = get_matrices(file["hamiltonian"], spin, len(structure.kinds))
-        group, (least, most) = file["window"], array(file, "kept", 2).tolist()
-        skipped = tuple(whole(group, "skipped", 0, 10**9, None).tolist())
+        spin, structure = SpinMode(text(file.attrs["spin"])), get_structure(file)
+        atoms, group, (least, most) = len(structure.kinds), file["window"], array(file, "kept", 2).tolist()
+        plain, skipped = get_source(file["hamiltonian"], spin, atoms), whole(group, "skipped", 0, 10**9, None)
+        size, own = len(plain.orbitals), "interpolator" in file or int(file.attrs["version"]) == 1
+        position, spin_matrices = (
+            get_function(file[name], spin, 3, size, size) if name in file else None
+            for name in ("position", "spin_matrices")
+        )
         return Model(
             structure=structure,
             spin=spin,
             fermi_energy=number(file, "fermi_energy"),
             grid=get_grid(file),
-            window=Window(number(group, "edge"), number(group, "top"), number(group, "known"), skipped),
-            orbitals=orbitals,
-            matrices=function,
+            window=Window(number(group, "edge"), number(group, "top"), number(group, "known"), tuple(skipped.tolist())),
+            orbitals=plain.orbitals,
+            matrices=plain.matrices,
             settings=ModelSettings(**json.loads(text(file.attrs["settings"]))),
             kept=(least, most),
-            accuracy=found,
-            interpolator=interpolator,
+            accuracy=plain.accuracy,
+            interpolator=get_source(file["interpolator"], spin, atoms) if own else plain,
+            edges=plain.edges,
+            electrons=optional(file, "electrons"),
+            symmetry=get_symmetry(file["symmetry"], atoms) if "symmetry" in file else None,
+            magnetic=bool(file.attrs["magnetic"]) if "magnetic" in file.attrs else None,
+            off_grid=get_off_grid(file["off_grid"], spin) if "off_grid" in file else None,
+            occupations=array(file, "occupations", spin.channels, size) if "occupations" in file else None,
+            spreads=array(file, "spreads", spin.channels, size) if "spreads" in file else None,
+            position=position,
+            spin_matrices=spin_matrices,
         )
+
+
+def holds_grid_model(path: Path) -> bool:
+    """Whether the file is, or may be, a model with an H(R)."""
+    try:
+        with opened_as(path, MODEL) as file:
+            return "grid_shape" in file
+    except InputError:
+        return True

@@ -1,128 +1,93 @@
-"""From projections to a model and its interpolator."""
+"""From projections to a model: the passes over the wavefunctions, and then the array functions of building/."""
 
-from dataclasses import replace
-from math import ceil
-from typing import NamedTuple
+import pickle
+from typing import Any
 
-import numpy as np
-
-from qe_paoflow.building.advice import accuracy, advice, filter_advice, first_miss
-from qe_paoflow.building.filter import THRESHOLD, filtered_hamiltonian, kept_columns, kept_states
-from qe_paoflow.building.outcome import Outcome, judged
-from qe_paoflow.building.search import Search, Trial
-from qe_paoflow.building.smooth import MARGIN
-from qe_paoflow.data.arrays import Boolean
+from qe_paoflow.basis.catalogue import ShellLibrary
+from qe_paoflow.basis.shells import same_functions
+from qe_paoflow.building.advice import model_advice, smooth_advice
+from qe_paoflow.building.assembly import assemble_interpolator, assemble_model
+from qe_paoflow.building.bases import Bases, ShellPool, growth_steps, joined_names, projects_poorly
+from qe_paoflow.building.filter import filter_candidate
+from qe_paoflow.building.projected_bands import projected_bands
+from qe_paoflow.building.sampling import make_sampling
+from qe_paoflow.building.search import INTERPOLATOR_GOAL, best_interpolator, best_plain_model
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.model.tight_binding import Interpolator, Model
-from qe_paoflow.model.transforms import Saturation, Softplus
-from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.workflow.growth import Bases
-from qe_paoflow.workflow.orbitals import available_orbitals, shell_lists
+from qe_paoflow.workflow.orbitals import shell_library
+from qe_paoflow.workflow.project import lowdin_projections
+from qe_paoflow.workflow.sweep import Sweep
+from qe_paoflow.workflow.team import Team
 
-PLAIN_GOAL, INTERPOLATOR_GOAL = 5e-3, 5e-4  # eV: a basis that gives this η₂ stays as it is
-
-
-def possible_bases(projections: Projections, settings: ModelSettings) -> Bases:
-    if projections.source is None and (settings.shells or settings.orbital_files):
-        cure = "Use qe_paoflow.project on the save folder"
-        raise InputError("shells", "another basis needs the wavefunctions, which stored projections lack", cure)
-    orbitals = available_orbitals(projections.source, settings) if projections.source else None
-    return Bases(projections, orbitals, settings)
+ALONE = Team()
 
 
-class Construction(NamedTuple):
-    outcome: Outcome
-    used: Boolean  # [spin, k, band], the states that went in
-    settings: ModelSettings  # those that repeat it
-    trusted: float
-
-
-def interpolator_of(trial: Trial) -> Interpolator:
-    assert isinstance(trial.transform, Softplus)
-    outcome = trial.outcome
-    found = accuracy(outcome, first_miss(outcome), outcome.error)
-    return Interpolator(*outcome.frame.exported(outcome.matrices), trial.transform, found)
+def construct(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> tuple[Model, int]:
+    """The model, and the size of the basis that it started from. Every rank calls this, with the same projections."""
+    bases = possible_bases(projections, settings, team)
+    plain = filter_candidate(bases.first, settings) if settings.wants_filter else best_plain_model(bases, settings)
+    # At a single k-point nothing is interpolated, and levels that are pinned to pw.x's cannot be bettered.
+    lone_point = bases.first.sampling is not None and not bases.first.interpolates
+    transformed = plain if lone_point and plain.settings.exact_on_grid else best_interpolator(bases)
+    model = assemble_model(plain, transformed, bases.first)
+    for line in model_advice(plain, model.accuracy, settings):
+        notify(line)
+    return model, bases.first.basis.size
 
 
 def make_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Interpolator:
-    search, trial = bases.best(Search.interpolator, goal)
-    interpolator = interpolator_of(trial)
-    for line in advice(search.frame, interpolator.accuracy, bases.may_grow):
+    candidate = best_interpolator(bases, goal)
+    interpolator = assemble_interpolator(candidate)
+    for line in smooth_advice(candidate.bands, interpolator.accuracy, may_grow=True):
         notify(line)
     return interpolator
 
 
-def make_model(bases: Bases) -> Model:
-    paper = bases.settings.wants_filter
-    outcome, used, settings, trusted = filtered(bases) if paper else smoothed(bases)
-    frame, run, counts = outcome.frame, bases.run, used.sum(axis=2)
-    _, trial = bases.best(Search.interpolator, INTERPOLATOR_GOAL)
-    found = accuracy(outcome, trusted, outcome.error_beside(trial.outcome))
-    for line in filter_advice(frame, found) if paper else advice(frame, found, bases.may_grow):
-        notify(line)
-    orbitals, matrices = frame.exported(outcome.matrices)
-    return Model(
-        structure=run.structure,
-        spin=run.spin,
-        fermi_energy=run.bands.reference,
-        grid=frame.sampling.mapping.grid if frame.sampling else None,
-        window=frame.window,
-        orbitals=orbitals,
-        matrices=matrices,
-        settings=replace(settings, hopping_cutoff=0.0),
-        kept=(int(counts.min()), int(counts.max())),
-        accuracy=found,
-        interpolator=interpolator_of(trial),
-    )
+def possible_bases(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> Bases:
+    """The first basis, and the pool of further shells if it projects poorly and may grow."""
+    library = shell_library(projections.source, settings) if projections.source else None
+    projections = starting_projections(projections, library, settings, team)
+    first = projected_bands(projections, make_sampling(projections.run), settings.window)
+    if not (library and projections.source and settings.grow_basis and projects_poorly(first)):
+        return Bases(first, None, settings.window)
+    return Bases(first, shell_pool(Sweep(projections.source, team), library), settings.window)
 
 
-def smoothed(bases: Bases) -> Construction:
-    settings, zero = bases.settings, bases.run.bands.reference
-    least = bases.first.frame.window.top + MARGIN - zero
-    if settings.kappa is not None and settings.kappa < least + 0.1:
-        cure = f"Use more than {least + 0.1:.2f}, or lower `window`"
-        raise InputError("kappa", f"{settings.kappa} eV is not above the window of the smooth scheme", cure)
-    search, trial = bases.best(Search.plain, PLAIN_GOAL)
-    trial, frame = search.mildest(trial), search.frame
-    assert isinstance(trial.transform, Saturation)
-    chosen = replace(
-        settings,
-        scheme="smooth",
-        softness=trial.softness,
-        kappa=round(trial.transform.limit - zero, 9),
-        exact_on_grid=trial.exact,
-        grow_basis=False,
-    )
-    if search is not bases.first:
-        chosen = replace(chosen, shells=shell_lists(frame.run.structure.species, frame.basis))
-    used = frame.energies < search.subspace(trial.softness).ceiling
-    return Construction(trial.outcome, used, chosen, first_miss(trial.outcome))
+def starting_projections(
+    projections: Projections, library: ShellLibrary | None, settings: ModelSettings, team: Team
+) -> Projections:
+    """Those given, unless the settings name other shells or a species has none."""
+    chosen = bool(settings.shells or settings.orbital_files)
+    if library is None or projections.source is None:
+        if chosen:
+            cure = "Use qe_paoflow.project on the save folder"
+            raise InputError("shells", "another basis needs the wavefunctions, which stored projections lack", cure)
+        return projections
+    basis = library.basis(library.names)
+    if (not chosen and all(projections.basis.shells)) or same_functions(basis, projections.basis):
+        return projections
+    return on_every_rank(lowdin_projections(Sweep(projections.source, team), basis, keep_overlaps=False), team)
 
 
-def filtered(bases: Bases) -> Construction:
-    """The paper's scheme. Its basis never grows."""
-    settings, frame, zero = bases.settings, bases.first.frame, bases.run.bands.reference
-    threshold, shift, count = settings.threshold or THRESHOLD, settings.shift or "exact", settings.nstates
-    if count is not None and count > frame.energies.shape[-1]:
-        cure = f"Lower it, or run pw.x with nbnd={count + len(frame.window.skipped)}"
-        raise InputError("nstates", f"{count} is more than the run's {frame.energies.shape[-1]} bands", cure)
-    kept = kept_states(frame.energies, frame.projectability, threshold, settings.filter_by == "states", count)
-    kept &= frame.b.any(axis=2)
-    if not kept.any():
-        cause = f"even the lowest band has a projectability below {threshold}"
-        best = np.floor(1e3 * frame.projectability[..., 0].min()) / 1e3
-        raise InputError("threshold", cause, f"Lower it to {best}, or use filter_by='states' or scheme='auto'")
-    energies = frame.energies - zero
-    first_dropped = float(np.min(energies[~kept], initial=frame.window.known - zero))
-    # By default the null space lies above all that is kept, and leaves a gap empty.
-    kappa = float(ceil(max(energies[kept].max() + 1, first_dropped, 1))) if settings.kappa is None else settings.kappa
-    matrices = filtered_hamiltonian(kept_columns(frame.b, kept, count is not None), energies, kappa, shift)
-    matrices = frame.representation.symmetrised(matrices) + zero * np.eye(frame.basis.size)
+def shell_pool(sweep: Sweep, library: ShellLibrary) -> ShellPool | None:
+    if not (steps := growth_steps(library)):
+        return None
+    try:
+        arrays = sweep.overlaps(library.basis(joined_names(library.names, *steps)), lambda o: (o.phi_phi, o.phi_psi))
+    except InputError as error:
+        if sweep.team.size > 1:  # the other ranks would wait for this one
+            raise
+        notify(f"The basis cannot grow without the wavefunctions. {error}")
+        return None
+    overlaps, brackets = on_every_rank(arrays, sweep.team)
+    return ShellPool(library, steps, overlaps, brackets)
 
-    limit = zero + first_dropped - DEGENERATE / 2
-    if kept.sum(axis=2).min() < frame.basis.size:  # the null space
-        limit = min(limit, zero + (DEGENERATE / 2 if shift == "none" else kappa - DEGENERATE))
-    chosen = replace(settings, scheme="filter", kappa=kappa, threshold=None if count else threshold)
-    return Construction(judged(frame, matrices, min(limit, frame.window.top)), kept, chosen, limit)
+
+def on_every_rank(value: Any, team: Team) -> Any:
+    """The leader's value."""
+    if team.size == 1:
+        return value
+    team.wait()
+    return pickle.loads(team.broadcast(pickle.dumps(value) if team.leads else b""))

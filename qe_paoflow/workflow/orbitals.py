@@ -1,14 +1,18 @@
 """Which orbitals to project on: the pseudopotentials' own, generated ones, or those that the user lists."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 
-from qe_paoflow.basis.atomic import make_shells, projector_count, upf_shells
-from qe_paoflow.basis.catalogue import Catalogue, added_widths, default_names, file_catalogue, named_functions
+from qe_paoflow.basis.atomic import projector_count, upf_shells
+from qe_paoflow.basis.catalogue import (
+    Catalogue,
+    ShellLibrary,
+    added_widths,
+    default_names,
+    file_catalogue,
+)
 from qe_paoflow.basis.pseudo_atom import with_generated_orbitals
 from qe_paoflow.basis.shells import Basis
-from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.pseudo import Pseudopotential
 from qe_paoflow.data.save import SaveFolder
@@ -16,8 +20,6 @@ from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.readers.save_folder import foreign
 from qe_paoflow.readers.upf import read_atomic_potential, read_upf
-
-Names = tuple[tuple[str, ...], ...]  # the shells of each species
 
 
 def generated(pseudo: Pseudopotential) -> Pseudopotential:
@@ -62,21 +64,6 @@ def projwfc_basis(save: SaveFolder, generate: bool | None) -> Basis:
     return basis
 
 
-@dataclass(frozen=True, eq=False)
-class Orbitals:
-    """The functions that each species can have, and the ones to start from."""
-
-    save: SaveFolder
-    catalogues: tuple[Catalogue, ...]
-    widths: Real  # [species], of the functions that we add
-    names: Names
-    listed: tuple[bool, ...]  # whether the user gave the species' shells
-
-    def basis(self, names: Names) -> Basis:
-        functions = map(named_functions, self.catalogues, names, self.widths)
-        return Basis(tuple(make_shells(f, self.save.run.spin) for f in functions), self.save.run.structure.kinds)
-
-
 def for_species(given: Mapping[str, str], structure: Structure, setting: str) -> list[str | None]:
     """The entry of each species, by its label or else by its element."""
     entries = {key.lower(): value for key, value in given.items()}
@@ -98,7 +85,7 @@ def listed_names(text: str, catalogue: Catalogue, species: str) -> tuple[str, ..
     return names
 
 
-def available_orbitals(save: SaveFolder, settings: ModelSettings) -> Orbitals:
+def shell_library(save: SaveFolder, settings: ModelSettings) -> ShellLibrary:
     """Follow `shells` and `orbital_files`. Here a species with no orbitals always gets generated ones."""
     structure, spin = save.run.structure, save.run.spin
     files = for_species(settings.orbital_files, structure, "orbital_files")
@@ -114,10 +101,4 @@ def available_orbitals(save: SaveFolder, settings: ModelSettings) -> Orbitals:
         catalogues.append(catalogue if default_names(catalogue) else file_catalogue(generated(pseudo), spin))
         names.append(default_names(catalogues[-1]) if text is None else listed_names(text, catalogues[-1], label))
     listed = tuple(text is not None for text in lists)
-    return Orbitals(save, tuple(catalogues), added_widths(structure), tuple(names), listed)
-
-
-def shell_lists(species: Sequence[str], basis: Basis) -> dict[str, str]:
-    """The value of `shells` that gives this basis."""
-    names = (" ".join(dict.fromkeys(shell.radial.label for shell in shells)) for shells in basis.shells)
-    return dict(zip(species, names, strict=True))
+    return ShellLibrary(save.run, tuple(catalogues), added_widths(structure), tuple(names), listed)

@@ -1,9 +1,15 @@
 """What standard output says of a model."""
 
+from collections.abc import Iterable
 from dataclasses import fields
 
+import numpy as np
+
+from qe_paoflow.data.edges import BandEdges, Extremum
+from qe_paoflow.data.run import Bands
 from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model
+from qe_paoflow.model.tight_binding import Accuracy, BandSource, Model
+from qe_paoflow.model.transforms import Softplus
 
 
 def namelist(settings: ModelSettings) -> str:
@@ -12,6 +18,8 @@ def namelist(settings: ModelSettings) -> str:
     def typed(value: object) -> str:
         if isinstance(value, dict):
             return ", ".join(typed(f"{species}: {text}") for species, text in value.items())
+        if isinstance(value, tuple):
+            return ", ".join(map(typed, value))
         if isinstance(value, bool):
             return f".{str(value).lower()}."
         return "'" + value.replace("'", "''") + "'" if isinstance(value, str) else str(value)
@@ -20,58 +28,90 @@ def namelist(settings: ModelSettings) -> str:
     return ", ".join(f"{name}={typed(value)}" for name, value in values if value != getattr(ModelSettings(), name))
 
 
-def basis_line(source: Model | Interpolator) -> str:
+def basis_line(source: BandSource) -> str:
     shells: dict[str, dict[str, None]] = {}
     for orbital in source.orbitals:
-        shells.setdefault(orbital.species, {})[orbital.shell] = None
+        name = orbital.kind if orbital.label and orbital.m is None else orbital.label or orbital.shell
+        shells.setdefault(orbital.species, {})[name] = None
     listed = "; ".join(f"{species}: {' '.join(names)}" for species, names in shells.items())
     return f"M = {len(source.orbitals)} ({listed})"
 
 
-def validity(found: Accuracy, fermi_energy: float) -> str:
-    return f"up to {found.trusted:.3f} eV ({found.trusted - fermi_energy:+.3f} eV from the Fermi level)"
+def validity(accuracy: Accuracy, fermi_energy: float) -> str:
+    if np.isfinite(low := accuracy.lowest):
+        span = f"{low - fermi_energy:+.3f} to {accuracy.trusted - fermi_energy:+.3f}"
+        return f"from {low:.3f} up to {accuracy.trusted:.3f} eV ({span} eV from the Fermi level)"
+    return f"up to {accuracy.trusted:.3f} eV ({accuracy.trusted - fermi_energy:+.3f} eV from the Fermi level)"
 
 
-def estimate_line(found: Accuracy) -> str:
-    return "none, with nothing to interpolate" if found.estimate is None else f"{1e3 * found.estimate:.2f} meV"
+def estimate_line(accuracy: Accuracy) -> str:
+    return "none, with nothing to interpolate" if accuracy.estimate is None else f"{1e3 * accuracy.estimate:.2f} meV"
 
 
-def model_report(model: Model, asked: ModelSettings, grown_from: int) -> str:
-    """`grown_from` is the size of the basis that the model started with."""
-    found, (least, most), chosen = model.accuracy, model.kept, model.settings
+def fermi_line(levels: Iterable[float]) -> str:
+    first, *others = levels
+    return f"{first:.3f} eV" + "".join(
+        f" for spin up and {level:.3f} eV for spin down" for level in others if level != first
+    )
+
+
+def gap_line(edges: BandEdges) -> str:
+    def at(edge: Extremum) -> str:
+        spin = (", spin up", ", spin down")[edge.spin] * (len(edges.fermi_levels) == 2)
+        return f"{edge.energy:.3f} eV at ({', '.join(f'{x:.3f}' for x in edge.k)}){spin}"
+
+    where = "" if edges.interpolated else ", among pw.x's k-points"
+    if edges.valence is None:
+        return "none: bands cross the Fermi level"
+    if edges.conduction is None:
+        return f"not known; the valence top is {at(edges.valence)}{where}"
+    return f"{edges.gap:.3f} eV, from {at(edges.valence)} to {at(edges.conduction)}{where}"
+
+
+def model_report(model: Model, asked: ModelSettings, grown_from: int, bands: Bands) -> str:
+    """`grown_from` is the size of the basis that the model started with, and `bands` are pw.x's."""
+    accuracy, (least, most), chosen = model.accuracy, model.kept, model.settings
     count = str(least) if least == most else f"{least} to {most}"
-    scheme = chosen.scheme + (", chosen automatically" if asked.scheme == "auto" else "")
     growth = f", grown from {grown_from} since states in the window projected poorly"
     kept = f"{count} states at each k-point" + (", weighted by energy" if chosen.scheme == "smooth" else "")
-    skipped = " ".join(str(band + 1) for band in model.window.skipped)
+    skipped, ours, theirs = (
+        " ".join(str(n + 1) for n in model.window.skipped),
+        *map(fermi_line, (model.fermi_levels, bands.fermi_levels)),
+    )
     rows = {
-        "Scheme": scheme,
+        "Scheme": chosen.scheme + (", chosen automatically" if asked.scheme == "auto" else ""),
         "Sampling": f"{model.grid} grid" if model.grid else "the run's own k-points",
         "Basis": basis_line(model) + (growth if len(model.orbitals) > grown_from else ""),
         "Kept": kept + (f"; the basis leaves out bands {skipped}" if skipped else ""),
-        "Fermi level": f"{model.fermi_energy:.3f} eV; kappa is {chosen.kappa:g} eV above it",
-        "Trusted window": validity(found, model.fermi_energy),
-        "Largest deviation": f"{1e3 * found.deviation:.2f} meV from pw.x's eigenvalues in that window",
-        "Estimated error": estimate_line(found)
-        + (" (eta_2 between the grid points)" if found.estimate is not None else ""),
+        "Fermi level": theirs + ("" if chosen.kappa is None else f"; kappa is {chosen.kappa:g} eV above it"),
+        "  on the model": ours != theirs and f"{ours}, with the bands between pw.x's k-points; .win has this one",
+        "Gap": model.edges and gap_line(model.edges),
+        "Trusted window": validity(accuracy, model.fermi_energy),
+        "Largest deviation": f"{1e3 * accuracy.deviation:.2f} meV from pw.x's eigenvalues in that window",
+        "Estimated error": estimate_line(accuracy)
+        + " (eta_2 between the grid points)" * (accuracy.estimate is not None),
+        "Measured error": model.off_grid
+        and f"{1e3 * (accuracy.measured or 0):.2f} meV (eta_2 at the {len(model.off_grid.kpoints)} k-points "
+        "without weight; .bands has pw.x's own bands there)",
         "To repeat it": namelist(chosen),
-        "Band interpolator": basis_line(model.interpolator),
-        "  holds": validity(model.interpolator.accuracy, model.fermi_energy),
-        "  its error": estimate_line(model.interpolator.accuracy),
     }
-    return "".join(f"     {name + ':':<19}{text}\n" for name, text in rows.items())
+    if (interpolator := model.interpolator).matrices is not model.matrices:
+        rows["Band interpolator"] = basis_line(interpolator)
+        rows["  holds"] = validity(interpolator.accuracy, model.fermi_energy)
+        rows["  its error"] = estimate_line(interpolator.accuracy)
+    return "".join(f"     {name + ':':<19}{text}\n" for name, text in rows.items() if text)
 
 
 def cut_report(before: int, after: int, shift: float) -> str:
     return f"     Hopping cut:       {after} of {before} elements stay, and bands move by up to {1e3 * shift:.2f} meV\n"
 
 
-def source_report(source: Model | Interpolator, fermi_energy: float) -> str:
-    how = "the plain H(R)" if isinstance(source, Model) else "transformed interpolation"
+def source_report(source: BandSource, fermi_energy: float) -> str:
+    how = "transformed interpolation" if isinstance(source.transform, Softplus) else "the plain H(R)"
     return (
         f"Bands from {how}, {basis_line(source)}\nThey hold {validity(source.accuracy, fermi_energy)}\n"
         f"Estimated error: {estimate_line(source.accuracy)}\n"
-    )
+    ) + (f"Gap: {gap_line(source.edges)}\n" if source.edges else "")
 
 
 def comparison_report(distance: float, largest: float, level: float, points: int) -> str:

@@ -1,0 +1,55 @@
+"""Where the filled bands end."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Extremum:
+    """The top or the bottom of a band.
+
+    Attributes
+    ----------
+    energy : float
+        In eV on pw.x's scale.
+    k : tuple of 3 floats
+        Crystal coordinates: one of the equivalent points.
+    spin, band : int
+        Counted from 0.
+    """
+
+    energy: float
+    k: tuple[float, ...]
+    spin: int
+    band: int
+
+
+@dataclass(frozen=True)
+class BandEdges:
+    """The Fermi level, and the edges of the gap if there is one.
+
+    Attributes
+    ----------
+    fermi_levels : tuple of float
+        For each spin channel, in eV on pw.x's scale. The two differ only after a run with a fixed moment.
+    valence, conduction : Extremum or None
+        None for a metal. `conduction` is also None if the bands do not hold that high.
+    interpolated : bool
+        False if these are the values at pw.x's own k-points, since the bands between them are unknown or too rough.
+    """
+
+    fermi_levels: tuple[float, ...]
+    valence: Extremum | None
+    conduction: Extremum | None
+    interpolated: bool
+
+    @property
+    def fermi_energy(self) -> float:
+        """The Fermi level, or the higher of the two, in eV."""
+        return max(self.fermi_levels)
+
+    @property
+    def gap(self) -> float | None:
+        """In eV: 0 for a metal, and None if the conduction band is not known."""
+        if self.valence is None:
+            return 0.0
+        return None if self.conduction is None else max(self.conduction.energy - self.valence.energy, 0.0)

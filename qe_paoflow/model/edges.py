@@ -1,0 +1,233 @@
+"""The Fermi level and the band edges, found between the k-points of pw.x's grid."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from qe_paoflow.arguments import require_flag, require_type
+from qe_paoflow.data.arrays import Integer, Real
+from qe_paoflow.data.edges import BandEdges, Extremum
+from qe_paoflow.data.run import Bands, Grid
+from qe_paoflow.dos.tetrahedra import Tetrahedralisation, tetrahedralise
+from qe_paoflow.model.lattice_sum import Samples
+from qe_paoflow.model.tight_binding import Accuracy, BandSource, Model
+from qe_paoflow.model.window import DEGENERATE
+from qe_paoflow.units import BOHR
+
+SPACING = 0.1  # 1/Å between the k-points of the search
+WORK = 1e9  # k-points times (M³ + 300 M²) that one search may cost: about a second
+STARTS = 2  # grid points from which an extremum is refined
+TOUCHING = 0.01  # eV: bands that overlap by less are those of a semimetal with a point for its Fermi surface
+
+
+def band_edges(model: Model, plain: bool = False) -> BandEdges:
+    """The Fermi level, the valence top and the conduction minimum, with their k-points.
+
+    Parameters
+    ----------
+    model : Model
+    plain : bool
+        Use the model's H(R), and not its more accurate interpolator.
+
+    Returns
+    -------
+    BandEdges
+        Energies are in eV on pw.x's scale, and k-points in crystal coordinates.
+    """
+    require_type("model", model, Model)
+    require_flag("plain", plain)
+    source = model if plain else model.interpolator
+    if source.edges is not None:
+        return source.edges
+    # A file of version 1 has only pw.x's Fermi level, and the model's levels at pw.x's k-points.
+    points = model.matrices.kpoints if isinstance(model.matrices, Samples) else (model.grid or Grid((1, 1, 1))).points
+    return find_edges(model, source, points, model.fermi_levels, None, fixed_occupations=False)
+
+
+def with_edges(model: Model, bands: Bands) -> Model:
+    """The model with its electron count, and with the edges and Fermi level of its own bands in place of pw.x's."""
+    levels, fixed = bands.fermi_levels, bands.integration is None
+    electrons = channel_electrons(model, model, bands)
+    edges = interpolated = find_edges(model, model, bands.kpoints, levels, electrons, fixed)
+    if (source := model.interpolator).matrices is not model.matrices:
+        interpolated = find_edges(model, source, bands.kpoints, levels, channel_electrons(model, source, bands), fixed)
+    return replace(
+        model,
+        fermi_energy=edges.fermi_energy,
+        edges=edges,
+        electrons=None if electrons is None else float(electrons.sum()),
+        interpolator=replace(source, edges=interpolated),
+    )
+
+
+def channel_electrons(model: Model, source: BandSource, bands: Bands) -> Real | None:
+    """[spin], the run's electrons less those of the deep bands that `source` lacks. None if it lacks others too."""
+    level = bands.fermi_levels[:, None, None] + DEGENERATE
+    lacking = np.sum(bands.energies < level, axis=2) - np.sum(source.eigenvalues(bands.kpoints) < level, axis=2)
+    usual, charges = np.median(lacking, axis=1).round(), bands.charges.sum(axis=(1, 2))
+    if np.mean(lacking == usual[:, None]) < 0.9 or source.accuracy.trusted < level.max() - 2 * DEGENERATE:
+        return None
+    if len(charges) == 1 or abs(charges.sum() - bands.electrons) > 0.01:
+        charges = np.full(len(charges), bands.electrons / len(charges))
+    return charges + (bands.electrons - charges.sum()) / len(charges) - model.spin.degeneracy * usual
+
+
+def find_edges(
+    model: Model, source: BandSource, points: Real, levels: Real, electrons: Real | None, fixed_occupations: bool
+) -> BandEdges:
+    """From pw.x's k-points [k, 3] and Fermi levels [spin], and the electrons [spin] that `source` holds."""
+    energies, error = source.eigenvalues(points), source.accuracy.estimate or 0.0
+    filled = filled_bands(energies, levels + source.accuracy.deviation, electrons, model.spin.degeneracy)
+    coarse = BandEdges(tuple(levels.tolist()), *extrema(points, energies, filled, source.accuracy), interpolated=False)
+    if (grid := search_grid(model, len(source.orbitals))) is None:
+        return coarse
+    distinct, equivalent = irreducible(grid, model)
+    dense = source.eigenvalues(grid.points[distinct])
+    if filled is not None:
+        points, both = np.vstack([points, grid.points[distinct]]), np.concatenate([energies, dense], axis=1)
+        tops, bottoms = (refined_extrema(source, grid, points, both, filled, sign) for sign in (1, -1))
+        valence = max(filter(None, tops), key=lambda e: e.energy, default=None)
+        conduction = min(filter(None, bottoms), key=lambda e: e.energy, default=None)
+        overlap = valence.energy - conduction.energy if valence and conduction else 0.0
+        if valence is None or (overlap > TOUCHING and (coarse.gap or 0) > TOUCHING and error > 0.05):
+            return coarse  # ringing between the grid points has closed the gap
+        if overlap <= TOUCHING:
+            # pw.x's level stays if it lies in the gap.
+            ends = tops if np.ptp(levels) else [valence] * len(levels)
+            ceiling = np.inf if conduction is None or np.ptp(levels) else conduction.energy
+            new = [
+                end.energy if end and not end.energy - DEGENERATE < old < ceiling + DEGENERATE else old
+                for end, old in zip(ends, levels.tolist(), strict=True)
+            ]
+            known = conduction if conduction and conduction.energy < source.accuracy.trusted else None
+            return BandEdges(tuple(new), valence, known, interpolated=True)
+    if electrons is None:
+        return BandEdges(coarse.fermi_levels, None, None, interpolated=False)
+    mesh = tetrahedralise(grid, model.structure.reciprocal, equivalent, optimised=True)
+    channels = [[0], [1]] if np.ptp(levels) else [list(range(len(levels)))]
+    found = [metallic_level(dense[c], mesh, electrons[c].sum() / model.spin.degeneracy) for c in channels]
+    # The model cannot better pw.x's level by less than its own error.
+    if np.abs(found - levels).max() < error or max(found) > source.accuracy.trusted:
+        return BandEdges(coarse.fermi_levels, None, None, interpolated=False)
+    return BandEdges(tuple(np.resize(found, len(levels)).tolist()), None, None, interpolated=True)
+
+
+def filled_bands(energies: Real, levels: Real, electrons: Real | None, degeneracy: int) -> Integer | None:
+    """[spin], how many bands are full, or None if energies [spin, k, band] are a metal's."""
+    below = np.sum(energies < levels[:, None, None] + DEGENERATE, axis=2)
+    if electrons is None:
+        return below[:, 0] if not np.ptp(below, axis=1).any() else None
+    filled = np.rint(electrons / degeneracy).astype(int)
+    if (
+        abs(filled.sum() * degeneracy - electrons.sum()) > 1e-3
+        or not 0 <= filled.min() <= filled.max() <= energies.shape[2]
+    ):
+        return None
+    padded, spins = (
+        np.pad(energies, ((0, 0), (0, 0), (1, 1)), constant_values=(-np.inf, np.inf)),
+        np.arange(len(filled)),
+    )
+    tops, bottoms = padded[spins, :, filled].max(axis=1), padded[spins, :, filled + 1].min(axis=1)
+    overlap = (tops - bottoms).max() if np.ptp(levels) else tops.max() - bottoms.min()
+    return filled if overlap <= TOUCHING else None
+
+
+def extrema(
+    points: Real, energies: Real, filled: Integer | None, accuracy: Accuracy
+) -> tuple[Extremum | None, Extremum | None]:
+    """The valence top and the conduction minimum among energies [spin, k, band] at points [k, 3]."""
+    if filled is None or not filled.any():
+        return None, None
+    empty = np.arange(energies.shape[2]) >= filled[:, None, None]
+
+    def at(index: np.intp) -> Extremum:
+        spin, k, band = map(int, np.unravel_index(index, energies.shape))
+        return Extremum(float(energies[spin, k, band]), tuple(points[k].round(4).tolist()), spin, band)
+
+    top, bottom = at(np.where(empty, -np.inf, energies).argmax()), at(np.where(empty, energies, np.inf).argmin())
+    return top, bottom if empty.any() and bottom.energy < accuracy.trusted else None
+
+
+def refined_extrema(
+    source: BandSource, grid: Grid, points: Real, energies: Real, filled: Integer, sign: int
+) -> list[Extremum | None]:
+    """For each spin, the top of its last full band (sign 1) or the bottom of the next (-1), by a compass search."""
+    compass = np.array([n for n in product((-1, 0, 1), repeat=3) if np.count_nonzero(n) in (1, 3)])
+    compass = np.unique(compass * (np.array(grid.shape) > 1), axis=0) / grid.shape
+    found: list[Extremum | None] = []
+    for spin, band in enumerate((filled - (sign > 0)).tolist()):
+        results = []
+        for start in np.argsort(-sign * energies[spin, :, band])[:STARTS] if 0 <= band < energies.shape[2] else ():
+            k, height, step = points[start], sign * energies[spin, start, band], 0.5
+            while step > 0.01:
+                heights = sign * source.eigenvalues(k + step * compass)[spin, :, band]
+                if heights.max() > height + 1e-5:
+                    k, height = k + step * compass[heights.argmax()], heights.max()
+                else:
+                    step /= 2
+            results.append(Extremum(float(sign * height), tuple(((k - k.round()).round(4) + 0.0).tolist()), spin, band))
+        found.append(max(results, key=lambda e: sign * e.energy, default=None))
+    return found
+
+
+def search_grid(model: Model, size: int) -> Grid | None:
+    """Denser than pw.x's along the axes that it sampled, and with its special points. None if that costs too much."""
+    if model.grid is None or model.grid.size == 1:
+        return None
+    shape, lengths = np.array(model.grid.shape), np.linalg.norm(model.structure.reciprocal, axis=1) / BOHR
+    operations = 1 if model.symmetry is None else len(model.symmetry)
+    for multiple, spacing in ((6, SPACING), (2, SPACING), (2, 2 * SPACING)):
+        wanted = np.maximum(lengths / spacing, shape).round(3)
+        grid = Grid(tuple(np.where(shape > 1, multiple * np.ceil(wanted / multiple), 1).astype(int).tolist()))
+        if (grid.size / operations + 200) * (size**3 + 300 * size**2) < 4 * WORK / multiple**0.5:
+            return grid
+    return None
+
+
+def irreducible(grid: Grid, model: Model) -> tuple[Integer, Integer]:
+    """The grid points that symmetry leaves distinct, and [grid point] the place of each point's image among them."""
+    first, symmetry = np.arange(grid.size), model.symmetry
+    if symmetry is not None and model.grid is not None:
+        signs = np.where(symmetry.antiunitary, -1, 1)[:, None, None]
+        keeps_spin = ~symmetry.antiunitary | (model.spin.channels == 1)
+        turns = (np.linalg.inv(symmetry.rotations).round() * signs)[keeps_spin]
+        cells, shape = np.indices(grid.shape).reshape(3, -1), np.array(grid.shape)
+        for turn in np.unique(turns if model.magnetic else np.vstack([turns, -turns]), axis=0):
+            on_cells = turn.T * shape[:, None] / shape
+            if np.allclose(on_cells, on_cells.round()):
+                images = on_cells.round().astype(int) @ cells
+                first = np.minimum(first, np.ravel_multi_index(tuple(images), grid.shape, mode="wrap"))
+    distinct, equivalent = np.unique(first, return_inverse=True)
+    return distinct, equivalent
+
+
+def metallic_level(energies: Real, mesh: Tetrahedralisation, states: float) -> float:
+    """The energy below which bands [spin, k, band] hold `states` states in all, by tetrahedra and bisection."""
+    bands = energies.transpose(1, 0, 2).reshape(energies.shape[1], -1)
+    # With n = ⌈states⌉, the level lies between the nth lowest bottom of a band and the nth lowest top.
+    n = min(max(int(np.ceil(states - 1e-6)), 1), bands.shape[1]) - 1
+    low, high = np.sort(bands.min(axis=0))[n] - 0.01, np.sort(bands.max(axis=0))[n] + 0.01
+    full, crossing = bands.max(axis=0) < low, (bands.max(axis=0) >= low) & (bands.min(axis=0) <= high)
+    corners = (mesh.corners @ bands[:, crossing]).reshape(len(mesh.volumes), 4, -1).swapaxes(1, 2)
+    corners = np.sort(corners.reshape(-1, 4)) + 1e-7 * np.arange(4)
+    volumes, wanted = np.repeat(mesh.volumes, crossing.sum()), states - full.sum()
+    while high - low > 1e-5:
+        level = (low + high) / 2
+        low, high = (level, high) if volumes @ filled_share(corners, level) < wanted else (low, level)
+        wanted -= volumes[corners[:, 3] < low].sum()
+        undecided = (corners[:, 3] >= low) & (corners[:, 0] <= high)
+        corners, volumes = corners[undecided], volumes[undecided]
+    return float(low + high) / 2
+
+
+def filled_share(corners: Real, level: float) -> Real:
+    """[tetrahedron], the share of each below `level`, from its rising corner energies [tetrahedron, 4]."""
+    e1, e2, e3, e4 = corners.T
+    a, b, d = (level - e1).clip(0), level - e2, (e4 - level).clip(0)
+    # Blöchl et al., Phys. Rev. B 49, 16223 (1994), appendix A
+    first = a**3 / ((e2 - e1) * (e3 - e1) * (e4 - e1))
+    bend = (e3 - e1 + e4 - e2) / ((e3 - e2) * (e4 - e2))
+    middle = ((e2 - e1) ** 2 + 3 * (e2 - e1) * b + 3 * b**2 - bend * b**3) / ((e3 - e1) * (e4 - e1))
+    last = 1 - d**3 / ((e4 - e1) * (e4 - e2) * (e4 - e3))
+    return np.where(level < e2, first, np.where(level < e3, middle, last))
