@@ -16,7 +16,7 @@ from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.units import BOHR
 
 SPACING = 0.1  # 1/Å between the k-points of the search
-WORK = 1e9  # k-points times (M³ + 300 M²) that one search may cost: about a second
+WORK = 2e9  # k-points times (M³ + 300 M²) that one search may cost: about a second
 STARTS = 2  # grid points from which an extremum is refined
 TOUCHING = 0.01  # eV: bands that overlap by less are those of a semimetal with a point for its Fermi surface
 
@@ -80,7 +80,8 @@ def find_edges(
     energies, error = source.eigenvalues(points), source.accuracy.estimate or 0.0
     filled = filled_bands(energies, levels + source.accuracy.deviation, electrons, model.spin.degeneracy)
     coarse = BandEdges(tuple(levels.tolist()), *extrema(points, energies, filled, source.accuracy), interpolated=False)
-    if (grid := search_grid(model, len(source.orbitals))) is None:
+    grid = search_grid(model, len(source.orbitals), 2 if filled is None else 6)
+    if grid is None or TOUCHING < (coarse.gap or 0) < 2 * error:
         return coarse
     distinct, equivalent = irreducible(grid, model)
     dense = source.eigenvalues(grid.points[distinct])
@@ -171,16 +172,16 @@ def refined_extrema(
     return found
 
 
-def search_grid(model: Model, size: int) -> Grid | None:
-    """Denser than pw.x's along the axes that it sampled, and with its special points. None if that costs too much."""
+def search_grid(model: Model, size: int, multiple: int) -> Grid | None:
+    """Up to three times as dense as pw.x's, or None if that costs too much. A `multiple` of 6 has the special points."""
     if model.grid is None or model.grid.size == 1:
         return None
     shape, lengths = np.array(model.grid.shape), np.linalg.norm(model.structure.reciprocal, axis=1) / BOHR
     operations = 1 if model.symmetry is None else len(model.symmetry)
-    for multiple, spacing in ((6, SPACING), (2, SPACING), (2, 2 * SPACING)):
-        wanted = np.maximum(lengths / spacing, shape).round(3)
-        grid = Grid(tuple(np.where(shape > 1, multiple * np.ceil(wanted / multiple), 1).astype(int).tolist()))
-        if (grid.size / operations + 200) * (size**3 + 300 * size**2) < 4 * WORK / multiple**0.5:
+    for step, spacing in ((multiple, SPACING), (2, SPACING), (2, 2 * SPACING)):
+        wanted = np.clip(lengths / spacing, shape, 3 * shape).round(3)
+        grid = Grid(tuple(np.where(shape > 1, step * np.ceil(wanted / step), 1).astype(int).tolist()))
+        if (grid.size / operations + 200) * (size**3 + 300 * size**2) < WORK:
             return grid
     return None
 
