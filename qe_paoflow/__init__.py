@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from qe_paoflow.api.projections import load_projections, project, save_projections
     from qe_paoflow.building.diagnostics import kappa_dependence, level_repulsion, projector_matrix
     from qe_paoflow.model.dense_dos import dense_dos
+    from qe_paoflow.model.edges import band_edges
     from qe_paoflow.model.hoppings import cut_hoppings
     from qe_paoflow.model.tight_binding import Model
     from qe_paoflow.projection.lowdin import Projections
@@ -24,6 +25,7 @@ __all__ = [
     "Notice",
     "Projections",
     "__version__",
+    "band_edges",
     "build_hamiltonian",
     "cut_hoppings",
     "dense_dos",
@@ -43,6 +45,7 @@ _HOMES = {
     "api.projections": ("load_projections", "project", "save_projections"),
     "building.diagnostics": ("kappa_dependence", "level_repulsion", "projector_matrix"),
     "model.dense_dos": ("dense_dos",),
+    "model.edges": ("band_edges",),
     "model.hoppings": ("cut_hoppings",),
     "model.tight_binding": ("Model",),
     "projection.lowdin": ("Projections",),

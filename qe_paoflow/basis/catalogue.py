@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qe_paoflow.basis.atomic import make_shells, normalised, truncated, upf_orbitals
+from qe_paoflow.basis.configuration import principal_number
 from qe_paoflow.basis.harmonics import LETTERS
 from qe_paoflow.basis.pseudo_atom import MESH, STEPS
 from qe_paoflow.basis.shells import Basis
@@ -23,12 +24,24 @@ Catalogue = dict[str, list[Radial]]  # a name has two functions, j = l ± 1/2, w
 ShellNames = tuple[tuple[str, ...], ...]  # the shells of each species
 
 
-def name_of(f: Radial, earlier: Sequence[Radial]) -> str:
-    """The file's label if it is a usable one, else the count of such functions: 1S, 2S, 2P, ..."""
+def name_of(f: Radial, earlier: Sequence[Radial], pseudo: Pseudopotential) -> str:
+    """The file's label if it is a usable one, else the shell's true name, such as 6P for a second p shell above 4d."""
     letter, alike = LETTERS[f.l].upper(), [g.label for g in earlier if g.channel == f.channel]
     if re.fullmatch(f"[1-9]{letter}", f.label.upper()) and f.label.upper() not in alike:
         return f.label.upper()
-    return next(name for n in range(f.l + 1 + len(alike), 999) if (name := f"{n}{letter}") not in alike)
+    first = principal_number(pseudo.element, pseudo.valence, f.l, len(alike))
+    return next(name for n in range(first, 999) if (name := f"{n}{letter}") not in alike)
+
+
+def other_names(catalogue: Catalogue, pseudo: Pseudopotential, spin: SpinMode) -> dict[str, str]:
+    """What else a shell may be called: by the file's own label, such as 0P, or by its count from 1S, 2P, 3D and 4F."""
+    names: dict[str, str] = {}
+    for l, letter in enumerate(LETTERS[:4].upper()):
+        own = [name for name, functions in catalogue.items() if functions[0].l == l]
+        labels = [f.label.upper() for f in upf_orbitals(pseudo, spin) if f.l == l and f.j != l - 0.5]
+        names |= {f"{n}{letter}": name for n, name in enumerate(own, l + 1)}
+        names |= {label: name for label, name in zip(labels, own, strict=False) if labels.count(label) == 1}
+    return names
 
 
 def file_catalogue(pseudo: Pseudopotential, spin: SpinMode) -> Catalogue:
@@ -40,7 +53,7 @@ def file_catalogue(pseudo: Pseudopotential, spin: SpinMode) -> Catalogue:
             if f.l > 3 or damped.values**2 @ damped.dr < 1e-8:
                 continue
             f = normalised(damped, pseudo)
-        named.append(replace(truncated(f), label=name_of(f, named)))
+        named.append(replace(truncated(f), label=name_of(f, named, pseudo)))
     return {label: [f for f in named if f.label == label] for label in dict.fromkeys(f.label for f in named)}
 
 

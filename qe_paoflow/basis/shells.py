@@ -174,9 +174,9 @@ def wannier_convention(basis: Basis) -> tuple[Integer, Real]:
 
 
 def same_functions(a: Basis, b: Basis) -> bool:
-    """Whether two bases have the same shells, under the same names."""
+    """Whether two bases have the same shells, whatever they are called."""
 
     def described(basis: Basis) -> list[list[tuple[object, ...]]]:
-        return [[(s.radial.label, s.l, s.j, s.radial.values.tobytes()) for s in shells] for shells in basis.shells]
+        return [[(s.l, s.j, s.radial.values.tobytes()) for s in shells] for shells in basis.shells]
 
     return described(a) == described(b)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qe_paoflow.basis.catalogue import shell_lists
+from qe_paoflow.basis.kgrid import grid_index
 from qe_paoflow.basis.shells import Orbital, wannier_convention
 from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.projected_bands import ProjectedBands
@@ -67,16 +68,18 @@ def accuracy(candidate: Candidate, error: float, function: LatticeSum | Samples)
     bands, measured = candidate.bands, None
     deviation = largest_error(*aligned(candidate.levels, bands.energies), candidate.trusted)
     if (check := off_grid_bands(bands.run, bands.sampling)) is not None:
-        levels = candidate.transform.energies(spectrum(function, check.kpoints))
+        assert bands.sampling is not None
+        between = grid_index(check.kpoints, bands.sampling.mapping.grid) < 0
+        levels = candidate.transform.energies(spectrum(function, check.kpoints[between]))
         level = min(candidate.trusted, bands.window.top)
-        measured = band_distance(*aligned(levels, check.energies, bands.window.skipped), level)
+        measured = band_distance(*aligned(levels, check.energies[:, between], bands.window.skipped), level)
     return Accuracy(candidate.trusted, deviation, CAUTION * error if bands.interpolates else None, measured=measured)
 
 
 def off_grid_bands(run: Run, sampling: Sampling | None) -> OffGridBands | None:
     """The k-points without weight that a run has beside its grid, as hybrid functionals get their bands."""
-    spare = run.bands.weights < 1e-4 * run.bands.weights.max()
-    if sampling is None or not spare.any() or spare[sampling.mapping.source].any():
+    spare = ~run.bands.weighted
+    if sampling is None or (grid_index(run.bands.kpoints[spare], sampling.mapping.grid) >= 0).all():
         return None
     return OffGridBands(run.bands.kpoints[spare], np.sort(run.bands.energies[:, spare]))
 

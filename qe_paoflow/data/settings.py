@@ -13,7 +13,7 @@ SCHEMES = ("auto", "smooth", "filter")
 SHIFTS = ("exact", "approximate", "none")
 FILTERS = ("bands", "states")
 FILTER_ONLY = ("threshold", "nstates", "filter_by", "shift")
-SMOOTH_ONLY = ("softness", "exact_on_grid")
+SMOOTH_ONLY = ("softness", "exact_on_grid", "split_semicore")
 
 Corners = tuple[tuple[int, ...], ...]  # [box, 3]
 
@@ -88,6 +88,8 @@ class ModelSettings:
     shells: Mapping[str, str] = field(default_factory=dict)  # species -> "3S 3P d"
     orbital_files: Mapping[str, str] = field(default_factory=dict)  # species -> UPF
     hopping_cutoff: float = 0.0  # eV
+    voids: Mapping[str, str] = field(default_factory=dict)  # label -> crystal coordinates of its sites
+    split_semicore: bool | None = None
     operators: bool = False  # whether to add r(R), and σ(R) for spinors
 
     def __post_init__(self) -> None:
@@ -104,9 +106,9 @@ class ModelSettings:
                 require_number(name, getattr(self, name), cure, low, high)
         if self.given("nstates"):
             require_integer("nstates", self.nstates, "Keep a whole number of states, at least one", 1)
-        for name in ("grow_basis", "operators", *self.given("exact_on_grid")):
+        for name in ("grow_basis", "operators", *self.given("exact_on_grid", "split_semicore")):
             require_flag(name, getattr(self, name))
-        for name, example in (("shells", "3S 3P d"), ("orbital_files", "Si.upf")):
+        for name, example in (("shells", "3S 3P d"), ("orbital_files", "Si.upf"), ("voids", "0.5 0.5 0.5")):
             table = getattr(self, name)
             fits = isinstance(table, Mapping) and all(
                 isinstance(x, str | os.PathLike) for x in (*table, *table.values())

@@ -13,6 +13,7 @@ from qe_paoflow.readers.namelist import Assignment, Value, group_names, read_gro
 
 OBSOLETE = ("io_choice", "smoothing")
 CHOICES = ("scheme", "shift", "filter_by")
+BY_SPECIES = {"shells": "Si: 3S 3P d", "orbital_files": "Si: Si.upf", "voids": "X1: 0.5 0.5 0.5"}
 EXAMPLES = {
     bool: "true or false, such as .true.",
     int: "a whole number, such as 1",
@@ -74,7 +75,7 @@ def assign(item: Assignment, owners: tuple[type, ...], values: dict[type, dict[s
     given = values[owner]
     if item.name in ("irmin", "irmax"):
         given[item.name] = corners(item, given.get(item.name, getattr(owner, item.name)))
-    elif item.name in ("shells", "orbital_files"):
+    elif item.name in BY_SPECIES:
         given[item.name] = given.get(item.name, {}) | by_species(item)
     else:
         annotation = TYPES[owner][item.name]
@@ -107,7 +108,7 @@ def scalar(item: Assignment, kind: type) -> Any:
 def by_species(item: Assignment) -> dict[str, str]:
     entries = [typed(item, value, str).partition(":") for value in item.values]
     if not all(species.strip() and text.strip() for species, _, text in entries):
-        example = "Si: 3S 3P d" if item.name == "shells" else "Si: Si.upf"
+        example = BY_SPECIES[item.name]
         raise InputError(item.where, f"{item.name}={item.text} names no species", f"Write {item.name}='{example}'")
     return {species.strip(): text.strip() for species, _, text in entries}
 

@@ -1,6 +1,7 @@
 """From projections to a model: the passes over the wavefunctions, and then the array functions of building/."""
 
 import pickle
+from dataclasses import replace
 from typing import Any
 
 from qe_paoflow.basis.catalogue import ShellLibrary
@@ -66,7 +67,9 @@ def starting_projections(
             raise InputError("shells", "another basis needs the wavefunctions, which stored projections lack", cure)
         return projections
     basis = library.basis(library.names)
-    if (not chosen and all(projections.basis.shells)) or same_functions(basis, projections.basis):
+    if same_functions(basis, projections.basis):
+        return replace(projections, basis=basis)  # under the names that `shells` takes
+    if not chosen and all(projections.basis.shells):
         return projections
     return on_every_rank(lowdin_projections(Sweep(projections.source, team), basis, keep_overlaps=False), team)
 

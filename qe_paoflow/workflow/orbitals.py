@@ -10,6 +10,7 @@ from qe_paoflow.basis.catalogue import (
     added_widths,
     default_names,
     file_catalogue,
+    other_names,
 )
 from qe_paoflow.basis.pseudo_atom import with_generated_orbitals
 from qe_paoflow.basis.shells import Basis
@@ -74,9 +75,11 @@ def for_species(given: Mapping[str, str], structure: Structure, setting: str) ->
     return [entries.get(label.lower(), entries.get(element.lower())) for label, element in pairs]
 
 
-def listed_names(text: str, catalogue: Catalogue, species: str) -> tuple[str, ...]:
+def listed_names(text: str, catalogue: Catalogue, others: Mapping[str, str], species: str) -> tuple[str, ...]:
     names = tuple(word.lower() if len(word) == 1 else word.upper() for word in text.replace(",", " ").split())
     known = [*catalogue, *"spdf"]
+    if not set(names) <= set(known):
+        names = tuple(name if name in known and name not in others else others.get(name, name) for name in names)
     cure = f"List each of {' '.join(known)} at most once"
     if unknown := [name for name in names if name not in known]:
         raise InputError("shells", f"{species} has no shell {unknown[0]}", cure)
@@ -99,6 +102,9 @@ def shell_library(save: SaveFolder, settings: ModelSettings) -> ShellLibrary:
             )
         catalogue = file_catalogue(pseudo, spin)
         catalogues.append(catalogue if default_names(catalogue) else file_catalogue(generated(pseudo), spin))
-        names.append(default_names(catalogues[-1]) if text is None else listed_names(text, catalogues[-1], label))
+        others = other_names(catalogues[-1], pseudo, spin)
+        names.append(
+            default_names(catalogues[-1]) if text is None else listed_names(text, catalogues[-1], others, label)
+        )
     listed = tuple(text is not None for text in lists)
     return ShellLibrary(save.run, tuple(catalogues), added_widths(structure), tuple(names), listed)

@@ -18,6 +18,7 @@ from qe_paoflow.projection.charges import by_harmonic, orbital_sums
 from qe_paoflow.projection.local_frame import in_local_frames, local_frames
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.spin import spin_expectation, uncoupled
+from qe_paoflow.projection.spin_swaps import without_spin_swaps
 from qe_paoflow.projection.symmetrise import symmetrised_weights
 from qe_paoflow.units import RYDBERG
 from qe_paoflow.workflow.dos import DosPlan, density_of_states, plan_dos
@@ -70,11 +71,6 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> None:
         raise InputError(settings.source, "diag_basis is not defined for non-collinear runs", "Remove it")
     if extra.lmspin and not run.spin.spinors:
         notify("lmspin has no effect, since the run has no spinors.")
-    if given.lsym and run.spin is SpinMode.COLLINEAR and run.symmetry.antiunitary.any():
-        notify(
-            "Some symmetry operations swap the spins. As in projwfc.x, lsym averages over them without the swap, which "
-            "hides the moment of each atom. Run pw.x without use_spinflip to see it."
-        )
     library = shell_library(save, settings.model) if extra.hamiltonian or extra.pdos_shells else None
     basis = library.basis(library.names) if library and extra.pdos_shells else None
     labels = basis = basis or projwfc_basis(save, extra.generate_orbitals)
@@ -107,29 +103,33 @@ def report(
 ) -> None:
     """projwfc.x's output. `labels` names the states: under lforcet it is not the basis of the projections."""
     run, save, given, rotated = projections.run, sweep.save, settings.projwfc, False
+    zone, count = without_spin_swaps(projections), len(run.bands.kpoints)  # sums over k run over `zone`
     if given.diag_basis:
-        frames = local_frames(projections)
+        frames = local_frames(zone)
         output.say(listing.occupation_matrices(frames))
         if rotated := any(frame.rotated for frame in frames):
-            projections = replace(projections, coefficients=in_local_frames(projections.coefficients, frames))
+            zone = replace(zone, coefficients=in_local_frames(zone.coefficients, frames))
+            projections = replace(projections, coefficients=zone.coefficients[:, :count])
 
-    coefficients, basis = projections.coefficients, projections.basis
+    coefficients, basis = zone.coefficients, zone.basis
     if settings.extra.lmspin and run.spin.spinors:
         coefficients, basis = uncoupled(coefficients, basis)
         labels, texture = basis, spin_expectation(coefficients[0], basis)
         output.files.write(
             f"{given.filproj or settings.pdos_stem}.spin", filproj.spin_texture(run.structure, basis, texture)
         )
-    weights = symmetrised_weights(coefficients, basis, run) if given.lsym and not rotated else np.abs(coefficients) ** 2
+    summed = (
+        symmetrised_weights(coefficients, basis, zone.run) if given.lsym and not rotated else np.abs(coefficients) ** 2
+    )
+    weights = summed[:, :count]
 
     if given.writes_pdos:
-        write_pdos(sweep, basis, weights, plan, settings, output)
+        write_pdos(sweep, basis, summed, plan, settings, output)
     output.files.write(xml_target(save, settings), atomic_proj(projections, given.lwrite_overlaps))
     output.say(listing.state_list(labels, run.structure))
     output.stream(listing.band_weights(run, weights))
-    if given.lforcet:
-        run = force_theorem(run, basis, weights, settings, plan, output)
-    charges = by_harmonic(orbital_sums(weights, run.bands.charges), labels)
+    run = force_theorem(zone.run, basis, summed, settings, plan, output) if given.lforcet else zone.run
+    charges = by_harmonic(orbital_sums(summed, run.bands.charges), labels)
     text = listing.lowdin_charges(charges, run.bands.electrons, not run.spin.spinors, given.diag_basis)
     if given.filowdin:
         output.files.write(given.filowdin, [text.encode()])
