@@ -56,6 +56,7 @@ class Pseudopotential:
     orbitals: tuple[Radial, ...]  # every PP_CHI, on the whole mesh, as in the file
     projectors: tuple[Radial, ...]
     augmentation: Real | None  # [projector, projector], Q_ij; None if norm-conserving
+    left_out_orbitals: bool = False  # whether pw.x may have counted orbitals that we do not use
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class AtomicPotential:
 
     r: Real  # [point]
     local: Real  # [point], the unscreened local potential
-    valence_charge: Real  # [point], 4π r² ρ of the free atom
+    valence_charge: Real | None  # [point], 4π r² ρ of the free atom; None if the file has none
     core_density: Real  # [point], ρ of the non-linear core correction
     strengths: Real  # [projector, projector], unscreened D_ij
     augmentation: Real | None  # [projector, projector, point], r² Q_ij(r) for L = 0

@@ -1,10 +1,9 @@
 """data-file-schema.xml of QE 6.4 to 7.5. The file is in Hartree and bohr."""
 
-import re
 from dataclasses import dataclass
 from math import prod
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError, fromstring
+from xml.etree.ElementTree import Element
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from qe_paoflow.errors import InputError
 from qe_paoflow.readers import pw_status
 from qe_paoflow.readers.pw_bands import read_bands, with_levels
 from qe_paoflow.readers.text import logical, number, read_text
-from qe_paoflow.readers.xml_fields import CURE, child, flag, optional, release, scalar, values
+from qe_paoflow.readers.xml_fields import CURE, child, flag, optional, parse_xml, release, scalar, values
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,20 +35,9 @@ class PwXml:
     moved_atoms: str | None
 
 
-def parse_xml(path: Path) -> Element:
-    text = read_text(path, limits.XML_BYTES, CURE)
-    if "<!DOCTYPE" in text or "<!ENTITY" in text:
-        raise InputError(path, "it declares a document type or entities, which pw.x never writes", CURE)
-    try:
-        # The text is decoded already, whatever its declaration claims.
-        return fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", text))
-    except (ParseError, ValueError) as error:
-        raise InputError(path, f"the XML is cut off or damaged ({error})", CURE) from None
-
-
 def read_pw_xml(path: Path, with_wavefunctions: bool = False) -> PwXml:
     """A run that pw.x did not finish is refused, and `with_wavefunctions` also one that kept none."""
-    root = parse_xml(path)
+    root = parse_xml(read_text(path, limits.XML_BYTES, CURE), path, CURE)
     try:
         child(root, "output")
         pw_status.require_finished(root, path)

@@ -59,8 +59,9 @@ def read_save_folder(folder: Path) -> SaveFolder:
         notify(f"In this run {xml.moved_atoms}. {MOVED_CURE}.")
     structure = replace(xml.run.structure, elements=tuple(pseudo.element for pseudo in pseudos))
     run = replace(xml.run, structure=structure)
+    orbital_count = None if any(pseudo.left_out_orbitals for pseudo in pseudos) else xml.orbital_count
     return SaveFolder(
-        folder, xml.version, run, xml.plane_waves, pseudos, xml.time_reversal, xml.orbital_count, xml.moved_atoms
+        folder, xml.version, run, xml.plane_waves, pseudos, xml.time_reversal, orbital_count, xml.moved_atoms
     )
 
 

@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+from qe_paoflow import limits
 from qe_paoflow.data.save import Validation
-from qe_paoflow.readers.pw_xml import parse_xml
+from qe_paoflow.readers.text import read_text
+from qe_paoflow.readers.xml_fields import CURE, parse_xml
 
 LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
 NEWEST = "qes.xsd"
@@ -14,7 +16,7 @@ def validate(path: Path) -> Validation:
     import qeschema
     import xmlschema
 
-    root = parse_xml(path)
+    root = parse_xml(read_text(path, limits.XML_BYTES, CURE), path, CURE)
     wanted = root.attrib.pop(LOCATION, "").strip().rpartition("/")[2]
     shipped = {file.name: file for file in (Path(qeschema.__file__).parent / "schemas").rglob("*.xsd")}
     used = wanted if wanted in shipped else NEWEST

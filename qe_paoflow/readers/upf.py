@@ -1,4 +1,7 @@
-"""Pseudopotentials in UPF, versions 1 and 2. Each function parses only the parts that it returns."""
+"""Pseudopotentials in UPF 1 and 2, and in the other formats of pw.x.
+
+Each function parses only the parts that it returns.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +14,7 @@ from qe_paoflow import limits
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.pseudo import AtomicPotential, Pseudopotential, Radial
 from qe_paoflow.errors import InputError
+from qe_paoflow.readers.tabulated import Tabulated
 from qe_paoflow.readers.text import numbers, read_text
 from qe_paoflow.readers.upf_markup import Dialect, Function, Markup
 from qe_paoflow.readers.upf_v1 import UpfV1
@@ -57,38 +61,38 @@ class Upf:
         return result
 
 
+def parsed(text: str, path: Path) -> Upf:
+    if "<PP_HEADER" not in text:
+        from qe_paoflow.readers.other_formats import read_other_format
+
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            table = read_other_format(text, path, CURE)
+        return Upf(Markup(""), table, table.r, table.steps)
+    markup = Markup(text.lstrip())
+    dialect: Dialect = UpfV2(markup) if markup.one("PP_HEADER").attributes else UpfV1(markup)
+    header = dialect.header
+    limits.require_at_most(min(header.mesh, 10**100), limits.RADIAL_POINTS, "mesh points", path, CURE)
+    count = min(max(header.orbitals, header.projectors), 10**100)
+    limits.require_at_most(count, limits.RADIAL_FUNCTIONS, "radial functions", path, CURE)
+    if "</PP_RHOATOM" not in text:
+        raise ValueError("it ends before PP_RHOATOM does")
+    r, steps = (numbers(markup.one(name).content, header.mesh) for name in ("PP_R", "PP_RAB"))
+    return Upf(markup, dialect, r, steps)
+
+
 @contextmanager
 def opened(path: Path) -> Iterator[Upf]:
     """The file, with any failure to parse it turned into an error that names it."""
-    text = read_text(path, limits.UPF_BYTES, CURE).lstrip()
-    if "<PP_HEADER" not in text:
-        head = text[:2000].lower()
-        if "<html" in head or "<!doctype html" in head:
-            raise InputError(path, "it is a web page, not a pseudopotential", "Download the raw UPF file again")
-        if not text or "<upf" in head or "<pp_info" in head[:50]:
-            raise InputError(path, "it is empty or cut off", CURE)
-        cure = (
-            "If it is a pseudopotential in an older or other format, convert it with `upfconv.x -u` and run pw.x again"
-        )
-        raise InputError(path, "it is not a UPF file of version 1 or 2", cure)
     try:
-        markup = Markup(text)
-        dialect: Dialect = UpfV2(markup) if markup.one("PP_HEADER").attributes else UpfV1(markup)
-        header = dialect.header
-        limits.require_at_most(min(header.mesh, 10**100), limits.RADIAL_POINTS, "mesh points", path, CURE)
-        count = min(max(header.orbitals, header.projectors), 10**100)
-        limits.require_at_most(count, limits.RADIAL_FUNCTIONS, "radial functions", path, CURE)
-        if "</PP_RHOATOM" not in text:
-            raise ValueError("it ends before PP_RHOATOM does")
-        r, steps = (numbers(markup.one(name).content, header.mesh) for name in ("PP_R", "PP_RAB"))
-        if len(r) < 8 or r[0] < 0 or r[-1] > 1e5 or (np.diff(r) <= 0).any():
+        upf = parsed(read_text(path, limits.UPF_BYTES, CURE), path)
+        if len(upf.r) < 8 or upf.r[0] < 0 or upf.r[-1] > 1e5 or (np.diff(upf.r) <= 0).any():
             raise ValueError("its radial mesh does not rise")
-        yield Upf(markup, dialect, r, steps)
+        yield upf
     except InputError:
         raise
     except KeyError as error:
         raise InputError(path, f"the pseudopotential lacks {error}", CURE) from None
-    except (ValueError, IndexError, OverflowError) as error:
+    except (ValueError, IndexError, ArithmeticError) as error:
         raise InputError(path, f"the pseudopotential is cut off or damaged ({error})", CURE) from None
 
 
@@ -101,8 +105,9 @@ def read_upf(path: Path) -> Pseudopotential:
         functions = upf.augmentation(projectors)
         charges = None if functions is None else functions @ projectors[0].dr
         element = header.element.strip().capitalize()
+        left_out = isinstance(upf.dialect, Tabulated) and upf.dialect.left_out_orbitals
         return Pseudopotential(
-            str(path), element, header.valence, header.paw, header.relativistic, orbitals, projectors, charges
+            str(path), element, header.valence, header.paw, header.relativistic, orbitals, projectors, charges, left_out
         )
 
 
@@ -118,6 +123,9 @@ def read_partial_waves(path: Path) -> tuple[Radial, ...]:
 def read_atomic_potential(path: Path) -> AtomicPotential:
     with opened(path) as upf:
         projectors = upf.projectors()
+        if isinstance(table := upf.dialect, Tabulated):
+            charges = table.valence_charge, table.core_density
+            return AtomicPotential(upf.r, table.local, *charges, table.couplings, upf.augmentation(projectors))
         # A bare Coulomb potential is not tabulated.
         tabulated = upf.markup.has("PP_LOCAL") and upf.markup.one("PP_LOCAL").attributes.get("type") != "1/r"
         return AtomicPotential(

@@ -90,9 +90,10 @@ class Charge:
 
 
 class Dialect(Protocol):
-    """What differs between the two versions of the format."""
+    """What differs between the formats."""
 
-    header: Header
+    @property
+    def header(self) -> Header: ...
 
     def orbitals(self) -> list[Function]: ...
 

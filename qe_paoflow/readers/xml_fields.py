@@ -1,12 +1,24 @@
 """Values in pw.x's XML. One that is missing or malformed raises ValueError."""
 
 import re
-from xml.etree.ElementTree import Element
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from qe_paoflow.data.arrays import Real
+from qe_paoflow.errors import InputError
 from qe_paoflow.readers.text import logical, numbers
 
 CURE = "Let pw.x (6.4 or later) run to its end, or copy the file again"
+
+
+def parse_xml(text: str, path: Path, cure: str) -> Element:
+    if "<!DOCTYPE" in text or "<!ENTITY" in text:
+        raise InputError(path, "it declares a document type or entities, which pw.x never writes", cure)
+    try:
+        # The text is decoded already, whatever its declaration claims.
+        return fromstring(re.sub(r"\A\s*<\?xml[^>]*>", "", text))
+    except (ParseError, ValueError) as error:
+        raise InputError(path, f"the XML is cut off or damaged ({error})", cure) from None
 
 
 def child(parent: Element, path: str) -> Element:

@@ -45,7 +45,7 @@ DAMAGE = {
     "missing UPF": ("Si.nc.UPF", Path.unlink, "Copy it"),
     "cut UPF": ("Si.nc.UPF", cut, "cut off"),
     "web page": ("Si.nc.UPF", lambda path: path.write_text("<!DOCTYPE html><html>404</html>"), "web page"),
-    "old format": ("Si.nc.UPF", lambda path: path.write_text("'PZ'\n'Si', 4.0, 1, 2, 3, .true.\n"), "upfconv.x"),
+    "unknown format": ("Si.nc.UPF", lambda path: path.write_text("Si 14 4\n0.1 0.2\n"), "upfconv.x"),
     "huge mesh": ("Si.nc.UPF", lambda path: edit(path, r'mesh(_size)?="\d+"', r'mesh\1="9999999999"', 0), "limit"),
     "other element": ("Si.nc.UPF", lambda path: shutil.copy(DATA / "pseudo/Al.nc.UPF", path), "not what pw.x used"),
     "other kind": ("Si.nc.UPF", lambda path: shutil.copy(DATA / "pseudo/Si.us.UPF", path), "not what pw.x used"),
