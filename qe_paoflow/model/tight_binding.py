@@ -81,6 +81,8 @@ class BandSource:
     transform: Softplus | Identity = Identity()
     accuracy: Accuracy
     edges: BandEdges | None
+    # If the basis grew: T(k), which takes coefficients on its orbitals to those on the first basis. Not Hermitian.
+    character: LatticeSum | Samples | None
 
     def eigenvalues(self, k: ArrayLike) -> Real:
         """The bands.
@@ -140,6 +142,7 @@ class Interpolator(BandSource):
     transform: Softplus | Identity = field()
     accuracy: Accuracy
     edges: BandEdges | None = None  # None in files of version 1
+    character: LatticeSum | Samples | None = None
 
     def __repr__(self) -> str:
         return f"<Interpolator: {len(self.orbitals)} orbitals, holds up to {self.accuracy.trusted:.3f} eV>"
@@ -178,6 +181,7 @@ class Model(BandSource):
     interpolator: Interpolator
     # Files of version 1 have none of the rest.
     edges: BandEdges | None = None
+    character: LatticeSum | Samples | None = None
     electrons: float | None = None  # in its bands, if it has the run's whole Fermi surface
     symmetry: Symmetry | None = None  # the run's operations that it keeps
     magnetic: bool | None = None  # spinors with a magnetisation

@@ -1,0 +1,166 @@
+"""The grammar, local axes and hybrids, against geometry."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from qe_paoflow import InputError
+from qe_paoflow.basis.geometry import vacuum_axes
+from qe_paoflow.basis.shells import Orbital
+from qe_paoflow.data.crystal import Structure
+from qe_paoflow.data.run import SpinMode
+from qe_paoflow.selection.atoms import select_atoms
+from qe_paoflow.selection.axes import harmonics_in, local_axes
+from qe_paoflow.selection.cages import axes_of_cage, cubic_axes
+from qe_paoflow.selection.states import select_states
+from qe_paoflow.selection.weights import selection_weights, textbook_projections
+
+TURN = Rotation.from_rotvec([0.3, -0.7, 0.5]).as_matrix()
+OCTAHEDRON = np.vstack([np.eye(3), -np.eye(3)])
+TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1.0]])
+TRIANGLE = np.array([[np.cos(a), np.sin(a), 0] for a in np.arange(3) * 2 * np.pi / 3])
+PRISM = np.vstack([TRIANGLE + np.array([0, 0, z]) for z in (0.866, -0.866)])
+
+
+def crystal(cell, atoms):
+    labels = [label for label, _ in atoms]
+    species = tuple(dict.fromkeys(labels))
+    elements = tuple(label.rstrip("12") for label in species)
+    positions = np.array([x for _, x in atoms]) @ cell
+    return Structure(cell, positions, np.array([species.index(s) for s in labels]), species, elements, 1.0, 0)
+
+
+def orbitals_of(structure, shells):
+    return [
+        Orbital(atom, structure.label(atom), shell, l, m, None, None, None)
+        for atom in range(len(structure.kinds))
+        for shell in shells.split()
+        for l in ["SPD".index(shell[1])]
+        for m in range(2 * l + 1)
+    ]
+
+
+# Four layers that straddle the cell's boundary.
+SLAB = crystal(
+    np.diag([5.0, 5, 40]),
+    [("Fe1", [0, 0, 0.9]), ("O", [0.5, 0.5, 0.905]), ("Fe2", [0, 0, 0]), ("Fe1", [0, 0, 0.1]), ("O", [0, 0, 0.2])],
+)
+PEROVSKITE = crystal(7.2 * TURN, [("V", [0, 0, 0]), *(("O", x) for x in np.eye(3) / 2)])
+
+
+@pytest.mark.parametrize(
+    ("text", "atoms"),
+    [
+        ("Fe1", [0, 3]),
+        ("fe", [0, 2, 3]),
+        ("1, 3-4", [0, 2, 3]),
+        ("atom 5", [4]),
+        ("Fe#3", [2]),
+        ("layer 1", [0, 1]),
+        ("O layer 1", [1]),
+        ("layers 2-3", [2, 3]),
+        ("layer -1", [4]),
+        ("z = 1..5", [3, 4]),
+        ("Fe z=..3", [2, 3]),
+    ],
+)
+def test_atoms(text, atoms):
+    assert select_atoms(text, SLAB).tolist() == atoms and vacuum_axes(SLAB).tolist() == [False, False, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Ni: d", "no species or atom Ni.*Fe1 O Fe2 Fe.*1-5.*layer 1-4"),
+        ("9: d", "no species or atom 9"),
+        ("layer 7", "no layer 7"),
+        ("O layer 2", "no atom matches"),
+        ("Fe: f", "no orbital matches.*Fe1: 4s 3d"),
+        ("Fe: 4d", "no orbital matches"),
+        ("Fe: dxx", "dxx.*names no orbital"),
+        ("Fe: d up", "has no spin"),
+        ("Fe: d j=5/2", "no spinors"),
+        ("bonds: Fe-Ni", "no pair"),
+    ],
+)
+def test_what_matches_nothing_lists_what_there_is(text, message):
+    with pytest.raises(InputError, match=message):
+        select_states(text, orbitals_of(SLAB, "4S 3D"), SLAB, SpinMode.UNPOLARISED)
+
+
+@pytest.mark.parametrize("cage", [OCTAHEDRON, TETRAHEDRON, OCTAHEDRON[[0, 1, 3, 4]], OCTAHEDRON[:5]])
+def test_cubic_axes_follow_a_turned_and_a_distorted_cage(cage):
+    np.testing.assert_allclose(np.sort(np.abs(cubic_axes(cage @ TURN) @ TURN.T))[:, 2], 1, atol=1e-12)
+    rough = cage + 0.04 * np.sin(np.arange(cage.size)).reshape(cage.shape)
+    np.testing.assert_allclose(np.sort(np.abs(cubic_axes(rough @ TURN) @ TURN.T))[:, 2], 1, atol=3e-3)
+
+
+@pytest.mark.parametrize("cage", [OCTAHEDRON * [1, 1, 1.2], OCTAHEDRON[[0, 1, 3, 4]], TRIANGLE, PRISM, np.eye(3)[2:]])
+def test_z_is_the_special_axis(cage):
+    assert abs(axes_of_cage(cage @ TURN)[2] @ TURN[2]) == pytest.approx(1)
+    assert (cubic_axes(cage) is None) == (cage is TRIANGLE or cage is PRISM or len(cage) == 1)
+
+
+def test_harmonics_in_axes_given_by_hand():
+    frames = local_axes("V: z=0 0 1, x=1 1 0", PEROVSKITE)
+    np.testing.assert_allclose(frames[1:], [np.eye(3)] * 3)
+    np.testing.assert_allclose(harmonics_in(frames[0], 1)[1], np.array([0, 1, 1]) / np.sqrt(2), atol=1e-12)
+    np.testing.assert_allclose(harmonics_in(frames[0], 2)[3], [0, 0, 0, 0, 1], atol=1e-12)  # x² - y² becomes xy
+    for text in ("V: z=0 0 1 x=1 0 1", "V: z=0 0", "V: x=1 0 0 y=0 1 0 z=0 0 -1", "V: sideways", "V: z=0 0 0"):
+        with pytest.raises(InputError, match="axes"):
+            local_axes(text, PEROVSKITE)
+
+
+def test_t2g_has_nodes_towards_the_ligands():
+    chosen = select_states("V: t2g", orbitals_of(PEROVSKITE, "3D"), PEROVSKITE, SpinMode.UNPOLARISED)
+    x, y, z = TURN.T
+    d = np.array([(3 * z * z - 1) / np.sqrt(12), x * z, y * z, (x * x - y * y) / 2, x * y])
+    assert [o.name for o in chosen.orbitals] == ["dxz", "dyz", "dxy"]
+    np.testing.assert_allclose([state.amplitudes @ d for state in chosen.states], 0, atol=1e-9)
+
+
+def test_hybrids_point_at_the_neighbours_and_fill_up_with_lone_pairs(projections):
+    for name, text, ligands in (("si_small", "1: sp3", 4), ("water_gamma", "O: sp3", 2)):
+        run, (_, orbitals) = projections(name).run, textbook_projections(projections(name))
+        rows = np.array([s.amplitudes for s in select_states(text, orbitals, run.structure, run.spin).states])
+        np.testing.assert_allclose(rows @ rows.T, np.eye(4), atol=1e-12)
+        bond = run.structure.positions[1] - run.structure.positions[0]
+        cosines = rows[:ligands, [2, 3, 1]] @ bond / np.linalg.norm(rows[:ligands, 1:], axis=1) / np.linalg.norm(bond)
+        assert cosines.max() > 0.99
+
+
+def test_four_bonds_hold_the_valence_bands_of_silicon(projections):
+    si = projections("si_small")
+    b, orbitals = textbook_projections(si)
+    weights = select_states("bonds: Si-Si", orbitals, si.run.structure, si.run.spin).weights(b, si.kpoints)
+    assert weights[..., :4].min() > 0.85 and weights[..., 4:].max() < 0.15
+
+
+def test_j_and_spin_give_projwfc_s_own_weights(projections):
+    iron = projections("fe_soc")
+    b, orbitals = textbook_projections(iron)
+
+    def weights(text):
+        return select_states(text, orbitals, iron.run.structure, iron.run.spin).weights(b)
+
+    own = iron.weights[:, :, [o.l == 2 and o.j == 2.5 for o in iron.orbitals]].sum(axis=2)
+    np.testing.assert_allclose(weights("Fe: d j=5/2"), own, atol=1e-12)
+    np.testing.assert_allclose(weights("Fe up") + weights("down"), iron.projectability, atol=1e-12)
+
+
+def test_a_reduced_grid_gives_the_sums_of_a_nosym_run(projections):
+    sums = []
+    for si in map(projections, ("si_small", "si_nosym")):
+        run, orbitals = si.run, textbook_projections(si)[1]
+        chosen = [select_states(text, orbitals, run.structure, run.spin, "z=1 2 3") for text in ("1: pz", "bonds: 1-2")]
+        bands = replace(run.bands, occupations=run.bands.occupations * (run.bands.energies > 2))
+        sums.append(np.einsum("skon,skn->o", selection_weights(si, chosen), bands.charges))
+    np.testing.assert_allclose(*sums, atol=1e-4)
+
+
+def test_t2g_needs_a_cubic_cage():
+    hexagonal = crystal(np.vstack([5 * TRIANGLE[:2], [0, 0, 9]]), [("Ti", [0, 0, 0])])
+    with pytest.raises(InputError, match=r"needs an octahedron.* 6 neighbours of atom 1"):
+        select_states("t2g", orbitals_of(hexagonal, "3D"), hexagonal, SpinMode.UNPOLARISED)
