@@ -10,7 +10,7 @@ INPUT_FLAGS = ("in", "i", "inp", "input")
 COUNT_FLAGS = (
     *("nk", "npool", "npools", "nd", "ndiag", "northo", "nproc_diag", "nproc_ortho"),
     *("nt", "ntg", "ntask_groups", "nyfft", "nb", "nband", "nbgrp", "nband_group", "nh", "nhw", "n_howmany", "howmany"),
-    *("ni", "nimage", "nimages"),
+    *("ni", "nimage", "nimages", "npot"),
 )
 LOGICAL_FLAGS = ("pd", "use_pd", "pencil_decomposition", "use_pencil_decomposition")
 

@@ -1,13 +1,39 @@
 """Standard output, notices and progress. This module does not import NumPy."""
 
+import os
 import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import TextIO
 
 from qe_paoflow.errors import InputError, Notice
 from qe_paoflow.writers import log
+
+
+def replace_closed_streams() -> None:
+    """Take a closed standard stream for /dev/null. Left closed, its number would go to the first file that we open."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
+def silence(broken: TextIO) -> None:
+    """Drop what a stream still holds, or Python complains of it as it exits."""
+    with suppress(OSError), open(os.devnull, "w") as nothing:
+        os.dup2(nothing.fileno(), broken.fileno())
+
+
+def to_stderr(text: str) -> None:
+    try:
+        print(text, end="", file=sys.stderr, flush=True)
+    except OSError:
+        silence(sys.stderr)
+
+
+def complain(message: object) -> None:
+    to_stderr(f"qe-paoflow: {message}\n")
 
 
 def stream(chunks: Iterable[bytes]) -> None:
@@ -17,6 +43,7 @@ def stream(chunks: Iterable[bytes]) -> None:
     except BrokenPipeError:
         raise
     except OSError as error:
+        silence(sys.stdout)
         raise InputError("standard output", f"cannot be written ({error.strerror})", "Check the free space") from None
 
 
@@ -54,7 +81,7 @@ class Progress:
     def __call__(self, fraction: float) -> None:
         now = time.monotonic()
         if self.visible and fraction >= 1 and self.last > self.start:
-            print("\r\033[K", end="", file=sys.stderr, flush=True)
+            to_stderr("\r\033[K")
         elif self.visible and 0 < fraction < 1 and now > self.last + 1:
             self.last, left = now, (now - self.start) * (1 - fraction) / fraction
-            print(f"\r\033[K     {self.label}: {fraction:4.0%}, {left:.0f} s left", end="", file=sys.stderr, flush=True)
+            to_stderr(f"\r\033[K     {self.label}: {fraction:4.0%}, {left:.0f} s left")

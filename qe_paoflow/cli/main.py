@@ -3,90 +3,110 @@
 NumPy is imported only after the processes and their threads are settled, and never for --help.
 """
 
+import atexit
 import contextlib
+import gc
 import os
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from importlib import import_module
 from typing import NoReturn
 
-from qe_paoflow.cli.arguments import COMMANDS, USAGE, input_file
-from qe_paoflow.cli.console import printed_notices, say
-from qe_paoflow.errors import InputError, notify
+from qe_paoflow import ledger
+from qe_paoflow.cli import console
+from qe_paoflow.cli.arguments import COMMANDS, USAGE
+from qe_paoflow.cli.console import say
+from qe_paoflow.cli.job import Request, main_job
+from qe_paoflow.errors import InputError
 from qe_paoflow.version import __version__
-from qe_paoflow.workflow.team import Team, join_team, launched_as
+from qe_paoflow.workflow.launch import current_launch
+from qe_paoflow.workflow.team import Team, join_team
 from qe_paoflow.writers import log
 
 LEADER_HEAD_START = 2.0  # s: an error that every rank meets is reported by the leader alone
+ENDINGS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGALRM")  # what batch systems send
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    atexit.register(gc.freeze)  # the last collection takes 20 ms and frees nothing that matters
+    console.replace_closed_streams()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     command = arguments[0] if arguments and arguments[0] in COMMANDS else None
     if command is None and {"-h", "-help", "--help"} & set(arguments):
-        say(USAGE)
-        return 0
+        return reported(partial(say, USAGE), Team(), block=False)
     if command is None and {"-v", "-V", "-version", "--version"} & set(arguments):
-        say(f"qe-paoflow {__version__}\n")
-        return 0
-
-    rank, size = launched_as()
-    team = Team()
-    if size != 1 and command is None:
-        os.environ.setdefault("OMP_NUM_THREADS", "1")  # the ranks have the cores between them already
-        team = join_team() or team
-    if rank > 0 and team.size == 1:
-        return 0
-    signal.signal(signal.SIGTERM, leave)
+        return reported(partial(say, f"qe-paoflow {__version__}\n"), Team(), block=False)
     try:
-        with printed_notices(quiet=not team.leads):
-            if command:
-                import_module(f"qe_paoflow.cli.{command}").main(arguments[1:])
-            else:
-                return projwfc(arguments, team, size)
-    except InputError as error:
-        return fail(error, team, block=command is None)
-    except MemoryError:
-        cure = "Ask for fewer energy points or k-points, or see what is needed with `qe-paoflow check`"
-        return fail(InputError("memory", "the machine has too little for this job", cure), team, block=command is None)
+        return launched(command, Request(arguments))
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
+
+
+def launched(command: str | None, request: Request) -> int:
+    """Settle who does the job: this process, a team of MPI ranks, or a copy of this process."""
+    launch, joined = current_launch(), None
+    if launch and command is None:
+        if launch.size or launch.variable != "SLURM_PROCID":
+            os.environ.setdefault("OMP_NUM_THREADS", "1")  # the ranks have the cores between them already
+        joined = join_team(request.place, request.own_input(launch, 0)) if launch.may_use_mpi else None
+    team = joined or Team()
+
+    def work() -> int:
+        if command:
+            return reported(lambda: import_module(f"qe_paoflow.cli.{command}").main(request.arguments[1:]), team, False)
+        return reported(partial(main_job, request, team, None if joined else launch), team, block=True)
+
+    with leaving_on_signals():
+        if launch is None or joined:
+            return work()
+        if command is None and request.lacks_input(launch):
+            return 0
+        from qe_paoflow.cli.copies import once
+
+        return once(launch, request.place + (b"" if command else request.own_input(launch, 0)), work)
+
+
+def reported(work: Callable[[], int | None], team: Team, block: bool) -> int:
+    """The exit status. With `block`, an error also goes to standard output, between lines of % as in QE."""
+    try:
+        with ledger.kept(), console.printed_notices(quiet=not team.leads):
+            return work() or 0
+    except InputError as error:
+        return fail(error, team, block)
+    except MemoryError:
+        cure = "Ask for fewer energy points or k-points, or see what is needed with `qe-paoflow check`"
+        return fail(InputError("memory", "the machine has too little for this job", cure), team, block)
     except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python complains as it exits
+        console.silence(sys.stdout)
+        if team.comm is not None:
+            team.comm.Abort(1)
         return 128 + signal.SIGPIPE
     except Exception as error:
         sys.excepthook(type(error), error, error.__traceback__)
         return fail(InputError("qe-paoflow", f"an internal error, {error!r}", "Please report it"), team, block=True)
-    return 0
 
 
-def projwfc(arguments: Sequence[str], team: Team, launched: int) -> int:
-    started = time.monotonic()
-    if not arguments and team.size == 1 and sys.stdin is not None and sys.stdin.isatty():
-        say(USAGE)
-        return 2
-    if team.leads:
-        say(log.opening(team.size))
-    if launched > team.size:
-        notify(
-            f"{launched} processes were started, but mpi4py is missing or was built for another MPI, so one does the "
-            "job alone. Install the extra qe-paoflow[mpi] to share it."
-        )
-    name = input_file(arguments)
+@contextlib.contextmanager
+def leaving_on_signals() -> Iterator[None]:
+    """Unwind on a scheduler's signal, so that unfinished files are removed. One that nohup ignores stays ignored."""
+    numbers = [getattr(signal, name) for name in ENDINGS if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]
 
-    from qe_paoflow.cli.job import run_job
+    def leave(number: int, frame: object) -> NoReturn:
+        for other in numbers:  # SIGXCPU comes again every second
+            signal.signal(other, signal.SIG_IGN)
+        sys.exit(128 + number)
 
-    run_job(name, team)
-    if team.leads:
-        say(log.closing(time.process_time(), time.monotonic() - started))
-    return 0
-
-
-def leave(number: int, frame: object) -> NoReturn:
-    """Unwind on a scheduler's signal, so that unfinished files are removed."""
-    sys.exit(128 + number)
+    for number in numbers:
+        signal.signal(number, leave)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            signal.signal(number, signal.SIG_DFL)
 
 
 def fail(error: InputError, team: Team, block: bool) -> int:
@@ -96,7 +116,7 @@ def fail(error: InputError, team: Team, block: bool) -> int:
         with contextlib.suppress(InputError, OSError):
             say(log.error_block(error))
     if not (block and sys.stdout.isatty()):
-        print(f"qe-paoflow: {error}", file=sys.stderr, flush=True)
+        console.complain(error)
     if team.comm is not None:
         team.comm.Abort(1)
     return 1

@@ -1,30 +1,30 @@
 """Fortran namelists as people write them.
 
-f90nml converts the values. It also takes a decimal comma or a stray word for more values, so the text is first
-split into assignments here, with line numbers for the errors.
+What Fortran's list-directed input takes is taken, unless it is more likely a slip than meant. No library does that:
+f90nml reads a decimal comma or a stray word as more values, and misreads `.true`, `2.0-2` and semicolons.
 """
 
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
-import f90nml
-
-from qe_paoflow.errors import InputError
+from qe_paoflow.errors import InputError, notify
 
 Value = bool | int | float | str
 
 TOKEN = re.compile(
-    r"""(?P<skip>[\s,\ufeff\u200b]+|[!#][^\n]*)
+    r"""(?P<skip>[\s\ufeff\u200b]+|[!#][^\n]*)
+      | (?P<comma>[,;])
       | (?P<end>/|[&$]end\b|\$(?!\w))
       | (?P<name>[a-z]\w*)\s*(?:\((?P<index>[^()=]*)\))?\s*=
-      | (?P<string>'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*")
-      | (?P<word>[^\s,/!#'"&$]+)""",
+      | (?:(?P<repeat>[1-9]\d{0,3})\*)?
+        (?:(?P<string>'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*") | (?P<word>[^\s,;/!#'"&$]+) | (?<=\*))""",
     re.IGNORECASE | re.VERBOSE,
 )
-LITERAL = re.compile(
-    r"(?:\d{1,4}\*)?(?:[-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[ed][-+]?\d{1,3})?|\.?(?:t|true|f|false)\.?)",
-    re.IGNORECASE | re.ASCII,
-)
+INTEGER = re.compile(r"[-+]?[0-9]{1,40}")
+REAL = re.compile(r"([-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40}))(?:([edq]|(?=[-+]))([-+]?\d{1,4}))?", re.I | re.ASCII)
+LOGICAL = re.compile(r"\.?([tf])[a-z.]*", re.I | re.ASCII)  # only the first letter counts
+MOST_VALUES = 10**5
 TYPOGRAPHIC_QUOTES = "‘’“”„‚´`«»′"
 
 
@@ -34,7 +34,7 @@ class Assignment:
     name: str  # lower case
     index: str | None  # the text between brackets
     text: str  # the values as typed
-    values: tuple[Value, ...]
+    values: tuple[Value | None, ...]  # None leaves an element as it is; none at all, the whole variable
 
 
 def group_names(text: str) -> list[str]:
@@ -46,7 +46,7 @@ def read_group(text: str, group: str, source: str) -> list[Assignment] | None:
     """The assignments of the first namelist of that name, or None when there is none."""
     # A name that starts a line wins over one in a sentence before it, or after the end of another namelist.
     for lead in (r"[^\S\n]*", r"[^!#\n]*?"):
-        found = re.search(rf"^{lead}[&$]{group}(?=[\s,]*(?:[!#/&$]|\Z|\w+\s*[=(]))", text, re.I | re.MULTILINE)
+        found = re.search(rf"^{lead}[&$]{group}(?=[\s,;]*(?:[!#/&$]|\Z|\w+\s*[=(]))", text, re.I | re.MULTILINE)
         if found := found or re.search(rf"^[^\S\n]*[&$]{group}\b", text, re.I | re.MULTILINE):
             return assignments(text, found.end(), group, source)
     return None
@@ -60,7 +60,9 @@ def assignments(text: str, position: int, group: str, source: str) -> list[Assig
     while token := TOKEN.match(text, position):
         position = token.end()
         if token["end"]:
-            if token["end"] == "/" and re.match(r"[\w.]|\s*[\d.]", text[position:].partition("\n")[0]):
+            # After a complete assignment, a / that starts its line is the end, whatever follows it.
+            alone = not text[: token.start()].rpartition("\n")[2].strip() and not (found and len(found[-1]) == 1)
+            if token["end"] == "/" and not alone and re.match(r"[\w.]|\s*[\d.]", text[position:].partition("\n")[0]):
                 cause = "a / inside a value would end the namelist"
                 raise InputError(where(position), cause, "Put a path in quotes, and write a fraction as a decimal")
             return [convert(text, tokens, where(tokens[0].start())) for tokens in found]
@@ -68,7 +70,7 @@ def assignments(text: str, position: int, group: str, source: str) -> list[Assig
             found.append([token])
         elif token["word"] and any(quote in token["word"] for quote in TYPOGRAPHIC_QUOTES):
             raise InputError(where(position), f"{token[0]} has typographic quotes", "Retype them as plain ' or \"")
-        elif not token["skip"]:
+        elif not token["skip"] and (found or not token["comma"]):
             if not found:
                 raise InputError(where(position), f"{token[0]} is not an assignment", "Write name = value")
             found[-1].append(token)
@@ -78,21 +80,38 @@ def assignments(text: str, position: int, group: str, source: str) -> list[Assig
     raise InputError(where(position), f"&{group.upper()} has no end", "End it with a / on a line of its own")
 
 
+def literal(word: str, name: str, where: str) -> Value:
+    if INTEGER.fullmatch(word):
+        return int(word)
+    if found := LOGICAL.fullmatch(word):
+        return found[1] in "tT"
+    if found := REAL.fullmatch(word):
+        value = float(f"{found[1]}e{found[3] or 0}")
+        if found[2] == "":
+            notify(f"{where}: as in Fortran, {name}={word} has an exponent and means {value:g}. It is not a sum.")
+        return value
+    cure = "Put text in quotes, write numbers like -2.5d-2, use .true. or .false., and join names to values by ="
+    raise InputError(where, f"{name} has the unreadable value {word}", cure)
+
+
 def convert(text: str, tokens: list[re.Match[str]], where: str) -> Assignment:
-    head, *items = tokens
-    name = head["name"].lower()
-    if not items:
-        raise InputError(where, f"{name} has no value", "Give it one, or remove it")
-    values: list[Value] = []
-    for item in items:
-        if item["string"]:
-            values.append(item[0][1:-1].replace(item[0][0] * 2, item[0][0]))
-        elif LITERAL.fullmatch(item[0]):
-            value = f90nml.reads(f"&group x = {item[0]} /")["group"].get("x", [])
-            values += value if isinstance(value, list) else [value]
-        else:
-            cure = (
-                "Put text in quotes, write numbers like -2.5d-2, use .true. or .false., and join names to values by ="
-            )
-            raise InputError(where, f"{name} has the unreadable value {item[0]}", cure)
-    return Assignment(where, name, head["index"], text[items[0].start() : items[-1].end()], tuple(values))
+    """A comma that follows no value, or a repeat count alone, stands for values that are left as they are."""
+    name = tokens[0]["name"].lower()
+    values: list[Value | None] = []
+    for before, item in pairwise(tokens):
+        if item["comma"]:
+            values += [None] * bool(before["comma"] or before["name"])
+            continue
+        value = literal(item["word"], name, where) if item["word"] else None
+        if quoted := item["string"]:
+            value = quoted[1:-1].replace(quoted[0] * 2, quoted[0])
+        values += [value] * int(item["repeat"] or 1)
+        if len(values) > MOST_VALUES:
+            raise InputError(where, f"{name} has more than {MOST_VALUES} values", "Check its repeat counts")
+    while values and values[-1] is None:
+        values.pop()
+    items = [item for item in tokens[1:] if not item["comma"]]
+    typed = text[tokens[1].start() : items[-1].end()] if items else ""
+    if not values:
+        notify(f"{where}: {name} has no value, so it is left as it was.")
+    return Assignment(where, name, tokens[0]["index"], typed, tuple(values))

@@ -35,13 +35,13 @@ def read_vanderbilt(text: str) -> Tabulated:
     kind, has_core = file.integers(2)
     channels, *_, terms = file.columns(5, 5, 9, 5, 5)
     multipoles, terms = 2 * counted(channels, "channels") - 1, counted(terms, "terms of Q")
-    inner_radius = float(file.reals(multipoles)[0])
+    radii = file.reals(multipoles)
     file.line()  # relativistic or not
     file.reals(int(channels))  # the cutoff radii
     count, reach = file.integers(2)
     count, reach = counted(count, "projectors"), counted(reach, "points in a projector", mesh)
 
-    projectors, couplings, charges = [], np.zeros((count, count)), {}
+    projectors, couplings, charges, inner = [], np.zeros((count, count)), {}, {}
     for i in range(count):
         l = file.integers(1)[0]
         projectors.append(Function("", l, None, padded(file.reals(1 + reach)[1:], mesh), 0, reach))
@@ -49,7 +49,8 @@ def read_vanderbilt(text: str) -> Tabulated:
             # D⁰, the screened D, the integral of Q, r² Q(r), and then a polynomial for each multipole
             row = file.reals(3 + reach + terms * multipoles)
             couplings[i, j] = couplings[j, i] = row[0]
-            charges[i, j] = Charge(padded(row[3:][:reach], mesh), inner_radius * bool(terms), row[3 + reach :][:terms])
+            inner[i, j] = radii, row[3 + reach :].reshape(multipoles, terms)
+            charges[i, j] = Charge(padded(row[3:][:reach], mesh), radii[0] * bool(terms), inner[i, j][1][0])
     if version >= (7, 2):  # how the projectors were made
         file.reals(count)
         file.line()
@@ -63,7 +64,8 @@ def read_vanderbilt(text: str) -> Tabulated:
     chi = [Function(NO_LABEL, int(nlm) // 10 % 10, None, f, n) for (nlm, n), f in zip(states, values, strict=True)]
     local = np.interp(r, r[1:], r_local[1:] / r[1:])
     potentials = couplings, local, valence_charge, shell_to_density(core, r)
-    return Tabulated(symbol(z), valence, r, steps, chi, projectors, *potentials, charges if kind == ULTRASOFT else {})
+    charges = charges if kind == ULTRASOFT else {}
+    return Tabulated(symbol(z), valence, r, steps, chi, projectors, *potentials, charges, inner)
 
 
 def read_rrkj3(text: str) -> Tabulated:

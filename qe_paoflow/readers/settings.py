@@ -73,6 +73,8 @@ def assign(item: Assignment, owners: tuple[type, ...], values: dict[type, dict[s
             cure = "It takes " + ", ".join(name for owner in owners for name in TYPES[owner])
         raise InputError(item.where, f"{here} has no variable {item.name}", cure)
     given = values[owner]
+    if not item.values:
+        return
     if item.name in ("irmin", "irmax"):
         given[item.name] = corners(item, given.get(item.name, getattr(owner, item.name)))
     elif item.name in BY_SPECIES:
@@ -82,7 +84,7 @@ def assign(item: Assignment, owners: tuple[type, ...], values: dict[type, dict[s
         given[item.name] = scalar(item, getattr(annotation, "__args__", [annotation])[0])
 
 
-def typed(item: Assignment, value: Value, kind: type) -> Any:
+def typed(item: Assignment, value: Value | None, kind: type) -> Any:
     if kind is float and type(value) is int:
         return float(value)
     if type(value) is not kind or (isinstance(value, float) and not isfinite(value)):
@@ -106,7 +108,7 @@ def scalar(item: Assignment, kind: type) -> Any:
 
 
 def by_species(item: Assignment) -> dict[str, str]:
-    entries = [typed(item, value, str).partition(":") for value in item.values]
+    entries = [typed(item, value, str).partition(":") for value in item.values if value is not None]
     if not all(species.strip() and text.strip() for species, _, text in entries):
         example = BY_SPECIES[item.name]
         raise InputError(item.where, f"{item.name}={item.text} names no species", f"Write {item.name}='{example}'")
@@ -136,5 +138,5 @@ def corners(item: Assignment, old: Corners) -> Corners:
         raise bad
     flat = [plane for box in old for plane in box]
     for place, value in zip(places, item.values, strict=False):
-        flat[place] = typed(item, value, int)
+        flat[place] = flat[place] if value is None else typed(item, value, int)
     return tuple(zip(flat[::3], flat[1::3], flat[2::3], strict=True))

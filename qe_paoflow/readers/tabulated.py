@@ -30,6 +30,7 @@ class Tabulated:
     valence_charge: Real | None  # [point], 4π r² ρ
     core_density: Real  # [point]
     augmentation: dict[tuple[int, int], Charge] = field(default_factory=dict)
+    inner: dict[tuple[int, int], tuple[Real, Real]] = field(default_factory=dict)  # Q's radii [L], terms [L, n]
     left_out_orbitals: bool = False  # whether pw.x may have counted orbitals that `chi` lacks
 
     @property

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qe_paoflow import limits
+from qe_paoflow import ledger, limits
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.errors import InputError
 
@@ -43,6 +43,7 @@ def read_bytes(path: Path, limit: int, cure: str) -> bytes:
     except OSError as error:
         raise InputError(path, f"cannot be read ({error.strerror})", cure) from None
     limits.require_at_most(len(data), limit, "bytes", path, cure)
+    ledger.note_read(path)
     return data
 
 

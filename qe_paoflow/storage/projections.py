@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any
 
 from qe_paoflow.basis.shells import Basis, Shell
-from qe_paoflow.data.crystal import Symmetry
 from qe_paoflow.data.formats import PROJECTIONS
 from qe_paoflow.data.pseudo import Radial
 from qe_paoflow.data.run import Bands, Run, Smearing, SpinMode, Tetrahedra
@@ -14,6 +13,7 @@ from qe_paoflow.storage.fields import (
     created,
     get_grid,
     get_structure,
+    get_symmetry,
     number,
     opened_as,
     optional,
@@ -21,7 +21,6 @@ from qe_paoflow.storage.fields import (
     put_grid,
     put_orbitals,
     put_structure,
-    whole,
 )
 
 
@@ -79,11 +78,8 @@ def get_bands(group: Any, spin: SpinMode) -> Bands:
 
 
 def get_run(file: Any) -> Run:
-    spin, structure, group = SpinMode(text(file.attrs["spin"])), get_structure(file), file["symmetry"]
-    rotations, atoms = whole(group, "rotations", -1000, 1000, None, 3, 3), len(structure.kinds)
-    count = len(rotations)
-    translations, antiunitary = array(group, "translations", count, 3), array(group, "antiunitary", count)
-    symmetry = Symmetry(rotations, translations, antiunitary, whole(group, "images", 0, atoms, count, atoms))
+    spin, structure = SpinMode(text(file.attrs["spin"])), get_structure(file)
+    symmetry = get_symmetry(file["symmetry"], len(structure.kinds))
     bands = get_bands(file["bands"], spin)
     magnetic, hybrid = bool(file.attrs["magnetic"]), bool(file.attrs.get("hybrid", False))
     return Run(structure, symmetry, bands, spin, magnetic, text(file.attrs["calculation"]), hybrid)

@@ -8,7 +8,6 @@ from qe_paoflow import limits
 from qe_paoflow.basis.kgrid import find_grid, map_grid, with_time_reversal
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.run import Run, Smearing, Tetrahedra
-from qe_paoflow.data.save import SaveFolder
 from qe_paoflow.data.settings import ProjwfcSettings
 from qe_paoflow.dos.smearing import Dos, EnergyGrid, energy_grid, smeared_dos
 from qe_paoflow.dos.tetrahedra import Tetrahedralisation, tetrahedralise, tetrahedron_dos
@@ -46,9 +45,12 @@ def run_mesh(run: Run, time_reversal: bool, method: Tetrahedra) -> Tetrahedralis
     return tetrahedralise(mapping.grid, run.structure.reciprocal, mapping.source, method.optimised)
 
 
-def plan_dos(save: SaveFolder, settings: ProjwfcSettings, columns: int, source: str) -> DosPlan:
-    """Everything but the weights, so that a hopeless request for `columns` of them is refused before the long work."""
-    run, mesh = save.run, None
+def plan_dos(run: Run, settings: ProjwfcSettings, columns: int, source: str, time_reversal: bool) -> DosPlan:
+    """Everything but the weights, so that a hopeless request for `columns` of them is refused before the long work.
+
+    `time_reversal` says whether pw.x took k and -k as one point. If that is unknown, give `not run.magnetic`.
+    """
+    mesh = None
     if run.swaps_spins and (settings.pawproj or settings.tdosinboxes):
         notify("Some symmetry operations swap the spins, and this DOS leaves their images out. Run pw.x with nosym.")
     elif not settings.kresolveddos:
@@ -59,7 +61,7 @@ def plan_dos(save: SaveFolder, settings: ProjwfcSettings, columns: int, source: 
     if settings.degauss:
         method, origin = Smearing(settings.ngauss, settings.degauss * RYDBERG), "read from input"
     elif isinstance(bands.integration, Smearing) or (
-        bands.integration and (mesh := run_mesh(run, save.time_reversal, bands.integration))
+        bands.integration and (mesh := run_mesh(run, time_reversal, bands.integration))
     ):
         method, origin = bands.integration, "read from file"
     width = method.width if isinstance(method, Smearing) else 0.0

@@ -34,7 +34,7 @@ from qe_paoflow.writers.pdos import pdos_files
 
 def start(sweep: Sweep, settings: Settings, routine: str, columns: int, output: Output) -> DosPlan:
     """Settle the DOS of `columns` weights, and say what follows."""
-    plan = plan_dos(sweep.save, settings.projwfc, columns, settings.source)
+    plan = plan_dos(sweep.save.run, settings.projwfc, columns, settings.source, sweep.save.time_reversal)
     if sweep.team.leads:
         if isinstance(plan.method, Smearing):
             output.say(log.broadening(plan.origin, plan.method.ngauss, plan.method.width / RYDBERG))

@@ -5,27 +5,6 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-# (rank, size) as each launcher announces them. Slurm sets the step's size only under srun.
-LAUNCHERS = (
-    ("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"),
-    ("MV2_COMM_WORLD_RANK", "MV2_COMM_WORLD_SIZE"),
-    ("PMI_RANK", "PMI_SIZE"),
-    ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS"),
-    ("PMIX_RANK", ""),
-    ("PALS_RANKID", ""),
-    ("ALPS_APP_PE", ""),
-)
-
-
-def launched_as() -> tuple[int, int]:
-    """This process's rank and the number of processes, from the environment alone. 0 means an untold number."""
-    for names in LAUNCHERS:
-        rank, size = (os.environ.get(name, "") for name in names)
-        if rank.isdigit() and (size.isdigit() or not names[1]):
-            return int(rank), int(size or 0)
-    rank = os.environ.get("SLURM_PROCID", "")
-    return int(rank) if rank.isdigit() else 0, 1
-
 
 @dataclass(frozen=True)
 class Share:
@@ -102,8 +81,11 @@ class Team:
         return bytes(buffer)
 
 
-def join_team() -> Team | None:
-    """The team of an MPI launch, or None when mpi4py is missing or was built for another MPI."""
+def join_team(place: bytes, given: bytes) -> Team | None:
+    """The ranks of an MPI launch that have one job; None when mpi4py is missing or was built for another MPI.
+
+    Those are the ranks with the same `place` and with the same standard input `given`, or with none.
+    """
     if os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE") == os.environ.get("OMPI_COMM_WORLD_SIZE", "none"):
         os.environ.setdefault("OMPI_MCA_pml", "ob1")  # on one node, spare Open MPI its 0.2 s search for a network
     try:
@@ -111,4 +93,13 @@ def join_team() -> Team | None:
     except (ImportError, RuntimeError, OSError):
         return None
     world = MPI.COMM_WORLD
-    return Team(world, world.Get_rank(), world.Get_size()) if world.Get_size() > 1 else None
+    if world.Get_size() == 1:
+        return None
+    from hashlib import sha256
+
+    mine = sha256(place).digest() + sha256(given).digest()
+    everyone = bytearray(len(mine) * world.Get_size())
+    world.Allgather(mine, everyone)
+    first = everyone.index(mine if given else mine[: len(mine) // 2]) // len(mine)
+    comm = world.Split(first, world.Get_rank())
+    return Team(comm, comm.Get_rank(), comm.Get_size()) if comm.Get_size() > 1 else Team()

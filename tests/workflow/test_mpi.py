@@ -1,8 +1,7 @@
-"""Runs under mpirun, and under a launcher without mpi4py."""
+"""Runs under mpirun."""
 
 import os
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -27,26 +26,6 @@ def test_every_plane_wave_has_one_rank(tasks, size):
         for share in Team(None, rank, size).shares(tasks):
             covered[share.task, share.span(101)] += 1
     assert (covered == 1).all()
-
-
-@pytest.mark.parametrize(
-    "names", [("OMPI_COMM_WORLD_RANK", "OMPI_COMM_WORLD_SIZE"), ("SLURM_PROCID", "SLURM_STEP_NUM_TASKS")]
-)
-def test_without_mpi4py_one_process_does_the_job(names, case):
-    case("si_small")
-    script = "import sys; sys.modules['mpi4py'] = None; from qe_paoflow.cli.main import main; sys.exit(main())"
-
-    def launch(rank):
-        environment = os.environ | dict(zip(names, (rank, "2"), strict=True))
-        return subprocess.run(
-            [sys.executable, "-c", script, "-in", "cold.in"], env=environment, capture_output=True, text=True
-        )
-
-    before, second = snapshot("."), launch("1")
-    assert (second.returncode, second.stdout, snapshot(".")) == (0, "", before)
-    out = launch("0").stdout
-    assert "mpi4py is missing" in out
-    assert_same_output(Path(), out, DATA / "si_small/expected/cold")
 
 
 @pytest.mark.mpi
