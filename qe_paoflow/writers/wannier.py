@@ -1,14 +1,21 @@
 """A model in the files of Wannier90, which most tight-binding codes read."""
 
+import os
 from collections.abc import Iterable, Iterator
+from itertools import count, product
+from pathlib import Path
 
 import numpy as np
 
 from qe_paoflow.data.arrays import Complex, Integer
+from qe_paoflow.data.run import Grid
+from qe_paoflow.errors import notify
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.units import BOHR
 from qe_paoflow.version import __version__
-from qe_paoflow.writers.fortran import fixed, integers, joined, wrapped
+from qe_paoflow.writers.fortran import fixed, integers, joined, side_by_side, wrapped
+from qe_paoflow.writers.staging import Staging
+from qe_paoflow.writers.tb_dat import tb_dat
 
 CHUNK = 2**15  # lines formatted at once
 CREDIT = f"written by qe-paoflow {__version__}"
@@ -43,19 +50,20 @@ def atom_rows(model: Model) -> str:
 
 
 def centres_xyz(model: Model) -> str:
-    positions = model.structure.positions * BOHR
-    centres = "".join(row("X", positions[orbital.atom]) for orbital in model.orbitals)
-    return f"{len(model.orbitals) + len(positions):6d}\n Orbital centres, {CREDIT}\n{centres}{atom_rows(model)}"
+    centres, atoms = "".join(row("X", site) for site in model.sites * BOHR), len(model.structure.kinds)
+    return f"{len(model.orbitals) + atoms:6d}\n Orbital centres, {CREDIT}\n{centres}{atom_rows(model)}"
 
 
-def win(model: Model) -> str:
-    cell = "".join(row("", vector) for vector in model.structure.cell * BOHR)
-    grid = " ".join(map(str, model.grid.shape if model.grid else ()))
+def win(model: Model, spin: int) -> str:
+    """WannierBerri reads the cell only beside a whole grid through Γ, so that is listed even if pw.x's was shifted."""
+    assert model.grid is not None
+    cell, shape = "".join(row("", vector) for vector in model.structure.cell * BOHR), model.grid.shape
+    points = joined(side_by_side(fixed(Grid(shape).points, 14, 10)), "\n").tobytes().decode()
     return (
         f"! {CREDIT}\nnum_wann = {len(model.orbitals)}\nspinors = {str(model.spin.spinors).lower()}\n"
-        f"fermi_energy = {model.fermi_energy:.6f}\nmp_grid = {grid}\nuse_ws_distance = false\n\n"
-        f"begin unit_cell_cart\nang\n{cell}end unit_cell_cart\n\n"
-        f"begin atoms_cart\nang\n{atom_rows(model)}end atoms_cart\n"
+        f"fermi_energy = {model.fermi_levels[spin]:.6f}\nmp_grid = {' '.join(map(str, shape))}\n"
+        f"use_ws_distance = false\n\nbegin unit_cell_cart\nang\n{cell}end unit_cell_cart\n\n"
+        f"begin atoms_cart\nang\n{atom_rows(model)}end atoms_cart\n\nbegin kpoints\n{points}end kpoints\n"
     )
 
 
@@ -70,11 +78,23 @@ def spin_tags(spins: int) -> tuple[str, ...]:
     return ("_up", "_dn") if spins == 2 else ("",)
 
 
-def wannier_files(model: Model) -> Iterator[tuple[str, Iterable[bytes]]]:
-    """The ending of each file's name, and its content."""
+def wannier_files(model: Model, tb: bool = False) -> Iterator[tuple[str, Iterable[bytes]]]:
+    """The ending of each file's name, and its content. `tb` adds `_tb.dat`."""
     series = model.hoppings
-    for tag, terms in zip(spin_tags(len(series.terms)), series.terms, strict=True):
-        yield f"{tag}_hr.dat", hr_dat(series.vectors, terms)
+    for spin, tag in enumerate(spin_tags(model.spin.channels)):
+        yield f"{tag}_hr.dat", hr_dat(series.vectors, series.terms[spin])
+        if tb:
+            yield f"{tag}_tb.dat", tb_dat(model, spin)
         yield f"{tag}_centres.xyz", [centres_xyz(model).encode()]
-        yield f"{tag}.win", [win(model).encode()]
+        yield f"{tag}.win", [win(model, spin).encode()]
     yield "_orbitals.txt", [orbital_list(model).encode()]
+
+
+def set_stale_files_aside(files: Staging, stem: str, model: Model) -> None:
+    """Once the new files are staged, rename earlier ones that other codes would read in their place or with them."""
+    for tag, ending in product(spin_tags(model.spin.channels), ("_tb.dat", "_r.dat", "_wsvec.dat", "_hr.dat")):
+        old = f"{stem}{tag}{ending}"
+        if os.path.isfile(old) and Path(os.path.realpath(old)) not in files.pending:
+            new = next(name for n in count() if not os.path.lexists(name := f"{old}.old{n or ''}"))
+            files.aside[Path(old)] = Path(new)
+            notify(f"{old} is of an earlier model, and other codes would take it for this one. It becomes {new}.")

@@ -1,0 +1,1 @@
+"""The position and spin operators of a model, from the wavefunctions."""
