@@ -1,0 +1,1 @@
+"""What a model does in a field: optics, Hall effects and transport, with masses and Fermi surfaces."""
