@@ -1,88 +1,178 @@
 #!/usr/bin/env python3
-"""Measure the default model and interpolate_bands against pw.x, at k-points off the grid, beside PAOFLOW.
+"""Survey the default model and its interpolator against pw.x, at k-points off the grid.
 
-Each MATERIAL is a name from materials.py (default: all), or a folder with 1.scf.in, 2.check.in and 3.grid.in whose
-outdir is ./out and pseudo_dir ./pseudo. PAOFLOW's columns need `pip install paoflow`.
+Each MATERIAL is a name from materials.py, `tuning` or `held-out` for one half of them (default: both), or a folder
+with 1.scf.in, 2.check.in and 3.grid.in whose outdir is ./out and pseudo_dir ./pseudo. Finished pw.x runs are reused.
 """
 
 import argparse
-import importlib.util
 import os
-import re
+import resource
 import shutil
 import subprocess
 import sys
-import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from espresso import ONE_THREAD, QE_PAOFLOW, run, run_pw
+from espresso import ONE_THREAD, PACKAGED_PSEUDOS, QE_PAOFLOW, run, run_pw
 from hr_reader import band_errors, hr_bands
-from materials import MATERIALS
+from materials import HELD_OUT, TUNING
 
 import qe_paoflow
 from qe_paoflow.readers.save_folder import read_run
 
-TITLES = "Material", "M", "`_hr.dat` η₂", "largest", "estimate", "`interpolate_bands` η₂", "largest", "estimate"
-TITLES += "PAOFLOW η₂", "largest", "job (s)", "pw.x grid run (s)"
+HALVES, MATERIALS = {"held-out": HELD_OUT, "tuning": TUNING}, HELD_OUT | TUNING
+TARGETS = {"_hr.dat": 3.0, "interpolated": 1.0}  # meV
+TITLES = (
+    "Material",
+    "Kind",
+    "M",
+    "Added",
+    "`_hr.dat` η₂",
+    "largest",
+    "estimate",
+    "Interpolated η₂",
+    "estimate",
+    "Job (s)",
+)
 
 
-def prepare(material: str, work: Path, pseudos: list[Path]) -> Path:
-    folder = work / Path(material).name
+@dataclass(frozen=True)
+class Result:
+    """Errors are in meV, for each of TARGETS."""
+
+    name: str
+    size: int
+    added: str  # what the search added to the pseudopotentials' own orbitals
+    errors: tuple[float, float]
+    estimates: tuple[float, float]
+    largest: float
+    seconds: float
+
+    def row(self) -> list[str]:
+        figures = self.errors[0], self.largest, self.estimates[0], self.errors[1], self.estimates[1]
+        kind = MATERIALS[self.name].kind if self.name in MATERIALS else ""
+        return [self.name, kind, str(self.size), self.added, *(f"{x:.2f}" for x in figures), f"{self.seconds:.1f}"]
+
+
+def prepare(material: str, work: Path, pseudos: Path, strain: float = 0.0) -> Path:
+    folder = work / (Path(material).name + (f"{strain:+}" if strain else ""))
     if not (folder / "done").exists():
-        inputs = MATERIALS.get(material) or {file.stem: file.read_text() for file in Path(material).glob("*.in")}
+        inputs = {file.stem: file.read_text() for file in Path(material).glob("*.in")}
+        if not inputs and material not in MATERIALS:
+            sys.exit(f"{material} is no folder of inputs, nor one of {' '.join([*HALVES, *MATERIALS])}")
+        inputs = inputs or MATERIALS[material].inputs(pseudos, strain)
         for step in ("1.scf", "2.check", "3.grid"):
-            run_pw(inputs[step], folder, step, pseudos)
+            run_pw(inputs[step], folder, step, [pseudos])
             if step == "2.check":
                 shutil.copy(next(folder.glob("out/*.save/data-file-schema.xml")), folder / "check.xml")
         (folder / "done").touch()
     return folder
 
 
-def paoflow_columns(folder: Path, save: Path, exact, level: float) -> list[str]:
-    if not importlib.util.find_spec("PAOFLOW"):
-        return ["", ""]
+def errors_of(levels: np.ndarray, exact: np.ndarray, level: float) -> tuple[float, float]:
+    """A model that runs out of bands repeats its top one, so that a missing band counts."""
+    return band_errors(levels[..., np.minimum(np.arange(exact.shape[-1]), levels.shape[-1] - 1)], exact, level)
+
+
+def additions(model: qe_paoflow.Model) -> str:
+    """Such as `split; Ca: p; 2 voids`."""
+    settings, parts = model.settings, ["split"] * bool(model.settings.split_semicore)
+    for species, shells in settings.shells.items():
+        if species not in settings.voids and (ours := [name for name in shells.split() if name[0].isalpha()]):
+            parts.append(f"{species}: {' '.join(ours)}")
+    voids = sum(len(sites.split()) // 3 for sites in settings.voids.values())
+    return "; ".join(parts + [f"{voids} void{'s' * (voids > 1)}"] * bool(voids))
+
+
+def measure(folder: Path) -> Result:
+    save, exact = next(folder.glob("out/*.save")), read_run(folder / "check.xml").bands
+    start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    run(QE_PAOFLOW, f"&PROJWFC prefix='{save.stem}', outdir='out' /\n&PAOFLOW filham='model' /\n", folder, "projwfc")
+    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - start
+    model = qe_paoflow.load_model(folder / "model_model.h5")
+    level, files = model.window.top, sorted(folder.glob("model*_hr.dat"), reverse=True)
+    plain, largest = errors_of(np.array([hr_bands(file, exact.kpoints) for file in files]), exact.energies, level)
+    smooth, _ = errors_of(model.interpolator.eigenvalues(exact.kpoints), exact.energies, level)
+    estimates = 1e3 * model.accuracy.estimate, 1e3 * model.interpolator.accuracy.estimate
+    return Result(folder.name, len(model.orbitals), additions(model), (plain, smooth), estimates, largest, seconds)
+
+
+def paoflow_error(folder: Path) -> str:
+    """η₂ of PAOFLOW with its defaults, from the projections that `measure` left."""
+    save, exact = next(folder.glob("out/*.save")), read_run(folder / "check.xml").bands
     np.save(folder / "k.npy", exact.kpoints)
     (folder / "paoflow.npy").unlink(missing_ok=True)
     command = [sys.executable, Path(__file__).with_name("paoflow_bands.py").resolve(), save.relative_to(folder)]
     subprocess.run([*command, "k.npy", "paoflow.npy"], cwd=folder, env=os.environ | ONE_THREAD, capture_output=True)
     if not (folder / "paoflow.npy").exists():
-        return ["stops", ""]
-    return [f"{error:.1f}" for error in band_errors(np.load(folder / "paoflow.npy"), exact.energies, level)]
+        return "stops"
+    level = qe_paoflow.load_model(folder / "model_model.h5").window.top
+    return f"{errors_of(np.load(folder / 'paoflow.npy'), exact.energies, level)[0]:.1f}"
 
 
-def measure(folder: Path) -> tuple[list[str], float, float]:
-    save, exact = next(folder.glob("out/*.save")), read_run(folder / "check.xml").bands
-    start = time.perf_counter()
-    run(QE_PAOFLOW, f"&PROJWFC prefix='{save.stem}', outdir='out' /\n&PAOFLOW filham='model' /\n", folder, "projwfc")
-    seconds, model = time.perf_counter() - start, qe_paoflow.load_model(folder / "model_model.h5")
-    level, files = model.window.top, sorted(folder.glob("model*_hr.dat"), reverse=True)
-    plain = band_errors(np.array([hr_bands(file, exact.kpoints) for file in files]), exact.energies, level)
-    smooth = band_errors(qe_paoflow.interpolate_bands(qe_paoflow.project(save), exact.kpoints), exact.energies, level)
-    figures = [*plain, 1e3 * model.accuracy.estimate, *smooth, 1e3 * model.interpolator.accuracy.estimate]
-    minutes, rest = re.search(
-        r"PWSCF +:.*CPU +(?:(\d+)m)? *([\d.]+)s WALL", (folder / "3.grid.out").read_text()
-    ).groups(0)
-    row = [folder.name, str(len(model.orbitals)), *(f"{figure:.2f}" for figure in figures)]
-    row += [*paoflow_columns(folder, save, exact, level), f"{seconds:.1f}", f"{60 * int(minutes) + float(rest):.0f}"]
-    return row, plain[0], smooth[0]
+def summary(results: list[Result]) -> str:
+    lines = []
+    for index, (name, target) in enumerate(TARGETS.items()):
+        errors = np.array([result.errors[index] for result in results])
+        ratios = np.array([result.estimates[index] for result in results]) / errors
+        lines.append(
+            f"{name}: median {np.median(errors):.2f} meV, worst {errors.max():.2f}, {np.sum(errors <= target)} of "
+            f"{len(errors)} within {target:g}; estimate / error from {ratios.min():.2f} to {ratios.max():.2f}, "
+            f"{np.sum(np.abs(np.log2(ratios)) <= 1)} within a factor of 2"
+        )
+    return "\n".join(lines)
+
+
+def draw(groups: dict[str, list[Result]], path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(len(groups), figsize=(10, 3.3 * len(groups)), sharey=True, layout="constrained")
+    for ax, (title, results) in zip(np.atleast_1d(axes), groups.items(), strict=True):
+        results = sorted(results, key=lambda result: result.errors[0])
+        for index, ((name, target), colour) in enumerate(zip(TARGETS.items(), ("#0072B2", "#D55E00"), strict=True)):
+            x = np.arange(len(results)) + 0.3 * index - 0.15
+            ax.plot(x, [result.errors[index] for result in results], "os"[index], color=colour, ms=5, label=name)
+            ax.plot(x, [result.estimates[index] for result in results], "_", color=colour, label="its estimate")
+            ax.axhline(target, color=colour, ls="--", lw=0.8, label=f"target, {target:g} meV")
+        ax.set_xticks(range(len(results)), [result.name for result in results], rotation=60)
+        ax.set(yscale="log", ylabel="Band distance η₂ (meV)", title=title.capitalize(), xlim=(-0.7, len(results) - 0.3))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.grid(axis="x", lw=0.3)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False)
+    figure.savefig(path, dpi=110)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("materials", nargs="*", metavar="MATERIAL")
-    parser.add_argument("--own", action="store_true", help="add all of materials.py to those named")
-    parser.add_argument("--pseudo", type=Path, action="append", default=[], help="a further pseudopotential folder")
-    parser.add_argument("--work", type=Path, default=Path("scratch/accuracy"))
+    parser.add_argument("materials", nargs="*", metavar="MATERIAL", default=list(HALVES))
+    parser.add_argument("--pseudo", type=Path, default=PACKAGED_PSEUDOS, help="a folder with a UPF for each element")
+    parser.add_argument("--work", type=Path, default=Path("scratch/accuracy"), help="where pw.x's runs are kept")
+    parser.add_argument("--picture", type=Path, help="draw the errors in this file")
+    parser.add_argument("--strain", type=float, default=0.0, help="stretch the cells of materials.py by this share")
+    parser.add_argument("--paoflow", action="store_true", help="add PAOFLOW's error (pip install paoflow)")
     options = parser.parse_args()
-    print("Errors are in meV.\n\n| " + " | ".join(TITLES) + " |\n" + "|---" * len(TITLES) + "|")
-    distances = []
-    for material in [*options.materials, *(MATERIALS if options.own or not options.materials else ())]:
-        row, *both = measure(prepare(material, options.work, options.pseudo))
-        distances.append(both)
-        print("| " + " | ".join(row) + " |", flush=True)
-    for name, column in zip(("_hr.dat", "interpolate_bands"), np.transpose(distances), strict=True):
-        print(f"\n{name}: median η₂ {np.median(column):.2f} meV, largest {column.max():.2f} meV")
+    if options.paoflow:
+        import PAOFLOW  # noqa: F401, so that its absence is not reported as its failure
+
+    titles, groups = TITLES + ("PAOFLOW η₂",) * options.paoflow, {}
+    named = {half: list(HALVES[half]) for half in options.materials if half in HALVES}
+    for title, names in (named | {"named": [name for name in options.materials if name not in HALVES]}).items():
+        if not names:
+            continue
+        print(f"\n### {title.capitalize()}\n\n| " + " | ".join(titles) + " |\n" + "|---" * len(titles) + "|")
+        groups[title] = []
+        for name in sorted(names, key=lambda name: MATERIALS[name].kind if name in MATERIALS else ""):
+            folder = prepare(name, options.work, options.pseudo, options.strain)
+            groups[title].append(result := measure(folder))
+            print(
+                "| " + " | ".join(result.row() + ([paoflow_error(folder)] if options.paoflow else [])) + " |",
+                flush=True,
+            )
+        print("\n" + summary(groups[title]))
+    if options.picture:
+        draw(groups, options.picture)
 
 
 if __name__ == "__main__":

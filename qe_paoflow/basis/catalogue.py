@@ -1,6 +1,7 @@
 """Radial functions by name, for a basis other than projwfc.x's.
 
-A name such as 3P is an orbital of the pseudopotential. A letter alone, such as d, is a function of ours.
+A name such as 3P is an orbital of the pseudopotential. A letter alone, such as d, is a function of ours, and
+s0.6 is one with a width of 0.6 bohr.
 """
 
 import re
@@ -20,6 +21,7 @@ from qe_paoflow.data.pseudo import Pseudopotential, Radial
 from qe_paoflow.data.run import Run, SpinMode
 
 DAMPING_RADIUS = 5.0  # bohr
+OURS = re.compile(r"([spdf])(\d\.\d+)?")
 Catalogue = dict[str, list[Radial]]  # a name has two functions, j = l ± 1/2, with spin-orbit
 ShellNames = tuple[tuple[str, ...], ...]  # the shells of each species
 
@@ -84,8 +86,16 @@ def added_widths(structure: Structure) -> Real:
 
 def named_functions(catalogue: Catalogue, names: Sequence[str], width: float) -> list[Radial]:
     """The functions of `names`, in that order. Raises KeyError for a name that there is not."""
-    present = [f for name in names if name not in tuple(LETTERS[:4]) for f in catalogue[name]]
-    groups = [catalogue.get(name) or [added_function(LETTERS.index(name), width, present)] for name in names]
+    present = [f for name in names if not OURS.fullmatch(name) for f in catalogue[name]]
+
+    def ours(name: str) -> Radial:
+        l = LETTERS.index(name[0])
+        if len(name) == 1:
+            return added_function(l, width, present)
+        # It stays the same function whichever of the unoccupied orbitals join it.
+        return replace(added_function(l, float(name[1:]), [f for f in present if f.occupation >= 0]), label=name)
+
+    groups = [catalogue.get(name) or [ours(name)] for name in names]
     return [replace(f, occupation=max(f.occupation, 0)) for group in groups for f in group]
 
 
@@ -93,7 +103,7 @@ def named_functions(catalogue: Catalogue, names: Sequence[str], width: float) ->
 class ShellLibrary:
     """The functions that each species can have, and the ones to start from."""
 
-    run: Run
+    run: Run  # its species may include voids, whose catalogues are empty
     catalogues: tuple[Catalogue, ...]
     widths: Real  # [species], of the functions that we add
     names: ShellNames

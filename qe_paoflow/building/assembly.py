@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.basis.catalogue import shell_lists
 from qe_paoflow.basis.kgrid import grid_index
 from qe_paoflow.basis.shells import Orbital, wannier_convention
 from qe_paoflow.building.candidate import Candidate
-from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.sampling import Sampling
+from qe_paoflow.building.void_species import orbitals_on_atoms, without_voids
 from qe_paoflow.data.run import Run
 from qe_paoflow.model.edges import with_edges
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
@@ -18,18 +17,15 @@ from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model, OffGri
 from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import aligned, band_distance, largest_error
 
-CAUTION = 1.5  # centres the ratio of estimated to true error, which spreads further below 1 than above
 
-
-def assemble_model(plain: Candidate, transformed: Candidate, first: ProjectedBands) -> Model:
-    """`transformed` may be `plain` itself, and then the two share their matrices. `first` is the starting basis."""
-    bands, run = plain.bands, plain.bands.run
+def assemble_model(plain: Candidate, transformed: Candidate) -> Model:
+    """`transformed` may be `plain` itself, and then the two share their matrices."""
+    bands, run = plain.bands, without_voids(plain.bands.run)
     interpolator = assemble_interpolator(transformed)
     orbitals, matrices = (interpolator.orbitals, interpolator.matrices) if transformed is plain else exported(plain)
     settings = replace(plain.settings, hopping_cutoff=0.0)
     if settings.scheme == "smooth":
-        grown = {} if bands is first else shell_lists(run.structure.species, bands.basis)
-        settings = replace(settings, grow_basis=False, shells=grown or settings.shells)
+        settings = replace(settings, grow_basis=False)
         used = bands.energies < plain.rotation.ceiling
     else:
         used = np.abs(plain.rotation.columns).sum(axis=2) > 0
@@ -42,7 +38,7 @@ def assemble_model(plain: Candidate, transformed: Candidate, first: ProjectedBan
         matrices=matrices,
         settings=settings,
         kept=(int(counts.min()), int(counts.max())),
-        accuracy=accuracy(plain, plain.error_beside(transformed), matrices),
+        accuracy=accuracy(plain, matrices),
         interpolator=interpolator,
         symmetry=run.symmetry,
     )
@@ -51,20 +47,20 @@ def assemble_model(plain: Candidate, transformed: Candidate, first: ProjectedBan
 def assemble_interpolator(candidate: Candidate) -> Interpolator:
     orbitals, matrices = exported(candidate)
     transform = candidate.transform if isinstance(candidate.transform, Softplus) else Identity()
-    return Interpolator(orbitals, matrices, transform, accuracy(candidate, candidate.error, matrices))
+    return Interpolator(orbitals, matrices, transform, accuracy(candidate, matrices))
 
 
 def exported(candidate: Candidate) -> tuple[tuple[Orbital, ...], LatticeSum | Samples]:
     """The orbitals and the function of k, in Wannier90's order and signs."""
     bands = candidate.bands
     order, signs = wannier_convention(bands.basis)
-    function, orbitals = bands.function_of_k(candidate.matrices), bands.basis.orbitals(bands.run.structure.species)
+    function, orbitals = bands.function_of_k(candidate.matrices), orbitals_on_atoms(bands.basis, bands.run.structure)
     terms = function.terms[:, :, order[:, None], order] * np.outer(signs, signs)
     return tuple(orbitals[i] for i in order), replace(function, terms=terms)
 
 
-def accuracy(candidate: Candidate, error: float, function: LatticeSum | Samples) -> Accuracy:
-    """Given the estimate `error` of η₂, and the candidate's function of k."""
+def accuracy(candidate: Candidate, function: LatticeSum | Samples) -> Accuracy:
+    """Given the candidate's function of k."""
     bands, measured = candidate.bands, None
     deviation = largest_error(*aligned(candidate.levels, bands.energies), candidate.trusted)
     if (check := off_grid_bands(bands.run, bands.sampling)) is not None:
@@ -73,7 +69,7 @@ def accuracy(candidate: Candidate, error: float, function: LatticeSum | Samples)
         levels = candidate.transform.energies(spectrum(function, check.kpoints[between]))
         level = min(candidate.trusted, bands.window.top)
         measured = band_distance(*aligned(levels, check.energies[:, between], bands.window.skipped), level)
-    return Accuracy(candidate.trusted, deviation, CAUTION * error if bands.interpolates else None, measured=measured)
+    return Accuracy(candidate.trusted, deviation, candidate.error if bands.interpolates else None, measured=measured)
 
 
 def off_grid_bands(run: Run, sampling: Sampling | None) -> OffGridBands | None:

@@ -1,20 +1,24 @@
 """The bases that a model may take: its first one, and larger ones from a pool of further shells."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
-from qe_paoflow.basis.catalogue import ShellLibrary, ShellNames, shell_names
-from qe_paoflow.basis.harmonics import LETTERS
+from qe_paoflow.basis.catalogue import ShellLibrary
+from qe_paoflow.basis.shells import Basis
+from qe_paoflow.building.growth import Step, names_with
 from qe_paoflow.building.projected_bands import ProjectedBands, projected_bands
-from qe_paoflow.building.rotation import Rotation
-from qe_paoflow.building.smooth import smooth_rotation
-from qe_paoflow.data.arrays import Complex
-from qe_paoflow.data.run import Run
-from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalised
+from qe_paoflow.building.sampling import Sampling, make_sampling
+from qe_paoflow.building.semicore import split_semicore
+from qe_paoflow.building.void_species import void_kinds, without_species
+from qe_paoflow.data.arrays import Complex, Integer
+from qe_paoflow.model.window import fermi_function
+from qe_paoflow.projection.lowdin import DependentBasisError, Projections, adjoint, orthonormalised
 
-WELL_PROJECTED = 0.97  # no basis grows when every state of the window is above this
-POOR = 0.9  # at a single k-point, a basis grows only if an occupied state is below this
+Steps = frozenset[Step]
+ABOVE, FADE = 2.0, 1.0  # eV: states up to this far above the window count as missed, with a Fermi edge of this width
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,79 +26,81 @@ class ShellPool:
     """The brackets of every shell that a basis may gain, from one pass over the wavefunctions."""
 
     library: ShellLibrary
-    steps: tuple[ShellNames, ...]  # the shells that each step of growth adds
+    voids: Mapping[str, str]  # those among its species that the search proposes
+    steps: tuple[Step, ...]
     overlaps: Complex  # [spin, k, orbital, orbital], ⟨φ|Ŝ|φ⟩ on the library's first shells and all the steps
     brackets: Complex  # [spin, k, orbital, band], ⟨φ|Ŝ|ψ⟩
 
-    def projections(self, run: Run, names: ShellNames) -> Projections | None:
-        """On some of the shells, or None if they are linearly dependent."""
-        pool = self.library.basis(joined_names(self.library.names, *self.steps))
-        wanted = [shell.radial.label in names[pool.kinds[atom]] for atom, shell, _ in pool.sites()]
-        rows = np.flatnonzero(np.repeat(wanted, [shell.size for _, shell, _ in pool.sites()]))
+    @cached_property
+    def basis(self) -> Basis:
+        return self.library.basis(names_with(self.library, self.steps))
+
+    def rows(self, steps: Steps) -> Integer:
+        """The states of the first shells and of `steps`."""
+        names, sites = names_with(self.library, tuple(steps)), list(self.basis.sites())
+        wanted = [shell.radial.label in names[self.basis.kinds[atom]] for atom, shell, _ in sites]
+        return np.flatnonzero(np.repeat(wanted, [shell.size for _, shell, _ in sites]))
+
+    def projections(self, steps: Steps) -> Projections | None:
+        """On a run with only the voids that carry shells. None if the shells are linearly dependent."""
+        rows, names = self.rows(steps), names_with(self.library, tuple(steps))
         try:
             b = orthonormalised(self.overlaps[:, :, rows[:, None], rows], self.brackets[:, :, rows])
         except DependentBasisError:
             return None
-        return Projections(run, self.library.basis(names), b, None, None)
+        run = without_species(self.library.run, [k for k in void_kinds(self.library.run.structure) if not names[k]])
+        shells = (tuple(s for s in own if s.radial.label in n) for own, n in zip(self.basis.shells, names, strict=True))
+        return Projections(run, Basis(tuple(filter(None, shells)), run.structure.kinds), b, None, None)
+
+    def ranked(self, steps: Steps, top: float) -> list[Step]:
+        """The other steps, by how much of the missed weight Σ (1 - p)² near the window they recover for their cost."""
+        bands, have = self.library.run.bands, self.rows(steps)
+        weights = fermi_function((bands.energies - top - ABOVE) / FADE) * (bands.weights[:, None] + 1e-12)
+        across = self.overlaps[:, :, have]
+        inverse = np.linalg.inv(across[..., have])
+        duals = inverse @ self.brackets[:, :, have]
+        missed = 1 - np.sum(self.brackets[:, :, have].conj() * duals, axis=2).real
+
+        def merit(step: Step) -> float:
+            # The new functions less their part in the present ones have the overlap S and the brackets r.
+            new = np.setdiff1d(self.rows(steps | {step}), have)
+            link = adjoint(across[..., new])
+            s = self.overlaps[:, :, new[:, None], new] - link @ inverse @ adjoint(link) + 1e-9 * np.eye(len(new))
+            r = self.brackets[:, :, new] - link @ duals
+            left = missed - np.sum(r.conj() * np.linalg.solve(s, r), axis=2).real
+            return float(
+                np.log((np.sum(weights * missed**2) + 1e-12) / (np.sum(weights * left**2) + 1e-12)) / step.cost
+            )
+
+        return sorted((step for step in self.steps if step not in steps), key=lambda step: -round(merit(step), 6))
 
 
 @dataclass(frozen=True, eq=False)
 class Bases:
-    """The searches for a model and for its interpolator visit the same bases and rotations, so each is made once."""
+    """The searches for a model and for its interpolator visit the same bases, so each is made once."""
 
     first: ProjectedBands
-    pool: ShellPool | None  # None if the basis may not grow, or need not
+    make_pool: Callable[[], ShellPool | None]  # None if the basis may not grow
     height: float  # of the window over the band edge, eV
-    _larger: dict[ShellNames, ProjectedBands | None] = field(default_factory=dict)
-    _rotations: dict[tuple[ProjectedBands, float], Rotation] = field(default_factory=dict)
+    _samplings: dict[tuple[str, ...], Sampling | None] = field(default_factory=dict)
+    _made: dict[tuple[Steps, bool], ProjectedBands | None] = field(default_factory=dict)
 
-    def grown(self, bands: ProjectedBands, step: ShellNames) -> ProjectedBands | None:
-        """With the shells of `step` added, or None if they are linearly dependent."""
-        assert self.pool is not None
-        names = joined_names(self.pool.library.names if bands is self.first else shell_names(bands.basis), step)
-        if names not in self._larger:
-            projections, height = self.pool.projections(bands.run, names), self.height
-            self._larger[names] = projected_bands(projections, bands.sampling, height) if projections else None
-        return self._larger[names]
+    @cached_property
+    def pool(self) -> ShellPool | None:
+        """It costs a pass over the wavefunctions, which most runs do without."""
+        return self.make_pool()
 
-    def rotation(self, bands: ProjectedBands, softness: float) -> Rotation:
-        if (bands, softness) not in self._rotations:
-            self._rotations[bands, softness] = smooth_rotation(bands.b, bands.energies, bands.window.top, softness)
-        return self._rotations[bands, softness]
+    def get(self, steps: Steps, split: bool) -> ProjectedBands | None:
+        """The first basis and `steps`, with the semicore split off or not. None if they are linearly dependent."""
+        if (steps, split) not in self._made:
+            bands = self._grown(steps) if steps else self.first
+            self._made[steps, split] = split_semicore(bands) if bands and split else bands
+        return self._made[steps, split]
 
-
-def growth_steps(library: ShellLibrary) -> tuple[ShellNames, ...]:
-    steps = zip(*(additions(library, kind) for kind in range(len(library.names))), strict=True)
-    return tuple(step for step in steps if any(step))
-
-
-def additions(library: ShellLibrary, kind: int) -> list[tuple[str, ...]]:
-    """What one species may gain, in three steps: its missing s and p shells, the next l, and second s and p functions.
-
-    Where the file has an unoccupied orbital of that l, it serves; else a function of ours does.
-    """
-    catalogue, names = library.catalogues[kind], library.names[kind]
-    if library.listed[kind]:
-        return [(), (), ()]
-    counts = np.bincount([catalogue[name][0].l for name in names], minlength=4)
-    spare = [name for name in catalogue if name not in names]
-
-    def shell(l: int) -> str:
-        return next((name for name in spare if catalogue[name][0].l == l), LETTERS[l])
-
-    light = library.run.structure.elements[kind] in ("H", "He")
-    missing = tuple(shell(l) for l in range(1 if light else 2) if not counts[l])
-    polarisation = () if light and counts[1] else (shell(1 if light else 2),)
-    second = tuple(shell(l) for l in range(2) if counts[l])
-    return [missing, polarisation, second]
-
-
-def joined_names(*steps: ShellNames) -> ShellNames:
-    return tuple(sum(names, ()) for names in zip(*steps, strict=True))
-
-
-def projects_poorly(bands: ProjectedBands) -> bool:
-    """A lone k-point is a molecule or a large cell. No shell would hold the vacuum states in its window."""
-    if bands.sampling is not None and not bands.interpolates:
-        return bands.lowest_projectability(bands.run.bands.reference + 1e-3) < POOR
-    return bands.lowest_projectability(bands.window.limit) < WELL_PROJECTED
+    def _grown(self, steps: Steps) -> ProjectedBands | None:
+        if self.pool is None or (projections := self.pool.projections(steps)) is None:
+            return None
+        self._samplings[self.first.run.structure.species] = self.first.sampling
+        if (species := projections.run.structure.species) not in self._samplings:
+            self._samplings[species] = make_sampling(projections.run)
+        return projected_bands(projections, self._samplings[species], self.height)

@@ -1,6 +1,6 @@
 """One way to build a model, and its error as told from the run alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import hypot
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.rotation import Rotation
 from qe_paoflow.building.sampling import probe_levels
+from qe_paoflow.building.smooth import pinned
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.model.lattice_sum import LatticeSum
@@ -15,6 +16,7 @@ from qe_paoflow.model.transforms import Transform
 from qe_paoflow.model.window import DEGENERATE, aligned, band_distance, largest_error
 
 CLOSE = 0.01  # eV: this near to pw.x at every grid point is near enough
+CAUTION = 1.5  # centres the ratio of estimated to true error, which spreads further below 1 than above
 MISSED = 0.1  # eV: a state that a model misses by more ends the range in which it is trusted
 
 
@@ -36,6 +38,9 @@ class Candidate:
     def largest_miss(self) -> float:
         """The largest error in the window at the run's k-points, or CLOSE if that is more."""
         return max(largest_error(*aligned(self.levels, self.bands.energies), self.bands.window.limit), CLOSE)
+
+    def meets(self, goal: float) -> bool:
+        return self.error < goal and self.largest_miss <= CLOSE
 
     def beats(self, other: "Candidate", factor: float) -> bool:
         """Having pw.x's states at all comes first: on a coarse grid the error between the points would hide that."""
@@ -69,9 +74,27 @@ def measured_candidate(
         series = bands.function_of_k(matrices)
         assert isinstance(series, LatticeSum)
         probes, shortened = map(transform.energies, probe_levels(series, bands.sampling, bands.basis.state_atoms))
-        error = hypot(error, band_distance(probes, shortened, level))
+        error = hypot(error, CAUTION * band_distance(probes, shortened, level))
     trusted = first_miss(levels, bands) if trusted is None else trusted
     return Candidate(bands, rotation, transform, matrices, settings, trusted, levels, probes, error)
+
+
+def smooth_candidate(
+    bands: ProjectedBands,
+    rotation: Rotation,
+    transform: Transform,
+    settings: ModelSettings,
+    yardstick: Candidate | None = None,
+) -> Candidate:
+    """U g(E) U†, symmetrised. Unless the settings say, its eigenvalues are pinned if they are not close to pw.x's."""
+    matrices, exact = bands.representation.symmetrised(rotation.matrix(transform)), settings.exact_on_grid
+    if exact is None and not (exact := not bands.interpolates):
+        levels = transform.energies(np.linalg.eigvalsh(matrices))
+        exact = largest_error(*aligned(levels, bands.energies), bands.window.top) > CLOSE
+    if exact:
+        matrices = bands.representation.symmetrised(pinned(matrices, bands.energies, transform, bands.window.top))
+    found = measured_candidate(bands, rotation, transform, matrices, replace(settings, exact_on_grid=exact))
+    return replace(found, error=found.error_beside(yardstick)) if yardstick else found
 
 
 def first_miss(levels: Real, bands: ProjectedBands) -> float:

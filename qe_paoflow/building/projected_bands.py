@@ -31,6 +31,7 @@ class ProjectedBands:
     energies: Real  # [spin, k, band]
     projectability: Real  # [spin, k, band]
     band_index: Integer  # [spin, k, band], the place of each among pw.x's bands
+    split: bool = False  # whether B is rotated so that the semicore bands have orbitals of their own
 
     @property
     def basis(self) -> Basis:

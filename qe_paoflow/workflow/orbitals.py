@@ -1,10 +1,14 @@
 """Which orbitals to project on: the pseudopotentials' own, generated ones, or those that the user lists."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 from qe_paoflow.basis.atomic import projector_count, upf_shells
 from qe_paoflow.basis.catalogue import (
+    OURS,
     Catalogue,
     ShellLibrary,
     added_widths,
@@ -14,8 +18,10 @@ from qe_paoflow.basis.catalogue import (
 )
 from qe_paoflow.basis.pseudo_atom import with_generated_orbitals
 from qe_paoflow.basis.shells import Basis
+from qe_paoflow.building.void_species import VOID, void_kinds, void_widths, with_voids
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.pseudo import Pseudopotential
+from qe_paoflow.data.run import Run
 from qe_paoflow.data.save import SaveFolder
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
@@ -76,11 +82,12 @@ def for_species(given: Mapping[str, str], structure: Structure, setting: str) ->
 
 
 def listed_names(text: str, catalogue: Catalogue, others: Mapping[str, str], species: str) -> tuple[str, ...]:
-    names = tuple(word.lower() if len(word) == 1 else word.upper() for word in text.replace(",", " ").split())
-    known = [*catalogue, *"spdf"]
+    names = tuple(word.lower() if word[0].isalpha() else word.upper() for word in text.replace(",", " ").split())
+    usual = [*catalogue, *"spdf"]
+    known = usual + [name for name in names if OURS.fullmatch(name) and 0.3 <= float(name[1:] or 1) <= 5]
     if not set(names) <= set(known):
         names = tuple(name if name in known and name not in others else others.get(name, name) for name in names)
-    cure = f"List each of {' '.join(known)} at most once"
+    cure = f"List each of {' '.join(usual)} at most once, or give a width from 0.3 to 5.0 bohr as in s0.6"
     if unknown := [name for name in names if name not in known]:
         raise InputError("shells", f"{species} has no shell {unknown[0]}", cure)
     if not names or len(set(names)) < len(names):
@@ -89,12 +96,13 @@ def listed_names(text: str, catalogue: Catalogue, others: Mapping[str, str], spe
 
 
 def shell_library(save: SaveFolder, settings: ModelSettings) -> ShellLibrary:
-    """Follow `shells` and `orbital_files`. Here a species with no orbitals always gets generated ones."""
+    """Follow `shells`, `orbital_files` and `voids`. Here a species with no orbitals always gets generated ones."""
     structure, spin = save.run.structure, save.run.spin
     files = for_species(settings.orbital_files, structure, "orbital_files")
-    lists = for_species(settings.shells, structure, "shells")
+    run = with_voids(save.run, settings.voids)
+    lists = for_species(settings.shells, run.structure, "shells")
     catalogues, names = [], []
-    for label, own, file, text in zip(structure.species, save.pseudopotentials, files, lists, strict=True):
+    for label, own, file, text in zip(structure.species, save.pseudopotentials, files, lists, strict=False):
         pseudo = own if file is None else read_upf(Path(file))
         if pseudo.element != own.element:
             raise InputError(
@@ -106,5 +114,14 @@ def shell_library(save: SaveFolder, settings: ModelSettings) -> ShellLibrary:
         names.append(
             default_names(catalogues[-1]) if text is None else listed_names(text, catalogues[-1], others, label)
         )
-    listed = tuple(text is not None for text in lists)
-    return ShellLibrary(save.run, tuple(catalogues), added_widths(structure), tuple(names), listed)
+    for label, text in zip(settings.voids, lists[len(names) :], strict=True):
+        catalogues.append({})
+        names.append(listed_names("s" if text is None else text, {}, {}, label))
+    widths, listed = np.append(added_widths(structure), void_widths(run.structure)), (t is not None for t in lists)
+    return ShellLibrary(run, tuple(catalogues), widths, tuple(names), tuple(listed))
+
+
+def with_sites(save: SaveFolder, run: Run) -> SaveFolder:
+    """The save folder as if pw.x had run with the voids of `run`, as species that have no projectors."""
+    nothing = Pseudopotential(VOID, VOID, 0.0, False, False, (), (), None)
+    return replace(save, run=run, pseudopotentials=save.pseudopotentials + (nothing,) * len(void_kinds(run.structure)))
