@@ -72,7 +72,12 @@ class ShellPool:
                 np.log((np.sum(weights * missed**2) + 1e-12) / (np.sum(weights * left**2) + 1e-12)) / step.cost
             )
 
-        return sorted((step for step in self.steps if step not in steps), key=lambda step: -round(merit(step), 6))
+        empty = [kind for kind, names in enumerate(names_with(self.library, tuple(steps))) if not names]
+        # A void takes its s function first.
+        open_steps = (
+            step for step in self.steps if step not in steps and (step.kinds[0] not in empty or step.shell == "s")
+        )
+        return sorted(open_steps, key=lambda step: -round(merit(step), 6))
 
 
 @dataclass(frozen=True, eq=False)

@@ -28,7 +28,7 @@ class Step:
 
 def with_candidate_voids(library: ShellLibrary) -> tuple[ShellLibrary, dict[str, str]]:
     """With up to two sets of voids as species without shells, and their `voids`. A basis of the user's gets none."""
-    run, voids = library.run, {}
+    run, voids = library.run, dict[str, str]()
     if any(library.listed) or void_kinds(run.structure):
         return library, {}
     for number, sites in enumerate(islice(void_sites(run.structure), 2), 1):
