@@ -9,13 +9,15 @@ With time reversal, k' changes sign and c becomes Θ c* first.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from qe_paoflow.basis.cosets import coset_steps, multiplication_table
 from qe_paoflow.basis.kgrid import TOLERANCE, GridMap, full_group, star
 from qe_paoflow.basis.rotations import make_rotations, time_reversal
 from qe_paoflow.basis.shells import Basis, block_diagonal, same_functions
-from qe_paoflow.data.arrays import Boolean, Complex, Real
+from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
 from qe_paoflow.data.crystal import Symmetry
 from qe_paoflow.data.run import Run, SpinMode
 from qe_paoflow.errors import InputError
@@ -35,7 +37,8 @@ class Representation:
 
     def turned(self, op: int, k: Real, rows: Complex) -> Complex:
         """X U† for X [spin, k, row, state], as one long product for each species. k [k, 3] are the images."""
-        result, phases = np.empty(rows.shape, complex), np.exp(2j * np.pi * k @ self.cells[op].T)
+        phases = np.exp(2j * np.pi * k @ self.cells[op].T) if k.any() else np.ones((1, self.cells.shape[1]))
+        result = np.empty(rows.shape, np.result_type(rows, phases, *self.blocks))  # real for a gamma-only run
         for block, atoms, states in zip(self.blocks, self.basis.atoms, self.basis.rows, strict=True):
             if states.size:
                 old = rows.take(states, axis=3)
@@ -55,11 +58,21 @@ class Representation:
 
     def symmetrised(self, matrices: Complex) -> Complex:
         """Average matrices [spin, k, state, state] over the little group of each k-point."""
-        total = np.zeros(matrices.shape, complex)
-        for op in range(len(self.group)):
-            if len(points := np.flatnonzero(self.stays[:, op])):
-                total[:, points] += self.conjugate(op, self.images[points, op], matrices[:, points])
-        return total / self.stays.sum(axis=1)[:, None, None]
+        real = not self.images.any()
+        result = np.empty(matrices.shape, np.result_type(matrices, float if real else complex, *self.blocks))
+        for points, steps in self.little_groups:
+            mean = matrices[:, points]
+            for ops in steps:
+                mean = sum((self.conjugate(op, self.images[points, op], mean) for op in ops), mean) / (len(ops) + 1)
+            result[:, points] = mean
+        return result
+
+    @cached_property
+    def little_groups(self) -> list[tuple[Integer, list[list[int]]]]:
+        """The k-points that share a little group, with its `coset_steps`."""
+        table = multiplication_table(self.group.rotations, self.group.antiunitary, self.flips)
+        patterns, which = np.unique(self.stays, axis=0, return_inverse=True)
+        return [(np.flatnonzero(which.ravel() == n), coset_steps(table, stays)) for n, stays in enumerate(patterns)]
 
     def matrices_on_grid(self, matrices: Complex, mapping: GridMap) -> Complex:
         """From [spin, k, state, state] to [spin, grid point, state, state]."""
@@ -76,8 +89,10 @@ class Representation:
 
 
 def on_grid_points(move: Callable[[int, Real, Complex], Complex], arrays: Complex, mapping: GridMap) -> Complex:
-    result = np.empty((len(arrays), mapping.grid.size, *arrays.shape[2:]), complex)
     points = mapping.grid.points
+    if len(points) == 1:
+        return move(int(mapping.operation[0]), points, arrays[:, mapping.source])
+    result = np.empty((len(arrays), len(points), *arrays.shape[2:]), complex)
     for op in sorted(set(mapping.operation.tolist())):
         targets = np.flatnonzero(mapping.operation == op)
         result[:, targets] = move(op, points[targets], arrays[:, mapping.source[targets]])

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qe_paoflow.basis.shells import Basis, Orbital
+from qe_paoflow.batches import eigh, real_if_possible
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.data.run import Run
 from qe_paoflow.data.save import SaveFolder
-from qe_paoflow.projection.overlap import product, real_if_possible
+from qe_paoflow.projection.overlap import product
 
 DEPENDENT = 1e-11  # an eigenvalue of O below this share of the largest is rounding noise
 
@@ -27,7 +28,7 @@ def adjoint(matrices: Complex) -> Complex:
 
 def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
     """O^{-1/2} ⟨φ|Ŝ|ψ⟩ for O [..., state, state] and brackets [..., state, band]."""
-    values, vectors = np.linalg.eigh(real_if_possible(overlap))
+    values, vectors = eigh(real_if_possible(overlap))
     spread = values[..., 0] / np.abs(values[..., -1])
     if not spread.min() > DEPENDENT:
         worst = vectors.reshape(-1, *vectors.shape[-2:])[spread.argmin()]
@@ -36,15 +37,45 @@ def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
     return result.astype(np.result_type(overlap, brackets), copy=False)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Projections:
-    """Bloch states on Löwdin orbitals, never symmetrised."""
+    """Bloch states on M Löwdin orbitals, never symmetrised.
+
+    The orbitals have projwfc.x's order and signs. The spin axis has length 2 for collinear spin, and otherwise 1.
+
+    Attributes
+    ----------
+    coefficients : array [spin, k, M, band]
+        B = O^{-1/2} ⟨φ|Ŝ|ψ⟩, real for a gamma-only run.
+    overlaps : array [spin, k, M, M], or None
+        O = ⟨φ|Ŝ|φ⟩, of the orbitals before they are made orthonormal.
+    weights : array [spin, k, M, band]
+        |B|².
+    projectability : array [spin, k, band]
+        The share of each state that the orbitals hold.
+    energies : array [spin, k, band]
+        In eV on pw.x's scale, as is `fermi_energy`.
+    kpoints : array [k, 3]
+        Crystal coordinates.
+    orbitals : tuple of Orbital
+    spilling : float
+        The share of the electrons that the orbitals miss.
+    """
 
     run: Run
     basis: Basis
     coefficients: Complex  # [spin, k, orbital, band], B = O^{-1/2} ⟨φ|Ŝ|ψ⟩
     overlaps: Complex | None  # [spin, k, orbital, orbital], O = ⟨φ|Ŝ|φ⟩
     source: SaveFolder | None  # where the wavefunctions are, for projecting on a larger basis
+
+    def __repr__(self) -> str:
+        from qe_paoflow.basis.geometry import formula
+
+        _, points, size, bands = self.coefficients.shape
+        return (
+            f"<Projections of {formula(self.run.structure)}: {size} orbitals, {bands} bands, "
+            f"{points} k-point{'s' * (points > 1)}, {self.run.spin.value}>"
+        )
 
     @property
     def energies(self) -> Real:

@@ -8,6 +8,7 @@ import numpy as np
 
 from qe_paoflow.basis.plane_waves import Expansion, expand
 from qe_paoflow.basis.shells import Basis, Shell
+from qe_paoflow.batches import real_if_possible
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.pseudo import Pseudopotential
@@ -60,10 +61,6 @@ def overlap_operator(
         shells.append(tuple(s for s in projector_shells(pseudo, components) if acts[s.number - 1]))
         charges.append(between_states(shells[-1], q))
     return OverlapOperator(expand(Basis(tuple(shells), structure.kinds), structure, components, q_max), tuple(charges))
-
-
-def real_if_possible(matrix: Complex) -> Complex:
-    return np.ascontiguousarray(matrix.real) if np.iscomplexobj(matrix) and not matrix.imag.any() else matrix
 
 
 def product(a: Complex, b: Complex) -> Complex:

@@ -15,6 +15,7 @@ from qe_paoflow.data.run import SpinMode
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
+from qe_paoflow.model.sparse_sum import SparseSum
 from qe_paoflow.model.tight_binding import Accuracy, BandSource, Interpolator, Model, OffGridBands
 from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import Window
@@ -42,7 +43,10 @@ def as_json(value: Any) -> str:
 
 
 def put_function(group: Any, function: LatticeSum | Samples) -> None:
-    put(group, terms=function.terms)
+    if isinstance(function, SparseSum):
+        put(group, starts=function.starts, places=function.places, values=function.values)
+    else:
+        put(group, terms=function.terms)
     put(group, **({"vectors": function.vectors} if isinstance(function, LatticeSum) else {"kpoints": function.kpoints}))
 
 
@@ -78,10 +82,23 @@ def write_model(path: Path, model: Model) -> None:
 
 def get_function(group: Any, spin: SpinMode, *shape: int) -> Any:
     """A LatticeSum or Samples, whose terms are [spin, R or k, *shape]."""
+    if "places" in group:
+        return get_sparse_sum(group, spin, *shape)
     terms = array(group, "terms", spin.channels, None, *shape)
     if "vectors" in group:
         return LatticeSum(whole(group, "vectors", -LONGEST_HOP, LONGEST_HOP, terms.shape[1], 3), terms)
     return Samples(array(group, "kpoints", terms.shape[1], 3), terms)
+
+
+def get_sparse_sum(group: Any, spin: SpinMode, *shape: int) -> SparseSum:
+    vectors, places = (
+        whole(group, "vectors", -LONGEST_HOP, LONGEST_HOP, None, 3),
+        whole(group, "places", 0, shape[-1] ** 2, None),
+    )
+    starts = whole(group, "starts", 0, len(places) + 1, len(vectors) + 1)
+    if len(shape) != 2 or starts[0] != 0 or starts[-1] != len(places) or (np.diff(starts) < 0).any():
+        raise ValueError("starts does not fit the elements")
+    return SparseSum(vectors, shape[-1], starts, places, array(group, "values", spin.channels, len(places)))
 
 
 def get_orbitals(group: Any, atoms: int) -> tuple[Orbital, ...]:

@@ -9,12 +9,19 @@ from numpy.typing import NDArray
 
 from qe_paoflow.basis.plane_waves import Expansion, expand
 from qe_paoflow.basis.shells import Basis
+from qe_paoflow.batches import on_ranks
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.save import SaveFolder
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.projection.brackets import Brackets, sum_brackets
 from qe_paoflow.projection.overlap import Overlaps, apply_overlap, overlap_operator
-from qe_paoflow.readers.wavefunctions import CURE, Wavefunctions, open_wavefunctions, wavefunction_path
+from qe_paoflow.readers.wavefunctions import (
+    CURE,
+    Wavefunctions,
+    open_wavefunctions,
+    require_atoms_in_place,
+    wavefunction_path,
+)
 from qe_paoflow.workflow.team import Share, Team
 
 Arrays = tuple[NDArray[Any], ...]
@@ -34,6 +41,7 @@ class Sweep:
         """The longest k+G, in 1/bohr."""
         return float(np.sqrt(self.save.plane_waves.wave_cutoff * 1.001))
 
+    @on_ranks(None)  # here each rank has work of its own
     def run(
         self, add: Callable[[Wavefunctions, int, Share], Arrays], finish: Callable[[Arrays, int, int], Arrays]
     ) -> Arrays:
@@ -109,7 +117,11 @@ def check_norms(norms: Real, save: SaveFolder, spin: int, k: int) -> None:
     suspects = " or ".join(dict.fromkeys(p.name for p in save.pseudopotentials if p.augmentation is not None))
     reason = "it is damaged" + (f", it belongs to an earlier run, or pw.x used another {suspects}" if suspects else "")
     if not abs(norms[band] - 1) <= NORM_WRONG:
+        require_atoms_in_place(save, f"band {band + 1} has norm {norms[band]:.4g}")
         raise InputError(
             wavefunction_path(save, spin, k), f"band {band + 1} has norm {norms[band]:.4g}: {reason}", CURE
         )
-    notify(f"The norms of some wavefunctions are off by more than {NORM_DOUBTFUL}. For each such file, maybe {reason}.")
+    if not save.moved_atoms:
+        notify(
+            f"The norms of some wavefunctions are off by more than {NORM_DOUBTFUL}. For each such file, maybe {reason}."
+        )

@@ -7,35 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Complex, Integer
 from qe_paoflow.data.run import Grid
 from qe_paoflow.errors import notify
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.units import BOHR
 from qe_paoflow.version import __version__
-from qe_paoflow.writers.fortran import fixed, integers, joined, side_by_side, wrapped
+from qe_paoflow.writers.fortran import fixed, joined, side_by_side
+from qe_paoflow.writers.hr_dat import hr_dat
 from qe_paoflow.writers.staging import Staging
 from qe_paoflow.writers.tb_dat import tb_dat
 
-CHUNK = 2**15  # lines formatted at once
 CREDIT = f"written by qe-paoflow {__version__}"
-
-
-def hr_dat(vectors: Integer, terms: Complex) -> Iterator[bytes]:
-    """From terms [R, orbital, orbital]. The replicas are folded in, so every degeneracy is 1."""
-    size = terms.shape[1]
-    visible = (np.abs(terms).max(axis=(1, 2)) > 5e-7) | ~vectors.any(axis=1)
-    cells = np.flatnonzero(visible)
-    yield f" {CREDIT}: H(R) in eV on pw.x's scale\n{size:12d}\n{len(cells):12d}\n".encode()
-    yield wrapped(integers(np.ones(len(cells), int), 5), 15)
-    index = joined(" ", integers(np.arange(size) + 1, 4))
-    pairs = joined(index, index[:, None]).reshape(size * size, -1)  # the row is the fastest index
-    step = max(CHUNK // size**2, 1)
-    for start in range(0, len(cells), step):
-        part = cells[start : start + step]
-        lead = joined(" ", integers(vectors[part], 4)).reshape(len(part), 1, -1)
-        values = terms[part].swapaxes(1, 2).reshape(len(part), -1)
-        yield joined(lead, pairs, " ", fixed(values.real, 11, 6), " ", fixed(values.imag, 11, 6), "\n").tobytes()
 
 
 def row(label: str, vector: object) -> str:
@@ -78,11 +60,12 @@ def spin_tags(spins: int) -> tuple[str, ...]:
     return ("_up", "_dn") if spins == 2 else ("",)
 
 
-def wannier_files(model: Model, tb: bool = False) -> Iterator[tuple[str, Iterable[bytes]]]:
-    """The ending of each file's name, and its content. `tb` adds `_tb.dat`."""
+def wannier_files(model: Model, tb: bool = False, hr: bool = True) -> Iterator[tuple[str, Iterable[bytes]]]:
+    """The ending of each file's name, and its content. `tb` adds `_tb.dat`, and `hr` adds `_hr.dat`."""
     series = model.hoppings
     for spin, tag in enumerate(spin_tags(model.spin.channels)):
-        yield f"{tag}_hr.dat", hr_dat(series.vectors, series.terms[spin])
+        if hr:
+            yield f"{tag}_hr.dat", hr_dat(series, spin)
         if tb:
             yield f"{tag}_tb.dat", tb_dat(model, spin)
         yield f"{tag}_centres.xyz", [centres_xyz(model).encode()]
@@ -92,7 +75,9 @@ def wannier_files(model: Model, tb: bool = False) -> Iterator[tuple[str, Iterabl
 
 def set_stale_files_aside(files: Staging, stem: str, model: Model) -> None:
     """Once the new files are staged, rename earlier ones that other codes would read in their place or with them."""
-    for tag, ending in product(spin_tags(model.spin.channels), ("_tb.dat", "_r.dat", "_wsvec.dat", "_hr.dat")):
+    for tag, ending in product(
+        spin_tags(model.spin.channels), ("_tb.dat", "_r.dat", "_wsvec.dat", "_hr.dat", "_tbmodels.hdf5")
+    ):
         old = f"{stem}{tag}{ending}"
         if os.path.isfile(old) and Path(os.path.realpath(old)) not in files.pending:
             new = next(name for n in count() if not os.path.lexists(name := f"{old}.old{n or ''}"))
