@@ -10,6 +10,7 @@ from qe_paoflow.building.advice import model_advice, smooth_advice
 from qe_paoflow.building.assembly import assemble_interpolator, assemble_model
 from qe_paoflow.building.bases import Bases, ShellPool
 from qe_paoflow.building.filter import filter_candidate
+from qe_paoflow.building.gauge import candidate_gauge
 from qe_paoflow.building.growth import growth_steps, names_with, with_candidate_voids
 from qe_paoflow.building.projected_bands import ProjectedBands, projected_bands
 from qe_paoflow.building.sampling import make_sampling
@@ -40,6 +41,10 @@ def construct(projections: Projections, settings: ModelSettings, team: Team = AL
     else:
         plain = best_plain_model(bases, settings, transformed)
     model = assemble_model(plain, transformed or (plain if plain.settings.exact_on_grid else best_interpolator(bases)))
+    if settings.operators:
+        from qe_paoflow.workflow.operators import source_sweep, with_operators
+
+        model = with_operators(model, candidate_gauge(plain), source_sweep(projections, team))
     for line in model_advice(plain, model.accuracy, settings):
         notify(line)
     return model, bases.first.basis.size
