@@ -13,6 +13,7 @@ from qe_paoflow.data.crystal import Structure
 from qe_paoflow.errors import InputError
 
 SAME_POINT = 2e-4  # in crystal coordinates: lists are often typed with four or five digits
+FEW_COLUMNS = 10
 MOST_CORNERS = 40  # more are a list of points, not a path
 JUMP = 5  # a step this many times longer than those beside it is a break in the path
 
@@ -79,14 +80,18 @@ def listed_path(kpoints: Real, structure: Structure) -> BandPath:
     breaks = (lengths > JUMP * np.maximum(beside[:-2], beside[2:])) & (len(lengths) > 2)
     directions = steps / np.maximum(lengths, 1e-12)[:, None]
     turns = np.flatnonzero(np.sum(directions[1:] * directions[:-1], axis=1) < 1 - 1e-3) + 1
+    ends = sorted({0, *turns.tolist(), len(kpoints) - 1})
+    names = special_names(kpoints[ends], structure) if len(ends) <= MOST_CORNERS else [""] * len(ends)
+    return BandPath(kpoints, np.cumsum([0, *(lengths * ~breaks)]), dict(zip(ends, names, strict=True)))
+
+
+def special_names(kpoints: Real, structure: Structure) -> list[str]:
+    """An empty text for a point that is not special."""
     try:
         special = standard_points(structure)[0]
-    except InputError:  # the path needs no names
+    except InputError:  # the points need no names
         special = {}
-    corners = {}
-    for index in sorted({0, *turns.tolist(), len(kpoints) - 1}):
-        corners[index] = next((name for name, k in special.items() if alike(k, kpoints[index], structure)), "")
-    return BandPath(kpoints, np.cumsum([0, *(lengths * ~breaks)]), corners)
+    return [next((name for name, k in special.items() if alike(k, point, structure)), "") for point in kpoints]
 
 
 def alike(a: Real, b: Real, structure: Structure) -> bool:
@@ -135,3 +140,12 @@ def crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Integer, 
     order = [found[key] for key in sorted(found)]
     places = np.array([place for _, place in order]).reshape(-1, 4)
     return np.array([index for index, _ in order], int), BandPath(places[:, :3], places[:, 3], {})
+
+
+def level_columns(kpoints: Real, structure: Structure | None = None) -> BandPath:
+    """Points that form no path, one unit apart. With a structure they get their names, or if few their coordinates."""
+    names = special_names(kpoints, structure) if structure and len(kpoints) <= MOST_CORNERS else [""] * len(kpoints)
+    if structure and len(kpoints) <= FEW_COLUMNS:
+        numbers = ("\n".join(f"{x:.3g}" for x in k.round(4) + 0.0) for k in kpoints)
+        names = [name or written for name, written in zip(names, numbers, strict=True)]
+    return BandPath(kpoints, np.arange(len(kpoints), dtype=float), {n: name for n, name in enumerate(names) if name})

@@ -3,41 +3,40 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from qe_paoflow import limits
-from qe_paoflow.cli.console import say
-from qe_paoflow.cli.options import GROUPINGS, Parser, output_stem, positive
+from qe_paoflow.cli.console import Progress, say
+from qe_paoflow.cli.options import GROUPINGS, Parser, band_options, model_file, output_stem
 
 
 def main(arguments: Sequence[str]) -> None:
     parser = Parser("bands", __doc__)
     parser.add_model()
-    parser.add_argument("--path", type=Path, metavar="FILE", help="a file with a K_POINTS card (default: seekpath's)")
-    points = positive(int, limits.PATH_POINTS)
-    parser.add_argument("--points", type=points, default=400, help="on the automatic path (default: 400)")
+    parser.add_path()
     parser.add_argument("--compare", type=Path, metavar="RUN", help="the save folder or XML file of a pw.x band run")
-    parser.add_argument("--fat", nargs="?", const="shell", choices=GROUPINGS, help="show orbital weights, so summed")
-    parser.add_energy_range()
+    parser.add_argument(
+        "--fat", "--by", dest="by", nargs="?", const="shell", choices=GROUPINGS, help="show orbital weights, so summed"
+    )
+    parser.add_content(model_file, "MODEL")
+    parser.add_look()
     options = parser.parse_args(arguments)
 
-    from qe_paoflow.cli.outputs import write_outputs
-    from qe_paoflow.model.tight_binding import states
-    from qe_paoflow.plots.dispersion import band_figure
-    from qe_paoflow.plots.style import energy_range, weight_groups
-    from qe_paoflow.storage.model import read_model
-    from qe_paoflow.workflow.band_path import band_path, comparison, matching_run
-    from qe_paoflow.writers.filband import band_files
+    from qe_paoflow.api.bands import band_tables
+    from qe_paoflow.api.models import load_model
+    from qe_paoflow.api.pictures import band_structures
+    from qe_paoflow.cli.outputs import Outputs, run_labels
+    from qe_paoflow.model.edges import band_edges
+    from qe_paoflow.plots.dispersion import band_chart
+    from qe_paoflow.workflow.band_path import comparison, matching_run
+    from qe_paoflow.writers.bands_report import edges_report, folding_report
     from qe_paoflow.writers.model_report import comparison_report, source_report
 
-    model, stem = read_model(options.model), output_stem(options)
-    source = model if options.plain else model.interpolator
-    reference = options.compare and matching_run(options.compare, model)
-    path = band_path(model, options.path, reference, options.points)
-    energies, weights = states(source, path.kpoints) if options.fat else (source.eigenvalues(path.kpoints), None)
-    say(source_report(source, model.fermi_energy))
-    if reference:
-        say(comparison_report(*comparison(source, model.window, reference), len(reference.kpoints)))
-    zero, trusted = model.fermi_energy, source.accuracy.trusted
-    span = energy_range(energies - zero, trusted - zero + 1, options.emin, options.emax)
-    groups = {} if weights is None else weight_groups(weights, source.orbitals, model.structure, options.fat)
-    figure = band_figure(path, energies, groups, zero, trusted, span, reference)
-    write_outputs(figure, options.plot or f"{stem}.bands.png", stem, band_files(model.structure, path, energies))
+    stem, files = output_stem(options), [options.model, *options.others]
+    outputs = Outputs(options, options.plot or f"{stem}.{'bands' if options.unfold is None else 'unfolded'}.png")
+    labels, models = run_labels(options, files), [load_model(file) for file in files]
+    given = {"plain": options.plain, "compare": options.compare, "progress": Progress("bands")}
+    results = band_structures(models, **band_options(options), **given)
+    model, source = models[0], models[0] if options.plain else models[0].interpolator
+    say(source_report(source, results[0].fermi_energy) + edges_report(band_edges(model, options.plain)))
+    say(folding_report(results[0]))
+    if (reference := matching_run(options.compare, model) if options.compare else model.off_grid) is not None:
+        say(comparison_report(*comparison(source, model, reference), len(reference.kpoints)))
+    outputs.write(band_chart(results, labels, options.emin, options.emax), stem, band_tables(results[0]))

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from qe_paoflow import limits
-from qe_paoflow.cli.console import say
-from qe_paoflow.cli.options import GROUPINGS, Parser, output_stem, positive
+from qe_paoflow.cli.console import Progress, say
+from qe_paoflow.cli.options import Parser, model_file, output_stem, positive
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -14,24 +14,30 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--grid", type=count, nargs=3, metavar="N", help="default: k-points 0.08/Å apart")
     parser.add_argument("--width", type=energy, default=0.1, help="of the Gaussians, in eV (default: 0.1)")
     parser.add_argument("--step", type=energy, default=0.01, help="between energies, in eV (default: 0.01)")
-    parser.add_argument("--by", choices=GROUPINGS, default="shell", help="how the picture sums the orbitals")
-    parser.add_energy_range()
+    parser.add_pdos()
+    parser.add_content(model_file, "MODEL")
+    parser.add_look()
     options = parser.parse_args(arguments)
 
-    from qe_paoflow.cli.outputs import write_outputs
-    from qe_paoflow.model.dense_dos import dense_dos, dense_grid
-    from qe_paoflow.plots.dos import dos_figure
-    from qe_paoflow.plots.style import energy_range, weight_groups
-    from qe_paoflow.storage.model import read_model
+    from qe_paoflow.api.models import load_model
+    from qe_paoflow.api.pictures import densities
+    from qe_paoflow.cli.outputs import Outputs, run_labels
+    from qe_paoflow.model.dense_dos import dense_grid
+    from qe_paoflow.model.edges import band_edges
+    from qe_paoflow.plots.dos import dos_chart
+    from qe_paoflow.selection.groups import Colouring
+    from qe_paoflow.workflow.densities import DosRequest
+    from qe_paoflow.writers.bands_report import edges_report
     from qe_paoflow.writers.model_dos import dos_files
     from qe_paoflow.writers.model_report import source_report
 
-    model, stem = read_model(options.model), output_stem(options)
-    source, grid = model if options.plain else model.interpolator, tuple(options.grid or dense_grid(model))
-    dos, zero = dense_dos(model, grid, options.width, options.step, options.plain), model.fermi_energy
-    say(source_report(source, zero) + f"Grid: {'x'.join(map(str, grid))}\n")
-    levels = dos.energies[dos.total.any(axis=(0, 1))] - zero
-    span = energy_range(levels, dos.energies[-1] - zero, options.emin, options.emax)
-    groups = weight_groups(dos.projected, source.orbitals, model.structure, options.by)
-    figure = dos_figure(dos.energies - zero, dos.total, groups, span)
-    write_outputs(figure, options.plot or f"{stem}.dos.png", stem, dos_files(dos, source.orbitals))
+    stem, files = output_stem(options), [options.model, *options.others]
+    outputs, labels = Outputs(options, options.plot or f"{stem}.dos.png"), run_labels(options, files)
+    models, colouring = [load_model(file) for file in files], Colouring(options.by, options.select, options.axes)
+    sampling = options.grid, options.width, options.step, options.plain
+    results, dos = densities(models, DosRequest(colouring, options.layers, *sampling, progress=Progress("DOS")), True)
+    model, source = models[0], models[0] if options.plain else models[0].interpolator
+    say(source_report(source, results[0].validity.zero) + edges_report(band_edges(model, options.plain)))
+    say(f"Grid: {'x'.join(map(str, dense_grid(model, options.grid)))}\n")
+    assert dos is not None
+    outputs.write(dos_chart(results, labels, options.emin, options.emax), stem, dos_files(dos, source.orbitals))

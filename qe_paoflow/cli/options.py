@@ -2,16 +2,27 @@
 
 import argparse
 import os
+import re
 from collections.abc import Callable
 from math import isfinite
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from qe_paoflow import limits
 from qe_paoflow.errors import InputError
 
-GROUPINGS = ("element", "shell", "atom")
+GROUPINGS = ("element", "shell", "atom", "layer")
 PICTURES = (".png", ".pdf", ".svg", ".html")
+
+
+class Matrix(argparse.Action):
+    """Numbers as separate arguments or within one."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option: str | None = None) -> None:
+        try:
+            setattr(namespace, self.dest, [finite(word) for word in re.findall(r"[^\s,;()\[\]]+", " ".join(values))])
+        except ValueError:
+            parser.error(f"{option} takes no arguments, or 3 or 9 whole numbers, and not {' '.join(values)}")
 
 
 class Parser(argparse.ArgumentParser):
@@ -36,6 +47,27 @@ class Parser(argparse.ArgumentParser):
         group.add_argument("--colours", "--colors", nargs="+", metavar="COLOUR", help="in turn, or one colour map")
         group.add_argument("--style", metavar="NAME", help="a style of Matplotlib, or a style file")
         group.add_argument("--data", metavar="FILE", help="write what is drawn as a table; with commas if .csv")
+
+    def add_path(self) -> None:
+        """The options that `band_options` reads, with `by` and those of `add_content`."""
+        self.add_argument("--path", type=Path, metavar="FILE", help="a file with a K_POINTS card (default: seekpath's)")
+        self.add_argument("--points", type=positive(int, limits.PATH_POINTS), help="on the automatic path")
+        self.add_argument("--spin", choices=("x", "y", "z"), help="colour the bands of spinors by their spin")
+        unfold = "unfold a supercell; optionally give 3 or 9 numbers M, supercell vectors = M times primitive vectors"
+        self.add_argument("--unfold", nargs="*", metavar="M", action=Matrix, help=unfold)
+
+    def add_pdos(self, by: str | None = "shell") -> None:
+        self.add_argument("--by", choices=GROUPINGS, default=by, help="how to sum the orbitals (default: shell)")
+        self.add_argument("--layers", action="store_true", help="draw the PDOS as a map of a slab's layers")
+
+    def add_content(self, source: Callable[[str], Path], name: str) -> None:
+        select = "one curve or colour, such as 'V: t2g' or 'layer 1: p as surface'; may be repeated"
+        self.add_argument("--select", action="append", metavar="TEXT", help=select)
+        self.add_argument("--axes", metavar="TEXT", help="local axes for --select, such as 'Cu: neighbours'")
+        other = "draw this too, on the same axes; may be repeated"
+        self.add_argument("--with", dest="others", type=source, action="append", default=[], metavar=name, help=other)
+        self.add_argument("--labels", nargs="+", metavar="TEXT", help=f"the names of each {name} in the legend")
+        self.add_energy_range()
 
     def add_energy_range(self) -> None:
         self.add_argument("--emin", type=finite, help="the picture's lower end, in eV from the Fermi level")
@@ -70,6 +102,12 @@ def model_file(text: str) -> Path:
         if (stem != text or not os.path.isfile(text)) and os.path.isfile(f"{candidate}_model.h5"):
             return Path(f"{candidate}_model.h5")
     return Path(text)
+
+
+def band_options(options: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `band_structure`."""
+    given = {name: getattr(options, name) for name in ("path", "points", "by", "select", "axes", "spin")}
+    return given | {"unfold": options.unfold or options.unfold is not None}
 
 
 def output_stem(options: argparse.Namespace) -> str:

@@ -1,27 +1,33 @@
-"""The files that the plot, bands and dos commands leave."""
+"""The files that a command with a picture leaves."""
 
 import argparse
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
-from matplotlib.figure import Figure
-
+from qe_paoflow.arguments import require
 from qe_paoflow.cli.console import say
 from qe_paoflow.plots.chart import Chart
 from qe_paoflow.plots.files import chart_files, picture_format
 from qe_paoflow.plots.look import Look
-from qe_paoflow.plots.style import rendered
 from qe_paoflow.writers.staging import require_writable, staged
 
 
-def write_outputs(
-    figure: Figure, picture: str, stem: str = "", tables: Iterable[tuple[str, Iterable[bytes]]] = ()
-) -> None:
-    """Write the tables, each named `stem` and its ending, and then the picture. All appear together."""
-    outputs = [*((stem + ending, content) for ending, content in tables), (picture, [rendered(figure, picture)])]
-    with staged() as files:
-        for name, content in outputs:
-            files.write(name, content)
-    say(f"Wrote {', '.join(name for name, _ in outputs)}\n")
+def run_labels(options: argparse.Namespace, files: Sequence[Path]) -> list[str] | None:
+    """Those of --labels, else for several runs the shortest ends of their paths that tell them apart."""
+    if options.labels or len(files) == 1:
+        cure = f"Give {len(files)} different texts, one for each run. A selection takes its label after ' as '"
+        require(
+            len(set(options.labels or " ")) == len(options.labels or " ") == len(files),
+            "--labels",
+            options.labels,
+            cure,
+        )
+        return options.labels
+    paths = [(*file.resolve().parent.parts, file.resolve().stem.removesuffix("_model")) for file in files]
+    for depth in range(1, max(map(len, paths))):
+        if len(set(names := ["/".join(parts[-depth:]) for parts in paths])) == len(files):
+            return names
+    return None
 
 
 class Outputs:

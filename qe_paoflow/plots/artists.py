@@ -135,8 +135,10 @@ def draw_curve(ax: Axes, sheet: Sheet, mark: Mark, upright: bool, look: Look, sc
     if mark.kind == "area":
         fill, along, across = (ax.fill_betweenx, y, x) if upright else (ax.fill_between, x, y)
         fill(along[0], across[0], color=colour, alpha=AREA_OPACITY, linewidth=0, label=mark.label)
-    elif mark.kind == "rings":
+    elif mark.kind in ("rings", "specks"):
         style: dict[str, Any] = {"ms": 2.8 * scale, "mfc": "none", "mec": colour, "mew": 0.5, "zorder": 2.6}
+        if mark.kind == "specks":
+            style = {"ms": scale * (3.5 if x.size < 50 else 2), "mfc": colour, "mew": 0, "alpha": 0.8}
         ax.plot(x.ravel(), y.ravel(), "o", label=mark.label, rasterized=x.size > MANY, **style)
     else:
         pattern, width = LINES[mark.kind]
@@ -154,6 +156,6 @@ def draw_sheet(ax: Axes, sheet: Sheet, upright: bool, look: Look, scale: float) 
     for mark in sheet.marks:
         if mark.shade is not None:
             shaded[mark.label] = draw_shaded(ax, sheet, mark, look, scale)
-        elif mark.kind in (*LINES, "area", "rings"):
+        elif mark.kind in (*LINES, "area", "rings", "specks"):
             draw_curve(ax, sheet, mark, upright, look, scale)
     return shaded

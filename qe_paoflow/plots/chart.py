@@ -20,6 +20,7 @@ Kind = Literal[
     "hairline",
     "area",  # between the curve and zero
     "rings",  # small open circles
+    "specks",  # small full ones
     "ribbon",  # along the line, as wide as `weight`. The ribbons of one sheet lie side by side
     "dots",  # with `weight` as their area. The dots of one sheet are sectors of one disc
     "bars",  # level, with `weight` times the column LENGTH as their length. Those of one sheet lie end to end

@@ -106,8 +106,10 @@ def legend_entries(chart: Chart, look: Look) -> dict[str, Artist]:
         colour = look.colour(mark.colour)
         if mark.kind in LINES:
             entry: Artist = Line2D([], [], color=colour, linestyle=LINES[mark.kind][0], linewidth=LINES[mark.kind][1])
-        elif mark.kind in ("rings", "dots"):
-            entry = Line2D([], [], color=colour, marker="o", ms=5, ls="", mfc=colour if mark.kind == "dots" else "none")
+        elif mark.kind in ("rings", "specks", "dots"):
+            entry = Line2D(
+                [], [], color=colour, marker="o", ms=5, ls="", mfc="none" if mark.kind == "rings" else colour
+            )
         else:
             entry = Patch(color=colour, alpha=AREA_OPACITY if mark.kind == "area" else 1, linewidth=0)
         if mark.label and mark.shade is None:

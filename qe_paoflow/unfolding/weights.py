@@ -4,14 +4,17 @@ A supercell's state has the weight W_n(k) = ⟨ψ_n|P_k|ψ_n⟩, after Popescu a
 The weights at the det M points k that fold onto its K add up to 1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
+from qe_paoflow.model.window import degenerate_sets
 from qe_paoflow.unfolding.primitive import Folding
+
+BLOCK = 4096  # plane waves read at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,21 +70,40 @@ def wave_amplitudes(waves: Complex, miller: Integer, shift: Integer, matrix: Int
     return np.concatenate(parts, axis=2).reshape(len(waves), -1).T
 
 
-def squared_norms(waves: Complex, miller: Integer, half_sphere: bool) -> Real:
-    """[band], Σ_G |c(G)|². With ultrasoft or PAW data sets this is not 1, and the weights are divided by it."""
-    return np.sum(waves.real**2 + waves.imag**2, axis=1) @ (1 + half_sphere * miller.any(axis=0))
+def wave_projectors(
+    read: Callable[[int, int], Complex],
+    miller: Integer,
+    shifts: Integer,
+    matrix: Integer,
+    components: int,
+    half_sphere: bool,
+) -> Complex:
+    """⟨ψ_m|P_k|ψ_n⟩ as [shift, band, band]. read(start, stop) gives those plane waves as [band and component, G].
+
+    With ultrasoft or PAW data sets Σ_G |c(G)|² is not 1, and each state is normalised by it.
+    """
+    products, norms = np.zeros(()), []
+    for start in range(0, miller.shape[1], BLOCK):
+        block = miller[:, start : start + BLOCK]
+        waves = read(start, start + block.shape[1]).reshape(-1, components, block.shape[1])
+        parts = (wave_amplitudes(waves, block, shift, matrix, half_sphere) for shift in shifts)
+        products = products + np.array([part.conj().T @ part for part in parts])
+        norms.append(np.sum(np.abs(waves) ** 2, axis=1) @ (1 + half_sphere * block.any(axis=0)))
+    lengths = np.sqrt(np.sum(norms, axis=0))
+    return products / np.outer(lengths, lengths)
 
 
-def unfolded_shares(projector: Complex, parts: Sequence[Complex], sets: Integer) -> Real:
-    """[part, band], the spectral weight times the share of each part of the orbitals in the state.
+def unfolded_shares(projector: Complex, parts: Iterable[Complex], energies: Real) -> Real:
+    """[1 + part, band]: the spectral weight, and that times the share of each part of the orbitals in the state.
 
     `projector` is ⟨ψ_m|P_k|ψ_n⟩, and each part holds amplitudes [state, band] that make S = a† a. States of one
-    degenerate set (`sets` [band]) may be any mixtures of several k, so a set's share is Tr(P S) / Tr P.
+    degenerate set of the rising `energies` may be any mixtures of several k, so a set's share is Tr(P S) / Tr P.
     """
-    weights, shares = projector.diagonal().real, []
+    weights, sets = projector.diagonal().real, degenerate_sets(energies).astype(int)
+    shares = [weights]
     m, n = np.nonzero(sets[:, None] == sets)
     totals = np.maximum(np.bincount(sets, weights), 1e-30)
     for amplitudes in parts:
         products = projector[m, n] * np.einsum("sp,sp->p", amplitudes[:, n].conj(), amplitudes[:, m])
         shares.append(weights * (np.bincount(sets[m], products.real) / totals)[sets])
-    return np.maximum(np.reshape(shares, (len(parts), len(sets))), 0)
+    return np.maximum(shares, 0)

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.dos.smearing import Dos
+from qe_paoflow.writers.fortran import fixed
 from qe_paoflow.writers.pdos import dos_table, energy_column
 from qe_paoflow.writers.wannier import spin_tags
 
@@ -12,5 +15,8 @@ def dos_files(dos: Dos, orbitals: Sequence[Orbital]) -> Iterator[tuple[str, Iter
     """The energy, the total, and one column for each orbital."""
     names = "  ".join(f"{o.species}#{o.atom + 1}:{o.shell}:{o.name.replace(' ', '_')}" for o in orbitals)
     title = f" qe-paoflow model DOS, format 1, in states/eV\n# E(eV)  total  {names}"
+    # Three decimals, as projwfc.x has, unless the step needs more.
+    rounded = np.abs(dos.energies - dos.energies.round(3)).max(initial=0) < 1e-7
+    energies = energy_column(dos) if rounded else fixed(dos.energies, 12, 7)
     for tag, columns in zip(spin_tags(len(dos.columns)), dos.columns, strict=True):
-        yield f"{tag}.dos", dos_table(title, energy_column(dos), columns, resolved=False)
+        yield f"{tag}.dos", dos_table(title, energies, columns, resolved=False)

@@ -1,0 +1,94 @@
+"""The orbital character and spin of a model's bands, as pw.x's own orbitals see them."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from qe_paoflow.basis.shells import Orbital
+from qe_paoflow.data.arrays import Complex, Integer, Real
+from qe_paoflow.model.lattice_sum import Samples
+from qe_paoflow.model.spectra import LEFT_OVER, Validity
+from qe_paoflow.model.tight_binding import BandSource, chunks
+from qe_paoflow.model.window import PROBES
+from qe_paoflow.selection.groups import Groups
+
+Progress = Callable[[float], None]
+MIXED = 5e-4  # eV: an eigensolver may mix states this close at will
+NOTABLE = 0.1  # a weight that is left over is shown once some state has this much
+
+
+def silent(fraction: float) -> None:
+    """Progress that nobody sees."""
+
+
+@dataclass(frozen=True, eq=False)
+class AtomicPart:
+    """The part of a model's states that lies on pw.x's orbitals. See building/character.py."""
+
+    source: BandSource
+
+    @cached_property
+    def rows(self) -> Integer:
+        if (t := self.source.character) is None:
+            return np.arange(len(self.source.orbitals))
+        values = t.terms if isinstance(t, Samples) else t.at(PROBES[:2])
+        return np.flatnonzero(np.abs(values).max(axis=(0, 1, 3)) > 1e-13)
+
+    @property
+    def orbitals(self) -> tuple[Orbital, ...]:
+        return tuple(self.source.orbitals[index] for index in self.rows)
+
+    def of(self, k: Real, vectors: Complex) -> Complex:
+        """From eigenvectors [spin, k, orbital, band] to the amplitudes on `orbitals`."""
+        return vectors if self.source.character is None else self.source.character.at(k)[:, :, self.rows] @ vectors
+
+
+def in_chunks(source: BandSource, k: Real, progress: Progress) -> Iterator[Real]:
+    parts = chunks(source.matrices, k)
+    for done, part in enumerate(parts, 1):
+        yield part
+        progress(done / len(parts))
+
+
+def weighted_bands(atomic: AtomicPart, k: Real, groups: Groups, progress: Progress) -> tuple[Real, Real]:
+    """Energies [spin, k, band], and the weights [spin, k, part, band] of the groups' parts."""
+    energies, weights, source = [], [], atomic.source
+    for part in in_chunks(source, k, progress):
+        if groups.members or groups.directions is not None:
+            levels, vectors = source.eigenstates(part)
+            weights.append(groups.measure(atomic.of(part, vectors), part))
+        else:
+            levels = source.eigenvalues(part)
+            weights.append(levels[:, :, None][:, :, :0])
+        energies.append(levels)
+    return np.concatenate(energies, axis=1), np.concatenate(weights, axis=1)
+
+
+def degenerate_mean(weights: Real, energies: Real) -> Real:
+    """Average weights [spin, k, part, band] over each degenerate set of rising energies [spin, k, band]."""
+    first = (np.diff(energies, prepend=-np.inf) > MIXED).ravel()
+    starts, sets = np.flatnonzero(first), np.cumsum(first) - 1
+    flat = weights.swapaxes(2, 3).reshape(len(first), -1)
+    means = np.add.reduceat(flat, starts) / np.bincount(sets)[:, None]
+    return means[sets].reshape(*energies.shape, -1).swapaxes(2, 3)
+
+
+def band_colours(
+    groups: Groups, parts: Real, energies: Real, validity: Validity, spectral: Real | None = None
+) -> dict[str, Any]:
+    """The `weights`, `polarisation` and `spin_axis` of a BandStructure, from parts [spin, k, part, band]."""
+    count, polarisation, axis = len(groups.members), None, ""
+    parts = degenerate_mean(parts, energies) if spectral is None and parts.size else parts
+    weights = {label: parts[:, :, index] for index, label in enumerate(groups.members)}
+    if groups.complete:
+        rest = ((1 if spectral is None else spectral) - parts.sum(axis=2)).clip(0)
+        if rest[energies < min(validity.highest, validity.top)].max(initial=0) > NOTABLE:
+            weights[LEFT_OVER] = rest
+    if groups.directions is not None:
+        axis = "xyz"[groups.directions[0].argmax()]
+        up, down = parts[:, :, count], parts[:, :, 2 * count + 1]
+        polarisation = ((up - down) / np.maximum(parts[:, :, 0] if count else up + down, 1e-9)).clip(-1, 1)
+    return {"weights": weights, "polarisation": polarisation, "spin_axis": axis}
