@@ -5,6 +5,8 @@ added functions takes weight from the others. T(k) = B(k) U(k)† undoes both: i
 model to its Löwdin amplitudes on the first basis. It is as smooth in k as H is.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from qe_paoflow.basis.shells import wannier_convention
@@ -12,6 +14,7 @@ from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.gauge import on_all_bands
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import adjoint
 
 FAITHFUL = 0.7  # a first basis on which every state of the window projects this well speaks for itself
@@ -30,6 +33,11 @@ def character(candidate: Candidate, first: ProjectedBands) -> LatticeSum | Sampl
     # As the rows of a square matrix, T turns under the crystal's operations as H does.
     square = np.zeros(candidate.matrices.shape, complex)
     square[:, :, own] = b @ adjoint(on_all_bands(candidate.rotation.columns, bands.band_index, count))
-    function, (order, signs) = bands.function_of_k(square), wannier_convention(bands.basis)
-    terms = function.terms[:, :, order[:, None], order] * np.outer(signs, signs)
-    return Samples(function.kpoints, terms) if isinstance(function, Samples) else LatticeSum(function.vectors, terms)
+    return bands.function_of_k(square).reordered(*wannier_convention(bands.basis))
+
+
+def with_character(model: Model, plain: Candidate, transformed: Candidate, first: ProjectedBands) -> Model:
+    """For the model that the two candidates make."""
+    own = character(plain, first)
+    interpolator = replace(model.interpolator, character=own if transformed is plain else character(transformed, first))
+    return replace(model, character=own, interpolator=interpolator)
