@@ -55,8 +55,7 @@ def exported(candidate: Candidate) -> tuple[tuple[Orbital, ...], LatticeSum | Sa
     bands = candidate.bands
     order, signs = wannier_convention(bands.basis)
     function, orbitals = bands.function_of_k(candidate.matrices), orbitals_on_atoms(bands.basis, bands.run.structure)
-    terms = function.terms[:, :, order[:, None], order] * np.outer(signs, signs)
-    return tuple(orbitals[i] for i in order), replace(function, terms=terms)
+    return tuple(orbitals[i] for i in order), function.reordered(order, signs)
 
 
 def accuracy(candidate: Candidate, function: LatticeSum | Samples) -> Accuracy:

@@ -5,6 +5,7 @@ from math import hypot
 
 import numpy as np
 
+from qe_paoflow.batches import eigvalsh
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.rotation import Rotation
 from qe_paoflow.building.sampling import probe_levels
@@ -68,7 +69,7 @@ def measured_candidate(
 ) -> Candidate:
     """Compare symmetrised g(H) [spin, k, orbital, orbital] with pw.x, up to `trusted` if the scheme knows its limit."""
     level = bands.window.limit if trusted is None else min(trusted, bands.window.top)
-    levels, probes = transform.energies(np.linalg.eigvalsh(matrices)), None
+    levels, probes = transform.energies(eigvalsh(matrices)), None
     error = band_distance(*aligned(levels, bands.energies), level, bands.run.bands.weights)
     if bands.sampling is not None and bands.interpolates:
         series = bands.function_of_k(matrices)
@@ -89,7 +90,7 @@ def smooth_candidate(
     """U g(E) U†, symmetrised. Unless the settings say, its eigenvalues are pinned if they are not close to pw.x's."""
     matrices, exact = bands.representation.symmetrised(rotation.matrix(transform)), settings.exact_on_grid
     if exact is None and not (exact := not bands.interpolates):
-        levels = transform.energies(np.linalg.eigvalsh(matrices))
+        levels = transform.energies(eigvalsh(matrices))
         exact = largest_error(*aligned(levels, bands.energies), bands.window.top) > CLOSE
     if exact:
         matrices = bands.representation.symmetrised(pinned(matrices, bands.energies, transform, bands.window.top))

@@ -9,6 +9,7 @@ from math import ceil
 
 import numpy as np
 
+from qe_paoflow.batches import svd
 from qe_paoflow.building.candidate import Candidate, measured_candidate
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.rotation import Rotation
@@ -44,7 +45,7 @@ def filter_rotation(b: Complex, kept: Boolean, forced: bool) -> Complex:
 
 def null_projector(a: Complex) -> Complex:
     """Q = 1 - A (A†A)⁻¹ A† (Eq. 3). The singular values reveal the rank, so dependent columns do no harm."""
-    u, s, _ = np.linalg.svd(a, full_matrices=False)
+    u, s, _ = svd(a)
     return np.eye(a.shape[-2]) - u * (s > DEPENDENT)[..., None, :] @ adjoint(u)
 
 

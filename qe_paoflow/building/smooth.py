@@ -12,6 +12,7 @@ from math import pi, sqrt
 
 import numpy as np
 
+from qe_paoflow.batches import eigh, svd
 from qe_paoflow.building.rotation import Rotation
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.model.transforms import Transform
@@ -34,14 +35,14 @@ def smooth_rotation(b: Complex, energies: Real, top: float, softness: float) -> 
     w, w_c = (fermi_function((e - top) / softness + FLAT_BELOW) for e in (energies, np.array(ceiling)))
     d = np.sqrt(np.maximum(w**2 - w_c**2, 0))
     # With B d = U s V†, S^{-1/2} B d = U s (s² + w_c²)^{-1/2} V†. S itself is too ill-conditioned to form.
-    u, s, v = np.linalg.svd(b * d[..., None, :], full_matrices=False)
+    u, s, v = svd(b * d[..., None, :])
     ratio = np.divide(w, d, out=np.zeros_like(d), where=d > 1e-4 * w)
     return Rotation(u * (s / np.hypot(s, w_c))[..., None, :] @ v * ratio[..., None, :], energies, ceiling)
 
 
 def pinned(matrices: Complex, energies: Real, transform: Transform, top: float) -> Complex:
     """Move the low eigenvalues of g(H) [spin, k, orbital, orbital] exactly onto g(E), keeping the eigenvectors."""
-    values, vectors = np.linalg.eigh(matrices)
+    values, vectors = eigh(matrices)
     count = min(values.shape[-1], energies.shape[-1])
     energies, vectors = energies[..., :count], vectors[..., :count]
     change = transform(energies) - values[..., :count]
