@@ -18,7 +18,7 @@ from qe_paoflow.plots.look import Look
 
 # The style of each kind of line, and its width in points.
 LINES: dict[str, tuple[Any, float]] = {"line": ("-", 1.2), "dashes": ((0, (3.5, 1.8)), 1.2), "hairline": ("-", 0.45)}
-FULL_WEIGHT = 4.5  # points: the width of a ribbon or a dot of weight 1, in a picture of the usual size
+FULL_WEIGHT = 4.0  # points: the width of a ribbon or a dot of weight 1, in a picture of the usual size
 FAINT = 1e-3  # a lower weight is not drawn
 SECTORS = 48
 MANY = 5000  # more shapes than this are an image within a PDF or SVG file

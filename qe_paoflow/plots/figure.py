@@ -57,7 +57,7 @@ def draw_axis(ax: Axes, name: str, axis: Axis) -> None:
         scale.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
         places = {"x": ((0.96, 0.02, "right"), (0.04, 0.02, "left")), "y": ((0.02, 0.92, "left"), (0.02, 0.04, "left"))}
         for side, (across, up, align) in zip(axis.sides, places[name], strict=True):
-            ax.text(across, up, side, ha=align, transform=ax.transAxes, fontsize="small")
+            ax.text(across, up, side.replace(" (", "\n(" if name == "x" else " ("), ha=align, transform=ax.transAxes, fontsize="small")
 
 
 def draw_veil(ax: Axes, veil: Veil, inches: tuple[float, float], named: bool) -> None:
