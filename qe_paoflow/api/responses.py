@@ -43,7 +43,7 @@ def compute_response(
     emin: float | None = None,
     emax: float | None = None,
     step: float = 0.02,
-    width: float = 0.1,
+    width: float = 0.2,
     temperature: float | None = None,
     tau: float = 10.0,
     path: FilePath | ArrayLike | None = None,

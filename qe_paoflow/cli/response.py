@@ -31,7 +31,7 @@ def parsed(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--emin", type=finite, help="the lowest photon energy, or chemical potential from E_F, in eV")
     parser.add_argument("--emax", type=finite, help="the highest (default for photons: as far as the model holds)")
     parser.add_argument("--step", type=finite, help="between energies, in eV (default: 0.02)")
-    parser.add_argument("--width", type=finite, help="of the Gaussians of optics, in eV (default: 0.1)")
+    parser.add_argument("--width", type=finite, help="of the Gaussians of optics, in eV (default: 0.2)")
     parser.add_argument("--temperature", type=finite, help="in K (default: 300 for transport, else 0)")
     parser.add_argument("--tau", type=finite, help="the relaxation time, in fs (default: 10)")
     parser.add_argument("--path", metavar="FILE", help="curvature: a K_POINTS card (default: seekpath's)")

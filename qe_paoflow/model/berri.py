@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import logging
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,7 +31,7 @@ def engine(purpose: str) -> Any:
         return optional_package("wannierberri", "response", purpose)
     from unittest.mock import patch
 
-    with patch("logging.FileHandler", lambda *_, **__: logging.NullHandler()), redirect_stdout(io.StringIO()):
+    with patch("logging.FileHandler", lambda *_, **__: logging.NullHandler()), redirect_stderr(io.StringIO()):
         return optional_package("wannierberri", "response", purpose)
 
 
@@ -62,7 +62,8 @@ def set_point_group(system: Any, group: Operations) -> None:
         np.linalg.inv(rotations).transpose(0, 2, 1) @ system.real_lattice @ turns.transpose(0, 2, 1), axis=0
     )
     members = [PointSymmetry(turn, reversal) for turn, (_, reversal) in zip(turns, group, strict=True)]
-    system.pointgroup = PointGroup(members, real_lattice=ideal)
+    system.pointgroup = PointGroup(real_lattice=ideal)
+    system.pointgroup.symmetries = members  # a group already, which it would take seconds to close
 
 
 def interlaced(channels: Complex) -> Complex:

@@ -45,7 +45,7 @@ def obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
     if model.grid.size == 1 and quantity != "optics":
         return "it has a single k-point, so nothing moves in it", "Run pw.x on a grid of k-points"
     if quantity in ("ahc", "shc") and not model.spin.spinors:
-        return "a Hall effect needs spinors", "Run pw.x with noncolin=.true. and lspinorb=.true."
+        return "a Hall effect needs spinors", "Run pw.x with noncolin and lspinorb"
     if quantity == "ahc" and model.magnetic is False:
         return "without magnetism there is no anomalous Hall effect", "Run pw.x with a starting_magnetization"
     if quantity == "masses" and band_edges(model).valence is None:

@@ -15,7 +15,7 @@ from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.units import BOHR
 
 Progress = Callable[[float], None]
-BLOCK_ELEMENTS, LONGEST_BLOCK = 2**18, 8  # of one FFT block: its k-points times M², and its points along an axis in 3D
+BLOCK_ELEMENTS, LONGEST_BLOCK = 2**18, 5  # of one FFT block: its k-points times M², and its points along an axis in 3D
 BATCHES = 20
 QUIET = {"save_mode": "", "print_comment": False}  # for its calculators, which would write files
 WORK: list[Callable[[int], list[Complex]]] = []  # in a forked process, what it does with a batch

@@ -92,7 +92,9 @@ def masses_at(model: Model, source: Model | Interpolator, name: str, edge: Extre
     for n, band in enumerate(bands):
         own = Extremum(edge.energy, edge.k, edge.spin, band)
         if np.abs(terms @ fits[:, n] - inverses[:, n]).max() < WARPED * np.abs(inverses[:, n]).max():
-            values, axes = np.linalg.eigh(fits[:, n].reshape(len(plane), -1))
+            # Among equal masses, a slight bias picks the cartesian axes.
+            bias = 1e-6 * np.abs(fits[:, n]).max() * (plane * np.arange(3)) @ plane.T
+            values, axes = np.linalg.eigh(fits[:, n].reshape(len(plane), -1) + bias)
             axes, masses = axes.T @ plane, 1 / np.where(np.abs(values) < 1e-9, 1e-9, values)
             axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).round(6).argmax(axis=1)])[:, None]
             found.append(EffectiveMass(name, own, axes.T * masses @ axes, axes, masses))
