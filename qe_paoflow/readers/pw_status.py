@@ -26,8 +26,15 @@ def require_finished(root: Element, path: Path) -> None:
     # The flag moved from <band_structure> to <convergence_info>, and <input> has an obsolete one of the same name.
     if logical(root.findtext("output/*/wf_collected", "true")) and root.find("output/band_structure") is not None:
         return
-    if exit_status(root) == NOT_CONVERGED and calculation(root) not in ("nscf", "bands"):
-        what, cure = "did not converge", "Run it to convergence: raise electron_maxstep, or lower mixing_beta"
+    # Some versions leave the status at 0.
+    failed = (
+        not exit_status(root) and word(root, "output/convergence_info/scf_conv/convergence_achieved", "") == "false"
+    )
+    if (failed or exit_status(root) == NOT_CONVERGED) and calculation(root) not in ("nscf", "bands"):
+        what, cure = (
+            "did not converge",
+            "Run it to convergence, maybe with a higher electron_maxstep or lower mixing_beta",
+        )
     elif calculation(root) in ("relax", "vc-relax"):
         what, cure = "is still running, or its relaxation stopped early", "Let it finish, or make an scf run"
     else:

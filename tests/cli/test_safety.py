@@ -21,6 +21,7 @@ from espresso import QE_PAOFLOW
         ("filowdin='out/si_small.save/wfc1.dat'", "pw.x's own files"),
         ("filowdin='si_small.pdos_tot'", "two outputs have this name"),
         ("filowdin='out'", "is a folder"),
+        ("filowdin='./job.in'", "overwrite an input"),
     ],
 )
 def test_hopeless_requests_change_nothing(variables, phrase, job):
@@ -78,3 +79,40 @@ def test_pw_files_are_never_changed(case, job):
     before = snapshot(case("si_small"))
     job("si_small", "filproj='p'", "filhdf5='p.h5'").succeeded()
     assert {path: data for path, data in snapshot("out").items() if path.name != "atomic_proj.xml"} == before
+
+
+def test_an_output_is_written_through_its_link(job):
+    Path("kept").mkdir()
+    Path("kept/total").write_text("old")
+    Path("kept/total").chmod(0o640)
+    Path("si_small.pdos_tot").symlink_to("kept/total")
+    Path("charges").symlink_to("kept/not yet there")
+    job("si_small", "filowdin='charges'").succeeded()
+    assert Path("si_small.pdos_tot").is_symlink() and Path("charges").is_symlink()
+    assert "pdos(E)" in Path("kept/total").read_text() and "Lowdin" in Path("kept/not yet there").read_text()
+    assert Path("kept/total").stat().st_mode & 0o777 == 0o640
+
+
+@pytest.mark.parametrize(
+    ("target", "phrase"),
+    [
+        ("out/si_small.save/wfc1.dat", "pw.x's own files"),
+        ("job.in", "overwrite an input"),
+        ("si_small.pdos_tot", "two outputs"),
+        ("link", "in a circle"),
+    ],
+)
+def test_a_link_leads_to_no_loss(target, phrase, job):
+    job("si_small").succeeded()
+    Path("link").symlink_to(target)
+    before = snapshot("out")
+    job("si_small", "filowdin='link'").refused(phrase)
+    assert snapshot("out") == before and "&PROJWFC" in Path("job.in").read_text()
+
+
+@pytest.mark.parametrize("name", ["job.in", "log"])
+def test_redirected_files_are_not_overwritten(name, case):
+    case("si_small")
+    Path("job.in").write_text(text := f"&PROJWFC prefix='si_small', outdir='out', filowdin='{name}' /")
+    assert subprocess.run(" ".join([*QE_PAOFLOW, "< job.in > log 2>&1"]), shell=True).returncode == 1
+    assert Path("job.in").read_text() == text and "would overwrite" in Path("log").read_text()

@@ -27,6 +27,10 @@ SAME = {
     "comments with / and &": CLEAN.replace("0.02", "0.02 ! Ry/state & don't\n ! &other /").encode(),
     "one line with tabs": CLEAN.replace("\n", "\t").encode(),
     "no-break spaces": CLEAN.replace(" ", "\xa0").encode(),
+    "no closing dot": CLEAN.replace(".true.", ".true", 1).replace(".true.", ".T").encode(),
+    "semicolons": CLEAN.replace("\n  ", ";").encode(),
+    "repeat counts": CLEAN.replace("= ", "= 1*").encode(),
+    "text after the end": CLEAN.replace("\n/", "\n/end").encode(),
     "old name": CLEAN.replace("PROJWFC", "INPUTPP").encode(),
 }
 
@@ -49,6 +53,27 @@ def test_obsolete_variables_get_a_notice():
     assert found == parse_settings(CLEAN, "x.in")
 
 
+@pytest.mark.parametrize("blank", ["Emin=,", "Emin=", "Emin= ;", "Emin=1*", "Emin=-3, Emin=,, Emax=9"])
+def test_a_variable_without_a_value_stays_as_it_was(blank):
+    with pytest.warns(Notice, match="emin has no value"):
+        found = parse_settings(f"&projwfc Emin=-3 {blank} /", "x.in").projwfc
+    assert found.emin == -3
+
+
+def test_an_exponent_without_a_letter_gets_a_notice():
+    with pytest.warns(Notice, match="means 0.02"):
+        assert parse_settings("&projwfc degauss=2.0-2 /", "x.in").projwfc.degauss == 0.02
+
+
+def test_two_commas_skip_an_element():
+    assert parse_settings("&projwfc irmin=4,,6 2* 7 /", "x.in").projwfc.irmin[:2] == ((4, 1, 6), (1, 1, 7))
+
+
+def test_every_parallel_flag_of_qe(case, command):
+    case("si_small")
+    command("-npot", "1", "-nk", "2", "-pd", ".true.", "-in", "cold.in").succeeded()
+
+
 def test_boxes_by_element_and_by_section():
     found = parse_settings("&projwfc irmin(2,1)=4,5,6, irmax(:,2)=7,8,9 irmax(1,:)=2*3 /", "x.in").projwfc
     assert found.irmin[:2] == ((1, 4, 5), (6, 1, 1)) and found.irmax[:2] == ((3, 0, 0), (3, 8, 9))
@@ -66,6 +91,11 @@ def test_boxes_by_element_and_by_section():
         ("&projwfc / \n&paoflwo /", "Did you mean &PAOFLOW"),
         ("&projwfc ngauss=0.5 /", "ngauss=0.5 has the wrong type"),
         ("&projwfc lsym='yes' /", "wrong type"),
+        ("&projwfc prefix=fe /", "text in quotes"),
+        ("&projwfc degaus=, /", "no variable degaus"),
+        ("&projwfc degauss=0;02 /", "not one value"),
+        ("&projwfc degauss=,02 /", "not one value"),
+        ("&projwfc outdir=/tmp /", "Put a path in quotes"),
         ("&projwfc prefix=si /", "Put text in quotes"),
         ("&projwfc outdir=./out /", "Put a path in quotes"),
         ("&projwfc DeltaE=1/100 /", "fraction"),
