@@ -6,7 +6,6 @@ import numpy as np
 
 from qe_paoflow.basis.representation import Representation, represent
 from qe_paoflow.basis.shells import Basis
-from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.sampling import Sampling
 from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
 from qe_paoflow.data.run import Bands, Run
@@ -49,8 +48,7 @@ class ProjectedBands:
         """From symmetrised matrices [spin, k, orbital, orbital]: onto the whole grid, then to real space."""
         if self.sampling is None:
             return Samples(self.run.bands.kpoints, matrices)
-        on_grid = self.representation.matrices_on_grid(matrices, self.sampling.mapping)
-        return to_real_space(on_grid, self.sampling.replicas, self.basis.state_atoms)
+        return self.sampling.to_real_space(matrices, self.representation)
 
 
 def projected_bands(projections: Projections, sampling: Sampling | None, height: float) -> ProjectedBands:

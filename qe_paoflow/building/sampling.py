@@ -1,20 +1,23 @@
 """A run's grid in real space, and how well it pins a function of k down."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from qe_paoflow.basis.kgrid import GridMap, find_grid
+from qe_paoflow.basis.representation import Representation
 from qe_paoflow.batches import mapped, work, workers
-from qe_paoflow.building.fourier import Replicas, minimal_replicas, reduced
-from qe_paoflow.data.arrays import Integer, Real
+from qe_paoflow.building.fourier import Replicas, minimal_replicas, reduced, to_real_space
+from qe_paoflow.building.shifted_grid import Copy, copies_of, doubled_grid, rotated_grids
+from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import Run
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.window import PROBES
 
 RIM = 0.8  # the outer part of the supercell starts at this share of the way to its boundary
+NEAR_ALIAS = 0.72  # or, with copies of a shifted grid, at this share of the distance of the next image
 PROBE_VALUES = 2**23  # matrix elements held at once
 
 
@@ -25,12 +28,30 @@ class Sampling:
     mapping: GridMap
     replicas: Replicas
     rim: Real  # [R, site, site], rising from 0 to 1 towards the boundary of the Wigner-Seitz supercell
+    copies: tuple[Copy, ...] = ()  # of a shifted grid that lacks the symmetry. If there are any, R is theirs.
+
+    def to_real_space(self, matrices: Complex, representation: Representation) -> LatticeSum:
+        """From symmetrised matrices [spin, k, orbital, orbital] at the run's k-points."""
+        first, *others = (
+            to_real_space(
+                representation.matrices_on_grid(matrices, mapping), replicas, representation.basis.state_atoms
+            )
+            for mapping, replicas in self.copies or [(self.mapping, self.replicas)]
+        )
+        return sum(others, first)
 
 
 def make_sampling(run: Run) -> Sampling | None:
     """With the atoms as sites. None for a band path."""
-    mapping = find_grid(run)
-    return sampling_of_sites(mapping, run.structure) if mapping else None
+    if (mapping := find_grid(run)) is None:
+        return None
+    sampling = sampling_of_sites(mapping, run.structure)
+    if not (mappings := rotated_grids(run, mapping)):
+        return sampling
+    copies, reach = copies_of(mappings, run.structure)
+    used = np.any([copy.replicas.weights for copy in copies], axis=0)
+    outer = rim_of(Replicas(doubled_grid(mappings), copies[0].replicas.vectors, used), run.structure)
+    return replace(sampling, copies=copies, rim=np.maximum(outer, used * (reach - NEAR_ALIAS) / (1 - NEAR_ALIAS)))
 
 
 def sampling_of_sites(mapping: GridMap, structure: Structure) -> Sampling:
@@ -38,14 +59,18 @@ def sampling_of_sites(mapping: GridMap, structure: Structure) -> Sampling:
     replicas = minimal_replicas(structure, mapping.grid)
     if mapping.grid.size == 1:  # nothing lies between the points
         return Sampling(mapping, replicas, np.broadcast_to(0.0, replicas.weights.shape))
+    return Sampling(mapping, replicas, rim_of(replicas, structure))
+
+
+def rim_of(replicas: Replicas, structure: Structure) -> Real:
     neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
-    t = neighbours @ reduced(np.diag(mapping.grid.shape), structure.cell) @ structure.cell
+    t = neighbours @ reduced(np.diag(replicas.grid.shape), structure.cell) @ structure.cell
     cell, first, second = np.nonzero(replicas.weights)
     d = replicas.vectors[cell] @ structure.cell + structure.positions[second] - structure.positions[first]
     rim = np.zeros(replicas.weights.shape)
     # d is on the boundary when 2 d·T = T² for a vector T of the supercell.
     rim[cell, first, second] = (np.max(2 * d @ t.T / np.sum(t * t, axis=1), axis=1) - RIM).clip(0) / (1 - RIM)
-    return Sampling(mapping, replicas, rim)
+    return rim
 
 
 def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer) -> tuple[Real, Real]:

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qe_paoflow.batches import svd
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.data.arrays import Boolean
 from qe_paoflow.projection.lowdin import adjoint
@@ -38,6 +39,6 @@ def split_semicore(bands: ProjectedBands) -> ProjectedBands:
     for count, own in deep_groups(bands):
         deep = np.linalg.qr(b[..., :count])[0]
         projector = deep @ adjoint(deep)
-        u, _, v = np.linalg.svd(np.where(own, projector, np.eye(len(own)) - projector))
+        u, _, v = svd(np.where(own, projector, np.eye(len(own)) - projector))
         b = adjoint(u @ v) @ b
     return bands if b is bands.b else replace(bands, b=b, split=True)
