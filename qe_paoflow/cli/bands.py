@@ -23,11 +23,10 @@ def main(arguments: Sequence[str]) -> None:
     from qe_paoflow.api.models import load_model
     from qe_paoflow.api.pictures import band_structures
     from qe_paoflow.cli.outputs import Outputs, run_labels
-    from qe_paoflow.model.edges import band_edges
     from qe_paoflow.plots.dispersion import band_chart
     from qe_paoflow.workflow.band_path import comparison, matching_run
-    from qe_paoflow.writers.bands_report import edges_report, folding_report
-    from qe_paoflow.writers.model_report import comparison_report, source_report
+    from qe_paoflow.writers.bands_report import bands_report, folding_report
+    from qe_paoflow.writers.model_report import comparison_report
 
     stem, files = output_stem(options), [options.model, *options.others]
     outputs = Outputs(options, options.plot or f"{stem}.{'bands' if options.unfold is None else 'unfolded'}.png")
@@ -35,8 +34,7 @@ def main(arguments: Sequence[str]) -> None:
     given = {"plain": options.plain, "compare": options.compare, "progress": Progress("bands")}
     results = band_structures(models, **band_options(options), **given)
     model, source = models[0], models[0] if options.plain else models[0].interpolator
-    say(source_report(source, results[0].fermi_energy) + edges_report(band_edges(model, options.plain)))
-    say(folding_report(results[0]))
+    say(bands_report(model, options.plain) + folding_report(results[0]))
     if (reference := matching_run(options.compare, model) if options.compare else model.off_grid) is not None:
         say(comparison_report(*comparison(source, model, reference), len(reference.kpoints)))
     outputs.write(band_chart(results, labels, options.emin, options.emax), stem, band_tables(results[0]))

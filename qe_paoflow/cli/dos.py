@@ -23,13 +23,11 @@ def main(arguments: Sequence[str]) -> None:
     from qe_paoflow.api.pictures import densities
     from qe_paoflow.cli.outputs import Outputs, run_labels
     from qe_paoflow.model.dense_dos import dense_grid
-    from qe_paoflow.model.edges import band_edges
     from qe_paoflow.plots.dos import dos_chart
     from qe_paoflow.selection.groups import Colouring
     from qe_paoflow.workflow.densities import DosRequest
-    from qe_paoflow.writers.bands_report import edges_report
+    from qe_paoflow.writers.bands_report import bands_report
     from qe_paoflow.writers.model_dos import dos_files
-    from qe_paoflow.writers.model_report import source_report
 
     stem, files = output_stem(options), [options.model, *options.others]
     outputs, labels = Outputs(options, options.plot or f"{stem}.dos.png"), run_labels(options, files)
@@ -37,7 +35,7 @@ def main(arguments: Sequence[str]) -> None:
     sampling = options.grid, options.width, options.step, options.plain
     results, dos = densities(models, DosRequest(colouring, options.layers, *sampling, progress=Progress("DOS")), True)
     model, source = models[0], models[0] if options.plain else models[0].interpolator
-    say(source_report(source, results[0].validity.zero) + edges_report(band_edges(model, options.plain)))
+    say(bands_report(model, options.plain))
     say(f"Grid: {'x'.join(map(str, dense_grid(model, options.grid)))}\n")
     assert dos is not None
     outputs.write(dos_chart(results, labels, options.emin, options.emax), stem, dos_files(dos, source.orbitals))

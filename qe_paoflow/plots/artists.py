@@ -72,6 +72,7 @@ def discs(ax: Axes, x: Real, y: Real, weights: Real, colours: Sequence[str], wid
     order = np.argsort(total, kind="stable")
     order = order[(total[order] > FAINT) & np.isfinite(x + y)[order]]
     ends = np.rint(SECTORS * np.cumsum([0 * total, *weights], axis=0)[:, order] / total[order]).astype(int).T
+    ends += 19 * order[:, None] % SECTORS  # each disc is turned, or its neighbour would always cover the same sector
     point, part = np.nonzero(np.diff(ends, axis=1))
     return PathCollection(
         [sector(*pair) for pair in zip(ends[point, part].tolist(), ends[point, part + 1].tolist(), strict=True)],

@@ -57,7 +57,14 @@ def draw_axis(ax: Axes, name: str, axis: Axis) -> None:
         scale.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
         places = {"x": ((0.96, 0.02, "right"), (0.04, 0.02, "left")), "y": ((0.02, 0.92, "left"), (0.02, 0.04, "left"))}
         for side, (across, up, align) in zip(axis.sides, places[name], strict=True):
-            ax.text(across, up, side.replace(" (", "\n(" if name == "x" else " ("), ha=align, transform=ax.transAxes, fontsize="small")
+            ax.text(
+                across,
+                up,
+                side.replace(" (", "\n(" if name == "x" else " ("),
+                ha=align,
+                transform=ax.transAxes,
+                fontsize="small",
+            )
 
 
 def draw_veil(ax: Axes, veil: Veil, inches: tuple[float, float], named: bool) -> None:
@@ -132,7 +139,8 @@ def draw_panels(axes: Sequence[Axes], chart: Chart, look: Look) -> None:
             right.set_ylabel("")
             right.tick_params(labelleft=False)
     for label, artist in shaded.items():
-        figure.colorbar(artist, ax=axes[-1], label=printable(label), aspect=30, pad=0.03)
+        extend = "max" if np.asarray(artist.get_array()).max(initial=0) > artist.get_clim()[1] else "neither"
+        figure.colorbar(artist, ax=axes[-1], label=printable(label), aspect=30, pad=0.03, extend=extend)
 
 
 def draw_head(figure: Figure, title: str | None, entries: dict[str, Artist]) -> float:

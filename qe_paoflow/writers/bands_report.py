@@ -1,23 +1,22 @@
 """What standard output says of bands."""
 
-from qe_paoflow.data.edges import BandEdges, Extremum
+from dataclasses import replace
+
+import numpy as np
+
+from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.spectra import BandStructure
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.unfolding.primitive import in_words
 from qe_paoflow.units import BOHR
+from qe_paoflow.writers.model_report import fermi_line, source_report
 
 
-def edges_report(edges: BandEdges) -> str:
-    def line(name: str, end: Extremum | None) -> str:
-        if end is None:
-            return ""
-        spin = f", spin {('up', 'down')[end.spin]}" if len(edges.fermi_levels) == 2 else ""
-        return f"{name}: {end.energy:.3f} eV at k = {' '.join(f'{x + 0.0:g}' for x in end.k)} (crystal){spin}\n"
-
-    levels = " and ".join(dict.fromkeys(f"{level:.3f}" for level in edges.fermi_levels))
-    where = "on the model" if edges.interpolated else "at pw.x's own k-points"
-    gap = f"Gap: {edges.gap:.3f} eV, {where}\n" if edges.gap else ""
-    ends = line("Valence top", edges.valence) + line("Conduction minimum", edges.conduction)
-    return f"Fermi level: {levels} eV{' for spin up and down' * ('and' in levels)}\n{ends}{gap}"
+def bands_report(model: Model, plain: bool) -> str:
+    """Where the bands come from, how well they hold, and their gap and Fermi level."""
+    edges = band_edges(model, plain)
+    source = replace(model, edges=edges) if plain else replace(model.interpolator, edges=edges)
+    return f"{source_report(source, edges.fermi_energy)}Fermi level: {fermi_line(np.array(edges.fermi_levels))}\n"
 
 
 def folding_report(bands: BandStructure) -> str:
