@@ -14,11 +14,11 @@ from qe_paoflow.arguments import FilePath, as_path, require, require_choice, req
 from qe_paoflow.basis.path import listed_path
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.model.tight_binding import Model, as_points
+from qe_paoflow.response.choices import ResponseOptions, require_grid
 from qe_paoflow.response.compute import QUANTITIES, curvature, doubts, integrated, obstacle
 from qe_paoflow.response.fermi_surface import fermi_surfaces
 from qe_paoflow.response.integration import spaced
 from qe_paoflow.response.masses import EffectiveMass, edge_masses, mass_doubts
-from qe_paoflow.response.options import ResponseOptions, require_grid
 from qe_paoflow.response.result import Response
 from qe_paoflow.workflow.band_path import band_path
 from qe_paoflow.writers.fermi_files import fermi_files
@@ -129,7 +129,7 @@ def plot_response(
         Of the first panel.
     """
     from qe_paoflow.api.drawing import Canvas
-    from qe_paoflow.plots.responses import response_chart
+    from qe_paoflow.plots.response_curves import response_chart
 
     require_type("response", response, Response)
     return Canvas(ax, output, data, look).draw(response_chart(response))

@@ -80,7 +80,7 @@ def respond(model: "Model", quantity: str, options: argparse.Namespace) -> None:
     from qe_paoflow.api.responses import compute_response, effective_masses, write_fermi_surface
     from qe_paoflow.cli.outputs import Outputs
     from qe_paoflow.model.edges import band_edges
-    from qe_paoflow.plots.responses import response_chart
+    from qe_paoflow.plots.response_curves import response_chart
     from qe_paoflow.writers.operators_report import masses_report
     from qe_paoflow.writers.response_table import response_table
 

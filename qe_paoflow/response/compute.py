@@ -17,8 +17,8 @@ from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.lattice_sum import NO_GRID
 from qe_paoflow.model.observables import NO_OPERATORS
 from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.response.choices import ResponseOptions
 from qe_paoflow.response.integration import QUIET, Mesh, Progress, coarser, integrate, make_mesh, spaced
-from qe_paoflow.response.options import ResponseOptions
 from qe_paoflow.response.quantities import Integral, filling_level, hall, optics, transport
 from qe_paoflow.response.result import CONVERGED, Response
 from qe_paoflow.units import BOHR
