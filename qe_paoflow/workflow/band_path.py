@@ -7,12 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.basis.path import BandPath, card_path, listed_path
+from qe_paoflow.basis.geometry import vacuum_axes
+from qe_paoflow.basis.path import BandPath, automatic_path, card_path, listed_path
 from qe_paoflow.data.arrays import Integer
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import Bands
 from qe_paoflow.errors import InputError
 from qe_paoflow.model.character import Progress, silent
+from qe_paoflow.model.lattice_sum import Samples
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import BandSource, Model, OffGridBands, as_points
 from qe_paoflow.model.window import aligned, band_distance, largest_error
@@ -50,6 +52,18 @@ def matching_run(path: Path, model: Model) -> Bands:
 
 def read_path(card: Path, structure: Structure) -> BandPath:
     return card_path(read_card(card), structure)
+
+
+def band_path(model: Model, card: Path | None, reference: Bands | OffGridBands | None, count: int) -> BandPath:
+    """The card's path, else the band run's, else the model's own if it has no grid, else seekpath's."""
+    if card is not None:
+        return read_path(card, model.structure)
+    if reference is not None:
+        return listed_path(reference.kpoints, model.structure)
+    if isinstance(model.matrices, Samples):
+        return listed_path(model.matrices.kpoints, model.structure)
+    flat = np.array(model.grid.shape if model.grid else (1, 1, 1)) == 1
+    return automatic_path(model.structure, np.eye(3)[vacuum_axes(model.structure) if flat.all() else flat], count)
 
 
 def cell_multiple(structure: Structure, other: Structure) -> Integer | None:

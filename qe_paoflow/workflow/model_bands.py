@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qe_paoflow.basis.geometry import vacuum_axes
-from qe_paoflow.basis.path import BandPath, automatic_path, crossings, level_columns, listed_path, located
+from qe_paoflow.basis.path import BandPath, crossings, level_columns, located
 from qe_paoflow.errors import InputError, notify
 from qe_paoflow.model.character import AtomicPart, band_colours, weighted_bands
 from qe_paoflow.model.lattice_sum import Samples
@@ -16,20 +16,15 @@ from qe_paoflow.selection.groups import Groups, make_groups
 from qe_paoflow.unfolding.orbitals import unfolded_model
 from qe_paoflow.unfolding.path import covered, primitive_path
 from qe_paoflow.unfolding.primitive import Folding
-from qe_paoflow.workflow.band_path import POINTS, UNFOLDED_POINTS, BandRequest, given_path, wanted_folding
+from qe_paoflow.workflow.band_path import POINTS, UNFOLDED_POINTS, BandRequest, band_path, given_path, wanted_folding
 
 
 def usual_path(model: Model, request: BandRequest) -> BandPath | None:
-    """That of the band run to compare with, else the model's own, else seekpath's. None for a molecule."""
-    if (reference := request.compare or model.off_grid) is not None and (request.compare or request.points is None):
-        return listed_path(reference.kpoints, model.structure)
-    if isinstance(model.matrices, Samples):
-        return listed_path(model.matrices.kpoints, model.structure)
-    flat = np.array(model.grid.shape if model.grid else (1, 1, 1)) == 1
-    if flat.all() and vacuum_axes(model.structure).all():
+    """None for a molecule. Asking for a number of points asks for the standard path, not the run's own."""
+    reference = request.compare or (model.off_grid if request.points is None else None)
+    if reference is None and model.grid and model.grid.size == 1 and vacuum_axes(model.structure).all():
         return None
-    flat = vacuum_axes(model.structure) if flat.all() else flat
-    return automatic_path(model.structure, np.eye(3)[flat], request.points or POINTS)
+    return band_path(model, None, reference, request.points or POINTS)
 
 
 def model_bands(model: Model, request: BandRequest) -> BandStructure:
