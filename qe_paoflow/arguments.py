@@ -2,7 +2,7 @@
 
 import os
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import inf
 from numbers import Integral, Real
 from pathlib import Path
@@ -12,6 +12,7 @@ from qe_paoflow.errors import InputError
 
 FilePath = str | os.PathLike[str]
 MAKERS = {
+    "Response": "qe_paoflow.compute_response(model, quantity)",
     "Projections": "qe_paoflow.project(save_folder) or load_projections(path)",
     "Model": "qe_paoflow.build_hamiltonian(projections) or load_model(path)",
 }
@@ -60,3 +61,13 @@ def require_choice(name: str, value: object, choices: Sequence[str | None]) -> N
 def as_path(name: str, value: Any) -> Path:
     require(isinstance(value, str | os.PathLike) and bool(os.fspath(value)), name, value, "Give a path")
     return Path(value)
+
+
+def selection_text(name: str, value: object, example: str) -> str:
+    """The text of a selection, from text, None, a list of texts, or a dictionary whose values are either."""
+    parts = list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+    if isinstance(value, Mapping):
+        words = [" ".join(map(str, item)) if isinstance(item, list | tuple) else item for item in value.values()]
+        parts = [f"{key}: {item}" if isinstance(item, str) else item for key, item in zip(value, words, strict=True)]
+    require(all(isinstance(part, str) for part in parts), name, value, f"Give text, or a dictionary such as {example}")
+    return "; ".join(str(part).strip() for part in parts)

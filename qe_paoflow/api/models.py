@@ -34,7 +34,9 @@ def build_hamiltonian(projections: Projections, scheme: str = "auto", **settings
     """
     require_type("projections", projections, Projections)
     given = model_settings(scheme=scheme, **settings)
-    model = construct(projections, given)[0]
+    if given.axes and not given.orbitals:
+        raise InputError("axes", "a full model keeps the cell's axes", "Give `orbitals` too, for a small model")
+    model = construct_small(projections, given).model if given.orbitals else construct(projections, given)[0]
     return cut_hoppings(model, given.hopping_cutoff)[0] if given.hopping_cutoff else model
 
 
@@ -88,7 +90,7 @@ def load_model(path: FilePath) -> Model:
     return read_model(as_path("path", path))
 
 
-def write_wannier90(model: Model, stem: FilePath) -> None:
+def write_wannier90(model: Model, stem: FilePath, write_tb: bool | None = None) -> None:
     """Write a model in Wannier90's files, in eV and Å.
 
     Parameters
@@ -97,9 +99,12 @@ def write_wannier90(model: Model, stem: FilePath) -> None:
     stem : str or path
         The start of the names `_hr.dat`, `_centres.xyz`, `.win` and `_orbitals.txt`. With collinear spin the first
         three are written for `_up` and for `_dn`.
+    write_tb : bool, optional
+        Whether to write `_tb.dat` too. By default it is written if the model has its position operator.
     """
     require_type("model", model, Model)
     as_path("stem", stem)
     with staged() as files:
-        for ending, content in wannier_files(model):
+        for ending, content in wannier_files(model, model.position is not None if write_tb is None else write_tb):
             files.write(os.fspath(stem) + ending, content)
+        set_stale_files_aside(files, os.fspath(stem), model)

@@ -1,5 +1,6 @@
 """How far a model can be trusted, and what to change when the run limits it."""
 
+from qe_paoflow.data.run import Grid
 from math import ceil, pi
 
 import numpy as np
@@ -16,7 +17,7 @@ from qe_paoflow.units import BOHR, RYDBERG
 LARGE = 0.01  # eV: an estimated η₂ above this gets a warning
 FINE_SPACING = 0.2  # 1/Å between k-points, which gives meV
 HEADROOM = 10.0  # eV of bands above the window that a smooth interpolation wants
-THICK = 12.5  # bohr: a cell this long in one direction needs no sampling there
+POORLY_HELD = 0.9  # a projectability that can explain a missed state
 
 
 def bands_to_reach(run: Run, level: float) -> int:
@@ -28,11 +29,36 @@ def bands_to_reach(run: Run, level: float) -> int:
 
 
 def fine_grid(run: Run, shape: tuple[int, ...]) -> tuple[int, ...]:
-    """`shape`, refined to FINE_SPACING along the directions that need sampling."""
+    """`shape`, refined to FINE_SPACING along the directions without vacuum, and made to keep the crystal's symmetry."""
     lengths = np.linalg.norm(run.structure.reciprocal, axis=1)
-    wanted = np.rint(lengths / BOHR / FINE_SPACING).astype(int)
-    vacuum = (np.array(shape) == 1) & (2 * pi / lengths > THICK)
-    return tuple(np.where(vacuum, 1, np.maximum(wanted, shape)).tolist())
+    wanted = np.maximum(np.rint((lengths / BOHR / FINE_SPACING).round(4)).astype(int), shape)
+    wanted = np.where((np.array(shape) == 1) & vacuum_axes(run.structure), 1, wanted)
+    if tuple(wanted) == tuple(shape) and is_symmetric(Grid(shape), full_group(run)):
+        return tuple(shape)
+    # A run without symmetry does not tell which axes are alike, so those of equal length are taken to be.
+    alike = np.isclose(lengths[:, None], lengths, rtol=1e-4) & ((wanted[:, None] > 1) == (wanted > 1))
+    wanted = np.max(alike * wanted, axis=1)
+    larger = sorted(product(*(range(n, 2 * wanted.max() + 1) if n > 1 else (1,) for n in wanted.tolist())), key=prod)
+    return next((s for s in larger if is_symmetric(Grid(s), full_group(run))), (int(wanted.max()),) * 3)
+
+
+def rerun(run: Run) -> str:
+    """How to get other k-points or bands. With a hybrid functional, pw.x can do neither nscf nor bands."""
+    return "repeat the scf run" if run.hybrid else "make an nscf run"
+
+
+def grid_advice(run: Run, grid: Grid, accuracy: Accuracy, otherwise: str | None) -> list[str]:
+    """For a large error between the points. `otherwise` is the cure, if any, when the grid is fine already."""
+    lines, finer = [], fine_grid(run, grid.shape)
+    limit = f"The {grid} grid is the limit: the estimated error is {1e3 * (accuracy.estimate or 0):.0f} meV."
+    if not (symmetric := is_symmetric(grid, full_group(run))):
+        lines.append(f"The {grid} grid lacks some of the crystal's symmetry.")
+    if finer != grid.shape or not symmetric:
+        exchange = ", and nqx1, nqx2 and nqx3 that divide these counts" * run.hybrid
+        lines.append(f"{limit} {rerun(run).capitalize()} with K_POINTS {' '.join(map(str, finer))} 0 0 0{exchange}.")
+    elif otherwise:
+        lines.append(f"{limit} Make it finer, or {otherwise}.")
+    return lines
 
 
 def band_advice(bands: ProjectedBands) -> list[str]:
@@ -42,7 +68,7 @@ def band_advice(bands: ProjectedBands) -> list[str]:
     enough = bands_to_reach(run, window.top + HEADROOM * bands.interpolates)
     return [
         f"nbnd is the limit: the {run.bands.count} bands cover only up to {window.known:.2f} eV, and the window goes "
-        f"to {window.top:.2f} eV. Run pw.x with nbnd={enough}."
+        f"to {window.top:.2f} eV. {rerun(run).capitalize()} with nbnd={enough}."
     ]
 
 
@@ -61,35 +87,34 @@ def smooth_advice(bands: ProjectedBands, accuracy: Accuracy, may_grow: bool) -> 
     run, window, lines = bands.run, bands.window, band_advice(bands)
     lowest, large = bands.lowest_projectability(window.limit), (accuracy.estimate or 0) > LARGE
     if accuracy.trusted < window.limit or (large and lowest < 0.3):
-        cure = "Lower `window`, or add shells with `shells`" if may_grow else "Let the basis grow, or add shells"
+        cure = "add shells with `shells`" if may_grow else "let the basis grow"
+        if (height := np.floor(10 * (accuracy.trusted - window.edge)) / 10) >= 0 and accuracy.trusted < window.limit:
+            cure = f"set window={height:g}, or {cure}"
+        cause = f"a state in the window has a projectability of {lowest:.2f}"
+        if lowest > POORLY_HELD:
+            cause = f"its {bands.basis.size} orbitals give too few bands for the window, or the wrong ones"
         lines.append(
-            f"The basis is the limit: a state in the window has a projectability of {lowest:.2f}, and the bands hold "
-            f"up to {accuracy.trusted:.2f} eV. {cure}."
+            f"The basis is the limit: {cause}, and the bands hold up to {accuracy.trusted:.2f} eV. To mend it, {cure}."
         )
     if large and bands.sampling is not None:
         error, grid = f"the estimated error is {1e3 * (accuracy.estimate or 0):.0f} meV", bands.sampling.mapping.grid
         if 0 <= window.known - window.top < HEADROOM:
             lines.append(
                 f"nbnd may be the limit: {error}, and the bands end only {window.known - window.top:.1f} eV above the "
-                f"window. Run pw.x with nbnd={bands_to_reach(run, window.top + HEADROOM)}."
+                f"window. {rerun(run).capitalize()} with nbnd={bands_to_reach(run, window.top + HEADROOM)}."
             )
-        if not is_symmetric(grid, full_group(run)):
-            lines.append(
-                f"The {grid} grid lacks some of the crystal's symmetry, and so do the bands between its points."
-            )
-        finer = fine_grid(run, grid.shape)
-        if finer != grid.shape:
-            shape = " ".join(map(str, finer))
-            lines.append(f"The {grid} grid is the limit: {error}. Make an nscf run with K_POINTS {shape} 0 0 0.")
-        elif not lines:
-            lines.append(
-                f"The {grid} grid is the limit: {error}. Make it finer, or raise ecutwfc: a low one makes pw.x's own "
-                "bands rough."
-            )
+        rough = "raise ecutwfc: a low one makes pw.x's own bands rough"
+        lines += grid_advice(run, grid, accuracy, None if lines else rough)
     return lines
 
 
 def model_advice(candidate: Candidate, accuracy: Accuracy, asked: ModelSettings) -> list[str]:
-    if candidate.settings.scheme == "filter":
-        return filter_advice(candidate.bands, accuracy)
-    return smooth_advice(candidate.bands, accuracy, asked.grow_basis)
+    if candidate.settings.scheme != "filter":
+        return smooth_advice(candidate.bands, accuracy, asked.grow_basis)
+    lines = filter_advice(candidate.bands, accuracy)
+    if asked.scheme == "auto" and not asked.given(*FILTER_ONLY):
+        lines.append(
+            "kappa alone selects the paper's filter scheme, which drops the bands that project poorly. For the more "
+            "accurate smooth scheme with this kappa, add scheme='smooth'. To silence this, add scheme='filter'."
+        )
+    return lines

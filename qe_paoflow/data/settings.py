@@ -1,12 +1,12 @@
 """What the user asks for. The fields are the variables of the two namelists, in the namelists' own units."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from qe_paoflow import limits
-from qe_paoflow.arguments import require, require_choice, require_flag, require_integer, require_number
+from qe_paoflow.arguments import require, require_choice, require_flag, require_integer, require_number, selection_text
 from qe_paoflow.errors import InputError
 
 SCHEMES = ("auto", "smooth", "filter")
@@ -88,11 +88,15 @@ class ModelSettings:
     shells: Mapping[str, str] = field(default_factory=dict)  # species -> "3S 3P d"
     orbital_files: Mapping[str, str] = field(default_factory=dict)  # species -> UPF
     hopping_cutoff: float = 0.0  # eV
+    orbitals: str = ""  # a selection, which asks for a small model
+    energy_range: tuple[float, ...] | None = None  # eV from the Fermi level
+    axes: str = ""
     voids: Mapping[str, str] = field(default_factory=dict)  # label -> crystal coordinates of its sites
     split_semicore: bool | None = None
     operators: bool = False  # whether to add r(R), and σ(R) for spinors
 
     def __post_init__(self) -> None:
+        self.settle_small_model()
         for name, choices in (("scheme", SCHEMES), ("filter_by", (*FILTERS, None)), ("shift", (*SHIFTS, None))):
             require_choice(name, getattr(self, name), choices)
         require_number("window", self.window, "Give eV above the Fermi level or conduction minimum", -1e3, 1e3)
@@ -120,6 +124,26 @@ class ModelSettings:
             raise InputError(given[0], "it belongs to the smooth scheme", "Use scheme='smooth', or remove it")
         if self.nstates is not None and self.filter_by == "states":
             raise InputError("nstates", "it keeps whole bands, so it cannot go with filter_by='states'", "Remove one")
+
+    def settle_small_model(self) -> None:
+        """Turn dictionaries and lists into the text and the pair that are kept, and refuse what does not apply."""
+        for name, example in (("orbitals", "t2g"), ("axes", "neighbours")):
+            object.__setattr__(self, name, selection_text(name, getattr(self, name), f"{{'V': '{example}'}}"))
+        if self.energy_range is not None:
+            cure = "Give a lower and a higher energy, in eV from the Fermi level"
+            pair = tuple(self.energy_range) if isinstance(self.energy_range, Iterable) else ()
+            require(len(pair) == 2, "energy_range", self.energy_range, cure)
+            for end in pair:
+                require_number("energy_range", end, cure, -1e4, 1e4)
+            require(pair[0] < pair[1], "energy_range", pair, cure)
+            object.__setattr__(self, "energy_range", tuple(map(float, pair)))
+            if not self.orbitals:
+                raise InputError("energy_range", "it belongs to a small model", "Set `orbitals` too, or use `window`")
+        foreign = self.given("kappa", "split_semicore", *FILTER_ONLY) + ["voids"] * bool(self.voids)
+        foreign += ["scheme"] * (self.scheme == "filter") + ["window"] * (self.window != ModelSettings.window)
+        if self.orbitals and foreign:
+            cure = "Remove it. `energy_range` and `softness` choose a small model's bands"
+            raise InputError(foreign[0], "it does not apply to the small model that `orbitals` asks for", cure)
 
     def given(self, *names: str) -> list[str]:
         return [name for name in names if getattr(self, name) is not None]

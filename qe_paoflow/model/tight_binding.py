@@ -213,6 +213,47 @@ class Model(BandSource):
         """
         return np.concatenate([self.matrices.at(part) for part in chunks(self.matrices, k)], axis=1)
 
+    def velocities(self, k: ArrayLike) -> Complex:
+        """ħv = ∂H/∂k + i[H, r] between the states of `eigenstates(k)`. The model needs ``operators=True``.
+
+        Parameters
+        ----------
+        k : array [n, 3]
+            Crystal coordinates.
+
+        Returns
+        -------
+        array [spin, n, 3, M, M]
+            Cartesian, in eV bohr.
+        """
+        from qe_paoflow.model import observables
+
+        return observables.velocities(self, k)
+
+    def to_wannierberri(self, spin: int | None = None) -> Any:
+        """The model as a WannierBerri system, with its position and spin operators and its point group.
+
+        Parameters
+        ----------
+        spin : int, optional
+            One channel of a collinear model, 0 or 1. By default both are given, as spinors along z.
+
+        Returns
+        -------
+        wannierberri.System_R
+            In eV and Å.
+        """
+        from qe_paoflow.model import berri
+
+        return berri.to_wannierberri(self, spin)
+
+    @property
+    def centres(self) -> Real:
+        """[spin, orbital, 3], the true centres ⟨r⟩, cartesian and in bohr. The model needs ``operators=True``."""
+        from qe_paoflow.model import observables
+
+        return observables.centres(self)
+
     @property
     def hoppings(self) -> LatticeSum:
         """H(R) = ⟨i, cell 0|H|j, cell R⟩: `vectors` [R, 3] in lattice vectors, and `terms` [spin, R, M, M] in eV."""

@@ -46,6 +46,8 @@ def parse_settings(text: str, source: str) -> Settings:
             assign(item, (ProjwfcSettings,), values)
     for item in ours or []:
         assign(item, (ExtraSettings, ModelSettings), values)
+    if values[ExtraSettings].get("write_tb"):
+        values[ModelSettings]["operators"] = True
     projwfc = values[ProjwfcSettings]
     projwfc["outdir"] = projwfc.get("outdir") or os.environ.get("ESPRESSO_TMPDIR", "").strip() or "./"
     try:
@@ -77,6 +79,11 @@ def assign(item: Assignment, owners: tuple[type, ...], values: dict[type, dict[s
         return
     if item.name in ("irmin", "irmax"):
         given[item.name] = corners(item, given.get(item.name, getattr(owner, item.name)))
+    elif item.name in ("orbitals", "axes"):
+        texts = [typed(item, value, str) for value in item.values if value is not None]
+        given[item.name] = "; ".join(filter(None, [given.get(item.name), *texts]))
+    elif item.name == "energy_range":
+        given[item.name] = energy_pair(item, given.get(item.name, (None, None)))
     elif item.name in BY_SPECIES:
         given[item.name] = given.get(item.name, {}) | by_species(item)
     else:
@@ -105,6 +112,15 @@ def scalar(item: Assignment, kind: type) -> Any:
     if len(item.values) != 1:
         raise InputError(item.where, f"{item.name}={item.text} is not one value", f"Give {EXAMPLES[kind]}")
     return typed(item, item.values[0], kind)
+
+
+def energy_pair(item: Assignment, old: tuple[float | None, ...]) -> tuple[float | None, ...]:
+    start = {"": 0, "1": 0, "2": 1, ":": 0, "1:2": 0}.get("".join((item.index or "").split()), 2)
+    if start + len(item.values) > 2:
+        cure = f"Write {item.name}=-8, 2 in eV from the Fermi level, with decimal points and not commas"
+        raise InputError(item.where, f"{item.name}={item.text} is not two numbers", cure)
+    new = {index: typed(item, value, float) for index, value in enumerate(item.values, start) if value is not None}
+    return tuple(new.get(index, value) for index, value in enumerate(old))
 
 
 def by_species(item: Assignment) -> dict[str, str]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.arguments import require
+from qe_paoflow.arguments import require, selection_text
 from qe_paoflow.basis.harmonics import real_harmonics, textbook_signs
 from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.data.arrays import Complex, Real
@@ -15,7 +15,6 @@ from qe_paoflow.data.crystal import Structure
 from qe_paoflow.errors import InputError
 from qe_paoflow.selection.atoms import select_atoms
 from qe_paoflow.selection.cages import axes_of_cage, cages, frame_from, unit
-from qe_paoflow.selection.grammar import joined_entries
 
 AXES_CURE = "Write axes='Cu: neighbours', or give cartesian directions as in axes='Cu: z=0 0 1 x=1 1 0'"
 
@@ -23,8 +22,7 @@ AXES_CURE = "Write axes='Cu: neighbours', or give cartesian directions as in axe
 def local_axes(axes: Mapping[Any, str] | str | None, structure: Structure) -> Real:
     """[atom, 3, 3], each atom's x, y and z as cartesian rows. Atoms that `axes` does not name keep the cell's."""
     frames = np.tile(np.eye(3), (len(structure.kinds), 1, 1))
-    require(isinstance(axes, Mapping | str | None), "axes", axes, AXES_CURE)
-    for entry in filter(str.strip, joined_entries(axes or "").split(";")):
+    for entry in filter(str.strip, selection_text("axes", axes, "{'Cu': 'neighbours'}").split(";")):
         names, _, text = entry.rpartition(":")
         atoms = select_atoms(names, structure, "axes")
         if text.strip().lower() not in ("neighbours", "neighbors", "auto", "local"):

@@ -1,9 +1,7 @@
 """The words of a selection: `atoms: orbitals`, or `bonds: A-B`, with several joined by semicolons."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from qe_paoflow.arguments import require
 from qe_paoflow.basis.harmonics import LETTERS, NAMES
@@ -94,8 +92,3 @@ def parse_selection(text: str, structure: Structure, source: str) -> tuple[Term,
         orbitals = tuple(dict.fromkeys(filter(None, map(orbital_word, rest))))
         terms.append(Term(" ".join(atoms), orbitals, next(iter(js), None), next(iter(spins), None)))
     return tuple(terms)
-
-
-def joined_entries(entries: Mapping[Any, str] | str) -> str:
-    """A dictionary such as {"Cu": "dx2-y2", "O": "p"} as the text of one selection."""
-    return entries if isinstance(entries, str) else "; ".join(f"{key}: {value}" for key, value in entries.items())

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qe_paoflow.arguments import selection_text
 from qe_paoflow.basis.geometry import Neighbours
 from qe_paoflow.basis.harmonics import LETTERS, NAMES, coupled_states, textbook_signs
 from qe_paoflow.basis.shells import Orbital
@@ -16,7 +17,7 @@ from qe_paoflow.errors import InputError
 from qe_paoflow.selection.atoms import select_atoms, select_pair
 from qe_paoflow.selection.axes import harmonics_in, local_axes
 from qe_paoflow.selection.cages import around, cubic_axes, first_shell
-from qe_paoflow.selection.grammar import OrbitalWord, Term, joined_entries, orbital_word, parse_selection
+from qe_paoflow.selection.grammar import OrbitalWord, Term, orbital_word, parse_selection
 from qe_paoflow.selection.hybrids import bond_states, hybrid_states
 from qe_paoflow.selection.selected import NO_CELL, Choices, Selection, State
 
@@ -35,7 +36,7 @@ def select_states(
     Functions that we added to a basis are no atomic character, and count only with a `preference`: see Choices.
     A small model's orbitals have their axes already, and go by their names. `source` names the setting in errors.
     """
-    text = joined_entries(text) if isinstance(text, Mapping) else text
+    text = selection_text(source, text, "{'V': 't2g'}")
     terms, shells = (
         parse_selection(text, structure, source),
         {atom: list[int]() for atom in range(len(structure.kinds))},

@@ -1,6 +1,7 @@
 """What both of our HDF5 formats are made of."""
 
 import hashlib
+from qe_paoflow import ledger
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import isfinite
@@ -70,6 +71,7 @@ LONGEST_HOP = 10**4  # cells
 
 @contextmanager
 def opened_as(path: Path, kind: Format) -> Iterator[Any]:
+    ledger.note_read(path)
     with opened(path, CURES[kind]) as file:
         if (found := text(file.attrs.get("format", "another program's"))) != kind.name:
             raise InputError(path, f"it is a {found} file, not a {kind.name} file", CURES[kind])

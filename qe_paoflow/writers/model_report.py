@@ -68,7 +68,7 @@ def gap_line(edges: BandEdges) -> str:
     return f"{edges.gap:.3f} eV, from {at(edges.valence)} to {at(edges.conduction)}{where}"
 
 
-def model_report(model: Model, asked: ModelSettings, grown_from: int, bands: Bands) -> str:
+def model_report(model: Model, asked: ModelSettings, grown_from: int, bands: Bands, scheme: str = "") -> str:
     """`grown_from` is the size of the basis that the model started with, and `bands` are pw.x's."""
     accuracy, (least, most), chosen = model.accuracy, model.kept, model.settings
     count = str(least) if least == most else f"{least} to {most}"
@@ -79,13 +79,13 @@ def model_report(model: Model, asked: ModelSettings, grown_from: int, bands: Ban
         *map(fermi_line, (model.fermi_levels, bands.fermi_levels)),
     )
     rows = {
-        "Scheme": chosen.scheme + (", chosen automatically" if asked.scheme == "auto" else ""),
+        "Scheme": scheme or chosen.scheme + (", chosen automatically" if asked.scheme == "auto" else ""),
         "Sampling": f"{model.grid} grid" if model.grid else "the run's own k-points",
         "Basis": basis_line(model) + (growth if len(model.orbitals) > grown_from else ""),
         "Kept": kept + (f"; the basis leaves out bands {skipped}" if skipped else ""),
         "Fermi level": theirs + ("" if chosen.kappa is None else f"; kappa is {chosen.kappa:g} eV above it"),
         "  on the model": ours != theirs and f"{ours}, with the bands between pw.x's k-points; .win has this one",
-        "Gap": model.edges and gap_line(model.edges),
+        "Gap": model.edges and (not chosen.orbitals or bool(model.edges.gap)) and gap_line(model.edges),
         "Trusted window": validity(accuracy, model.fermi_energy),
         "Largest deviation": f"{1e3 * accuracy.deviation:.2f} meV from pw.x's eigenvalues in that window",
         "Estimated error": estimate_line(accuracy)
@@ -111,7 +111,7 @@ def source_report(source: BandSource, fermi_energy: float) -> str:
     return (
         f"Bands from {how}, {basis_line(source)}\nThey hold {validity(source.accuracy, fermi_energy)}\n"
         f"Estimated error: {estimate_line(source.accuracy)}\n"
-    ) + (f"Gap: {gap_line(source.edges)}\n" if source.edges else "")
+    ) + (f"Gap: {gap_line(source.edges)}\n" if source.edges and (source.edges.gap or not source.orbitals[0].label) else "")
 
 
 def comparison_report(distance: float, largest: float, level: float, points: int) -> str:

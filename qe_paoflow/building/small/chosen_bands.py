@@ -1,0 +1,89 @@
+"""pw.x's bands on the chosen orbitals, at the k-points that the selection's own symmetry leaves distinct."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qe_paoflow.building.projected_bands import ProjectedBands
+from qe_paoflow.building.sampling import Sampling, sampling_of_sites
+from qe_paoflow.building.small.subgroup import Subgroup, selection_subgroup
+from qe_paoflow.data.arrays import Complex, Integer, Real
+from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.projection.lowdin import adjoint
+from qe_paoflow.selection.selected import Selection
+from qe_paoflow.selection.weights import in_wannier_convention
+
+
+@dataclass(frozen=True, eq=False)
+class ChosenBands:
+    """One spin channel. Energies are in eV from pw.x's Fermi level or highest occupied state."""
+
+    selection: Selection
+    sampling: Sampling | None  # with the orbitals' own sites; None for a band path
+    sites: Integer  # [orbital], its index among those
+    subgroup: Subgroup
+    kpoints: Real  # [k, 3]
+    a: Complex  # [k, orbital, band], A = C B with the selection's rows C
+    energies: Real  # [k, band]
+    gap: float  # from 0 up to the first empty state
+
+    @property
+    def size(self) -> int:
+        return int(self.a.shape[1])
+
+    @property
+    def weights(self) -> Real:
+        """[k, band], how much of each state lies on the chosen orbitals."""
+        return np.sum(np.abs(self.a) ** 2, axis=1)
+
+    def place(self, k: int) -> str:
+        point = self.kpoints[k] - np.ceil(self.kpoints[k] - 0.5 - 1e-9)
+        return f"k = ({', '.join(f'{x:.3f}' for x in point + 0.0)})"
+
+
+def amplitudes_on_grid(bands: ProjectedBands, selection: Selection) -> tuple[Real, Complex, Real]:
+    """The whole grid [k, 3], or a path, with A [spin, k, orbital, band] and energies from the Fermi level."""
+    kpoints, b, energies = bands.run.bands.kpoints, bands.b, bands.energies - bands.run.bands.reference
+    if bands.sampling is not None:
+        mapping, representation = bands.sampling.mapping, bands.representation
+        kpoints, b = mapping.grid.points, representation.columns_on_grid(b, mapping)
+        energies = representation.values_on_grid(energies, mapping)
+    return kpoints, selection.amplitudes(in_wannier_convention(b, bands.basis), kpoints), energies
+
+
+def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBands]:
+    """For each spin channel."""
+    run, sampling = bands.run, None
+    positions = np.array([run.structure.positions[o.atom] + o.offset for o in selection.orbitals])
+    _, first, sites = np.unique(positions.round(6), axis=0, return_index=True, return_inverse=True)
+    if bands.sampling is not None:
+        sampling = sampling_of_sites(bands.sampling.mapping, replace(run.structure, positions=positions[first]))
+    kpoints, a, energies = amplitudes_on_grid(bands, selection)
+    subgroup = selection_subgroup(selection, bands.representation, kpoints, sampling.mapping.grid if sampling else None)
+    k, gap = subgroup.points, bands.window.edge - run.bands.reference
+    return [
+        ChosenBands(selection, sampling, sites.ravel(), subgroup, kpoints[k], a[spin, k], energies[spin, k], gap)
+        for spin in range(len(a))
+    ]
+
+
+def shell_preference(bands: ProjectedBands, settings: ModelSettings) -> Real:
+    """[orbital], how far each one's mean energy is from the range wanted: of 3s and 4s, `s` means the nearer."""
+    weights = np.abs(in_wannier_convention(bands.b, bands.basis)) ** 2
+    # What the bands miss of an orbital lies above them, or in a deep band that was skipped.
+    rest = np.clip(1 - weights.sum(axis=3), 0, 1).mean(axis=(0, 1)) * (bands.energies.max() + 5)
+    energies = np.mean(weights @ bands.energies[..., None], axis=(0, 1, 3)) + rest - bands.run.bands.reference
+    return np.abs(energies - np.mean(settings.energy_range or 0))
+
+
+def weakest(overlaps: Complex, bands: ChosenBands) -> tuple[float, str, str]:
+    """Of overlaps [k, orbital, state]: the least share that the states hold of any orbital, where, and of which."""
+    shares, mixes = np.linalg.eigh(overlaps @ adjoint(overlaps))
+    k = int(shares[:, 0].round(4).argmin())
+    o = bands.selection.orbitals[int(np.abs(mixes[k, :, 0]).argmax())]
+    return max(float(shares[k, 0]), 0.0), bands.place(k), f"{o.name} of atom {o.atom + 1} ({o.species})"
+
+
+def from_gap(energies: Real, gap: float) -> Real:
+    """The distance of each energy from the Fermi level, or from the gap above it."""
+    return np.maximum(np.maximum(-energies, energies - gap), 0)

@@ -1,0 +1,57 @@
+"""From projections and `orbitals` to a small model."""
+
+from dataclasses import dataclass
+
+from qe_paoflow.building.projected_bands import projected_bands
+from qe_paoflow.building.sampling import make_sampling
+from qe_paoflow.building.small.assembly import assemble_small_model, small_candidates, small_gauge, small_model_advice
+from qe_paoflow.building.small.chosen_bands import shell_preference
+from qe_paoflow.data.arrays import Real
+from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.errors import InputError, notify
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.projection.lowdin import Projections
+from qe_paoflow.selection.states import select_states
+from qe_paoflow.selection.weights import wannier_orbitals
+from qe_paoflow.workflow.model import ALONE, starting_projections
+from qe_paoflow.workflow.orbitals import shell_library
+from qe_paoflow.workflow.team import Team
+from qe_paoflow.writers.small_model_report import scheme_line
+
+
+@dataclass(frozen=True, eq=False)
+class SmallModel:
+    """With what its report needs."""
+
+    model: Model
+    scheme: str
+    frames: dict[int, Real]  # atom -> [3, 3], the local axes
+
+
+def construct_small(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> SmallModel:
+    """Every rank calls this, with the same projections."""
+    library = shell_library(projections.source, settings) if projections.source else None
+    start, run = starting_projections(projections, library, settings, team), projections.run
+    bands = projected_bands(start, make_sampling(run), settings.window)
+    orbitals = wannier_orbitals(bands.basis, run.structure)
+    selection = select_states(
+        settings.orbitals,
+        orbitals,
+        run.structure,
+        run.spin,
+        settings.axes,
+        "orbitals",
+        shell_preference(bands, settings),
+    )
+    if selection.channel is not None or np.sum([o.spin or 0.0 for o in selection.orbitals]) != 0:
+        raise InputError("orbitals", "a model has both spins", "Leave up and down out")
+    candidates = small_candidates(bands, selection, settings)
+    model = assemble_small_model(bands, candidates, settings)
+    for line in small_model_advice(model, candidates, run, settings):
+        notify(line)
+    if settings.operators:
+        from qe_paoflow.workflow.operators import source_sweep, with_operators
+
+        model = with_operators(model, small_gauge(bands, candidates), source_sweep(projections, team))
+    scheme = scheme_line([c.scheme for c in candidates], len(model.orbitals), len(bands.window.skipped))
+    return SmallModel(model, scheme, selection.frames)
