@@ -10,12 +10,19 @@ from qe_paoflow.errors import InputError, Notice
 from qe_paoflow.version import __version__
 
 if TYPE_CHECKING:
+    from qe_paoflow.api.bands import band_path, band_structure, unfolding_card, write_bands
+    from qe_paoflow.api.conversions import to_ase, to_pymatgen
+    from qe_paoflow.api.job import check_folder, run_job
     from qe_paoflow.api.models import build_hamiltonian, interpolate_bands, load_model, save_model, write_wannier90
+    from qe_paoflow.api.pictures import plot_bands, plot_dos, plot_overview, write_dos
     from qe_paoflow.api.projections import load_projections, project, save_projections
+    from qe_paoflow.api.responses import compute_response, effective_masses, plot_response, write_fermi_surface
+    from qe_paoflow.api.weights import lowdin_charges, projected_dos
     from qe_paoflow.building.diagnostics import kappa_dependence, level_repulsion, projector_matrix
     from qe_paoflow.model.dense_dos import dense_dos
     from qe_paoflow.model.edges import band_edges
     from qe_paoflow.model.hoppings import cut_hoppings
+    from qe_paoflow.model.neighbour_shells import hopping_table
     from qe_paoflow.model.tight_binding import Model
     from qe_paoflow.projection.lowdin import Projections
 
@@ -26,27 +33,53 @@ __all__ = [
     "Projections",
     "__version__",
     "band_edges",
+    "band_path",
+    "band_structure",
     "build_hamiltonian",
+    "check_folder",
+    "compute_response",
     "cut_hoppings",
     "dense_dos",
+    "effective_masses",
+    "hopping_table",
     "interpolate_bands",
     "kappa_dependence",
     "level_repulsion",
     "load_model",
     "load_projections",
+    "lowdin_charges",
+    "plot_bands",
+    "plot_dos",
+    "plot_overview",
+    "plot_response",
     "project",
+    "projected_dos",
     "projector_matrix",
+    "run_job",
     "save_model",
     "save_projections",
+    "to_ase",
+    "to_pymatgen",
+    "unfolding_card",
+    "write_bands",
+    "write_dos",
+    "write_fermi_surface",
     "write_wannier90",
 ]
 _HOMES = {
+    "api.bands": ("band_path", "band_structure", "unfolding_card", "write_bands"),
+    "api.conversions": ("to_ase", "to_pymatgen"),
+    "api.job": ("check_folder", "run_job"),
     "api.models": ("build_hamiltonian", "interpolate_bands", "load_model", "save_model", "write_wannier90"),
+    "api.pictures": ("plot_bands", "plot_dos", "plot_overview", "write_dos"),
     "api.projections": ("load_projections", "project", "save_projections"),
+    "api.responses": ("compute_response", "effective_masses", "plot_response", "write_fermi_surface"),
+    "api.weights": ("lowdin_charges", "projected_dos"),
     "building.diagnostics": ("kappa_dependence", "level_repulsion", "projector_matrix"),
     "model.dense_dos": ("dense_dos",),
     "model.edges": ("band_edges",),
     "model.hoppings": ("cut_hoppings",),
+    "model.neighbour_shells": ("hopping_table",),
     "model.tight_binding": ("Model",),
     "projection.lowdin": ("Projections",),
 }

@@ -8,13 +8,15 @@ from numpy.typing import ArrayLike
 from qe_paoflow.arguments import FilePath, as_path, require_type
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.settings import ModelSettings, model_settings
+from qe_paoflow.errors import InputError
 from qe_paoflow.model.hoppings import cut_hoppings
 from qe_paoflow.model.tight_binding import Model, as_points
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.storage.model import read_model, write_model
 from qe_paoflow.workflow.model import construct, make_interpolator, possible_bases
+from qe_paoflow.workflow.small_model import construct_small
 from qe_paoflow.writers.staging import staged
-from qe_paoflow.writers.wannier import wannier_files
+from qe_paoflow.writers.wannier import set_stale_files_aside, wannier_files
 
 
 def build_hamiltonian(projections: Projections, scheme: str = "auto", **settings: Any) -> Model:

@@ -1,15 +1,16 @@
 """How far a model can be trusted, and what to change when the run limits it."""
 
-from qe_paoflow.data.run import Grid
-from math import ceil, pi
+from itertools import product
+from math import ceil, pi, prod
 
 import numpy as np
 
+from qe_paoflow.basis.geometry import vacuum_axes
 from qe_paoflow.basis.kgrid import full_group, is_symmetric
 from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.projected_bands import ProjectedBands
-from qe_paoflow.data.run import Run
-from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.data.run import Grid, Run
+from qe_paoflow.data.settings import FILTER_ONLY, ModelSettings
 from qe_paoflow.model.tight_binding import Accuracy
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.units import BOHR, RYDBERG

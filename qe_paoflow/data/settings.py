@@ -91,6 +91,7 @@ class ModelSettings:
     orbitals: str = ""  # a selection, which asks for a small model
     energy_range: tuple[float, ...] | None = None  # eV from the Fermi level
     axes: str = ""
+    hopping_tolerance: float | None = None  # eV by which dropping weak hoppings may move a band
     voids: Mapping[str, str] = field(default_factory=dict)  # label -> crystal coordinates of its sites
     split_semicore: bool | None = None
     operators: bool = False  # whether to add r(R), and σ(R) for spinors
@@ -103,6 +104,7 @@ class ModelSettings:
         require_number("hopping_cutoff", self.hopping_cutoff, "Give a positive energy in eV", -1e-300)
         for name, cure, low, high in (
             ("kappa", "Give eV above the Fermi level", -1e5, 1e5),
+            ("hopping_tolerance", "Use 0 to 1 eV", -1e-300, 1 + 1e-15),
             ("threshold", "Use a value in (0, 1]", 0, 1 + 1e-15),
             ("softness", "Use 0.1 to 100 eV", 0.1 - 1e-15, 100 + 1e-12),
         ):
@@ -169,7 +171,11 @@ class ExtraSettings:
 
     hamiltonian: bool = True
     filham: str = ""
+    write_hr: bool = True
     write_tb: bool = False
+    write_tbmodels: bool = False
+    write_model: bool = True
+    write_atomic_proj: bool = True
     filhdf5: str = ""
     lmspin: bool = False
     generate_orbitals: bool | None = None  # None: only when no species has any

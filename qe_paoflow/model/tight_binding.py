@@ -1,13 +1,16 @@
 """A tight-binding model, and the band interpolator that comes with it. Energies are in eV on pw.x's scale."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from qe_paoflow.basis.geometry import formula, vacuum_axes
 from qe_paoflow.basis.shells import Orbital
+from qe_paoflow.batches import Result, eigh, eigvalsh, mapped, work, workers
 from qe_paoflow.data.arrays import Boolean, Complex, Real
 from qe_paoflow.data.crystal import Structure, Symmetry
 from qe_paoflow.data.edges import BandEdges
@@ -35,6 +38,8 @@ class Accuracy:
         Of η₂ between those points. None for a band path or a single point.
     measured : float or None
         η₂ at the k-points without weight, if the run had any beside its grid.
+    dropped : float
+        The most that the hoppings dropped for `hopping_tolerance` move a band, at any k. `deviation` includes it.
     """
 
     trusted: float
@@ -42,6 +47,7 @@ class Accuracy:
     estimate: float | None
     lowest: float = -inf
     measured: float | None = None
+    dropped: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +70,25 @@ def as_points(k: ArrayLike) -> Real:
 
 
 def chunks(matrices: LatticeSum | Samples, k: ArrayLike) -> list[Real]:
-    points, (_, count, size, _) = as_points(k), matrices.terms.shape
-    step = max(CHUNK // (count + size * size), 1)
-    return [points[start : start + step] for start in range(0, len(points), step)]
+    """The points in parts that fit the memory, and in at least one for each rank or thread."""
+    points, (spins, count, size, _) = as_points(k), matrices.shape
+    parts = max(-(-len(points) * (count + size * size) // CHUNK), workers(work(spins * len(points), size)))
+    return np.array_split(points, min(parts, len(points)))
+
+
+def over_points(
+    function: Callable[[Complex], Result],
+    matrices: LatticeSum | Samples,
+    k: ArrayLike,
+    progress: Callable[[float], None] | None = None,
+) -> list[Result]:
+    """function(matrices [spin, k, orbital, orbital]) for each of the `chunks`, on ranks or threads."""
+    parts, (spins, _, size, _) = chunks(matrices, k), matrices.shape
+    return mapped(lambda part: function(matrices.at(part)), parts, work(spins * sum(map(len, parts)), size), progress)
 
 
 def spectrum(matrices: LatticeSum | Samples, k: ArrayLike) -> Real:
-    return np.concatenate([np.linalg.eigvalsh(matrices.at(part)) for part in chunks(matrices, k)], axis=1)
+    return np.concatenate(over_points(eigvalsh, matrices, k), axis=1)
 
 
 class BandSource:
@@ -114,13 +132,13 @@ class BandSource:
         coefficients : array [spin, n, M, M]
             One column for each band.
         """
-        parts = [np.linalg.eigh(self.matrices.at(part)) for part in chunks(self.matrices, k)]
+        parts = over_points(eigh, self.matrices, k)
         values, vectors = (np.concatenate(arrays, axis=1) for arrays in zip(*parts, strict=True))
         return self.transform.energies(values), vectors
 
     def diagonalised(self, matrices: Complex) -> tuple[Real, Real]:
         """Energies [..., band] and orbital weights [..., orbital, band] from values of `self.matrices`."""
-        values, vectors = np.linalg.eigh(matrices)
+        values, vectors = eigh(matrices)
         return self.transform.energies(values), np.abs(vectors) ** 2
 
 
@@ -211,7 +229,7 @@ class Model(BandSource):
         array [spin, n, M, M]
             In eV on pw.x's scale.
         """
-        return np.concatenate([self.matrices.at(part) for part in chunks(self.matrices, k)], axis=1)
+        return np.concatenate(over_points(np.asarray, self.matrices, k), axis=1)
 
     def velocities(self, k: ArrayLike) -> Complex:
         """ħv = ∂H/∂k + i[H, r] between the states of `eigenstates(k)`. The model needs ``operators=True``.

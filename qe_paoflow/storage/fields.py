@@ -1,7 +1,6 @@
 """What both of our HDF5 formats are made of."""
 
 import hashlib
-from qe_paoflow import ledger
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from math import isfinite
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qe_paoflow import ledger
 from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.data.arrays import Integer
 from qe_paoflow.data.crystal import Structure, Symmetry

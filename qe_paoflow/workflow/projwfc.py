@@ -19,13 +19,13 @@ from qe_paoflow.projection.local_frame import in_local_frames, local_frames
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.spin import spin_expectation, uncoupled
 from qe_paoflow.projection.spin_swaps import without_spin_swaps
-from qe_paoflow.projection.symmetrise import symmetrised_weights
 from qe_paoflow.units import RYDBERG
 from qe_paoflow.workflow.dos import DosPlan, density_of_states, plan_dos
 from qe_paoflow.workflow.orbitals import projector_total, projwfc_basis, shell_library
 from qe_paoflow.workflow.output import Output
 from qe_paoflow.workflow.project import box_charges, box_weights, lowdin_projections, paw_weights
 from qe_paoflow.workflow.sweep import Sweep
+from qe_paoflow.workflow.weights import state_weights
 from qe_paoflow.writers import boxes, filproj, listing, log
 from qe_paoflow.writers.atomic_proj import atomic_proj
 from qe_paoflow.writers.force_theorem import band_energies
@@ -71,6 +71,8 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> None:
         raise InputError(settings.source, "diag_basis is not defined for non-collinear runs", "Remove it")
     if extra.lmspin and not run.spin.spinors:
         notify("lmspin has no effect, since the run has no spinors.")
+    if settings.model.axes:
+        announce_axes(sweep, settings, output)
     library = shell_library(save, settings.model) if extra.hamiltonian or extra.pdos_shells else None
     basis = library.basis(library.names) if library and extra.pdos_shells else None
     labels = basis = basis or projwfc_basis(save, extra.generate_orbitals)
@@ -98,6 +100,29 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> None:
         model_job(projections, sweep.team, settings, output)
 
 
+def pdos_axes(settings: Settings, run: Run) -> str:
+    """`axes` turns the real harmonics of projwfc.x's weights. |l j m_j⟩ states keep the cell's axes."""
+    return "" if run.spin is SpinMode.SPIN_ORBIT and not settings.extra.lmspin else settings.model.axes
+
+
+def announce_axes(sweep: Sweep, settings: Settings, output: Output) -> None:
+    from qe_paoflow.selection.axes import local_axes
+    from qe_paoflow.writers.small_model_report import axes_report
+
+    run = sweep.save.run
+    if settings.projwfc.diag_basis:
+        raise InputError(settings.source, "diag_basis and axes both turn the orbitals", "Remove one")
+    try:
+        frames = local_axes(settings.model.axes, run.structure)
+    except InputError as error:
+        raise error.within(settings.source) from None
+    if not pdos_axes(settings, run):
+        notify("With spin-orbit, `axes` turns the PDOS and the charges only together with lmspin=.true.")
+    elif sweep.team.leads:
+        turned = {atom: frame for atom, frame in enumerate(frames) if not np.allclose(frame, np.eye(3))}
+        output.say(axes_report(turned, run.structure, "the weights, PDOS and charges, but not of atomic_proj.xml"))
+
+
 def report(
     sweep: Sweep, projections: Projections, labels: Basis, settings: Settings, plan: DosPlan, output: Output
 ) -> None:
@@ -118,14 +143,13 @@ def report(
         output.files.write(
             f"{given.filproj or settings.pdos_stem}.spin", filproj.spin_texture(run.structure, basis, texture)
         )
-    summed = (
-        symmetrised_weights(coefficients, basis, zone.run) if given.lsym and not rotated else np.abs(coefficients) ** 2
-    )
+    summed = state_weights(coefficients, basis, zone.run, given.lsym and not rotated, pdos_axes(settings, run))
     weights = summed[:, :count]
 
     if given.writes_pdos:
         write_pdos(sweep, basis, summed, plan, settings, output)
-    output.files.write(xml_target(save, settings), atomic_proj(projections, given.lwrite_overlaps))
+    if settings.extra.write_atomic_proj:
+        output.files.write(xml_target(save, settings), atomic_proj(projections, given.lwrite_overlaps))
     output.say(listing.state_list(labels, run.structure))
     output.stream(listing.band_weights(run, weights))
     run = force_theorem(zone.run, basis, summed, settings, plan, output) if given.lforcet else zone.run

@@ -2,9 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from qe_paoflow.building.projected_bands import projected_bands
 from qe_paoflow.building.sampling import make_sampling
-from qe_paoflow.building.small.assembly import assemble_small_model, small_candidates, small_gauge, small_model_advice
+from qe_paoflow.building.small.assembly import assemble_small_model, small_candidates, small_gauge
+from qe_paoflow.building.small.checks import small_model_advice
 from qe_paoflow.building.small.chosen_bands import shell_preference
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.settings import ModelSettings

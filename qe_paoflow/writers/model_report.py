@@ -111,7 +111,11 @@ def source_report(source: BandSource, fermi_energy: float) -> str:
     return (
         f"Bands from {how}, {basis_line(source)}\nThey hold {validity(source.accuracy, fermi_energy)}\n"
         f"Estimated error: {estimate_line(source.accuracy)}\n"
-    ) + (f"Gap: {gap_line(source.edges)}\n" if source.edges and (source.edges.gap or not source.orbitals[0].label) else "")
+    ) + (
+        f"Gap: {gap_line(source.edges)}\n"
+        if source.edges and (source.edges.gap or not source.orbitals[0].label)
+        else ""
+    )
 
 
 def comparison_report(distance: float, largest: float, level: float, points: int) -> str:

@@ -6,23 +6,21 @@ from math import hypot
 
 import numpy as np
 
-from qe_paoflow.building.advice import bands_to_reach
 from qe_paoflow.building.assembly import model_of_run
 from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.gauge import Gauge, on_all_bands
 from qe_paoflow.building.projected_bands import ProjectedBands
-from qe_paoflow.building.small.chosen_bands import ChosenBands, amplitudes_on_grid, chosen_bands, weakest
-from qe_paoflow.building.small.schemes import BandGroup, SoftWindow, small_rotation
-from qe_paoflow.building.small.search import SmallCandidate, best_small_model, importance, range_of_weight
+from qe_paoflow.building.small.checks import require_enough_bands, require_faithful
+from qe_paoflow.building.small.chosen_bands import amplitudes_on_grid, chosen_bands
+from qe_paoflow.building.small.schemes import SoftWindow, small_rotation
+from qe_paoflow.building.small.search import SmallCandidate, best_small_model, importance
 from qe_paoflow.data.crystal import Symmetry
-from qe_paoflow.data.run import Run
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError
 from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum, Samples
 from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model
 from qe_paoflow.model.transforms import Identity
 from qe_paoflow.model.window import DEGENERATE
-from qe_paoflow.projection.lowdin import adjoint
 from qe_paoflow.selection.selected import Selection
 
 OFF = 0.05  # eV: a level further from pw.x's ends the range in which a small model holds
@@ -37,12 +35,6 @@ def small_candidates(bands: ProjectedBands, selection: Selection, settings: Mode
         candidates.append(best_small_model(channel, settings))
         require_faithful(candidates[-1], settings.energy_range)
     return candidates
-
-
-
-
-
-
 
 
 def range_held(candidate: SmallCandidate) -> tuple[float, float]:
@@ -117,5 +109,3 @@ def small_gauge(bands: ProjectedBands, candidates: Sequence[SmallCandidate]) -> 
     )
     centres = np.array([run.structure.positions[o.atom] + o.offset for o in chosen.selection.orbitals])
     return Gauge(mapping, chosen.sampling.replicas, chosen.sites, centres, rotation)
-
-

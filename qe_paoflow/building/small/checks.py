@@ -1,11 +1,28 @@
 """Why a selection gives no model, and what its user should know if it does."""
 
-from qe_paoflow.building.advice import LARGE
+from collections.abc import Sequence
+
+import numpy as np
+
+from qe_paoflow.building.advice import LARGE, bands_to_reach, grid_advice, rerun
+from qe_paoflow.building.small.chosen_bands import ChosenBands, weakest
+from qe_paoflow.building.small.schemes import BandGroup
+from qe_paoflow.building.small.search import SmallCandidate, range_of_weight
 from qe_paoflow.data.run import Run
+from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.errors import InputError
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.projection.lowdin import adjoint
+
 LEAST_WEIGHT = 0.03  # with less of an orbital than this, states cannot stand for it
 LEAST_IN_RANGE = 0.2  # of a model's states must lie within energy_range
+
+
 def require_enough_bands(bands: ChosenBands, run: Run, within: tuple[float, ...] | None) -> None:
-    size, more = bands.size, f"{rerun(run).capitalize()} with nbnd={max(bands_to_reach(run, run.bands.reach + 10), 2 * bands.size)}"
+    size, more = (
+        bands.size,
+        f"{rerun(run).capitalize()} with nbnd={max(bands_to_reach(run, run.bands.reach + 10), 2 * bands.size)}",
+    )
     if run.bands.count < size:
         cause = f"there are fewer bands than orbitals: {run.bands.count} for {size}, at {bands.place(0)} and everywhere"
         raise InputError("orbitals", cause, f"{more}, or choose fewer orbitals")
@@ -20,18 +37,22 @@ def require_enough_bands(bands: ChosenBands, run: Run, within: tuple[float, ...]
             cause = f"it has fewer bands of these orbitals than orbitals: {counts.min()} for {size} at "
             cause += bands.place(int(counts.argmin()))
             raise InputError("energy_range", cause, range_cure(bands))
+
+
 def range_cure(bands: ChosenBands) -> str:
     return "Their weight lies at energy_range={}, {}: use that, or leave it out".format(*range_of_weight(bands))
+
+
 def require_faithful(candidate: SmallCandidate, within: tuple[float, ...] | None) -> None:
     """The states that were taken must hold each orbital everywhere, or the model's orbitals are not localised."""
     bands = candidate.bands
     share, place, orbital = weakest(bands.a @ adjoint(candidate.rotation), bands)
     if share < LEAST_WEIGHT:
-        cause = (
-            f"at {place} the states that were taken have too little weight, {share:.1%}, on {orbital}"
-        )
+        cause = f"at {place} the states that were taken have too little weight, {share:.1%}, on {orbital}"
         cure = range_cure(bands) if within else "Add the orbitals that these mix with, or leave `softness` out"
         raise InputError("energy_range" if within else "orbitals", cause, cure)
+
+
 def small_model_advice(model: Model, candidates: Sequence[SmallCandidate], run: Run, asked: ModelSettings) -> list[str]:
     chosen, accuracy, zero, lines = candidates[0].bands, model.accuracy, run.bands.reference, []
     if not (kept := chosen.subgroup.kept).all():
