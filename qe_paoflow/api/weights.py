@@ -98,5 +98,5 @@ def zone_weights(projections: Projections, select: Texts, axes: Texts) -> tuple[
             raise InputError("axes", "the orbitals are |l j m_j⟩ states", "Name the harmonics with `select`")
         return zone, state_weights(zone.coefficients, zone.basis, zone.run, True, axes)
     orbitals = textbook_projections(projections)[1]
-    texts = select if isinstance(select, list | tuple) and select else [select]
+    texts: Any = select if isinstance(select, list | tuple) and select else [select]
     return zone, selection_weights(zone, [select_states(t, orbitals, run.structure, run.spin, axes) for t in texts])
