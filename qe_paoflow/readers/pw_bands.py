@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from qe_paoflow import limits
+from qe_paoflow.basis.kgrid import find_grid
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import Bands, Grid, Run, Smearing, SpinMode, Tetrahedra
@@ -90,6 +91,11 @@ def with_levels(run: Run) -> Run:
         levels = np.full(len(bands.energies), missing_level(run) if bands.fermi_energy is None else bands.fermi_energy)
     if isinstance(bands.integration, Smearing):
         bands = with_unweighted_filled(bands, levels)
+        if run.calculation == "nscf" and bands.grid is None and find_grid(run) is None:
+            notify(
+                "The k-points of this nscf run fill no grid, and pw.x found its Fermi level from them alone. If they "
+                "are a path, that level is wrong for a metal: use calculation='bands', which keeps the scf run's."
+            )
 
     # A channel without electrons has no level of its own, and one gap may serve both channels.
     held = bands.charges.sum(axis=(1, 2)) > 1e-3

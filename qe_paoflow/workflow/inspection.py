@@ -4,7 +4,7 @@ import os
 from itertools import product
 
 from qe_paoflow.basis.kgrid import find_grid, full_group, is_symmetric
-from qe_paoflow.building.advice import HEADROOM, bands_to_reach, fine_grid
+from qe_paoflow.building.advice import HEADROOM, bands_to_reach, fine_grid, rerun
 from qe_paoflow.data.run import Grid, Tetrahedra
 from qe_paoflow.data.save import SaveFolder
 from qe_paoflow.model.window import band_edge
@@ -36,10 +36,8 @@ def suggestions(save: SaveFolder, grid: Grid | None) -> list[str]:
         lines.append("Tetrahedra need a grid of k-points. Set degauss in &PROJWFC.")
     if grid is None:
         lines.append("A band path gives fat bands and H(k). For a PDOS or H(R), use a run on a uniform grid.")
-    elif grid.size > 1 and (finer := fine_grid(run, grid.shape)) != grid.shape:
-        lines.append(
-            f"For a model good to a few meV, make an nscf run with K_POINTS {' '.join(map(str, finer))} 0 0 0."
-        )
+    elif (finer := fine_grid(run, grid.shape)) != grid.shape:
+        lines.append(f"For a model good to a few meV, {rerun(run)} with K_POINTS {' '.join(map(str, finer))} 0 0 0.")
     if grid is not None and not is_symmetric(grid, full_group(run)):
         lines.append("The grid lacks some of the crystal's symmetry, and so will a model between its points.")
     level = band_edge(bands) + 2 + HEADROOM * (grid is not None and grid.size > 1)

@@ -7,7 +7,6 @@ import pytest
 from cases import ROOT
 from hypothesis import given
 from hypothesis import strategies as st
-from test_namelist import CLEAN
 
 import qe_paoflow
 from qe_paoflow.readers.settings import parse_settings
@@ -15,6 +14,7 @@ from qe_paoflow.readers.text import decode
 from qe_paoflow.workflow.band_path import read_path
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice", "ignore::RuntimeWarning")
+CLEAN = "&PROJWFC\n prefix = 'si', outdir = './out'\n degauss = 0.02; lsym = .true.\n irmin(1,2) = 2*3,,4\n/\n"
 WORDS = [
     b"",
     b"0",

@@ -111,6 +111,7 @@ def test_boxes_by_element_and_by_section():
         ("&projwfc / &paoflow scheme='best' /", "'auto' or 'smooth' or 'filter'"),
     ],
 )
+@pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 def test_refused(text, message):
     with pytest.raises(InputError, match=f"^x.in.*{message}"):
         parse_settings(text, "x.in")

@@ -21,7 +21,8 @@ do n = 1, command_argument_count()
   open(newunit=unit, file=name)
   read(unit, projwfc, iostat=status)
   close(unit)
-  print '(i0, 2es26.17e3, 12i8, 1x, a)', status, emin, ef_0, ngauss, merge(1, 0, [lsym, plotboxes]), irmin(:, :3), prefix
+  print '(i0, 2es26.17e3, 12i8, 1x, a)', status, emin, ef_0, ngauss, &
+    merge(1, 0, [lsym, plotboxes]), irmin(:, :3), prefix
 end do
 end
 """

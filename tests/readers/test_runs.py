@@ -74,6 +74,25 @@ def test_each_spin_of_a_fixed_moment_keeps_its_level(case, projections):
     np.testing.assert_allclose(qe_paoflow.load_projections("p.h5").run.bands.fermi_levels, levels)
 
 
+def test_the_level_of_an_nscf_run_on_a_path_gets_a_notice(case):
+    with edited(save := case("si_path")) as root:
+        put(root, f"{CONTROL}/calculation", "nscf")
+        put(root, f"{BANDS}/occupations_kind", "smearing")
+        put(root, f"{BANDS}/smearing", "gaussian")
+        root.find(f"{BANDS}/smearing").set("degauss", "0.01")
+    with pytest.warns(qe_paoflow.Notice, match="calculation='bands'"):
+        read_run(save)
+
+
+def test_a_hybrid_run_is_not_told_to_make_an_nscf_run(case, command):
+    save = case("si_small")
+    assert "nscf" in command("check", save).succeeded().out
+    with edited(save) as root:
+        put(root, "output/dft/hybrid", "")
+    out = command("check", save).succeeded().out
+    assert "nscf" not in out and "scf run with K_POINTS" in out
+
+
 def test_a_metal_on_a_path_without_a_level_gets_a_notice(case):
     with edited(save := case("si_path")) as root:
         drop(root, f"{BANDS}/fermi_energy")
@@ -174,6 +193,7 @@ def test_eigenvalues_in_any_order(name, run, case, command):
     assert (read_run(save).bands.reach, read_run(save).bands.reference) == (bands.reach, bands.reference)
 
 
+@pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 def test_symmetry_across_two_labels_of_one_pseudopotential(case, job, model):
     save = case("si_small")
     charges = [line for line in job("si_small").succeeded().out.split("\n") if "total charge" in line]

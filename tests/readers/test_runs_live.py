@@ -29,7 +29,8 @@ def pw(text, folder=Path()):
     try:
         return run_pw(text, folder, "pw", [DATA / "pseudo"])
     except RuntimeError:
-        assert "JOB DONE" in (out := (folder / "pw.out").read_text()), out[-1000:]
+        out = (folder / "pw.out").read_text()
+        assert "JOB DONE" in out, out[-1000:]
         return out
 
 
