@@ -1,6 +1,7 @@
 """From the chosen candidates to a model."""
 
 from dataclasses import replace
+from math import hypot
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,10 @@ from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import aligned, band_distance, largest_error
 
 
-def assemble_model(plain: Candidate, transformed: Candidate) -> Model:
+def assemble_model(plain: Candidate, transformed: Candidate, roughness: float) -> Model:
     """`transformed` may be `plain` itself, and then the two share their matrices."""
     bands, run = plain.bands, without_voids(plain.bands.run)
-    interpolator = assemble_interpolator(transformed)
+    interpolator = assemble_interpolator(transformed, roughness)
     orbitals, matrices = (interpolator.orbitals, interpolator.matrices) if transformed is plain else exported(plain)
     settings = replace(plain.settings, hopping_cutoff=0.0)
     if settings.scheme == "smooth":
@@ -38,16 +39,16 @@ def assemble_model(plain: Candidate, transformed: Candidate) -> Model:
         matrices=matrices,
         settings=settings,
         kept=(int(counts.min()), int(counts.max())),
-        accuracy=accuracy(plain, matrices),
+        accuracy=accuracy(plain, matrices, roughness),
         interpolator=interpolator,
         symmetry=run.symmetry,
     )
 
 
-def assemble_interpolator(candidate: Candidate) -> Interpolator:
+def assemble_interpolator(candidate: Candidate, roughness: float) -> Interpolator:
     orbitals, matrices = exported(candidate)
     transform = candidate.transform if isinstance(candidate.transform, Softplus) else Identity()
-    return Interpolator(orbitals, matrices, transform, accuracy(candidate, matrices))
+    return Interpolator(orbitals, matrices, transform, accuracy(candidate, matrices, roughness))
 
 
 def exported(candidate: Candidate) -> tuple[tuple[Orbital, ...], LatticeSum | Samples]:
@@ -58,8 +59,8 @@ def exported(candidate: Candidate) -> tuple[tuple[Orbital, ...], LatticeSum | Sa
     return tuple(orbitals[i] for i in order), function.reordered(order, signs)
 
 
-def accuracy(candidate: Candidate, function: LatticeSum | Samples) -> Accuracy:
-    """Given the candidate's function of k."""
+def accuracy(candidate: Candidate, function: LatticeSum | Samples, roughness: float) -> Accuracy:
+    """Given the candidate's function of k, and the roughness of pw.x's bands in eV."""
     bands, measured = candidate.bands, None
     deviation = largest_error(*aligned(candidate.levels, bands.energies), candidate.trusted)
     if (check := off_grid_bands(bands.run, bands.sampling)) is not None:
@@ -68,7 +69,8 @@ def accuracy(candidate: Candidate, function: LatticeSum | Samples) -> Accuracy:
         levels = candidate.transform.energies(spectrum(function, check.kpoints[between]))
         level = min(candidate.trusted, bands.window.top)
         measured = band_distance(*aligned(levels, check.energies[:, between], bands.window.skipped), level)
-    return Accuracy(candidate.trusted, deviation, candidate.error if bands.interpolates else None, measured=measured)
+    estimate = hypot(candidate.error, roughness) if bands.interpolates else None
+    return Accuracy(candidate.trusted, deviation, estimate, measured=measured)
 
 
 def off_grid_bands(run: Run, sampling: Sampling | None) -> OffGridBands | None:

@@ -87,6 +87,7 @@ class Bases:
     first: ProjectedBands
     make_pool: Callable[[], ShellPool | None]  # None if the basis may not grow
     height: float  # of the window over the band edge, eV
+    roughness: float = 0.0  # eV, the η₂ of pw.x's own bands that no model follows
     _samplings: dict[tuple[str, ...], Sampling | None] = field(default_factory=dict)
     _made: dict[tuple[Steps, bool], ProjectedBands | None] = field(default_factory=dict)
 

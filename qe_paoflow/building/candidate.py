@@ -17,7 +17,6 @@ from qe_paoflow.model.transforms import Transform
 from qe_paoflow.model.window import DEGENERATE, aligned, band_distance, largest_error
 
 CLOSE = 0.01  # eV: this near to pw.x at every grid point is near enough
-CAUTION = 1.5  # centres the ratio of estimated to true error, which spreads further below 1 than above
 MISSED = 0.1  # eV: a state that a model misses by more ends the range in which it is trusted
 
 
@@ -75,7 +74,7 @@ def measured_candidate(
         series = bands.function_of_k(matrices)
         assert isinstance(series, LatticeSum)
         probes, shortened = map(transform.energies, probe_levels(series, bands.sampling, bands.basis.state_atoms))
-        error = hypot(error, CAUTION * band_distance(probes, shortened, level))
+        error = hypot(error, band_distance(probes, shortened, level))
     trusted = first_miss(levels, bands) if trusted is None else trusted
     return Candidate(bands, rotation, transform, matrices, settings, trusted, levels, probes, error)
 

@@ -14,7 +14,7 @@ from qe_paoflow.errors import InputError
 
 SEMICORE = 0.85  # a p shell with a mean radius under this share of the s shell's is no valence shell
 TIGHT = ("s0.6", "p0.6", "d0.6")  # for ghost states, which a pseudopotential can hide inside its core
-MOST_VOIDS = 6  # in one set, for each atom
+MOST_VOIDS, SPARE_VOIDS = 6, 10  # in one set: for each atom, and beyond those for a thick vacuum
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def with_candidate_voids(library: ShellLibrary) -> tuple[ShellLibrary, dict[str,
     if any(library.listed) or void_kinds(run.structure):
         return library, {}
     for number, sites in enumerate(islice(void_sites(run.structure), 2), 1):
-        if len(sites) > MOST_VOIDS * len(library.run.structure.kinds) + 2:
+        if len(sites) > MOST_VOIDS * len(library.run.structure.kinds) + SPARE_VOIDS:
             break
         try:
             run = with_voids(run, added := {f"X{number}": as_text(sites)})

@@ -16,7 +16,7 @@ from qe_paoflow.data.run import Run
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.window import PROBES
 
-RIM = 0.8  # the outer part of the supercell starts at this share of the way to its boundary
+RIM, THICKEST_RIM = 0.8, 0.6  # the outer part of the supercell starts at this share of the way to its boundary
 NEAR_ALIAS = 0.72  # or, with copies of a shifted grid, at this share of the distance of the next image
 PROBE_VALUES = 2**23  # matrix elements held at once
 
@@ -68,8 +68,10 @@ def rim_of(replicas: Replicas, structure: Structure) -> Real:
     cell, first, second = np.nonzero(replicas.weights)
     d = replicas.vectors[cell] @ structure.cell + structure.positions[second] - structure.positions[first]
     rim = np.zeros(replicas.weights.shape)
+    # A coarse grid has a thicker rim, or no lattice vector might lie in it.
+    start = np.clip(1 - 1.4 / min(n for n in replicas.grid.shape if n > 1), THICKEST_RIM, RIM)
     # d is on the boundary when 2 d·T = T² for a vector T of the supercell.
-    rim[cell, first, second] = (np.max(2 * d @ t.T / np.sum(t * t, axis=1), axis=1) - RIM).clip(0) / (1 - RIM)
+    rim[cell, first, second] = (np.max(2 * d @ t.T / np.sum(t * t, axis=1), axis=1) - start).clip(0) / (1 - start)
     return rim
 
 
@@ -78,7 +80,9 @@ def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer) -> tupl
 
     Those terms are as large as the ones beyond it, which the grid cannot resolve.
     """
-    probes = PROBES * (np.array(sampling.mapping.grid.shape) > 1)
+    # A small cell has a large grid, and can afford more points.
+    probes = PROBES if sampling.mapping.grid.size < 200 else np.vstack([PROBES, PROBES + 48 * (PROBES[1] - PROBES[0])])
+    probes = probes * (np.array(sampling.mapping.grid.shape) > 1)
     rim, cost = series.weighted(sampling.rim, sites), work(2 * series.shape[0] * len(probes), len(sites))
 
     def levels(points: Real) -> Real:

@@ -20,7 +20,7 @@ from qe_paoflow.units import BOHR
 FIRST_SOFTNESS, HARDER, SOFTER = 3.0, (2.0, 1.3, 0.8), (4.5,)  # eV
 COMPRESSIONS = (2.5, 3.6, 6.0, 12.0)  # eV from the window to kappa
 KNEE, GENTLE_KNEE = (-1.0, 1.5), (2.0, 3.0)  # eV: the interpolator's, from the window's top, and its width
-PLAIN_GOAL, INTERPOLATOR_GOAL = 2.2e-3, 6e-4  # eV: a basis that gives this η₂ stays as it is
+PLAIN_GOAL, INTERPOLATOR_GOAL = 2.2e-3, 5e-4  # eV: a basis that gives this η₂ stays as it is
 GOOD = 1e-3  # eV: an η₂ that needs no improving
 RINGING = 0.1  # eV: an η₂ that can put bands into a gap
 WORTH = 1.1  # another setting must lower the error by this factor
@@ -43,7 +43,7 @@ def best_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Candidat
 
         return best_softness(candidate)
 
-    best = search(bases, tuned, goal, None)
+    best = search(bases, tuned, max(goal, bases.roughness / 2), None)
     if best.error > RINGING and bases.first.interpolates:  # a steep f⁻¹ would magnify the ringing
         return smooth_candidate(best.bands, best.rotation, gentle, replace(best.settings, exact_on_grid=None))
     return best

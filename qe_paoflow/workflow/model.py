@@ -9,6 +9,7 @@ from qe_paoflow.basis.shells import same_functions
 from qe_paoflow.building.advice import model_advice, smooth_advice
 from qe_paoflow.building.assembly import assemble_interpolator, assemble_model
 from qe_paoflow.building.bases import Bases, ShellPool
+from qe_paoflow.building.character import with_character
 from qe_paoflow.building.filter import filter_candidate
 from qe_paoflow.building.gauge import candidate_gauge
 from qe_paoflow.building.growth import growth_steps, names_with, with_candidate_voids
@@ -22,10 +23,12 @@ from qe_paoflow.model.tight_binding import Interpolator, Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.workflow.orbitals import shell_library, with_sites
 from qe_paoflow.workflow.project import lowdin_projections
+from qe_paoflow.workflow.roughness import roughness
 from qe_paoflow.workflow.sweep import Sweep
 from qe_paoflow.workflow.team import Team
 
 ALONE = Team()
+ROUGH = 3e-3  # eV: a roughness that gets a warning
 MISSED_ALTOGETHER = 0.4  # a projectability
 
 
@@ -40,19 +43,25 @@ def construct(projections: Projections, settings: ModelSettings, team: Team = AL
         plain = replace(plain, error=plain.error_beside(transformed or plain))
     else:
         plain = best_plain_model(bases, settings, transformed)
-    model = assemble_model(plain, transformed or (plain if plain.settings.exact_on_grid else best_interpolator(bases)))
+    transformed = transformed or (plain if plain.settings.exact_on_grid else best_interpolator(bases))
+    model = with_character(assemble_model(plain, transformed, bases.roughness), plain, transformed, bases.first)
     if settings.operators:
         from qe_paoflow.workflow.operators import source_sweep, with_operators
 
         model = with_operators(model, candidate_gauge(plain), source_sweep(projections, team))
     for line in model_advice(plain, model.accuracy, settings):
         notify(line)
+    if bases.roughness > max(ROUGH, (model.interpolator.accuracy.estimate or 0) / 2):
+        notify(
+            f"ecutwfc is the limit: pw.x's own bands are rough in k by about {1e3 * bases.roughness:.0f} meV, as plane "
+            "waves cross the cutoff. Raise it."
+        )
     return model, bases.first.basis.size
 
 
 def make_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Interpolator:
     candidate = best_interpolator(bases, goal)
-    interpolator = assemble_interpolator(candidate)
+    interpolator = assemble_interpolator(candidate, bases.roughness)
     for line in smooth_advice(candidate.bands, interpolator.accuracy, may_grow=True):
         notify(line)
     return interpolator
@@ -68,7 +77,9 @@ def possible_bases(projections: Projections, settings: ModelSettings, team: Team
     def pool() -> ShellPool | None:
         return shell_pool(save, team, library, first) if save and library and settings.grow_basis else None
 
-    return Bases(first, pool, settings.window)
+    points = first.sampling.mapping.grid.size if first.sampling else 1
+    rough = roughness(save, first.window.limit, points) if save and points > 1 else 0.0
+    return Bases(first, pool, settings.window, rough)
 
 
 def starting_projections(
