@@ -9,13 +9,13 @@ from espresso import COLD, System
 HEXAGONAL = "0.3333333333 0.6666666667", "0.6666666667 0.3333333333"
 OXYGEN = {"O": "O.pbe-rrkjus.UPF"}
 CAGE = "O 0.5 0 0; O 0 0.5 0; O 0 0 0.5"
-# A fully relativistic, norm-conserving rhenium for ld1.x.
-RHENIUM = """&input title='Re', zed=75, rel=2, config='[Xe] 4f14 6s2 6p0 5d5', iswitch=3, dft='PZ' /
-&inputp pseudotype=2, lloc=0, tm=.true., file_pseudopw='Re.rel-nc.UPF', author='qe-paoflow' /
+# A fully relativistic, norm-conserving tantalum for ld1.x.
+TANTALUM = """&input title='Ta', zed=73, rel=2, config='[Xe] 4f14 6s2 6p0 5d3', iswitch=3, dft='PBE' /
+&inputp pseudotype=2, lloc=0, tm=.true., file_pseudopw='Ta.rel-nc.UPF', author='qe-paoflow' /
 3
-5D 3 2 5.0 0.0 2.3 2.3 0.0
-6P 2 1 0.0 0.0 3.0 3.0 0.0
-6S 1 0 2.0 0.0 2.6 2.6 0.0
+5D 3 2 3.0 0.0 2.4 2.4 0.0
+6P 2 1 0.0 0.0 3.1 3.1 0.0
+6S 1 0 2.0 0.0 2.7 2.7 0.0
 """
 
 
@@ -46,7 +46,7 @@ MATERIALS = {material.system.name: material for material in [
     Material(system("cacuo2", f"ibrav=6, A=3.86, C=3.20, ecutwfc=28, ecutrho=200, {COLD}",
                     {"Cu": "Cu.pbe-kjpaw.UPF", "Ca": "Ca_pbe_v1.uspp.F.UPF"} | OXYGEN,
                     "Cu 0 0 0; Ca 0.5 0.5 0.5; O 0.5 0 0; O 0 0.5 0", "4 4 3"),
-             "8 8 4", 22, "Cu: dx2-y2", (-0.5, 0.5), "Cu:dx2-y2", (-2.5, 3), (-0.6, 0.9)),
+             "8 8 8", 22, "Cu: dx2-y2", (-0.5, 0.5), "Cu:dx2-y2", (-2.5, 3), (-0.6, 0.9)),
     Material(system("mos2", "ibrav=4, A=3.18, C=10, ecutwfc=25, ecutrho=160",
                     {"Mo": "Mo_ONCV_PBE-1.0.oncvpsp.upf", "S": "s_pbe_v1.4.uspp.F.UPF"},
                     f"Mo {HEXAGONAL[0]} 0; S {HEXAGONAL[1]} 0.1565; S {HEXAGONAL[1]} -0.1565", "6 6 1"),
@@ -58,8 +58,9 @@ MATERIALS = {material.system.name: material for material in [
                     {"V": "v_pbe_v1.4.uspp.F.UPF", "Sr": "Sr_pbe_v1.uspp.F.UPF"} | OXYGEN,
                     f"V 0 0 0; Sr 0.5 0.5 0.5; {CAGE}", "3 3 3"),
              "6 6 6", 28, "V: t2g", (-1.2, 1), "V:dxy;dxz;dyz", (-1.5, 1.9), (-1.2, 0.9)),
-    Material(system("reo3", f"ibrav=1, A=3.75, ecutwfc=30, ecutrho=180, {COLD}, noncolin=.true., lspinorb=.true.",
-                    {"Re": "Re.rel-nc.UPF", "O": "O.pz-rrkjus.UPF"}, f"Re 0 0 0; {CAGE}", "3 3 3"),
-             "6 6 6", 36, "Re: t2g", (-1.5, 1), "Re:dxy;dxz;dyz", (-3.2, 4.2), (-1.5, 1)),
+    Material(system("ktao3", "ibrav=1, A=3.99, ecutwfc=30, ecutrho=180, noncolin=.true., lspinorb=.true.",
+                    {"Ta": "Ta.rel-nc.UPF", "K": "K.pbe-spn-kjpaw_psl.1.0.0.UPF"} | OXYGEN,
+                    f"Ta 0 0 0; K 0.5 0.5 0.5; {CAGE}", "2 2 2"),
+             "6 6 6", 44, "Ta: t2g", (0.5, 5), "Ta:dxy;dxz;dyz", (0.5, 7), (0.5, 4.5)),
 ]}
 # fmt: on

@@ -8,7 +8,7 @@ import shutil
 from pathlib import Path
 
 from espresso import listed, run, run_pw
-from small_materials import MATERIALS, RHENIUM, Material
+from small_materials import MATERIALS, TANTALUM, Material
 
 
 def prepare(material: Material, work: Path, pseudos: list[Path]) -> Path:
@@ -16,8 +16,8 @@ def prepare(material: Material, work: Path, pseudos: list[Path]) -> Path:
     system, bands = material.system, f"nbnd={material.bands}"
     folder, sampled = work / system.name, [n != "1" for n in material.grid.split()]
     if not (folder / "done").exists():
-        if "Re" in system.species:
-            run("ld1.x", RHENIUM, folder / "pseudo", "ld1")
+        if "Ta" in system.species:
+            run("ld1.x", TANTALUM, folder / "pseudo", "ld1")
         points = [[(0.5 + n * 1.2207440846 ** -(i + 1)) % 1 * sampled[i] for i in range(3)] for n in range(1, 31)]
         run_pw(system.text(), folder, "scf", pseudos)
         run_pw(system.text("bands", listed(points), bands), folder, "check", [])

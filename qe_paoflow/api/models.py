@@ -13,8 +13,8 @@ from qe_paoflow.model.hoppings import cut_hoppings
 from qe_paoflow.model.tight_binding import Model, as_points
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.storage.model import read_model, write_model
-from qe_paoflow.workflow.model import construct, make_interpolator, possible_bases
-from qe_paoflow.workflow.small_model import construct_small
+from qe_paoflow.workflow.construction import build_model
+from qe_paoflow.workflow.model import make_interpolator, possible_bases
 from qe_paoflow.writers.staging import staged
 from qe_paoflow.writers.wannier import set_stale_files_aside, wannier_files
 
@@ -38,7 +38,7 @@ def build_hamiltonian(projections: Projections, scheme: str = "auto", **settings
     given = model_settings(scheme=scheme, **settings)
     if given.axes and not given.orbitals:
         raise InputError("axes", "a full model keeps the cell's axes", "Give `orbitals` too, for a small model")
-    model = construct_small(projections, given).model if given.orbitals else construct(projections, given)[0]
+    model = build_model(projections, given).model
     return cut_hoppings(model, given.hopping_cutoff)[0] if given.hopping_cutoff else model
 
 

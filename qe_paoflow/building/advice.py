@@ -9,6 +9,7 @@ from qe_paoflow.basis.geometry import vacuum_axes
 from qe_paoflow.basis.kgrid import full_group, is_symmetric
 from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.projected_bands import ProjectedBands
+from qe_paoflow.building.sampling import Sampling
 from qe_paoflow.data.run import Grid, Run
 from qe_paoflow.data.settings import FILTER_ONLY, ModelSettings
 from qe_paoflow.model.tight_binding import Accuracy
@@ -48,12 +49,13 @@ def rerun(run: Run) -> str:
     return "repeat the scf run" if run.hybrid else "make an nscf run"
 
 
-def grid_advice(run: Run, grid: Grid, accuracy: Accuracy, otherwise: str | None) -> list[str]:
+def grid_advice(run: Run, sampling: Sampling, accuracy: Accuracy, otherwise: str | None) -> list[str]:
     """For a large error between the points. `otherwise` is the cure, if any, when the grid is fine already."""
+    grid = sampling.mapping.grid
     lines, finer = [], fine_grid(run, grid.shape)
     limit = f"The {grid} grid is the limit: the estimated error is {1e3 * (accuracy.estimate or 0):.0f} meV."
-    if not (symmetric := is_symmetric(grid, full_group(run))):
-        lines.append(f"The {grid} grid lacks some of the crystal's symmetry.")
+    if not (symmetric := bool(sampling.copies) or is_symmetric(grid, full_group(run))):
+        lines.append(f"The {grid} grid lacks some of the crystal's symmetry, and so do the bands between its points.")
     if finer != grid.shape or not symmetric:
         exchange = ", and nqx1, nqx2 and nqx3 that divide these counts" * run.hybrid
         lines.append(f"{limit} {rerun(run).capitalize()} with K_POINTS {' '.join(map(str, finer))} 0 0 0{exchange}.")
@@ -98,14 +100,14 @@ def smooth_advice(bands: ProjectedBands, accuracy: Accuracy, may_grow: bool) -> 
             f"The basis is the limit: {cause}, and the bands hold up to {accuracy.trusted:.2f} eV. To mend it, {cure}."
         )
     if large and bands.sampling is not None:
-        error, grid = f"the estimated error is {1e3 * (accuracy.estimate or 0):.0f} meV", bands.sampling.mapping.grid
+        error = f"the estimated error is {1e3 * (accuracy.estimate or 0):.0f} meV"
         if 0 <= window.known - window.top < HEADROOM:
             lines.append(
                 f"nbnd may be the limit: {error}, and the bands end only {window.known - window.top:.1f} eV above the "
                 f"window. {rerun(run).capitalize()} with nbnd={bands_to_reach(run, window.top + HEADROOM)}."
             )
         rough = "raise ecutwfc: a low one makes pw.x's own bands rough"
-        lines += grid_advice(run, grid, accuracy, None if lines else rough)
+        lines += grid_advice(run, bands.sampling, accuracy, None if lines else rough)
     return lines
 
 

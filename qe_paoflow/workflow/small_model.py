@@ -1,7 +1,5 @@
 """From projections and `orbitals` to a small model."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from qe_paoflow.building.projected_bands import projected_bands
@@ -16,23 +14,16 @@ from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.selection.states import select_states
 from qe_paoflow.selection.weights import wannier_orbitals
-from qe_paoflow.workflow.model import ALONE, starting_projections
+from qe_paoflow.workflow.model import starting_projections
 from qe_paoflow.workflow.orbitals import shell_library
 from qe_paoflow.workflow.team import Team
 from qe_paoflow.writers.small_model_report import scheme_line
 
 
-@dataclass(frozen=True, eq=False)
-class SmallModel:
-    """With what its report needs."""
-
-    model: Model
-    scheme: str
-    frames: dict[int, Real]  # atom -> [3, 3], the local axes
-
-
-def construct_small(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> SmallModel:
-    """Every rank calls this, with the same projections."""
+def construct_small(
+    projections: Projections, settings: ModelSettings, team: Team
+) -> tuple[Model, str, dict[int, Real]]:
+    """The model, its scheme in words, and the local axes [3, 3] by atom."""
     library = shell_library(projections.source, settings) if projections.source else None
     start, run = starting_projections(projections, library, settings, team), projections.run
     bands = projected_bands(start, make_sampling(run), settings.window)
@@ -57,4 +48,4 @@ def construct_small(projections: Projections, settings: ModelSettings, team: Tea
 
         model = with_operators(model, small_gauge(bands, candidates), source_sweep(projections, team))
     scheme = scheme_line([c.scheme for c in candidates], len(model.orbitals), len(bands.window.skipped))
-    return SmallModel(model, scheme, selection.frames)
+    return model, scheme, selection.frames

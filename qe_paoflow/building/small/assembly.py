@@ -7,11 +7,10 @@ from math import hypot
 import numpy as np
 
 from qe_paoflow.building.assembly import model_of_run
-from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.gauge import Gauge, on_all_bands
 from qe_paoflow.building.projected_bands import ProjectedBands
-from qe_paoflow.building.small.checks import require_enough_bands, require_faithful
-from qe_paoflow.building.small.chosen_bands import amplitudes_on_grid, chosen_bands
+from qe_paoflow.building.small.checks import OFF, require_enough_bands, require_faithful
+from qe_paoflow.building.small.chosen_bands import amplitudes_on_grids, chosen_bands
 from qe_paoflow.building.small.schemes import SoftWindow, small_rotation
 from qe_paoflow.building.small.search import SmallCandidate, best_small_model, importance
 from qe_paoflow.data.crystal import Symmetry
@@ -23,7 +22,6 @@ from qe_paoflow.model.transforms import Identity
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.selection.selected import Selection
 
-OFF = 0.05  # eV: a level further from pw.x's ends the range in which a small model holds
 TAILS = 0.5  # eV past its last level that a model holds, if all of them do
 
 
@@ -66,13 +64,11 @@ def small_accuracy(candidates: Sequence[SmallCandidate], zero: float) -> Accurac
 def assemble_small_model(bands: ProjectedBands, candidates: Sequence[SmallCandidate], settings: ModelSettings) -> Model:
     run, chosen, zero = bands.run, candidates[0].bands, bands.run.bands.reference
     subgroup, orbitals = chosen.subgroup, chosen.selection.orbitals
-    values = np.array([subgroup.on_grid(subgroup.symmetrised(c.matrices)) for c in candidates]) + zero * np.eye(
-        chosen.size
-    )
-    matrices: LatticeSum | Samples = Samples(run.bands.kpoints, values)
+    values = np.array([subgroup.symmetrised(c.matrices) for c in candidates]) + zero * np.eye(chosen.size)
+    matrices: LatticeSum | Samples = Samples(chosen.kpoints, values)
     occupations = None
     if chosen.sampling is not None:
-        matrices, gauge = to_real_space(values, chosen.sampling.replicas, chosen.sites), small_gauge(bands, candidates)
+        matrices, gauge = chosen.to_real_space(values), small_gauge(bands, candidates)
         # n_m = Σ_kn w_k f_nk |U_mn|²
         filling = bands.representation.values_on_grid(run.bands.occupations, gauge.mapping)
         occupations = run.spin.degeneracy * np.mean(np.abs(gauge.rotation) ** 2 @ filling[..., None], axis=(1, 3))
@@ -102,7 +98,10 @@ def small_gauge(bands: ProjectedBands, candidates: Sequence[SmallCandidate]) -> 
     chosen, run = candidates[0].bands, bands.run
     if chosen.sampling is None:
         raise InputError("operators", *NO_GRID)
-    mapping, (_, a, energies) = chosen.sampling.mapping, amplitudes_on_grid(bands, chosen.selection)
+    mapping, (_, a, energies) = (
+        chosen.sampling.mapping,
+        amplitudes_on_grids(bands, chosen.selection, [chosen.sampling.mapping]),
+    )
     u = [small_rotation(replace(c.bands, a=a[s], energies=energies[s]), c.scheme) for s, c in enumerate(candidates)]
     rotation = on_all_bands(
         np.array(u), bands.representation.values_on_grid(bands.band_index, mapping), run.bands.count

@@ -15,6 +15,8 @@ from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import adjoint
 
 LEAST_WEIGHT = 0.03  # with less of an orbital than this, states cannot stand for it
+OFF = 0.03  # eV: a level further from pw.x's ends the range in which a small model holds
+LEAST_HELD = 0.05  # of a model's levels must be pw.x's
 LEAST_IN_RANGE = 0.2  # of a model's states must lie within energy_range
 
 
@@ -51,6 +53,18 @@ def require_faithful(candidate: SmallCandidate, within: tuple[float, ...] | None
         cause = f"at {place} the states that were taken have too little weight, {share:.1%}, on {orbital}"
         cure = range_cure(bands) if within else "Add the orbitals that these mix with, or leave `softness` out"
         raise InputError("energy_range" if within else "orbitals", cause, cure)
+    inside = np.sum((within[0] <= candidate.levels) & (candidate.levels <= within[1]), axis=1) if within else None
+    if inside is not None and inside @ bands.subgroup.shares < LEAST_IN_RANGE * bands.size:
+        cause = (
+            f"the states in it have too little weight on the orbitals, above all at {bands.place(int(inside.argmin()))}"
+        )
+        raise InputError("energy_range", cause, range_cure(bands))
+    if np.mean(candidate.misses < OFF, axis=1) @ bands.subgroup.shares < LEAST_HELD:
+        place = bands.place(int(candidate.misses.max(axis=1).argmax()))
+        cause = (
+            f"no bands are made of these orbitals alone: at {place} the model misses by {candidate.misses.max():.2f} eV"
+        )
+        raise InputError("orbitals", cause, "Add the orbitals that these mix with, or leave `softness` out")
 
 
 def small_model_advice(model: Model, candidates: Sequence[SmallCandidate], run: Run, asked: ModelSettings) -> list[str]:
@@ -76,6 +90,7 @@ def small_model_advice(model: Model, candidates: Sequence[SmallCandidate], run: 
         )
     if len(candidates) == 2 and (isolated := [isinstance(c.scheme, BandGroup) for c in candidates])[0] != isolated[1]:
         lines.append("The bands are isolated in one spin channel only, so the two channels' orbitals differ in shape.")
-    if (accuracy.estimate or 0) > LARGE and model.grid is not None:
-        lines += grid_advice(run, model.grid, accuracy, "add the orbitals that these mix with")
+    held = [c.ripples[(accuracy.lowest < c.probes + zero) & (c.probes + zero < accuracy.trusted)] for c in candidates]
+    if chosen.sampling and np.sum((ripples := np.concatenate(held)) ** 2) > len(ripples) * LARGE**2:
+        lines += grid_advice(run, chosen.sampling, accuracy, "add the orbitals that these mix with")
     return lines

@@ -1,14 +1,18 @@
 """pw.x's bands on the chosen orbitals, at the k-points that the selection's own symmetry leaves distinct."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qe_paoflow.basis.kgrid import GridMap
+from qe_paoflow.building.fourier import Replicas, to_real_space
 from qe_paoflow.building.projected_bands import ProjectedBands
-from qe_paoflow.building.sampling import Sampling, sampling_of_sites
+from qe_paoflow.building.sampling import Sampling, make_sampling
 from qe_paoflow.building.small.subgroup import Subgroup, selection_subgroup
 from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.projection.lowdin import adjoint
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.selection.weights import in_wannier_convention
@@ -36,19 +40,34 @@ class ChosenBands:
         """[k, band], how much of each state lies on the chosen orbitals."""
         return np.sum(np.abs(self.a) ** 2, axis=1)
 
+    def to_real_space(self, matrices: Complex) -> LatticeSum:
+        """From [spin, k, orbital, orbital]."""
+        assert self.sampling is not None
+        grids, values = grids_of(self.sampling), np.array([self.subgroup.on_grid(channel) for channel in matrices])
+        parts = zip(np.split(values, len(grids), axis=1), grids, strict=True)
+        first, *others = (to_real_space(part, replicas, self.sites) for part, (_, replicas) in parts)
+        return sum(others, first)
+
     def place(self, k: int) -> str:
         point = self.kpoints[k] - np.ceil(self.kpoints[k] - 0.5 - 1e-9)
         return f"k = ({', '.join(f'{x:.3f}' for x in point + 0.0)})"
 
 
-def amplitudes_on_grid(bands: ProjectedBands, selection: Selection) -> tuple[Real, Complex, Real]:
-    """The whole grid [k, 3], or a path, with A [spin, k, orbital, band] and energies from the Fermi level."""
+def amplitudes_on_grids(
+    bands: ProjectedBands, selection: Selection, mappings: Sequence[GridMap]
+) -> tuple[Real, Complex, Real]:
+    """The points [k, 3] of one grid after another, or of a path, with A [spin, k, orbital, band] and the energies."""
     kpoints, b, energies = bands.run.bands.kpoints, bands.b, bands.energies - bands.run.bands.reference
-    if bands.sampling is not None:
-        mapping, representation = bands.sampling.mapping, bands.representation
-        kpoints, b = mapping.grid.points, representation.columns_on_grid(b, mapping)
-        energies = representation.values_on_grid(energies, mapping)
+    if mappings:
+        kpoints = np.concatenate([mapping.grid.points for mapping in mappings])
+        b = np.concatenate([bands.representation.columns_on_grid(b, mapping) for mapping in mappings], axis=1)
+        energies = np.concatenate([bands.representation.values_on_grid(energies, m) for m in mappings], axis=1)
     return kpoints, selection.amplitudes(in_wannier_convention(b, bands.basis), kpoints), energies
+
+
+def grids_of(sampling: Sampling) -> list[tuple[GridMap, Replicas]]:
+    """The run's grid, or the rotated copies of a shifted one that lacks the symmetry."""
+    return list(sampling.copies or [(sampling.mapping, sampling.replicas)])
 
 
 def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBands]:
@@ -57,9 +76,10 @@ def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBand
     positions = np.array([run.structure.positions[o.atom] + o.offset for o in selection.orbitals])
     _, first, sites = np.unique(positions.round(6), axis=0, return_index=True, return_inverse=True)
     if bands.sampling is not None:
-        sampling = sampling_of_sites(bands.sampling.mapping, replace(run.structure, positions=positions[first]))
-    kpoints, a, energies = amplitudes_on_grid(bands, selection)
-    subgroup = selection_subgroup(selection, bands.representation, kpoints, sampling.mapping.grid if sampling else None)
+        sampling = make_sampling(replace(run, structure=replace(run.structure, positions=positions[first])))
+    mappings = [mapping for mapping, _ in grids_of(sampling)] if sampling else []
+    kpoints, a, energies = amplitudes_on_grids(bands, selection, mappings)
+    subgroup = selection_subgroup(selection, bands.representation, kpoints, [mapping.grid for mapping in mappings])
     k, gap = subgroup.points, bands.window.edge - run.bands.reference
     return [
         ChosenBands(selection, sampling, sites.ravel(), subgroup, kpoints[k], a[spin, k], energies[spin, k], gap)

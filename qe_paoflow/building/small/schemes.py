@@ -9,10 +9,11 @@ import numpy as np
 
 from qe_paoflow.building.small.chosen_bands import ChosenBands, from_gap, weakest
 from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.model.window import DEGENERATE
+from qe_paoflow.model.window import DEGENERATE, fermi_function
 
 SEPARATE = 0.05  # eV between a group of bands and the others, at every k-point
 GROUP_WEIGHT, GROUP_MEAN = 0.1, 0.35  # the least share of any orbital, and the mean share, that a group must hold
+CLEAR = 0.75  # the likeness from which a level is pinned
 PIN_REACH = 2.5  # eV from the Fermi level or the gap, where pinning lets go
 
 
@@ -55,7 +56,10 @@ def pinned_levels(levels: Real, likeness: Real, bands: ChosenBands) -> Real:
     """
     sharp = likeness**6
     targets = np.sum(sharp * bands.energies[:, None], axis=2) / sharp.sum(axis=2)
-    return levels + (targets - levels) * np.exp(-((from_gap(levels, bands.gap) / PIN_REACH) ** 4))
+    # A level that is like no one state, nor like a set of degenerate ones, stays where it is.
+    degenerate = np.exp(-(((bands.energies[..., None] - bands.energies[:, None]) / 0.01) ** 2))
+    clarity = fermi_function((CLEAR - np.max(likeness @ degenerate, axis=2)) / 0.04)
+    return levels + (targets - levels) * clarity * np.exp(-((from_gap(levels, bands.gap) / PIN_REACH) ** 4))
 
 
 def isolated_group(bands: ChosenBands, within: tuple[float, ...] | None) -> BandGroup | None:

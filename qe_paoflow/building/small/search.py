@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from qe_paoflow.building.candidate import CLOSE
-from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.sampling import probe_levels
 from qe_paoflow.building.small.chosen_bands import ChosenBands, from_gap, weakest
 from qe_paoflow.building.small.schemes import BandGroup, SoftWindow, isolated_group, pinned_levels, small_rotation
@@ -48,7 +47,7 @@ def small_candidate(bands: ChosenBands, scheme: BandGroup | SoftWindow) -> Small
     misses = np.where(likeness > 0.3 * likeness.max(axis=2, keepdims=True), distances, np.inf).min(axis=2)
     probes = shortened = np.zeros((0, bands.size))
     if bands.sampling is not None and bands.sampling.mapping.grid.size > 1:
-        series = to_real_space(bands.subgroup.on_grid(matrices)[None], bands.sampling.replicas, bands.sites)
+        series = bands.to_real_space(matrices[None])
         (probes,), (shortened,) = probe_levels(series, bands.sampling, bands.sites)
     return SmallCandidate(bands, scheme, u, matrices, levels, misses, probes, np.abs(probes - shortened))
 
@@ -75,11 +74,11 @@ def loss(candidate: SmallCandidate, within: tuple[float, ...] | None) -> float:
     return on_grid / 2 + mean(candidate.probes, candidate.ripples) - FAITHFUL * float(np.log(likeness + 1e-6))
 
 
-def range_of_weight(bands: ChosenBands) -> tuple[float, float]:
-    """Where the states lie that hold most of the orbitals, as many at each k-point as there are orbitals."""
+def range_of_weight(bands: ChosenBands, tails: float = 5) -> tuple[float, float]:
+    """Where the states lie that hold most of the orbitals, as many as there are orbitals, less `tails` percent."""
     favoured = bands.weights * (1 + importance(bands.energies, bands.gap))
     energies = np.take_along_axis(bands.energies, np.argsort(-favoured)[:, : bands.size], axis=1)
-    low, high = np.percentile(energies[bands.subgroup.source], [5, 95])
+    low, high = np.percentile(energies[bands.subgroup.source], [tails, 100 - tails])
     return round(float(low) - 0.1, 1), round(float(high) + 0.1, 1)
 
 
@@ -110,7 +109,7 @@ def best_window(
         return min(losses, key=losses.__getitem__)
 
     low, high = range_of_weight(bands)
-    best = best_of((low, high, t) for t in SOFTNESSES)
+    best = best_of((*ends, t) for ends in ((low, high), range_of_weight(bands, 0)) for t in SOFTNESSES)
     for share in (0.32, 0.16, 0.08):
         step, factor = max(share * (high - low), 0.1), 2 ** (2.5 * share)
         for _ in range(6):

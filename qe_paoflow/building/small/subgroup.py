@@ -1,5 +1,6 @@
 """The crystal's operations that take the chosen orbitals into each other, and how they act on them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,9 +47,9 @@ class Subgroup:
 
 
 def selection_subgroup(
-    selection: Selection, representation: Representation, kpoints: Real, grid: Grid | None
+    selection: Selection, representation: Representation, kpoints: Real, grids: Sequence[Grid]
 ) -> Subgroup:
-    """`kpoints` are the grid's, or those of a path. Operations that swap the spins are not used."""
+    """`kpoints` are those of the grids, or of a path. Operations that swap the spins are not used."""
     group, unit_matrix = representation.group, np.eye(representation.basis.size)
 
     def amplitudes(columns: Complex, k: Real) -> Complex:
@@ -70,8 +71,9 @@ def selection_subgroup(
     own = Symmetry(group.rotations[ops], group.translations[ops], group.antiunitary[ops], group.images[ops])
 
     source, operation = np.arange(len(kpoints)), np.zeros(len(kpoints), int)
-    if grid is not None and (mapping := map_grid(kpoints, own, grid)):
-        source, operation = mapping.source, mapping.operation
+    if mappings := [mapping for grid in grids if (mapping := map_grid(kpoints, own, grid))]:
+        source = np.concatenate([mapping.source for mapping in mappings])
+        operation = np.concatenate([mapping.operation for mapping in mappings])
     points, source = np.unique(source, return_inverse=True)
     images, inverse = star(kpoints[points], own), np.linalg.pinv(rows(kpoints[points]))
     u, _, v = np.linalg.svd(np.array([turn(op, images[:, i], inverse) for i, op in enumerate(ops.tolist())]))
