@@ -16,6 +16,7 @@ Array = NDArray[Any]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 FOR_RANKS, FOR_THREADS = 1e6, 2e7  # the least `work` that is shared: about 2 ms and 30 ms
+FOR_BLAS = 1e10  # a piece this large keeps the threads of BLAS busy, and several would take much memory
 
 RANKS: ContextVar[Any] = ContextVar("ranks", default=None)
 
@@ -67,7 +68,7 @@ def mapped(
                 progress(len(done) / total)
         return done
 
-    if count < 2:
+    if count < 2 or (comm is None and cost > FOR_BLAS * len(items)):
         return reported(map(function, items), len(items))
     if comm is None:
         from concurrent.futures import ThreadPoolExecutor

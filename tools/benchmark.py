@@ -16,7 +16,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmark_cases import CASES, FURTHER, STANDARD, prepare, prepare_supercell
+from benchmark_cases import CASES, FURTHER, SOLIDS, STANDARD, prepare, prepare_supercell
 from espresso import ONE_THREAD, QE_PAOFLOW
 
 import qe_paoflow
@@ -89,14 +89,14 @@ def beside_peer(folders: list[Path], peer: str, repeats: int, cores: int) -> Non
 
 
 def with_model(folders: list[Path], repeats: int, variables: str) -> None:
-    times = "Plain job (s)", "With the model (s)", "Ratio", "In CPU time"
+    times = "Plain job (CPU s)", "With the model (CPU s)", "Ratio", "In wall time"
     head("Case", "Atoms", *times, "Plain job (MB)", "With the model (MB)", "Model file (MB)", "`_hr.dat` (MB)")
     for folder in folders:
         (folder / "model.in").write_text((folder / "projwfc.in").read_text() + f"&PAOFLOW {variables} /\n")
         plain, whole = (measure(QE_PAOFLOW, folder, repeats, job=job) for job in ("projwfc.in", "model.in"))
         sizes = [sum(path.stat().st_size for path in folder.glob(name)) / 1e6 for name in ("*_model.h5", "*_hr.dat")]
         atoms = len(read_run(next(folder.glob("out/*/atomic_proj.xml")).parent).structure.kinds)
-        figures = plain.wall, whole.wall, whole.wall / plain.wall, whole.cpu / plain.cpu
+        figures = plain.cpu, whole.cpu, whole.cpu / plain.cpu, whole.wall / plain.wall
         memory = round(plain.memory), round(whole.memory)
         row(folder.name, atoms, *(f"{x:.1f}" for x in figures), *memory, f"{sizes[0]:.1f}", round(sizes[1]) or "none")
         for path in folder.glob("*_hr.dat"):
@@ -110,7 +110,10 @@ def main() -> None:
     parser.add_argument(
         "--model", nargs="?", const="", metavar="VARIABLES", help="compare jobs with and without &PAOFLOW"
     )
-    parser.add_argument("--growth", type=int, nargs="+", metavar="N", help="the same for cubes of 8 N³ silicon atoms")
+    parser.add_argument("--growth", type=int, nargs="+", metavar="N", help="the same for N³ cubes of --solid at gamma")
+    parser.add_argument(
+        "--solid", choices=SOLIDS, default="si", help="8 silicon atoms in a cube, or a hydrogen molecule"
+    )
     parser.add_argument("--pseudo", type=Path, action="append", default=[], help="a further pseudopotential folder")
     parser.add_argument("--work", type=Path, default=Path("scratch/benchmark"))
     parser.add_argument("--peer", default="projwfc.x")
@@ -128,7 +131,7 @@ def main() -> None:
 
     compileall.compile_dir(Path(qe_paoflow.__file__).parent, quiet=1)  # as pip does, unless the install is editable
     folders = [prepare(case, options.work, options.pseudo) for case in cases]
-    folders += [prepare_supercell(n, options.work) for n in options.growth or ()]
+    folders += [prepare_supercell(options.solid, n, options.work) for n in options.growth or ()]
     if models:
         with_model(folders, options.repeats, options.model or "")
     else:

@@ -1,6 +1,5 @@
 """The systems of the benchmark, with the pseudopotentials of Debian's quantum-espresso-data."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,6 @@ ORIGIN = np.zeros((1, 3))
 ONE_STEP = "electron_maxstep=1, scf_must_converge=.false., diago_thr_init=0.1, diago_full_acc=.false."
 SOFT_SILICON, ULTRASOFT_SILICON = "Si.pz-vbc.UPF", "Si.pbe-nl-rrkjus_psl.1.0.0.UPF"
 SILICON_CUBE = 10.26  # bohr
-BANDS_PER_ATOM = 2.4
 
 
 def listed_atoms(label: str, positions: np.ndarray) -> str:
@@ -65,6 +63,13 @@ FURTHER = [
     ),
 ]
 CASES = {system.name: system for system in STANDARD + FURTHER}
+SILICON = f"ibrav=1, celldm(1)={SILICON_CUBE}, ecutwfc=16", {"Si": SOFT_SILICON}, listed_atoms("Si", DIAMOND)
+HYDROGEN = "ibrav=1, celldm(1)=6, ecutwfc=16", {"H": "H.pz-vbc.UPF"}, "H 0 0 0; H 0.135 0.135 0.135"
+# A cube, the bands of its run, and the states that the supercell keeps for each cube
+SOLIDS = {
+    "si": (System("cube", *SILICON, "4 4 4 1 1 1"), 26, 19.2),
+    "h": (System("cube", *HYDROGEN, "4 4 4 1 1 1"), 2, 1),
+}
 
 
 def write_job(folder: Path, prefix: str) -> None:
@@ -87,13 +92,13 @@ def prepare(case: str, work: Path, pseudos: list[Path]) -> Path:
     return folder
 
 
-def prepare_supercell(n: int, work: Path) -> Path:
-    """8 n³ silicon atoms at gamma, with converged bands: made from a cube of 8 on a grid of n x n x n."""
-    folder, cube = work / f"si{8 * n**3}_folded", f"ibrav=1, celldm(1)={SILICON_CUBE}, ecutwfc=16"
+def prepare_supercell(solid: str, n: int, work: Path) -> Path:
+    """n³ cubes of one of SOLIDS at gamma, with converged bands: made from one cube on a grid of n x n x n."""
+    cube, bands, kept = SOLIDS[solid]
+    folder = work / f"{solid}{len(cube.atoms.split(';')) * n**3}_folded"
     if not (folder / "projwfc.in").exists():
-        system = replace(crystal("cube", SOFT_SILICON, DIAMOND, 1, cube, "4 4 4 1 1 1"), electrons="conv_thr=1d-8")
-        run_pw(system.text(), folder, "scf", [])
-        run_pw(system.text("nscf", f"{n} {n} {n} 0 0 0", "nbnd=26, nosym=.true."), folder, "nscf", [])
-        write_supercell(folder / "out/cube.save", folder / "out/si.save", round(BANDS_PER_ATOM * 8 * n**3))
-        write_job(folder, "si")
+        run_pw(cube.text(), folder, "scf", [])
+        run_pw(cube.text("nscf", f"{n} {n} {n} 0 0 0", f"nbnd={bands}, nosym=.true."), folder, "nscf", [])
+        write_supercell(folder / "out/cube.save", folder / f"out/{solid}.save", round(kept * n**3))
+        write_job(folder, solid)
     return folder

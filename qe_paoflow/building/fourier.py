@@ -1,5 +1,6 @@
 """Between H(k) on a grid and H(R), with minimal-distance replicas."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import permutations, product
 
@@ -9,7 +10,8 @@ from qe_paoflow import limits
 from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import Grid
-from qe_paoflow.model.lattice_sum import LatticeSum
+from qe_paoflow.model.lattice_sum import Elements, LatticeSum
+from qe_paoflow.model.sparse_sum import from_elements, is_sparse
 
 SAME_DISTANCE = 2e-3  # bohr: wide enough for a slightly imprecise cell
 
@@ -53,24 +55,44 @@ def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
         vectors = cells[cell] + wrap[cell, other] + shifts[shift]
         found.append((vectors, np.full(len(cell), atom), other, 1 / nearest.sum(axis=2)[cell, other]))
     vectors, first, second, shares = (np.concatenate(column) for column in zip(*found, strict=True))
-    vectors, index = np.unique(vectors, axis=0, return_inverse=True)
+    reach = np.abs(vectors).max()
+    codes = np.ravel_multi_index(tuple(vectors.T + reach), (2 * reach + 1,) * 3)
+    _, distinct, index = np.unique(codes, return_index=True, return_inverse=True)
+    vectors = vectors[distinct]
     weights = np.zeros((len(vectors), len(x), len(x)))
-    weights[index.ravel(), first, second] = shares
+    weights[index, first, second] = shares
     return Replicas(grid, vectors, weights)
 
 
 def to_real_space(matrices: Complex, replicas: Replicas, sites: Integer) -> LatticeSum:
     """From matrices [spin, grid point, orbital, orbital] and sites [orbital]. The sum is exact at the grid points."""
-    from scipy import fft
-
-    grid, vectors = replicas.grid, replicas.vectors
-    values = matrices[:, 0].size * len(vectors)
+    grid, vectors, size = replicas.grid, replicas.vectors, len(sites)
+    counts = np.bincount(sites, minlength=replicas.weights.shape[1])
+    elements = counts @ np.count_nonzero(replicas.weights, axis=0) @ counts
+    sparse = is_sparse(len(vectors), size, elements)
+    values = len(matrices) * (elements if sparse else len(vectors) * size**2)
     limits.require_at_most(values, limits.ARRAY_VALUES, "matrix elements", "H(R)", "Use a coarser grid or fewer shells")
     # H(R) = (1/N) Σ_k exp(-2πi k·R) H(k)
-    periodic = fft.fftn(matrices.reshape(len(matrices), *grid.shape, -1), axes=(1, 2, 3), norm="forward")
+    periodic = matrices if grid.size == 1 else over_the_grid(matrices, grid)
     cells = np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")
-    terms = periodic.reshape(matrices.shape).take(cells, axis=1)
+    shifts = np.exp(-2j * np.pi * vectors @ (np.array(grid.offset) / grid.shape)) if any(grid.offset) else None
+
+    def nearest_images() -> Iterator[Elements]:
+        for r, table in enumerate(replicas.weights):
+            i, j = np.nonzero((table != 0)[sites][:, sites])
+            factors = table[sites[i], sites[j]] * (1 if shifts is None else shifts[r])
+            yield Elements(i, j, periodic[:, cells[r], i, j] * factors)
+
+    if sparse:
+        return from_elements(vectors, size, nearest_images())
+    terms = periodic.take(cells, axis=1)
     terms *= replicas.weights[:, sites[:, None], sites]
-    if any(grid.offset):
-        terms *= np.exp(-2j * np.pi * vectors @ (np.array(grid.offset) / grid.shape))[:, None, None]
-    return LatticeSum(vectors, terms)
+    return LatticeSum(vectors, terms if shifts is None else terms * shifts[:, None, None])
+
+
+def over_the_grid(matrices: Complex, grid: Grid) -> Complex:
+    """The discrete Fourier transform of matrices [spin, grid point, orbital, orbital]."""
+    from scipy import fft
+
+    on_axes = matrices.reshape(len(matrices), *grid.shape, -1)
+    return fft.fftn(on_axes, axes=(1, 2, 3), norm="forward").reshape(matrices.shape)

@@ -1,16 +1,100 @@
 """Dropping small hoppings."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import pairwise
 from math import hypot
+from typing import TypeVar
 
 import numpy as np
 
 from qe_paoflow.arguments import require_number, require_type
-from qe_paoflow.data.run import Grid
-from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.model.window import PROBES, band_distance, largest_error
+from qe_paoflow.basis.shells import Orbital
+from qe_paoflow.data.arrays import Integer, Real
+from qe_paoflow.data.run import Bands, Grid
+from qe_paoflow.model.edges import with_edges
+from qe_paoflow.model.lattice_sum import Elements, LatticeSum
+from qe_paoflow.model.sparse_sum import SparseSum, from_elements
+from qe_paoflow.model.tight_binding import Interpolator, Model
+from qe_paoflow.model.window import DEGENERATE, PROBES, band_distance, largest_error
+
+TOLERANCE = 1e-3  # eV, the default bound for a large model
+CUTOFFS = 2.0 ** np.arange(-40, 4, 0.125)  # eV, among which a tolerance chooses
+ROUNDING = 1e-11  # eV
+
+Source = TypeVar("Source", Model, Interpolator)
+
+
+def shell_numbers(orbitals: Sequence[Orbital]) -> Integer:
+    """[orbital], equal for the orbitals of one shell on one site."""
+    numbers: dict[object, int] = {}
+    return np.array([numbers.setdefault((o.atom, o.species, o.shell, o.offset), len(numbers)) for o in orbitals])
+
+
+def block_norms(series: LatticeSum, shells: Integer) -> Iterator[tuple[Elements, Real]]:
+    """For each R, its elements and the norms [shell, shell] of its blocks. On-site ones are no hoppings: infinite."""
+    count = shells.max() + 1
+    for vector, part in zip(series.vectors, series.elements(), strict=True):
+        block = shells[part.rows] * count + shells[part.columns]
+        squares = np.max([np.bincount(block, np.abs(values) ** 2, count**2) for values in part.values], axis=0)
+        norms = np.sqrt(squares).reshape(count, count)
+        if not vector.any():
+            np.fill_diagonal(norms, np.inf)
+        yield part, norms
+
+
+def without_weak(series: LatticeSum, shells: Integer, cutoff: float) -> LatticeSum:
+    """Without the blocks whose norm is below `cutoff`, and without the vectors that then have none."""
+    parts = [e.where(norms[shells[e.rows], shells[e.columns]] >= cutoff) for e, norms in block_norms(series, shells)]
+    used = np.array([len(part.rows) > 0 for part in parts]) | ~series.vectors.any(axis=1)
+    return from_elements(series.vectors[used], len(shells), (parts[r] for r in np.flatnonzero(used)))
+
+
+def shift_bounds(series: LatticeSum, shells: Integer) -> Real:
+    """[cutoff], the most that `without_weak` can move an eigenvalue at any k, for each of CUTOFFS.
+
+    By Weyl's inequality that is ‖ΔH(k)‖, which is at most the largest sum of the dropped norms along a row of blocks.
+    """
+    sums = np.zeros((shells.max() + 1, len(CUTOFFS) + 1))
+    for _, norms in block_norms(series, shells):
+        rows, columns = np.nonzero(np.isfinite(norms) & (norms > 0))
+        bins = rows * sums.shape[1] + np.searchsorted(CUTOFFS, norms[rows, columns], side="right")
+        sums += np.bincount(bins, norms[rows, columns], sums.size).reshape(sums.shape)
+    return sums.cumsum(axis=1).max(axis=0)[:-1]
+
+
+def trimmed(source: Source, tolerance: float | None) -> Source:
+    """Without as many weak hoppings as leave each trusted band within `tolerance` eV at every k."""
+    series, old = source.matrices, source.accuracy
+    if tolerance is None:
+        tolerance = TOLERANCE if isinstance(series, SparseSum) else 0.0
+    if not tolerance or not isinstance(series, LatticeSum):
+        return source
+    # The transform flattens as it rises, so it is at the top that a shift of f(E) moves E the most.
+    slope = float(np.diff(source.transform(old.trusted + np.array([0, tolerance])))[0]) / tolerance
+    shells = shell_numbers(source.orbitals)
+    bounds = shift_bounds(series, shells) / slope
+    step = int(np.searchsorted(bounds, tolerance, side="right")) - 1
+    bound = float(bounds[step]) if step >= 0 else 0.0
+    series = without_weak(series, shells, CUTOFFS[step]) if bound else series
+    if isinstance(series, SparseSum) and np.abs(series.values.imag).max() < ROUNDING:  # by time reversal
+        series = SparseSum(series.vectors, series.size, series.starts, series.places, series.values.real.copy())
+    estimate = None if old.estimate is None else hypot(old.estimate, bound)
+    return replace(
+        source,
+        matrices=series,
+        accuracy=replace(old, deviation=old.deviation + bound, estimate=estimate, dropped=bound),
+    )
+
+
+def trim_hoppings(model: Model, bands: Bands) -> Model:
+    """Apply the model's `hopping_tolerance` to it and to its interpolator. `bands` are pw.x's."""
+    new = trimmed(model, model.settings.hopping_tolerance)
+    if model.interpolator.matrices is model.matrices:
+        new = replace(new, interpolator=replace(model.interpolator, matrices=new.matrices, accuracy=new.accuracy))
+    else:
+        new = replace(new, interpolator=trimmed(model.interpolator, model.settings.hopping_tolerance))
+    moved = max(new.accuracy.dropped, new.interpolator.accuracy.dropped) > DEGENERATE
+    return with_edges(new, bands) if moved else new
 
 
 def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
@@ -31,16 +115,10 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
     """
     require_type("model", model, Model)
     require_number("cutoff", cutoff, "Give an energy in eV that is not negative", -1e-300)
-    series, shells = model.hoppings, [(orbital.atom, orbital.shell) for orbital in model.orbitals]
-    first = np.array([True, *(a != b for a, b in pairwise(shells))])
-    starts, shell = np.flatnonzero(first), np.cumsum(first) - 1
-    squares = np.add.reduceat(np.add.reduceat(np.abs(series.terms) ** 2, starts, axis=2), starts, axis=3)
-    keep = squares.max(axis=0) >= cutoff**2
-    keep[~series.vectors.any(axis=1)] |= np.eye(len(starts), dtype=bool)  # on-site terms are no hoppings
-    cells = keep.any(axis=(1, 2))
-    terms = series.terms[:, cells] * keep[cells][:, shell[:, None], shell]
     settings = replace(model.settings, hopping_cutoff=max(cutoff, model.settings.hopping_cutoff))
-    cut = replace(model, matrices=LatticeSum(series.vectors[cells], terms), settings=settings)
+    cut = replace(
+        model, matrices=without_weak(model.hoppings, shell_numbers(model.orbitals), cutoff), settings=settings
+    )
 
     assert model.grid is not None
     # The cut terms add up in phase at points of high symmetry, which a 6x6x6 grid has.

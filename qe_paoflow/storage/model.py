@@ -56,6 +56,8 @@ def put_source(group: Any, source: BandSource) -> None:
     put_orbitals(group, source.orbitals)
     put(group, **asdict(accuracy) | {"lowest": accuracy.lowest if accuracy.lowest > -inf else None})
     put(group, edges=source.edges and as_json(source.edges))
+    if source.character is not None:
+        put_function(group.create_group("character"), source.character)
 
 
 def write_model(path: Path, model: Model) -> None:
@@ -127,8 +129,11 @@ def get_source(group: Any, spin: SpinMode, atoms: int) -> Interpolator:
         orbitals,
         get_function(group, spin, len(orbitals), len(orbitals)),
         Softplus(number(group, "knee"), number(group, "width")) if "knee" in group.attrs else Identity(),
-        Accuracy(*figures, -inf if lowest is None else lowest, optional(group, "measured")),
+        Accuracy(
+            *figures, -inf if lowest is None else lowest, optional(group, "measured"), optional(group, "dropped") or 0.0
+        ),
         get_edges(group),
+        get_function(group["character"], spin, len(orbitals), len(orbitals)) if "character" in group else None,
     )
 
 
@@ -160,6 +165,7 @@ def read_model(path: Path) -> Model:
             accuracy=plain.accuracy,
             interpolator=get_source(file["interpolator"], spin, atoms) if own else plain,
             edges=plain.edges,
+            character=plain.character,
             electrons=optional(file, "electrons"),
             symmetry=get_symmetry(file["symmetry"], atoms) if "symmetry" in file else None,
             magnetic=bool(file.attrs["magnetic"]) if "magnetic" in file.attrs else None,

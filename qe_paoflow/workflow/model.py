@@ -19,6 +19,7 @@ from qe_paoflow.building.search import INTERPOLATOR_GOAL, best_interpolator, bes
 from qe_paoflow.data.save import SaveFolder
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError, notify
+from qe_paoflow.model.hoppings import trim_hoppings
 from qe_paoflow.model.tight_binding import Interpolator, Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.workflow.orbitals import shell_library, with_sites
@@ -56,7 +57,7 @@ def construct(projections: Projections, settings: ModelSettings, team: Team = AL
             f"ecutwfc is the limit: pw.x's own bands are rough in k by about {1e3 * bases.roughness:.0f} meV, as plane "
             "waves cross the cutoff. Raise it."
         )
-    return model, bases.first.basis.size
+    return trim_hoppings(model, projections.run.bands), bases.first.basis.size
 
 
 def make_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Interpolator:

@@ -1,6 +1,7 @@
 """A model in the files of Wannier90, which most tight-binding codes read."""
 
 import os
+import shutil
 from collections.abc import Iterable, Iterator
 from itertools import count, product
 from pathlib import Path
@@ -8,15 +9,16 @@ from pathlib import Path
 import numpy as np
 
 from qe_paoflow.data.run import Grid
-from qe_paoflow.errors import notify
+from qe_paoflow.errors import InputError, notify
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.units import BOHR
 from qe_paoflow.version import __version__
 from qe_paoflow.writers.fortran import fixed, joined, side_by_side
-from qe_paoflow.writers.hr_dat import hr_dat
+from qe_paoflow.writers.hr_dat import hr_bytes, hr_dat
 from qe_paoflow.writers.staging import Staging
 from qe_paoflow.writers.tb_dat import tb_dat
 
+ANNOUNCED = 10**8  # bytes: the size of a larger file is said before it is written
 CREDIT = f"written by qe-paoflow {__version__}"
 
 
@@ -71,6 +73,17 @@ def wannier_files(model: Model, tb: bool = False, hr: bool = True) -> Iterator[t
         yield f"{tag}_centres.xyz", [centres_xyz(model).encode()]
         yield f"{tag}.win", [win(model, spin).encode()]
     yield "_orbitals.txt", [orbital_list(model).encode()]
+
+
+def announce_hr(model: Model, stem: str, cure: str) -> None:
+    """Say the size of a large _hr.dat, or refuse one that the disk cannot take."""
+    if (size := hr_bytes(model.hoppings)) < ANNOUNCED:
+        return
+    names = " and ".join(f"{stem}{tag}_hr.dat" for tag in spin_tags(model.spin.channels))
+    folder = os.path.dirname(stem) or "."
+    if os.path.isdir(folder) and 0 < (free := shutil.disk_usage(folder).free) < size:
+        raise InputError(names, f"{size / 1e9:.2f} GB are needed, and the disk has {free / 1e9:.2f} GB free", cure)
+    notify(f"{names} will take {size / 1e9:.2f} GB, since the format lists every zero. {cure}.")
 
 
 def set_stale_files_aside(files: Staging, stem: str, model: Model) -> None:
