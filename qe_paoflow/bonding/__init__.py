@@ -1,0 +1,1 @@
+"""Chemical bonding: Hamilton and overlap populations, bond orders, charges and band centres."""
