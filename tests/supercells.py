@@ -35,18 +35,21 @@ def repeated_model(model, matrix):
     cells, atoms = cells_within(matrix), len(model.structure.kinds)
     index = {tuple(cell): n for n, cell in enumerate(cells)}
 
-    def enlarged(source):
-        size, blocks = len(source.orbitals), {}
-        for r, vector in enumerate(source.matrices.vectors):
+    def enlarged_sum(series):
+        size, blocks = series.shape[-1], {}
+        for r, vector in enumerate(series.vectors):
             for n, cell in enumerate(cells):
                 outer = np.floor((cell + vector) @ np.linalg.inv(matrix) + 1e-9).astype(int)
                 shape = (model.spin.channels, len(cells), size, len(cells), size)
                 block = blocks.setdefault(tuple(outer), np.zeros(shape, complex))
-                block[:, n, :, index[tuple(cell + vector - outer @ matrix)]] = source.matrices.terms[:, r]
+                block[:, n, :, index[tuple(cell + vector - outer @ matrix)]] = series.terms[:, r]
         terms = np.stack(list(blocks.values()), axis=1).reshape(model.spin.channels, len(blocks), len(cells) * size, -1)
-        orbitals = tuple(replace(o, atom=o.atom + n * atoms) for n in range(len(cells)) for o in source.orbitals)
-        return replace(source, orbitals=orbitals, matrices=LatticeSum(np.array(list(blocks)), terms))
+        return LatticeSum(np.array(list(blocks)), terms)
 
-    return replace(
-        enlarged(model), structure=repeated(model.structure, matrix), interpolator=enlarged(model.interpolator)
-    )
+    def enlarged(source):
+        orbitals = tuple(replace(o, atom=o.atom + n * atoms) for n in range(len(cells)) for o in source.orbitals)
+        character = source.character and enlarged_sum(source.character)
+        return replace(source, orbitals=orbitals, matrices=enlarged_sum(source.matrices), character=character)
+
+    structure = repeated(model.structure, matrix)
+    return replace(enlarged(model), structure=structure, interpolator=enlarged(model.interpolator), symmetry=None)

@@ -1,0 +1,89 @@
+"""The web page in a real browser, and the table in pandas."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+pytestmark = pytest.mark.extras
+LABEL = "<img src=x onerror=\"document.title='ran'\"> #1 </script>"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from selenium import webdriver
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium")
+    quiet = "disable-gpu disable-quic no-first-run disable-background-networking disable-component-update disable-sync"
+    root = hasattr(os, "geteuid") and os.geteuid() == 0
+    for flag in ["headless", "window-size=1100,800", *quiet.split(), *["no-sandbox"] * root]:
+        options.add_argument(f"--{flag}")
+    with webdriver.Chrome(options, webdriver.ChromeService(shutil.which("chromedriver"))) as driver:
+        yield driver
+
+
+def wait_for(browser, condition):
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    script = f"const chart = document.getElementById('chart'); return {condition}"
+    return WebDriverWait(browser, 30, 0.05).until(lambda _: browser.execute_script(script))
+
+
+def opened(browser, name):
+    browser.get(Path(name).resolve().as_uri())
+    wait_for(browser, "chart.querySelector('.nsewdrag')")
+    assert [entry for entry in browser.get_log("browser") if entry["level"] == "SEVERE"] == []
+    assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
+    return browser.find_element("css selector", ".nsewdrag")
+
+
+def test_hover_zoom_and_switches(browser, stored, command):
+    from selenium.webdriver import ActionChains
+
+    selections = "--select", "Si: s", "--select", f"Si: p as {LABEL}"
+    command(
+        "bands", stored("si"), "--points", 60, *selections, "--emin", -4, "--emax", 4, "--plot", "si.html"
+    ).succeeded()
+    area = opened(browser, "si.html")
+    entries = browser.find_elements("css selector", ".legendtext")
+    assert [entry.text for entry in entries] == ["Si: s", LABEL] and browser.title == "qe-paoflow"
+    assert "does not hold" in browser.find_element("id", "chart").text
+
+    # The valence top: at Γ, which is the left edge, and halfway up.
+    ActionChains(browser).move_to_element_with_offset(area, 2 - area.rect["width"] / 2, 0).perform()
+    hover = wait_for(browser, "chart.querySelector('.hovertext')?.textContent")
+    assert all(text in hover for text in ("E-EF (eV): 0", "k1: 0", "weight: Si: s: 0", f"{LABEL}: 1"))
+
+    ActionChains(browser).move_to_element(area).click_and_hold().move_by_offset(60, 40).move_by_offset(
+        60, 40
+    ).release().perform()
+    wait_for(browser, "chart.layout.yaxis.range[1] < 0.1")
+
+    ActionChains(browser).move_to_element(entries[0]).click().perform()
+    wait_for(browser, "chart.data.some(trace => trace.name == 'Si: s' && trace.visible == 'legendonly')")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "shapes"),
+    [
+        ("plot out/fe_fixed_moment.save -o", ".scatterlayer .js-fill"),
+        ("dos fe_soc --layers --grid 3 3 3 --plot", ".heatmaplayer image"),
+        ("bands fe_soc --spin z --points 30 --plot", ".colorbar"),
+    ],
+)
+def test_each_kind_of_picture_is_drawn(arguments, shapes, browser, stored, case, command):
+    case("fe_fixed_moment"), stored("fe_soc")
+    command(*arguments.split(), "page.html").succeeded()
+    opened(browser, "page.html")
+    wait_for(browser, f"chart.querySelector('{shapes}')")
+
+
+@pytest.mark.parametrize(("name", "separator"), [("dos.csv", ","), ("dos.dat", "\t")])
+def test_pandas_reads_the_table(name, separator, stored, drawn):
+    import pandas
+
+    drawn("dos", stored("si"), "--grid", 2, 2, 2, "--select", f"s as {LABEL}", "--select", "p as 1,=2", "--data", name)
+    frame = pandas.read_csv(name, sep=separator, comment="#")
+    assert list(frame) == ["E-EF (eV)", "DOS", f"PDOS: {LABEL}", "PDOS: 1,=2", "veiled"] and frame.notna().all().all()

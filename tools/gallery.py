@@ -1,0 +1,119 @@
+#!/usr/bin/env python3
+"""Remake the pictures of docs/gallery.md, by running its commands, and docs/images/silicon.png.
+
+It needs pw.x and ld1.x with their packaged pseudopotentials, and about five minutes on one core. The runs stay in
+the work folder and are used again.
+"""
+
+import argparse
+import re
+import shlex
+import shutil
+import subprocess
+from math import sqrt
+from pathlib import Path
+
+import pseudos
+from espresso import COLD, QE_PAOFLOW, System, run, run_pw
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA, IMAGES = ROOT / "reference_data", ROOT / "docs/images"
+HEAVY = {
+    "Sb": (51, "[Kr] 4d10 5s2 5p3 5d-1", [("5S", 2, 2.5), ("5P", 3, 2.6), ("5D", -1, 2.6)]),
+    "Bi": (83, "[Xe] 4f14 5d10 6s2 6p3 6d-1", [("6S", 2, 2.5), ("6P", 3, 2.7), ("6D", -1, 2.7)]),
+}
+LINE = "K_POINTS tpiba_b\n3\n-0.6666667 0 0 150 ! -K\n0 0 0 150 ! G\n0.6666667 0 0 1 ! K\n"
+HEAVY_FILES = {element: f"{element}.rel-us.UPF" for element in HEAVY}
+
+
+def silicon_slab() -> System:
+    """Four bilayers of Si(111), with hydrogen under them and the top bare."""
+    bond, height, atoms = 10.2 * sqrt(3) / 4, 38.0, [("H", 0, 0.0)]
+    for bilayer in range(4):
+        z = 2.85 + bilayer * 4 * bond / 3
+        atoms += [("Si", bilayer % 3, z), ("Si", (bilayer + 1) % 3, z + bond / 3)]
+    lines = [f"{label} {n / 3:.10f} {2 * n / 3 % 1:.10f} {0.1 + z / height:.10f}" for label, n, z in atoms]
+    a = 10.2 / sqrt(2)
+    settings = f"ibrav=4, celldm(1)={a:.8f}, celldm(3)={height / a:.8f}, ecutwfc=12, nbnd=36, {COLD}"
+    species = {"Si": "Si.nc.UPF", "H": "H.nc.UPF"}
+    return System("slab", settings, species, "; ".join(lines), "9 9 1 0 0 0", electrons="conv_thr=1d-6")
+
+
+def silicon_supercell(name: str, first: str | None) -> System:
+    """2x2x2 primitive cells, with the first atom replaced or missing."""
+    sites = [[(n + s) / 2 for n in (i, j, k)] for i in (0, 1) for j in (0, 1) for k in (0, 1) for s in (0, 0.25)]
+    labels = [first, *["Si"] * 15]
+    lines = [f"{label} {x} {y} {z}" for label, (x, y, z) in zip(labels, sites, strict=True) if label]
+    species = {label: f"{label}.nc.UPF" for label in ("Si", first) if label}
+    settings = f"ibrav=2, celldm(1)=20.4, ecutwfc=10, nbnd=64, {COLD}"
+    return System(name, settings, species, "; ".join(lines), "4 4 4 0 0 0", electrons="conv_thr=1d-7")
+
+
+SYSTEMS = [
+    silicon_supercell("vacancy", None),
+    System(
+        "tio",
+        f"ibrav=2, celldm(1)=7.9, ecutwfc=25, ecutrho=200, nbnd=22, {COLD}",
+        {"Ti": "Ti.pz-sp-van_ak.UPF", "O": "O.pz-rrkjus.UPF"},
+        "Ti 0 0 0; O 0.5 0.5 0.5",
+        "8 8 8 0 0 0",
+        electrons="conv_thr=1d-7",
+    ),
+    System(
+        "bisb",
+        "ibrav=4, celldm(1)=8.0, celldm(3)=2.8, ecutwfc=12, ecutrho=60, nbnd=28, noncolin=.true., lspinorb=.true.",
+        HEAVY_FILES,
+        "Bi 0.3333333333 0.6666666667 0.57; Sb 0.6666666667 0.3333333333 0.43",
+        "9 9 1 0 0 0",
+        electrons="conv_thr=1d-7",
+    ),
+    silicon_slab(),
+]
+
+
+def prepare(system: System, work: Path) -> None:
+    """Run pw.x unless that is done, and build the model."""
+    if not (work / "out" / f"{system.name}.save/data-file-schema.xml").exists():
+        if system.species == HEAVY_FILES:
+            pseudos.ATOMS.update(HEAVY)
+            for file in HEAVY_FILES.values():
+                run("ld1.x", pseudos.ld1_input(file.removesuffix(".UPF")), work / "ld1", "ld1")
+                text = (work / "ld1" / file).read_text()  # pw.x cannot read the longest lines that ld1.x writes
+                text = re.sub(r"^[-+\d.eE ]{200,}$", lambda line: pseudos.in_fours(line[0]), text, flags=re.MULTILINE)
+                (work / "ld1" / file).write_text(text)
+        run_pw(system.text(), work, system.name, [DATA / "pseudo", work / "ld1"])
+    if not (work / f"{system.name}_model.h5").exists():
+        run(
+            QE_PAOFLOW,
+            f"&PROJWFC prefix='{system.name}', outdir='out' /\n&PAOFLOW window=3 /\n",
+            work,
+            f"{system.name}.proj",
+        )
+
+
+def commands() -> list[list[str]]:
+    """The arguments of each command in the gallery that draws bands or a DOS."""
+    text = (ROOT / "docs/gallery.md").read_text().replace("\\\n", "")
+    return [shlex.split(line) for line in re.findall(r"^qe-paoflow ((?:plot|bands|dos) .*)", text, re.MULTILINE)]
+
+
+def draw(arguments: list[str], work: Path) -> None:
+    subprocess.run([*QE_PAOFLOW, *arguments], cwd=work, check=True)
+    shutil.copy(work / next(word for word in arguments if word.endswith(".png")), IMAGES)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", type=Path, help="a folder for the runs")
+    work = parser.parse_args().work
+    shutil.copytree(DATA / "si/out", work / "out", dirs_exist_ok=True)
+    shutil.copy(DATA / "pseudo/Si.nc.UPF", work / "out/si.save")
+    (work / "line.in").write_text(LINE)
+    for system in SYSTEMS:
+        prepare(system, work)
+    for arguments in [["plot", "out/si.save", "-o", "silicon.png", "--dpi", "150"], *commands()]:
+        draw(arguments, work)
+
+
+if __name__ == "__main__":
+    main()
