@@ -30,6 +30,12 @@ def repeated(structure, matrix):
     return replace(structure, cell=matrix @ structure.cell, positions=positions, kinds=kinds)
 
 
+def trusted(model):
+    """The reference grids are coarse. With no estimate of the error, their bands are drawn all the same."""
+    accuracy = replace(model.interpolator.accuracy, estimate=None)
+    return replace(model, interpolator=replace(model.interpolator, accuracy=accuracy))
+
+
 def repeated_model(model, matrix):
     """The same crystal and hoppings, described with a larger cell."""
     cells, atoms = cells_within(matrix), len(model.structure.kinds)

@@ -1,7 +1,7 @@
 #!/usr/bin/env python3
 """Remake the table of docs/unfolding.md: the two routes against each other, and the plane waves' against BandUPpy.
 
-It needs pw.x and the BandUPpy of tests/extras.txt, and about three minutes on one core. The runs stay in the work folder.
+It needs pw.x, the BandUPpy of tests/extras.txt, and about three minutes on one core. The runs stay in the folder.
 """
 
 import argparse

@@ -68,6 +68,7 @@ def band_structure(
     unfold: bool | ArrayLike = False,
     compare: FilePath | None = None,
     plain: bool = False,
+    nbands: int | None = None,
     window: float = 4.0,
     progress: Progress = silent,
 ) -> BandStructure:
@@ -97,6 +98,8 @@ def band_structure(
         The save folder or XML file of a band run, to draw over a model.
     plain : bool
         Use a model's H(R), and not its interpolator.
+    nbands : int, optional
+        Compute only this many of a model's bands, around its Fermi level. That is quicker for a large one.
     window : float
         For projections, the eV above the band edge that are wanted.
     progress : function, optional
@@ -113,8 +116,9 @@ def band_structure(
     require_flag("plain", plain)
     require_number("window", window, "Give a positive energy in eV", 0, 100.001)
     require(callable(progress), "progress", progress, "Give a function of one number")
-    request = BandRequest(path, points, colouring, plain, None, matrix, window, progress)
-    require(isinstance(source, Model) or compare is None, "compare", compare, "It needs a model")
+    request = BandRequest(path, points, colouring, plain, None, matrix, window, progress, nbands)
+    for name, value in ("compare", compare), ("nbands", nbands):
+        require(isinstance(source, Model) or value is None, name, value, "It needs a model")
     if isinstance(source, str | os.PathLike) and matrix is not None:
         if not (by or colouring.texts or spin):
             save = read_save_folder(as_path("source", source))

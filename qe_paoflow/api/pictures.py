@@ -116,6 +116,7 @@ def plot_dos(
     width: float | None = None,
     step: float = 0.01,
     plain: bool = False,
+    nbands: int | None = None,
     emin: float | None = None,
     emax: float | None = None,
     labels: Sequence[str] | None = None,
@@ -128,7 +129,7 @@ def plot_dos(
     Parameters
     ----------
     source : Model or Projections, or a list of them
-    by, select, axes
+    by, select, axes, nbands
         As for `band_structure`.
     layers : bool
         Draw a map of the PDOS of each layer of a slab.
@@ -144,7 +145,7 @@ def plot_dos(
     canvas = Canvas(ax, output, data, look)
     require_flag("layers", layers)
     require_flag("plain", plain)
-    request = DosRequest(Colouring(by, select, axes), layers, grid, width, step, plain)
+    request = DosRequest(Colouring(by, select, axes), layers, grid, width, step, plain, nbands=nbands)
     return canvas.draw(dos_chart(densities(listed(source), request)[0], labels, emin, emax))
 
 

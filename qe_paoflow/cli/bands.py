@@ -10,6 +10,7 @@ from qe_paoflow.cli.options import GROUPINGS, Parser, band_options, model_file, 
 def main(arguments: Sequence[str]) -> None:
     parser = Parser("bands", __doc__)
     parser.add_model()
+    parser.add_nbands()
     parser.add_path()
     parser.add_argument("--compare", type=Path, metavar="RUN", help="the save folder or XML file of a pw.x band run")
     parser.add_argument(
@@ -31,7 +32,12 @@ def main(arguments: Sequence[str]) -> None:
     stem, files = output_stem(options), [options.model, *options.others]
     outputs = Outputs(options, options.plot or f"{stem}.{'bands' if options.unfold is None else 'unfolded'}.png")
     labels, models = run_labels(options, files), [load_model(file) for file in files]
-    given = {"plain": options.plain, "compare": options.compare, "progress": Progress("bands")}
+    given = {
+        "plain": options.plain,
+        "compare": options.compare,
+        "nbands": options.nbands,
+        "progress": Progress("bands"),
+    }
     results = band_structures(models, **band_options(options), **given)
     model, source = models[0], models[0] if options.plain else models[0].interpolator
     say(bands_report(model, options.plain) + folding_report(results[0]))

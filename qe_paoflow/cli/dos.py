@@ -14,6 +14,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("--grid", type=count, nargs=3, metavar="N", help="default: k-points 0.08/Å apart")
     parser.add_argument("--width", type=energy, default=0.1, help="of the Gaussians, in eV (default: 0.1)")
     parser.add_argument("--step", type=energy, default=0.01, help="between energies, in eV (default: 0.01)")
+    parser.add_nbands()
     parser.add_pdos()
     parser.add_content(model_file, "MODEL")
     parser.add_look()
@@ -33,7 +34,9 @@ def main(arguments: Sequence[str]) -> None:
     outputs, labels = Outputs(options, options.plot or f"{stem}.dos.png"), run_labels(options, files)
     models, colouring = [load_model(file) for file in files], Colouring(options.by, options.select, options.axes)
     sampling = options.grid, options.width, options.step, options.plain
-    results, dos = densities(models, DosRequest(colouring, options.layers, *sampling, progress=Progress("DOS")), True)
+    results, dos = densities(
+        models, DosRequest(colouring, options.layers, *sampling, Progress("DOS"), options.nbands), True
+    )
     model, source = models[0], models[0] if options.plain else models[0].interpolator
     say(bands_report(model, options.plain))
     say(f"Grid: {'x'.join(map(str, dense_grid(model, options.grid)))}\n")

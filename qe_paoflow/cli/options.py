@@ -56,6 +56,10 @@ class Parser(argparse.ArgumentParser):
         unfold = "unfold a supercell; optionally give 3 or 9 numbers M, supercell vectors = M times primitive vectors"
         self.add_argument("--unfold", nargs="*", metavar="M", action=Matrix, help=unfold)
 
+    def add_nbands(self) -> None:
+        few = "compute only this many bands around the Fermi level, which is quicker for a large model"
+        self.add_argument("--nbands", type=positive(int, 10**9), metavar="N", help=few)
+
     def add_pdos(self, by: str | None = "shell") -> None:
         self.add_argument("--by", choices=GROUPINGS, default=by, help="how to sum the orbitals (default: shell)")
         self.add_argument("--layers", action="store_true", help="draw the PDOS as a map of a slab's layers")

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from qe_paoflow.arguments import require_integer
 from qe_paoflow.basis.shells import Orbital
+from qe_paoflow.batches import workers
 from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.model.lattice_sum import Samples
+from qe_paoflow.model.near_fermi import near_fermi
 from qe_paoflow.model.spectra import LEFT_OVER, Validity
-from qe_paoflow.model.tight_binding import BandSource, chunks
+from qe_paoflow.model.tight_binding import BandSource, Model, chunks
 from qe_paoflow.model.window import PROBES
 from qe_paoflow.selection.groups import Groups
 
@@ -22,6 +25,13 @@ NOTABLE = 0.1  # a weight that is left over is shown once some state has this mu
 
 def silent(fraction: float) -> None:
     """Progress that nobody sees."""
+
+
+def band_source(model: Model, plain: bool, nbands: int | None) -> BandSource:
+    if nbands is None:
+        return model if plain else model.interpolator
+    require_integer("nbands", nbands, "Give a positive number of bands", 1)
+    return near_fermi(model, nbands, plain)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +57,8 @@ class AtomicPart:
 
 
 def in_chunks(source: BandSource, k: Real, progress: Progress) -> Iterator[Real]:
-    parts = chunks(source.matrices, k)
+    """Parts that fit the memory, with a share of each for every thread."""
+    parts = np.array_split(k, -(-len(chunks(source.matrices, k)) // workers(1e9)))
     for done, part in enumerate(parts, 1):
         yield part
         progress(done / len(parts))

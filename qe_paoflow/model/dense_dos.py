@@ -7,12 +7,14 @@ import numpy as np
 
 from qe_paoflow import limits
 from qe_paoflow.arguments import require, require_flag, require_integer, require_number, require_type
+from qe_paoflow.batches import eigh
 from qe_paoflow.data.arrays import Complex, Real
 from qe_paoflow.data.run import Grid
 from qe_paoflow.dos.smearing import Dos, EnergyGrid, with_total
-from qe_paoflow.errors import notify
+from qe_paoflow.errors import InputError, notify
 from qe_paoflow.model.character import Progress, in_chunks, silent
 from qe_paoflow.model.lattice_sum import LatticeSum
+from qe_paoflow.model.near_fermi import NearFermi
 from qe_paoflow.model.tight_binding import CHUNK, BandSource, Model
 from qe_paoflow.model.validity import sampling_warning
 from qe_paoflow.model.window import PROBES
@@ -20,6 +22,7 @@ from qe_paoflow.units import BOHR
 
 SPACING = 0.08  # 1/Å between the k-points of the default grid
 SLACK = 2.0  # eV: no band is expected this far beyond those that a few k-points show
+MANY_ORBITALS = 200  # the bands of a larger model are flat, and two k-points show their range
 STATES = 128  # that are broadened at once
 
 
@@ -81,34 +84,41 @@ def weighted_dos(
     require_number("width", width, "Give a positive width in eV", 1e-9, 1e3)
     require_number("step", step, "Give a positive step in eV", 1e-9, 1e3)
     series = source.matrices if isinstance(source.matrices, LatticeSum) else model.hoppings
-    probed, margin = source.eigenvalues([[0, 0, 0], *PROBES]), SLACK + 5 * width
+    probes = np.array([[0, 0, 0], [0.5, 0.5, 0.5], *PROBES[: 48 * (len(source.orbitals) < MANY_ORBITALS)]])
+    probed, margin = source.eigenvalues(np.unique(probes * (np.array(shape) > 1), axis=0)), SLACK + 5 * width
     lowest, top = float(probed.min()), min(source.accuracy.trusted, float(probed.max()) + margin)
     count = int((max(top - lowest, 0) + margin) / step) + 2
     limits.require_at_most(count, limits.ENERGY_POINTS, "energy points", "step", "Use a larger one")
     energies, columns = EnergyGrid((np.floor(top / step) - count + 1) * step, step, count), np.zeros(())
-    for k, share, matrices in grid_blocks(source, series, shape, not model.spin.spinors, progress):
-        values, vectors = np.linalg.eigh(matrices)
-        pairs = zip(source.transform.energies(values), weigh(vectors, k), strict=True)
+    complete = np.ones(count, bool)
+    for k, share, levels, vectors in grid_blocks(source, series, shape, not model.spin.spinors, progress):
+        if isinstance(source, NearFermi):
+            low, high = source.complete(levels)
+            complete &= (energies.points > low + 2 * width) & (energies.points < high - 2 * width)
+        pairs = zip(levels, weigh(vectors, k), strict=True)
         block = [binned(e.ravel(), with_total(w).reshape(e.size, -1), energies, width) for e, w in pairs]
         columns = columns + model.spin.degeneracy * share * np.array(block)[:, None]
-    start = int(columns.any(axis=(0, 1, 2)).argmax())
-    return Dos(energies.points[start:], columns[..., start:])
+    complete[: columns.any(axis=(0, 1, 2)).argmax()] = False
+    if complete.sum() < 2 and isinstance(source, NearFermi):
+        raise InputError("nbands", "there is no energy at which these few bands are all that there are", "Raise it")
+    return Dos(energies.points[complete], columns[..., complete])
 
 
 def grid_blocks(
     source: BandSource, series: LatticeSum, shape: tuple[int, ...], time_reversal: bool, progress: Progress
-) -> Iterator[tuple[Real, float, Complex]]:
-    """Some of the grid's points [k, 3], the share of the zone that each stands for, and the matrices there."""
+) -> Iterator[tuple[Real, float, Real, Complex]]:
+    """Some of the grid's points [k, 3], the share of the zone that each stands for, and their eigenstates."""
     planes, plane = shape[0] // 2 + 1 if time_reversal else shape[0], Grid((1, *shape[1:])).points
     for n in range(planes):
         twice = time_reversal and 0 < 2 * n < shape[0]  # the plane -n is the same
         k, share = plane + np.array([n / shape[0], 0, 0]), (1 + twice) / prod(shape)
-        if len(k) * len(source.orbitals) ** 2 <= CHUNK:
-            yield k, share, series.on_plane(n / shape[0], shape[1:])
+        if len(k) * len(source.orbitals) ** 2 <= CHUNK and len(k) > 1 and not isinstance(source, NearFermi):
+            values, vectors = eigh(series.on_plane(n / shape[0], shape[1:]))
+            yield k, share, source.transform.energies(values), vectors
             progress((n + 1) / planes)
         else:
             for part in in_chunks(source, k, lambda done, n=n: progress((n + done) / planes)):  # type: ignore[misc]
-                yield part, share, series.at(part)
+                yield part, share, *source.eigenstates(part)
 
 
 def binned(energies: Real, columns: Real, grid: EnergyGrid, width: float) -> Real:

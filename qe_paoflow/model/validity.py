@@ -6,6 +6,7 @@ import numpy as np
 
 from qe_paoflow.data.arrays import Boolean, Real
 from qe_paoflow.data.run import Run
+from qe_paoflow.errors import InputError
 from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.spectra import Validity
 from qe_paoflow.model.tight_binding import BandSource, Model
@@ -60,6 +61,16 @@ def model_validity(model: Model, plain: bool, k: Real) -> Validity:
         warnings.append(sampling_warning(axes))
     levels, reason = band_edges(model, plain).fermi_levels, "the model does not hold here"
     return Validity(levels, accuracy.trusted + 1, accuracy.trusted, reason, accuracy.lowest, tuple(warnings))
+
+
+def narrowed(validity: Validity, low: float, high: float) -> Validity:
+    """To the range in which no band is missing, when only those near the Fermi level were computed."""
+    if not low < high:
+        raise InputError("nbands", "there is no energy at which these few bands are all that there are", "Raise it")
+    if low <= validity.lowest and high >= validity.highest:
+        return validity
+    low, high, top = max(low, validity.lowest), min(high, validity.highest), min(validity.top, high + 0.5)
+    return replace(validity, lowest=low, highest=high, top=top, reason="bands are missing here")
 
 
 def run_validity(run: Run, window: float) -> Validity:

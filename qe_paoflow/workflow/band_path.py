@@ -39,6 +39,7 @@ class BandRequest:
     unfold: Any = None  # True, or a matrix
     window: float = 4.0
     progress: Progress = silent
+    nbands: int | None = None
 
 
 def matching_run(path: Path, model: Model) -> Bands:

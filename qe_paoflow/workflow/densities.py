@@ -14,11 +14,11 @@ from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import SpinMode
 from qe_paoflow.dos.smearing import Dos, energy_grid, with_total
 from qe_paoflow.errors import InputError, notify
-from qe_paoflow.model.character import NOTABLE, AtomicPart, Progress, in_chunks, silent
+from qe_paoflow.model.character import NOTABLE, AtomicPart, Progress, band_source, in_chunks, silent
 from qe_paoflow.model.dense_dos import binned, dense_grid, weighted_dos
 from qe_paoflow.model.spectra import LEFT_OVER, Density, Validity
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.model.validity import model_validity, run_validity
+from qe_paoflow.model.validity import model_validity, narrowed, run_validity
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.spin import uncoupled
 from qe_paoflow.projection.spin_swaps import without_spin_swaps
@@ -26,6 +26,7 @@ from qe_paoflow.selection.groups import MOST_GROUPS, Colouring, Groups, make_gro
 from qe_paoflow.selection.spins import in_pairs, magnetisation_axes, pair_moments
 from qe_paoflow.selection.weights import averaged_over_symmetry, wannier_orbitals
 
+WINDOW = 4.0  # eV above the band edge, where the picture of a run ends
 Sides = tuple[str, str] | None
 
 
@@ -39,8 +40,8 @@ class DosRequest:
     width: float | None = None
     step: float = 0.01
     plain: bool = False
-    window: float = 4.0
     progress: Progress = silent
+    nbands: int | None = None
 
     def __post_init__(self) -> None:
         require_number("width", 0.1 if self.width is None else self.width, "Give a positive width in eV", 1e-9, 1e3)
@@ -80,15 +81,16 @@ def as_density(
 
 def model_density(model: Model, request: DosRequest, each_orbital: bool = False) -> tuple[Density, Dos]:
     """Also the total DOS, with that of each orbital if it is asked for."""
-    source, shape = model if request.plain else model.interpolator, dense_grid(model, request.grid)
+    source, shape = band_source(model, request.plain, request.nbands), dense_grid(model, request.grid)
     atomic, moments, own = AtomicPart(source), None, len(source.orbitals) * each_orbital
     validity = model_validity(
         model, request.plain, np.diag(1 / np.array(shape)) if max(shape) > 1 else np.zeros((0, 3))
     )
     if model.spin.spinors and model.magnetic is not False and model.grid and in_pairs(atomic.orbitals):
         moments = np.zeros((len(atomic.orbitals) // 2, 3))
-        for k in in_chunks(source, model.grid.points, silent):
-            levels, vectors = source.eigenstates(k)
+        whole = band_source(model, request.plain, None)  # the moments need every occupied state
+        for k in in_chunks(whole, model.grid.points, silent):
+            levels, vectors = whole.eigenstates(k)
             moments += pair_moments(atomic.of(k, vectors), (levels < validity.zero + 1e-3) / model.grid.size)
     groups, sides = dos_groups(request, atomic.orbitals, model.structure, model.spin, moments)
 
@@ -98,6 +100,8 @@ def model_density(model: Model, request: DosRequest, each_orbital: bool = False)
     dos = weighted_dos(model, source, shape, request.width or 0.1, request.step, weigh, request.progress)
     for warning in validity.warnings:
         notify(warning)
+    if request.nbands is not None:
+        validity = narrowed(validity, *dos.energies[[0, -1]].tolist())
     validity = replace(validity, top=max(float(dos.energies[-1]), validity.zero))
     columns = np.delete(dos.columns[:, 0], np.s_[1 : 1 + own], axis=1)
     density = as_density(dos.energies, columns, groups, sides, validity, request.layers)
@@ -109,11 +113,12 @@ def run_density(projections: Projections, request: DosRequest, validity: Validit
     if (mapping := find_grid(projections.run)) is None:
         raise InputError("pdos", "a band path gives no PDOS", "Leave it out, or use a run on a uniform grid")
     require(request.grid is None, "grid", request.grid, "Only a model has a grid to choose: build one, or leave it out")
+    require(request.nbands is None, "nbands", request.nbands, "It needs a model")
     projections = without_spin_swaps(projections)
     run, bands, moments = projections.run, projections.run.bands, None
     (b, basis), validity = (
         uncoupled(projections.coefficients, projections.basis),
-        validity or run_validity(run, request.window),
+        validity or run_validity(run, WINDOW),
     )
     if run.magnetic:
         moments = averaged_over_symmetry(b, basis, run, lambda c, k: pair_moments(c, bands.charges))

@@ -7,11 +7,12 @@ import numpy as np
 from qe_paoflow.basis.geometry import vacuum_axes
 from qe_paoflow.basis.path import BandPath, crossings, level_columns, located
 from qe_paoflow.errors import InputError, notify
-from qe_paoflow.model.character import AtomicPart, band_colours, weighted_bands
+from qe_paoflow.model.character import AtomicPart, band_colours, band_source, weighted_bands
 from qe_paoflow.model.lattice_sum import Samples
+from qe_paoflow.model.near_fermi import NearFermi
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.model.validity import doubtful_points, model_validity
+from qe_paoflow.model.validity import doubtful_points, model_validity, narrowed
 from qe_paoflow.selection.groups import Groups, make_groups
 from qe_paoflow.unfolding.orbitals import unfolded_model
 from qe_paoflow.unfolding.path import covered, primitive_path
@@ -28,7 +29,7 @@ def usual_path(model: Model, request: BandRequest) -> BandPath | None:
 
 
 def model_bands(model: Model, request: BandRequest) -> BandStructure:
-    atomic = AtomicPart(model if request.plain else model.interpolator)
+    atomic = AtomicPart(band_source(model, request.plain, request.nbands))
     groups = make_groups(request.colouring, atomic.orbitals, model.structure, model.spin)
     if (folding := wanted_folding(request, model.structure)) is not None:
         bands = unfolded(model, atomic, groups, folding, request)
@@ -38,6 +39,8 @@ def model_bands(model: Model, request: BandRequest) -> BandStructure:
         bands = replace(at_places(model, atomic, groups, level_columns(np.zeros((1, 3))), request), separate=True)
     else:
         bands = along(model, atomic, groups, path, request)
+    if isinstance(few := atomic.source, NearFermi):
+        bands = replace(bands, validity=narrowed(bands.validity, *few.complete(bands.energies)))
     for warning in bands.validity.warnings:
         notify(warning)
     return bands

@@ -11,7 +11,7 @@ from drawings import curves, legend, table, texts, veils
 from matplotlib.collections import LineCollection, QuadMesh
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
-from supercells import repeated_model
+from supercells import repeated_model, trusted
 
 from qe_paoflow import InputError
 from qe_paoflow.api.bands import band_path, band_structure, write_bands
@@ -50,7 +50,9 @@ def test_spin_colours_of_a_magnet_along_x(drawn, stored, model):
     iron = model("fe_noncollinear")
     x, z = (band_structure(iron, [[0.1, 0.2, 0.3]], spin=axis).polarisation[0, 0, :8] for axis in "xz")
     assert np.abs(x).min() > 0.99 and np.abs(z).max() < 0.02 and x[0] > 0
-    figure = drawn("bands", stored("fe_soc"), "--spin", "z", "--select", "Fe: d", "--points", 30)
+    figure = drawn(
+        "bands", stored("fe_soc", trusted(model("fe_soc"))), "--spin", "z", "--select", "Fe: d", "--points", 30
+    )
     (lines,) = (c for c in figure.axes[0].collections if isinstance(c, LineCollection))
     assert lines.get_clim() == (-1, 1) and lines.get_array().min() < -0.9 and lines.get_array().max() > 0.9
     assert figure.axes[1].get_ylabel() == r"$\langle\sigma_z\rangle$ on Fe: d"
@@ -101,8 +103,10 @@ def test_the_look(drawn, stored):
     assert to_hex(Figure().get_facecolor()) == "#ffffff"
 
 
-def test_the_table_is_what_is_drawn(drawn, stored):
-    ax = drawn("bands", stored("fe_lsda"), "--points", 30, "--emin", -3, "--data", "bands.dat").axes[0]
+def test_the_table_is_what_is_drawn(drawn, stored, model):
+    ax = drawn(
+        "bands", stored("fe", trusted(model("fe_lsda"))), "--points", 30, "--emin", -3, "--data", "bands.dat"
+    ).axes[0]
     points, data = np.concatenate([line.get_xydata() for line in curves(ax)]), table("bands.dat")
     listed = np.column_stack([data["distance (1/bohr)"], data["E-EF (eV)"]])
     np.testing.assert_allclose(listed, points[np.isfinite(points).all(axis=1)], atol=1e-6)
@@ -170,3 +174,15 @@ def test_slips_in_python(given, model, case):
             draw(model("si"), **given, **cheap)
         with pytest.raises(InputError, match="build_hamiltonian"):
             draw("si_model.h5")
+
+
+def test_a_few_bands_near_the_fermi_level_are_veiled_where_others_are_missing(drawn, stored, model):
+    stored("large", repeated_model(model("si"), np.diag([2, 1, 1])))
+    few, whole = (drawn("bands", "large", "--points", 8, *more).axes[0] for more in (["--nbands", 8], []))
+    deepest = [line.get_ydata() for line in curves(whole)][4]
+    np.testing.assert_allclose(curves(few)[0].get_ydata(), deepest, atol=1e-5)
+    assert veils(few)[-1].y1 == pytest.approx(np.nanmax(deepest), abs=0.01)
+    few, whole = (drawn("dos", "large", "--grid", 2, 2, 2, *more).axes[0] for more in (["--nbands", 8], []))
+    energies, values = curves(few)[1].get_data()
+    np.testing.assert_allclose(values, np.interp(energies, *curves(whole)[1].get_data()), atol=0.01 * values.max())
+    assert veils(few)[-1].x1 == pytest.approx(energies[0], abs=0.02)
