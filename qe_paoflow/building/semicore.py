@@ -3,7 +3,7 @@
 Löwdin's orbitals have long tails, through which a deep band leaks into the valence orbitals. Its depth of tens of eV
 multiplies that leak into hoppings of a long range. Let P(k) project on the deep bands, and Π on the orbitals that hold
 them. The least rotation of the orbitals that takes Π to P is the polar factor of P Π + (1 - P)(1 - Π). After it H(k)
-has the same eigenvalues, and no element between the two sets of orbitals.
+has the same eigenvalues, and elements between the two sets of orbitals only as far as the basis misses the deep bands.
 """
 
 from collections.abc import Iterator

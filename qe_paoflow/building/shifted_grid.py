@@ -86,7 +86,7 @@ def copies_of(mappings: list[GridMap], structure: Structure) -> tuple[tuple[Copy
     weights, reach = np.zeros((len(mappings), *doubled.weights.shape)), np.zeros(doubled.weights.shape)
     shares = nearest_solution(signs, orders)[order.ravel()[element], s].T
     weights[:, r, i, j] = shares * signs[:, s] * doubled.weights[r, i, j]
-    reach[r, i, j] = (lengths / alias_lengths(signs, lengths))[element, s]
+    reach[r, i, j] = (lengths / alias_lengths(signs, lengths).clip(SAME_DISTANCE))[element, s]
     used = weights.any(axis=(0, 2, 3))
     copies = (Copy(m, Replicas(m.grid, doubled.vectors[used], w[used])) for m, w in zip(mappings, weights, strict=True))
     return tuple(copies), reach[used]

@@ -23,7 +23,7 @@ def test_occupied_bands_are_those_of_pw(name, projections, model):
     assert np.abs(bands - exact)[exact <= found.fermi_energy].max() < 0.01
 
 
-@pytest.mark.parametrize("name", sorted(set(NAMES) - {"si_path", "si_us_shifted", "fe_fixed_moment"}))
+@pytest.mark.parametrize("name", sorted(set(NAMES) - {"si_path"}))
 def test_bands_between_the_grid_points_have_the_symmetry(name, projections, model):
     for images in star(GENERAL_K, full_group(projections(name).run)):
         assert np.ptp(model(name).eigenvalues(images), axis=1).max() < 1e-6
@@ -124,7 +124,7 @@ def test_the_limits_are_named(projections):
 
 def test_cutting_hoppings_reports_its_error_and_keeps_the_symmetry(projections, model):
     si = model("si")
-    cut, shift = qe_paoflow.cut_hoppings(si, 2e-3)
+    cut, shift = qe_paoflow.cut_hoppings(si, 3e-3)
     k = np.random.default_rng(0).random((200, 3))
     before = si.eigenvalues(k)
     assert np.count_nonzero(cut.hoppings.terms) < np.count_nonzero(si.hoppings.terms) / 2
@@ -138,3 +138,17 @@ def test_dense_dos_holds_the_valence_electrons(plain, model):
     dos = qe_paoflow.dense_dos(si, (13, 14, 12), width=0.05, plain=plain)
     assert dos.total[0, 0, dos.energies < si.fermi_energy + 0.25].sum() * 0.01 == pytest.approx(8, abs=1e-3)
     np.testing.assert_allclose(dos.projected.sum(axis=2), dos.total, atol=1e-10)
+
+
+def test_split_semicore_bands_keep_their_levels_and_lose_their_hoppings(projections):
+    water = projections("water_gamma")
+    joined, split = (qe_paoflow.build_hamiltonian(water, split_semicore=value) for value in (False, True))
+    before, after = (np.abs(model.hamiltonian([0, 0, 0])[0, 0, 0, 1:]).max() for model in (joined, split))
+    assert before > 1 and after < (1 - water.projectability[0, 0, 0]) ** 0.5 * before  # the amplitude that is missed
+    np.testing.assert_allclose(split.eigenvalues([0, 0, 0])[..., :4], water.energies[..., :4], atol=1e-4)
+    assert split.settings.split_semicore and not joined.settings.split_semicore
+
+
+def test_a_tight_function_is_named_by_its_width(projections):
+    si = qe_paoflow.build_hamiltonian(projections("si_small"), shells={"Si": "3S 3P S0.6"})
+    assert [orbital.shell for orbital in si.orbitals[:5]] == ["3S", "3P", "3P", "3P", "s0.6"]

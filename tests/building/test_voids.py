@@ -1,0 +1,111 @@
+"""Functions on no atom: where they go, and models that have them."""
+
+from itertools import islice
+
+import numpy as np
+import pytest
+from cases import GENERAL_K
+from materials import prototype
+
+import qe_paoflow
+from qe_paoflow.basis.kgrid import full_group, star
+from qe_paoflow.building.voids import distances, void_sites
+from qe_paoflow.data.crystal import Structure
+from qe_paoflow.readers.settings import parse_settings
+from qe_paoflow.units import BOHR
+from qe_paoflow.writers.model_report import namelist
+
+pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
+
+
+def crystal(name, *lengths, strain=0.0, shift=0.0):
+    cell, sites = prototype(name, *lengths)
+    cell = cell / BOHR @ np.diag([1 + strain, 1, 1])
+    positions = np.array(sites, float)[:, 1:] @ cell + shift * np.random.default_rng(0).normal(size=(len(sites), 3))
+    return Structure(cell, positions, np.zeros(len(sites), int), ("A",), ("H",), 1.0, 0)
+
+
+def holes(structure):
+    """The count of each of the first two sets, and its distance from the atoms in Å."""
+    sets = islice(void_sites(structure), 2)
+    return [(len(x), distances(x, structure.fractional, structure.cell).min() * BOHR) for x in sets]
+
+
+@pytest.fixture(scope="module")
+def with_voids(projections):
+    """Silicon with its two tetrahedral holes, typed a little off their places."""
+    x = projections("si_small").run.structure.fractional
+    sites = x + 2 * (x[1] - x[0]) + 0.004
+    return qe_paoflow.build_hamiltonian(projections("si_small"), voids={"T": " ".join(map(str, sites.ravel()))})
+
+
+@pytest.mark.parametrize(
+    ("name", "a", "expected"),
+    [
+        ("fcc", 5.3, [(1, 1 / 2), (2, 3**0.5 / 4)]),  # octahedral, then tetrahedral
+        ("bcc", 3.4, [(6, 5**0.5 / 4)]),
+        ("diamond", 4.0, [(2, 3**0.5 / 4)]),
+        ("sc", 3.0, [(1, 3**0.5 / 2)]),
+    ],
+)
+def test_the_holes_are_those_of_the_textbooks(name, a, expected):
+    found = holes(crystal(name, a))[: len(expected)]
+    np.testing.assert_allclose(found, [(count, a * radius) for count, radius in expected], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "given", [("hcp", 3.2, 5.2), ("rocksalt", 5.6), ("anti-CdCl2", 3.6, 19.0, 0.268), ("honeycomb layer", 2.46, 12)]
+)
+def test_a_small_distortion_moves_the_sites_only_a_little(given):
+    perfect, distorted = crystal(*given), crystal(*given, strain=0.01, shift=0.02)
+    a, b = next(void_sites(perfect)), next(void_sites(distorted))
+    assert len(a) == len(b) and distances(a, b, perfect.cell).min(axis=1).max() < 0.15
+
+
+def test_a_vacuum_gets_evenly_spaced_planes_over_the_hollows():
+    x = next(void_sites(crystal("honeycomb layer", 2.46, 12)))
+    np.testing.assert_allclose(np.sort(x[:, 2] % 1), [0.2, 0.4, 0.6, 0.8], atol=1e-6)
+    np.testing.assert_allclose(x[:, :2], x[:, :2].round(), atol=1e-6)
+
+
+def test_a_model_with_voids_has_pw_s_bands_and_the_symmetry(projections, with_voids):
+    si = projections("si_small")
+    assert len(with_voids.orbitals) >= 10 and with_voids.structure.species == ("Si",)
+    assert np.abs(with_voids.eigenvalues(si.kpoints)[..., :5] - si.energies[..., :5]).max() < 0.01
+    for source in (with_voids, with_voids.interpolator, qe_paoflow.cut_hoppings(with_voids, 0.05)[0]):
+        assert np.ptp(source.eigenvalues(star(GENERAL_K, full_group(si.run))[0])[..., :8], axis=1).max() < 1e-6
+
+
+def test_the_voids_lie_a_bond_length_from_the_atoms(with_voids):
+    structure, inverse = with_voids.structure, np.linalg.inv(with_voids.structure.cell)
+    sites = with_voids.sites[[orbital.species == "T" for orbital in with_voids.orbitals]] @ inverse
+    bond = distances(structure.fractional[:1], structure.fractional[1:], structure.cell).item()
+    np.testing.assert_allclose(distances(sites, structure.fractional, structure.cell).min(axis=1), [bond] * 2)
+
+
+def test_the_printed_settings_and_the_file_keep_the_voids(projections, with_voids, tmp_path):
+    settings = parse_settings(f"&PROJWFC /\n&PAOFLOW {namelist(with_voids.settings)} /\n", "input").model
+    qe_paoflow.save_model(with_voids, tmp_path / "model.h5")
+    for again in (
+        qe_paoflow.build_hamiltonian(projections("si_small"), **vars(settings)),
+        qe_paoflow.load_model(tmp_path / "model.h5"),
+    ):
+        assert again.orbitals == with_voids.orbitals and again.settings.voids == with_voids.settings.voids
+        np.testing.assert_allclose(again.hamiltonian(GENERAL_K), with_voids.hamiltonian(GENERAL_K), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"voids": {"X1": "0.5 0.5"}}, "three crystal coordinates"),
+        ({"voids": {"X1": "0.5 0.5 nan"}}, "three crystal coordinates"),
+        ({"voids": {"X1": "1 0 0"}}, "lies on an atom"),
+        ({"voids": {"X1": "0.5 0.1 0.3"}}, "lack the crystal's symmetry.*such as"),
+        ({"voids": {"si": "0.5 0.5 0.5"}}, "cannot be the name"),
+        ({"shells": {"X1": "s"}}, "no species X1"),
+        ({"shells": {"Si": "3S 3P s9.0"}}, "width from 0.3 to 5.0"),
+    ],
+)
+def test_impossible_voids(settings, message, projections):
+    with pytest.raises(qe_paoflow.InputError, match=message):
+        qe_paoflow.build_hamiltonian(projections("si_small"), **settings)
