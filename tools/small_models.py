@@ -4,11 +4,18 @@
 Each MATERIAL is a name from small_materials.py (default: all). --pseudo names a folder of the SSSP library.
 """
 
+import argparse
+import os
 import shutil
 from pathlib import Path
 
-from espresso import listed, run, run_pw
+import numpy as np
+from espresso import QE_PAOFLOW, listed, run, run_pw
 from small_materials import MATERIALS, TANTALUM, Material
+
+import qe_paoflow
+from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.units import BOHR
 
 
 def prepare(material: Material, work: Path, pseudos: list[Path]) -> Path:
@@ -25,3 +32,121 @@ def prepare(material: Material, work: Path, pseudos: list[Path]) -> Path:
         run_pw(system.text("nscf", f"{material.grid} 0 0 0", bands), folder, "grid", [])
         (folder / "done").touch()
     return folder
+
+
+def band_error(levels: np.ndarray, exact: np.ndarray, scored: tuple[float, float]) -> float:
+    """rms in meV from each level [k, level] in the range to the nearest of pw.x's [k, band], from the Fermi level."""
+    distances = np.abs(levels[..., None] - exact[:, None]).min(axis=2)
+    return 1e3 * float(np.sqrt(np.mean(distances[(scored[0] < levels) & (levels < scored[1])] ** 2)))
+
+
+def hopping_range(vectors: np.ndarray, terms: np.ndarray, centres: np.ndarray, cell: np.ndarray) -> float:
+    """sqrt(Σ |t|² d² / Σ |t|²) in Å over the hoppings between different sites."""
+    squares = np.sum(((vectors @ cell)[:, None, None] + centres - centres[:, None]) ** 2, axis=3)
+    weights = np.abs(terms) ** 2 * (squares > 0.5)
+    return float(np.sqrt(np.sum(weights * squares) / weights.sum()))
+
+
+def timed(program: str | list[str], text: str, folder: Path, name: str) -> float:
+    """CPU seconds."""
+    before = os.times()
+    run(program, text, folder, name)
+    return sum(os.times()[2:4]) - sum(before[2:4])
+
+
+def wannier_input(material: Material, model, kept: range, points: str, fermi: float) -> str:
+    s = model.structure
+    windows = {"win": material.outer, "froz": material.frozen} if len(kept) > len(model.orbitals) else {}
+    excluded = [str(band + 1) for band in range(material.bands) if band not in kept]
+    lines = [f"num_wann = {len(model.orbitals)}", f"num_bands = {len(kept)}", f"mp_grid = {material.grid}"]
+    lines += [f"exclude_bands = {', '.join(excluded)}"] * bool(excluded) + [f"spinors = {model.spin.spinors}"]
+    lines += ["num_iter = 200", "dis_num_iter = 500", "conv_window = 3", "conv_tol = 1e-7", "write_hr = true"]
+    lines += ["write_xyz = true", "guiding_centres = true"]
+    for name, ends in windows.items():
+        lines += [
+            f"dis_{name}_{end} = {fermi + energy}" for end, energy in zip(("min", "max"), ends or (), strict=False)
+        ]
+    blocks = {
+        "projections": material.projections.replace("; ", "\n"),
+        "unit_cell_cart": "bohr\n" + "\n".join(" ".join(map(str, vector)) for vector in s.cell),
+        "atoms_frac": "\n".join(f"{s.label(a)} {x:.9f} {y:.9f} {z:.9f}" for a, (x, y, z) in enumerate(s.fractional)),
+        "kpoints": points,
+    }
+    return "\n".join([*lines, *(f"begin {name}\n{text}\nend {name}" for name, text in blocks.items()), ""])
+
+
+def run_wannier90(material: Material, folder: Path, model, projections) -> float:
+    """Spread the run over the whole grid with open_grid.x, then disentangle and localise. Gives the CPU seconds."""
+    name, timing = material.system.name, folder / "wannier90.time"
+    if not timing.exists():
+        energies = projections.energies[0] - projections.fermi_energy
+        inside = np.flatnonzero(((material.outer[0] < energies) & (energies < material.outer[1])).any(axis=0))
+        seconds = timed("open_grid.x", f"&inputpp prefix='{name}', outdir='out' /\n", folder, "open_grid")
+        points = "\n".join(
+            " ".join(f"{x:.10f}" for x in k) for k in read_run(folder / f"out/{name}_open.save").bands.kpoints
+        )
+        text = wannier_input(material, model, range(inside[0], inside[-1] + 1), points, projections.fermi_energy)
+        (folder / "w90.win").write_text(text)
+        seconds += timed(["wannier90.x", "-pp", "w90"], "", folder, "setup")
+        seconds += timed(
+            "pw2wannier90.x", f"&inputpp prefix='{name}_open', outdir='out', seedname='w90' /\n", folder, "overlaps"
+        )
+        timing.write_text(str(seconds + timed(["wannier90.x", "w90"], "", folder, "localise")))
+        shutil.rmtree(folder / f"out/{name}_open.save")
+    return float(timing.read_text())
+
+
+def wannier_hoppings(folder: Path, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Vectors [term, 3], H [term, M, M] with the replicas of _wsvec.dat folded in, and the centres in Å."""
+    words = (folder / "w90_hr.dat").read_text().split("\n", 1)[1].split()
+    count = int(words[1])
+    table = np.array(words[2 + count :], float).reshape(-1, 7)
+    values = (table[:, 5] + 1j * table[:, 6]) / np.repeat(np.array(words[2 : 2 + count], float), size**2)
+    elements = dict(zip(map(tuple, table[:, :5].astype(int).tolist()), values, strict=True))
+    lines, terms = iter((folder / "w90_wsvec.dat").read_text().splitlines()[1:]), {}
+    for line in lines:
+        key, images = tuple(map(int, line.split())), int(next(lines))
+        for _ in range(images):
+            vector = tuple(np.add(key[:3], np.array(next(lines).split(), int)))
+            terms.setdefault(vector, np.zeros((size, size), complex))[key[3] - 1, key[4] - 1] += elements[key] / images
+    centres = np.loadtxt(folder / "w90_centres.xyz", skiprows=2, usecols=(1, 2, 3), max_rows=size, ndmin=2)
+    return np.array(list(terms)), np.array(list(terms.values())), centres
+
+
+def measure(material: Material, folder: Path) -> str:
+    name, exact = material.system.name, read_run(folder / "check.xml").bands
+    job = f"&PROJWFC prefix='{name}', outdir='out' /\n&PAOFLOW orbitals='{material.orbitals}' /\n"
+    seconds, model = timed(QE_PAOFLOW, job, folder, "small"), qe_paoflow.load_model(folder / f"{name}_model.h5")
+    projections = qe_paoflow.project(folder / f"out/{name}.save")
+    zero, cell, theirs = (
+        projections.fermi_energy,
+        model.structure.cell * BOHR,
+        run_wannier90(material, folder, model, projections),
+    )
+    ours = model.hoppings.vectors, model.hoppings.terms[0], model.sites * BOHR
+    columns = []
+    for vectors, terms, centres in (ours, wannier_hoppings(folder, len(model.orbitals))):
+        levels = np.linalg.eigvalsh(np.tensordot(np.exp(2j * np.pi * exact.kpoints @ vectors.T), terms, 1))
+        apart = np.linalg.norm((vectors @ cell)[:, None, None] + centres - centres[:, None], axis=3) > 0.7
+        error = band_error(levels - zero, exact.energies[0] - zero, material.scored)
+        largest = np.abs(terms)[apart].max()
+        columns.append([f"{error:.1f}", f"{largest:.3f}", f"{hopping_range(vectors, terms, centres, cell):.2f}"])
+    pairs = [" / ".join(pair) for pair in (*zip(*columns, strict=True), (f"{seconds:.1f}", f"{theirs:.0f}"))]
+    scored = "{:.1f} to {:.1f}".format(*material.scored)
+    return f"| {name} | `{material.orbitals}` | {model.grid} | {scored} | {' | '.join(pairs)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("materials", nargs="*", metavar="MATERIAL", default=list(MATERIALS))
+    parser.add_argument("--pseudo", type=Path, action="append", default=[], help="a further pseudopotential folder")
+    parser.add_argument("--work", type=Path, default=Path("scratch/small_models"))
+    options = parser.parse_args()
+    print("| Material | `orbitals` | Grid | Scored (eV) | Error (meV) | Largest hopping (eV) | Range (Å) | CPU (s) |")
+    print("|---" * 8 + "|")
+    for name in options.materials:
+        print(measure(MATERIALS[name], prepare(MATERIALS[name], options.work.resolve(), options.pseudo)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -75,3 +75,25 @@ def test_text_formats_keep_the_layout_of_version_1(ending, job, command):
     sample = (SAMPLES / f"text_1{ending}").read_text().splitlines()
     for old, new in zip(sample, Path(f"si_soc_paw{ending}").read_text().splitlines(), strict=False):
         assert new == old if old.startswith("#") else (len(new), len(new.split())) == (len(old), len(old.split()))
+
+
+@pytest.mark.parametrize("kind", ["model", "projections"])
+def test_damage_anywhere_is_refused_or_harmless(kind, model, projections, tmp_path):
+    original, path = {"model": model, "projections": projections}[kind]("si_small"), tmp_path / "file.h5"
+    getattr(qe_paoflow, f"save_{kind}")(original, path)
+    data, refused = path.read_bytes(), 0
+    for start in np.linspace(0, len(data) - 4096, 40).astype(int):
+        path.write_bytes(data[:start] + bytes(4096) + data[start + 4096 :])
+        try:
+            assert_whole(getattr(qe_paoflow, f"load_{kind}")(path), original)
+        except qe_paoflow.InputError as error:
+            refused += "file.h5" in str(error)
+    assert refused > 30
+
+
+def test_a_band_path_leaves_the_model_of_a_grid(job):
+    job("si_small", "", "filham='si'").succeeded()
+    before = Path("si_model.h5").read_bytes()
+    words = job("si_path", "", "filham='si', hopping_cutoff=0.01").succeeded().words
+    assert Path("si_model.h5").read_bytes() == before and qe_paoflow.load_model("si_path_model.h5").grid is None
+    assert "goes to si_path_model.h5" in words and "hopping_cutoff has no effect" in words

@@ -1,0 +1,76 @@
+"""The Fermi level and the gap between pw.x's k-points."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import DATA, ROOT
+
+import qe_paoflow
+from qe_paoflow.data.run import Grid
+from qe_paoflow.dos.tetrahedra import tetrahedralise
+from qe_paoflow.model.fermi_level import metallic_level
+from qe_paoflow.readers.save_folder import read_run
+
+pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
+
+
+def test_silicon_s_gap_lies_between_the_grid_points(model, projections):
+    si, exact = model("si"), read_run(DATA / "si/bands.xml").bands
+    edges, gap = qe_paoflow.band_edges(si), exact.energies[0, :, 4].min() - exact.energies[0, :, 3].max()
+    assert np.ptp(projections("si").energies[0, :, 3:5], axis=1).min() > gap + 0.01
+    assert edges.gap == pytest.approx(gap, abs=0.006) and edges.valence.k == (0, 0, 0)
+    k = np.sort(np.abs(si.structure.in_alat_units(np.array(edges.conduction.k) - np.round(edges.conduction.k))))
+    assert min(np.abs(k - [0, 0, 0.84]).max(), np.abs(k - [0.16, 1, 1]).max(), np.abs(k - [0, 0, 1.16]).max()) < 0.02
+
+
+def test_a_grid_without_gamma_still_has_its_zero_at_the_valence_top(job, model, projections):
+    si = model("si_us_shifted")
+    top = si.eigenvalues(np.vstack([Grid((6, 6, 6)).points, np.random.default_rng(0).random((99, 3))]))[0, :, 3].max()
+    assert top > projections("si_us_shifted").fermi_energy + 0.3
+    assert top - 1e-3 < si.fermi_energy < top + 0.05
+    assert "Gap:" in job("si_us_shifted", "", "").succeeded().out
+    written = float(re.search(r"fermi_energy = (\S+)", Path("si_us_shifted.win").read_text())[1])
+    assert written == pytest.approx(si.fermi_energy, abs=1e-5)
+
+
+def test_a_metal_s_level_holds_its_electrons(model):
+    for name, electrons in (("al_tetra", 3), ("fe_lsda", 8)):
+        metal = model(name)
+        below = metal.eigenvalues(Grid((15, 16, 17), (0.3, 0.4, 0.1)).points) < metal.fermi_energy
+        assert below.sum() / 4080 * metal.spin.degeneracy == pytest.approx(electrons, abs=0.03)
+        assert qe_paoflow.band_edges(metal).gap == 0
+
+
+def test_tetrahedra_give_the_fermi_sphere():
+    grid = Grid((16, 16, 16))
+    energies = np.sum((grid.points - grid.points.round()) ** 2, axis=1)[None, :, None]
+    mesh = tetrahedralise(grid, np.eye(3), np.arange(grid.size), optimised=True)
+    assert metallic_level(energies, mesh, 4 / 3 * np.pi * 0.3**3) == pytest.approx(0.09, rel=2e-3)
+
+
+def test_a_fixed_moment_gives_each_spin_its_level(job, projections):
+    iron = projections("fe_fixed_moment")
+    job("fe_fixed_moment", "", "").succeeded()
+    model = qe_paoflow.load_model("fe_fixed_moment_model.h5")
+    written = [
+        re.search(r"fermi_energy = (\S+)", Path(f"fe_fixed_moment_{s}.win").read_text())[1] for s in ("up", "dn")
+    ]
+    np.testing.assert_allclose(np.array(written, float), model.fermi_levels, atol=1e-5)
+    assert np.ptp(iron.run.bands.fermi_levels) > 0.05 and written[0] != written[1]
+
+
+def test_a_model_of_format_1_has_edges_too(projections):
+    old, si = qe_paoflow.load_model(ROOT / "tests/formats/model_1.h5"), projections("si_upf_v1")
+    assert qe_paoflow.band_edges(old).valence.energy == pytest.approx(si.fermi_energy, abs=0.01)
+
+
+def test_a_gap_that_the_grid_cannot_resolve_is_pw_s_own(model, projections):
+    rough = model("si_upf_v1")
+    rough = replace(rough, edges=None, accuracy=replace(rough.accuracy, estimate=1.0))
+    edges, energies = qe_paoflow.band_edges(rough, plain=True), projections("si_upf_v1").energies
+    assert not edges.interpolated and edges.gap == pytest.approx(
+        energies[..., 4].min() - energies[..., 3].max(), abs=0.01
+    )
