@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from qe_paoflow.api.bands import band_path, band_structure, unfolding_card, write_bands
     from qe_paoflow.api.conversions import to_ase, to_pymatgen
     from qe_paoflow.api.job import check_folder, run_job
+    from qe_paoflow.api.large import write_tbmodels
     from qe_paoflow.api.models import build_hamiltonian, interpolate_bands, load_model, save_model, write_wannier90
     from qe_paoflow.api.pictures import plot_bands, plot_dos, plot_overview, write_dos
     from qe_paoflow.api.projections import load_projections, project, save_projections
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from qe_paoflow.model.dense_dos import dense_dos
     from qe_paoflow.model.edges import band_edges
     from qe_paoflow.model.hoppings import cut_hoppings
+    from qe_paoflow.model.near_fermi import near_fermi
     from qe_paoflow.model.neighbour_shells import hopping_table
     from qe_paoflow.model.tight_binding import Model
     from qe_paoflow.projection.lowdin import Projections
@@ -48,6 +50,7 @@ __all__ = [
     "load_model",
     "load_projections",
     "lowdin_charges",
+    "near_fermi",
     "plot_bands",
     "plot_dos",
     "plot_overview",
@@ -64,12 +67,14 @@ __all__ = [
     "write_bands",
     "write_dos",
     "write_fermi_surface",
+    "write_tbmodels",
     "write_wannier90",
 ]
 _HOMES = {
     "api.bands": ("band_path", "band_structure", "unfolding_card", "write_bands"),
     "api.conversions": ("to_ase", "to_pymatgen"),
     "api.job": ("check_folder", "run_job"),
+    "api.large": ("write_tbmodels",),
     "api.models": ("build_hamiltonian", "interpolate_bands", "load_model", "save_model", "write_wannier90"),
     "api.pictures": ("plot_bands", "plot_dos", "plot_overview", "write_dos"),
     "api.projections": ("load_projections", "project", "save_projections"),
@@ -79,6 +84,7 @@ _HOMES = {
     "model.dense_dos": ("dense_dos",),
     "model.edges": ("band_edges",),
     "model.hoppings": ("cut_hoppings",),
+    "model.near_fermi": ("near_fermi",),
     "model.neighbour_shells": ("hopping_table",),
     "model.tight_binding": ("Model",),
     "projection.lowdin": ("Projections",),

@@ -16,7 +16,7 @@ from qe_paoflow.storage.model import read_model, write_model
 from qe_paoflow.workflow.construction import build_model
 from qe_paoflow.workflow.model import make_interpolator, possible_bases
 from qe_paoflow.writers.staging import staged
-from qe_paoflow.writers.wannier import set_stale_files_aside, wannier_files
+from qe_paoflow.writers.wannier import announce_hr, set_stale_files_aside, wannier_files
 
 
 def build_hamiltonian(projections: Projections, scheme: str = "auto", **settings: Any) -> Model:
@@ -106,6 +106,7 @@ def write_wannier90(model: Model, stem: FilePath, write_tb: bool | None = None) 
     """
     require_type("model", model, Model)
     as_path("stem", stem)
+    announce_hr(model, os.fspath(stem), "Use write_tbmodels for a sparse file")
     with staged() as files:
         for ending, content in wannier_files(model, model.position is not None if write_tb is None else write_tb):
             files.write(os.fspath(stem) + ending, content)

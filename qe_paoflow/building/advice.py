@@ -35,8 +35,6 @@ def fine_grid(run: Run, shape: tuple[int, ...]) -> tuple[int, ...]:
     lengths = np.linalg.norm(run.structure.reciprocal, axis=1)
     wanted = np.maximum(np.rint((lengths / BOHR / FINE_SPACING).round(4)).astype(int), shape)
     wanted = np.where((np.array(shape) == 1) & vacuum_axes(run.structure), 1, wanted)
-    if tuple(wanted) == tuple(shape) and is_symmetric(Grid(shape), full_group(run)):
-        return tuple(shape)
     # A run without symmetry does not tell which axes are alike, so those of equal length are taken to be.
     alike = np.isclose(lengths[:, None], lengths, rtol=1e-4) & ((wanted[:, None] > 1) == (wanted > 1))
     wanted = np.max(alike * wanted, axis=1)

@@ -22,12 +22,23 @@ class EnergyGrid:
         return self.start + self.step * np.arange(self.count)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Dos:
-    """In states per eV and cell. The k axis has length 1 unless the DOS is resolved by k-point."""
+    """A density of states, in states per eV and cell. The k axis has length 1 unless it is resolved by k-point.
+
+    Attributes
+    ----------
+    energies : array [energy]
+        In eV on pw.x's scale.
+    """
 
     energies: Real  # [energy], eV
     columns: Real  # [spin, k, 1 + orbital, energy]
+
+    def __repr__(self) -> str:
+        spins, _, columns, count = self.columns.shape
+        span = f"{self.energies[0]:.2f} to {self.energies[-1]:.2f} eV"
+        return f"<Dos: {count} energies from {span}, {columns - 1} orbitals{', two spins' * (spins == 2)}>"
 
     @property
     def total(self) -> Real:

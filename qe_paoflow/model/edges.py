@@ -43,16 +43,19 @@ def band_edges(model: Model, plain: bool = False) -> BandEdges:
         return source.edges
     # A file of version 1 has only pw.x's Fermi level, and the model's levels at pw.x's k-points.
     points = model.matrices.kpoints if isinstance(model.matrices, Samples) else (model.grid or Grid((1, 1, 1))).points
-    return find_edges(model, source, points, model.fermi_levels, None, fixed_occupations=False)
+    return find_edges(model, source, points, source.eigenvalues(points), model.fermi_levels, None)
 
 
 def with_edges(model: Model, bands: Bands) -> Model:
     """The model with its electron count, and with the edges and Fermi level of its own bands in place of pw.x's."""
-    levels, fixed = bands.fermi_levels, bands.integration is None
-    electrons = channel_electrons(model, model, bands)
-    edges = interpolated = find_edges(model, model, bands.kpoints, levels, electrons, fixed)
-    if (source := model.interpolator).matrices is not model.matrices:
-        interpolated = find_edges(model, source, bands.kpoints, levels, channel_electrons(model, source, bands), fixed)
+
+    def edges_of(source: BandSource) -> tuple[BandEdges, Real | None]:
+        energies = source.eigenvalues(bands.kpoints)
+        electrons = channel_electrons(model, source, energies, bands)
+        return find_edges(model, source, bands.kpoints, energies, bands.fermi_levels, electrons), electrons
+
+    (edges, electrons), source = edges_of(model), model.interpolator
+    interpolated = edges if source.matrices is model.matrices else edges_of(source)[0]
     return replace(
         model,
         fermi_energy=edges.fermi_energy,
@@ -62,10 +65,10 @@ def with_edges(model: Model, bands: Bands) -> Model:
     )
 
 
-def channel_electrons(model: Model, source: BandSource, bands: Bands) -> Real | None:
+def channel_electrons(model: Model, source: BandSource, energies: Real, bands: Bands) -> Real | None:
     """[spin], the run's electrons less those of the deep bands that `source` lacks. None if it lacks others too."""
     level = bands.fermi_levels[:, None, None] + DEGENERATE
-    lacking = np.sum(bands.energies < level, axis=2) - np.sum(source.eigenvalues(bands.kpoints) < level, axis=2)
+    lacking = np.sum(bands.energies < level, axis=2) - np.sum(energies < level, axis=2)
     usual, charges = np.median(lacking, axis=1).round(), bands.charges.sum(axis=(1, 2))
     if np.mean(lacking == usual[:, None]) < 0.9 or source.accuracy.trusted < level.max() - 2 * DEGENERATE:
         return None
@@ -75,14 +78,14 @@ def channel_electrons(model: Model, source: BandSource, bands: Bands) -> Real | 
 
 
 def find_edges(
-    model: Model, source: BandSource, points: Real, levels: Real, electrons: Real | None, fixed_occupations: bool
+    model: Model, source: BandSource, points: Real, energies: Real, levels: Real, electrons: Real | None
 ) -> BandEdges:
-    """From pw.x's k-points [k, 3] and Fermi levels [spin], and the electrons [spin] that `source` holds."""
-    energies, error = source.eigenvalues(points), source.accuracy.estimate or 0.0
+    """From the bands [spin, k, band] at pw.x's points [k, 3], its Fermi levels [spin], and the electrons [spin]."""
+    error = source.accuracy.estimate or 0.0
     filled = filled_bands(energies, levels + source.accuracy.deviation, electrons, model.spin.degeneracy)
     coarse = BandEdges(tuple(levels.tolist()), *extrema(points, energies, filled, source.accuracy), interpolated=False)
     grid = search_grid(model, len(source.orbitals), 2 if filled is None else 6)
-    if grid is None or TOUCHING < (coarse.gap or 0) < 2 * error:
+    if grid is None:
         return coarse
     distinct, equivalent = irreducible(grid, model)
     dense = source.eigenvalues(grid.points[distinct])
@@ -174,7 +177,7 @@ def refined_extrema(
 
 
 def search_grid(model: Model, size: int, multiple: int) -> Grid | None:
-    """Up to three times as dense as pw.x's, or None if that costs too much. A `multiple` of 6 has the special points."""
+    """Up to three times as dense as pw.x's, or None if that costs too much. Multiples of 6 have the special points."""
     if model.grid is None or model.grid.size == 1:
         return None
     shape, lengths = np.array(model.grid.shape), np.linalg.norm(model.structure.reciprocal, axis=1) / BOHR

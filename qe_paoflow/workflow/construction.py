@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.run import Bands
 from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.model.hoppings import trim_hoppings
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.workflow.model import ALONE, construct
@@ -29,6 +30,7 @@ def build_model(projections: Projections, settings: ModelSettings, team: Team = 
     if not settings.orbitals:  # a full model keeps the cell's axes
         return Construction(*construct(projections, replace(settings, axes=""), team))
     model, scheme, frames = construct_small(projections, settings, team)
+    model = trim_hoppings(model, projections.run.bands)
     return Construction(model, len(model.orbitals), scheme, frames)
 
 

@@ -55,12 +55,13 @@ def fermi_line(levels: Iterable[float]) -> str:
     )
 
 
-def gap_line(edges: BandEdges) -> str:
+def gap_line(edges: BandEdges, error: float | None) -> str:
     def at(edge: Extremum) -> str:
         spin = (", spin up", ", spin down")[edge.spin] * (len(edges.fermi_levels) == 2)
         return f"{edge.energy:.3f} eV at ({', '.join(f'{x:.3f}' for x in edge.k)}){spin}"
 
-    where = "" if edges.interpolated else ", among pw.x's k-points"
+    rough = f"; uncertain, with bands that are off by about {error:.2f} eV" if error and error > 0.02 else ""
+    where = rough if edges.interpolated else ", among pw.x's k-points"
     if edges.valence is None:
         return "none: bands cross the Fermi level"
     if edges.conduction is None:
@@ -85,7 +86,9 @@ def model_report(model: Model, asked: ModelSettings, grown_from: int, bands: Ban
         "Kept": kept + (f"; the basis leaves out bands {skipped}" if skipped else ""),
         "Fermi level": theirs + ("" if chosen.kappa is None else f"; kappa is {chosen.kappa:g} eV above it"),
         "  on the model": ours != theirs and f"{ours}, with the bands between pw.x's k-points; .win has this one",
-        "Gap": model.edges and (not chosen.orbitals or bool(model.edges.gap)) and gap_line(model.edges),
+        "Gap": model.edges
+        and (not chosen.orbitals or bool(model.edges.gap))
+        and gap_line(model.edges, accuracy.estimate),
         "Trusted window": validity(accuracy, model.fermi_energy),
         "Largest deviation": f"{1e3 * accuracy.deviation:.2f} meV from pw.x's eigenvalues in that window",
         "Estimated error": estimate_line(accuracy)
@@ -112,7 +115,7 @@ def source_report(source: BandSource, fermi_energy: float) -> str:
         f"Bands from {how}, {basis_line(source)}\nThey hold {validity(source.accuracy, fermi_energy)}\n"
         f"Estimated error: {estimate_line(source.accuracy)}\n"
     ) + (
-        f"Gap: {gap_line(source.edges)}\n"
+        f"Gap: {gap_line(source.edges, source.accuracy.estimate)}\n"
         if source.edges and (source.edges.gap or not source.orbitals[0].label)
         else ""
     )

@@ -1,6 +1,7 @@
 """The Python interface: projwfc.x's numbers, short reprs, docstrings, and errors for slips."""
 
 import inspect
+import re
 import runpy
 from pathlib import Path
 
@@ -24,10 +25,10 @@ def test_charges_are_projwfc_s(name, projections):
     found, text = projections(name), (DATA / name / "expected/full/stdout").read_text()
     charges = qp.lowdin_charges(found)
     assert charges.shape == (len(found.energies), len(found.orbitals))
-    line = text.split("Atom #   1:")[1].split("Atom #   2")[0]
+    line = text.split("Atom #   1:", 1)[1]
     for l, letter in enumerate("spd"[: 2 + (name != "si")]):
         ours = charges[:, [o.l == l and o.atom == 0 for o in found.orbitals]].sum()
-        assert ours == pytest.approx(float(line.split(f", {letter} =")[1].split(",")[0]), abs=2e-4)
+        assert ours == pytest.approx(float(re.search(rf", {letter} = *([-\d.]+)", line)[1]), abs=2e-4)
         assert qp.lowdin_charges(found, select=f"1: {letter}").sum() == pytest.approx(ours)
 
 

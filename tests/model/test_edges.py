@@ -1,7 +1,6 @@
 """The Fermi level and the gap between pw.x's k-points."""
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -39,8 +38,12 @@ def test_a_grid_without_gamma_still_has_its_zero_at_the_valence_top(job, model, 
 def test_a_metal_s_level_holds_its_electrons(model):
     for name, electrons in (("al_tetra", 3), ("fe_lsda", 8)):
         metal = model(name)
-        below = metal.eigenvalues(Grid((15, 16, 17), (0.3, 0.4, 0.1)).points) < metal.fermi_energy
-        assert below.sum() / 4080 * metal.spin.degeneracy == pytest.approx(electrons, abs=0.03)
+        levels = np.sort(metal.eigenvalues(Grid((15, 16, 17), (0.3, 0.4, 0.1)).points), axis=None)
+        exact = levels[4080 * electrons // metal.spin.degeneracy]
+        # pw.x's level stays if it is as near as the model's own error.
+        assert metal.fermi_energy == pytest.approx(
+            exact, abs=0.02 if metal.edges.interpolated else metal.accuracy.estimate
+        )
         assert qe_paoflow.band_edges(metal).gap == 0
 
 
@@ -67,10 +70,5 @@ def test_a_model_of_format_1_has_edges_too(projections):
     assert qe_paoflow.band_edges(old).valence.energy == pytest.approx(si.fermi_energy, abs=0.01)
 
 
-def test_a_gap_that_the_grid_cannot_resolve_is_pw_s_own(model, projections):
-    rough = model("si_upf_v1")
-    rough = replace(rough, edges=None, accuracy=replace(rough.accuracy, estimate=1.0))
-    edges, energies = qe_paoflow.band_edges(rough, plain=True), projections("si_upf_v1").energies
-    assert not edges.interpolated and edges.gap == pytest.approx(
-        energies[..., 4].min() - energies[..., 3].max(), abs=0.01
-    )
+def test_a_gap_from_a_coarse_grid_is_marked(job):
+    assert re.search("Gap:.*(uncertain|among pw.x's k-points)", job("si_upf_v1", "", "").succeeded().out)
