@@ -1,0 +1,118 @@
+"""The bonds command, its files and its Python twin."""
+
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from cases import blocks, snapshot
+
+import qe_paoflow
+from qe_paoflow import InputError
+
+pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
+
+
+def lines(name):
+    return Path(name).read_text().splitlines()
+
+
+def test_the_command_writes_what_python_writes(case, command):
+    save = case("sic_paw_mixed")
+    result = command("bonds", save, "-o", "new/folder", "--orbitals", "--centres", "C: p").succeeded()
+    found = qe_paoflow.analyse_bonds(save, orbitals=True, centres="C: p")
+    qe_paoflow.write_lobster(found, "python")
+    ours, theirs = ({path.name: data for path, data in snapshot(name).items()} for name in ("new/folder", "python"))
+    assert ours.pop("cohp.png").startswith(b"\x89PNG")
+    assert ours == theirs and len(ours) == 11
+    assert all(b"qe-paoflow" in data[:700] for data in ours.values())
+    assert qe_paoflow.describe_bonds(found) in result.out
+    assert f"Si-C 1.8790 4 {found.bonds[0].icohp:.3f} {found.bonds[0].icobi:.3f}" in result.words
+    assert found.lowdin_charges[0] > 0.2 and found.mulliken_charges[0] > 0.2
+
+
+def test_layout_of_the_files_with_spin(case):
+    found = qe_paoflow.analyse_bonds(case("fe_lsda"), orbitals=True, pairs="Fe-Fe", length=2.6, step=0.2)
+    qe_paoflow.write_lobster(found, ".")
+    rows = [line.split() for line in lines("ICOHPLIST.lobster")[2:]]
+    assert len(rows) == 8 * 82 and {len(row) for row in rows} == {9}
+    assert [row[2] for row in rows[:6]] == ["Fe1", "Fe1_4s", "Fe1_4p_y", "Fe1_4p_z", "Fe1_4p_x", "Fe1_3d_xy"]
+    cells = {tuple(map(int, row[4:7])) for row in rows}
+    assert cells == {(-a, -b, -c) for a, b, c in cells}
+    # Ours are s, pz, px, py, dz2, dxz, dyz, dx2-y2, dxy.
+    assert np.array(rows[5][7:], float) == pytest.approx(found.bonds[0].by_orbital.cohp.values[:, 0, 8], abs=1e-5)
+
+    curves = lines("COHPCAR.lobster")
+    count, spins, points = map(int, curves[1].split()[:3])
+    table = np.loadtxt(curves[2 + count :])
+    assert table.shape == (points, 1 + 2 * count * spins)
+    at_zero = table[table[:, 0] == 0, 2::2].reshape(spins, count)
+    assert at_zero[:, 1:].T == pytest.approx(np.array([row[7:] for row in rows], float), abs=2e-5)
+    assert at_zero[:, 0] == pytest.approx(found.bonds[0].total.cohp.values, abs=2e-5)
+    assert lines("DOSCAR.lobster")[4].split()[17] == "0"
+
+
+def test_added_functions_get_names_of_their_own(case):
+    qe_paoflow.write_lobster(qe_paoflow.analyse_bonds(case("si_small"), shells={"Si": "3S 3P s d"}), ".")
+    names = next(line for line in lines("DOSCAR.lobster") if "Z= 14" in line).split(";")[-1].split()
+    assert names == ["3s", "3p_y", "3p_z", "3p_x", "4s", "3d_xy", "3d_yz", "3d_z^2", "3d_xz", "3d_x^2-y^2"]
+
+
+def test_the_picture_shows_minus_cohp(case):
+    found = qe_paoflow.analyse_bonds(case("si_small"))
+    figure = qe_paoflow.plot_cohp(found, emin=-14, emax=0, output="c.svg").figure
+    x, y = max((line.get_data() for line in figure.axes[1].lines), key=lambda data: len(data[0]))
+    assert np.nansum(x) * (y[1] - y[0]) == pytest.approx(-found.bonds[0].icohp, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("options", "phrase"),
+    [
+        ("--pairs Si-O", "Si-O is no pair"),
+        ("--pairs 'Si: p - Si: s'", "names orbitals"),
+        ("--length 1", "the nearest are 2.3372 Å apart"),
+        ("--length 3 2", "length"),
+        ("--length 1 2 3", "length"),
+        ("--length 900", "pass the limit"),
+        ("--shells 'Si: 4F'", "no shell 4F"),
+        ("--shells 3S", "Give a species"),
+        ("--centres 'Si: d'", "no orbital matches"),
+        ("--energy-range 1 2", "around 0"),
+        ("--width 0", "width"),
+        ("--emin 5 --emax 1", "not below"),
+    ],
+)
+def test_slips_are_refused_and_leave_nothing(case, command, options, phrase):
+    command("bonds", case("si_small"), "-o", "a/b", *shlex.split(options)).refused(phrase)
+    assert not Path("a").exists()
+
+
+def test_a_path_is_refused(case, command):
+    command("bonds", case("si_path")).refused("fill no grid", "nscf")
+
+
+def test_the_files_of_another_program_are_kept(case, command):
+    save = case("si_small")
+    Path("CONTCAR").write_text("relaxed\n")
+    command("bonds", save, "-o", ".").refused("CONTCAR", "another program")
+    command("bonds", save, "-o", "CONTCAR").refused("folder")
+    assert lines("CONTCAR") == ["relaxed"]
+
+
+@pytest.mark.parametrize(
+    "slip",
+    [{"pairs": 3}, {"length": "3"}, {"length": -1}, {"orbitals": "yes"}, {"shells": {"Si": 3}}, {"centres": [1]},
+     {"axes": 1}, {"step": float("nan")}, {"centre_range": 2}, {"energy_range": "ab"}, {"progress": True}],
+)  # fmt: skip
+def test_slips_in_python(projections, slip):
+    with pytest.raises(InputError, match=next(iter(slip))):
+        qe_paoflow.analyse_bonds(projections("si_small"), **slip)
+
+
+def test_the_manual_s_examples(case, command):
+    case("si"), case("fe_lsda")
+    commands = [line for block in blocks("bonds.md", "sh") for line in block.splitlines() if line.startswith("qe-")]
+    results = [command(*shlex.split(line, comments=True)[1:]).succeeded() for line in commands]
+    assert blocks("bonds.md", "text")[0] in results[0].out
+    exec(blocks("bonds.md", "python")[0], {})
+    assert Path("cohp.pdf").exists()
