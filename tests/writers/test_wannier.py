@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 from cases import GENERAL_K
 from hr_reader import hr_bands
+from tb_reader import tb_velocities
 
 import qe_paoflow
+from qe_paoflow.units import BOHR
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 
@@ -54,3 +56,26 @@ def test_a_path_gets_bands_and_a_word_in_place_of_h_of_r(job, projections):
     assert "No _hr.dat is written" in words and not list(Path().glob("*_hr.dat"))
     bands = np.loadtxt("si_path.bands.gnu")[:, 1].reshape(-1, 13).T
     np.testing.assert_allclose(bands[:, :4], projections("si_path").energies[0, :, :4], atol=1e-3)
+
+
+@pytest.mark.parametrize(("name", "stems"), [("si_us_shifted", ["tb"]), ("fe_lsda", ["tb_up", "tb_dn"])])
+def test_the_simplest_reader_gets_the_velocities(name, stems, job):
+    words = job(name, "", "filham='tb', write_tb=.true., hopping_cutoff=0.02").succeeded().words
+    model = qe_paoflow.load_model("tb_model.h5")
+    for stem, bands, velocities in zip(stems, model.eigenvalues(GENERAL_K), model.velocities(GENERAL_K), strict=True):
+        energies, found = tb_velocities(f"{stem}_tb.dat", GENERAL_K)
+        np.testing.assert_allclose(energies, bands, atol=1e-5)
+        np.testing.assert_allclose(np.abs(found), np.abs(velocities) * BOHR, atol=2e-3)
+    assert f"{model.spreads[0].sum() * BOHR**2:.4f}" in words and "spreads" in words
+
+
+def test_an_earlier_tb_file_is_set_aside_and_never_lost(job, model):
+    job("si_small", "", "write_tb=.true.").succeeded()
+    first = Path("si_small_tb.dat").read_bytes()
+    job("si_small", "", "kappa=-50").refused("kappa")
+    assert Path("si_small_tb.dat").read_bytes() == first
+    assert "si_small_tb.dat.old" in job("si_small", "", "").succeeded().words
+    Path("si_small_tb.dat").write_text("another")
+    qe_paoflow.write_wannier90(model("si_small"), "si_small")
+    assert not Path("si_small_tb.dat").exists()
+    assert [Path(f"si_small_tb.dat.old{n}").read_bytes() for n in ("", 1)] == [first, b"another"]
