@@ -22,7 +22,7 @@ from espresso import ONE_THREAD, QE_PAOFLOW
 import qe_paoflow
 from qe_paoflow.readers.save_folder import read_run
 
-LONG = 8  # s: a run this long is not repeated
+LONG = 20  # s: a run this long is not repeated
 OUTPUTS = ("*.pdos_*", "*.projwfc_*", "out/*/atomic_proj.xml", "*_hr.dat", "*_model.h5")
 
 
