@@ -11,6 +11,7 @@ from qe_paoflow.version import __version__
 
 if TYPE_CHECKING:
     from qe_paoflow.api.bands import band_path, band_structure, unfolding_card, write_bands
+    from qe_paoflow.api.bonds import analyse_bonds, describe_bonds, plot_cohp, write_lobster
     from qe_paoflow.api.conversions import to_ase, to_pymatgen
     from qe_paoflow.api.job import check_folder, run_job
     from qe_paoflow.api.large import write_tbmodels
@@ -34,6 +35,7 @@ __all__ = [
     "Notice",
     "Projections",
     "__version__",
+    "analyse_bonds",
     "band_edges",
     "band_path",
     "band_structure",
@@ -42,6 +44,7 @@ __all__ = [
     "compute_response",
     "cut_hoppings",
     "dense_dos",
+    "describe_bonds",
     "effective_masses",
     "hopping_table",
     "interpolate_bands",
@@ -52,6 +55,7 @@ __all__ = [
     "lowdin_charges",
     "near_fermi",
     "plot_bands",
+    "plot_cohp",
     "plot_dos",
     "plot_overview",
     "plot_response",
@@ -67,11 +71,13 @@ __all__ = [
     "write_bands",
     "write_dos",
     "write_fermi_surface",
+    "write_lobster",
     "write_tbmodels",
     "write_wannier90",
 ]
 _HOMES = {
     "api.bands": ("band_path", "band_structure", "unfolding_card", "write_bands"),
+    "api.bonds": ("analyse_bonds", "describe_bonds", "plot_cohp", "write_lobster"),
     "api.conversions": ("to_ase", "to_pymatgen"),
     "api.job": ("check_folder", "run_job"),
     "api.large": ("write_tbmodels",),

@@ -37,9 +37,11 @@ def system(name: str, settings: str, species: dict[str, str], atoms: str, grid: 
 
 # fmt: off
 MATERIALS = {material.system.name: material for material in [
-    Material(system("si", "ibrav=2, A=5.43, ecutwfc=18", {"Si": "Si.pz-vbc.UPF"}, "Si 0 0 0; Si 0.25 0.25 0.25", "4 4 4"),
+    Material(system("si", "ibrav=2, A=5.43, ecutwfc=18", {"Si": "Si.pz-vbc.UPF"},
+                    "Si 0 0 0; Si 0.25 0.25 0.25", "4 4 4"),
              "8 8 8", 8, "bonds: Si-Si", (-13, 0.01),
-             "f=0.125,0.125,0.125:s; f=0.125,0.125,-0.375:s; f=0.125,-0.375,0.125:s; f=-0.375,0.125,0.125:s", (-13, 0.2)),
+             "f=0.125,0.125,0.125:s; f=0.125,0.125,-0.375:s; f=0.125,-0.375,0.125:s; f=-0.375,0.125,0.125:s",
+             (-13, 0.2)),
     Material(system("graphene", f"ibrav=4, A=2.46, C=9, ecutwfc=28, ecutrho=170, {COLD}", {"C": "C.pbe-rrkjus.UPF"},
                     f"C {HEXAGONAL[0]} 0; C {HEXAGONAL[1]} 0", "9 9 1"),
              "12 12 1", 20, "C: pz", (-2.5, 2.5), "C:pz", (-9, 16), (-2.7, 2.7)),

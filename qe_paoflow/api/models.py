@@ -13,8 +13,9 @@ from qe_paoflow.model.hoppings import cut_hoppings
 from qe_paoflow.model.tight_binding import Model, as_points
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.storage.model import read_model, write_model
+from qe_paoflow.workflow.bases import basis_source
 from qe_paoflow.workflow.construction import build_model
-from qe_paoflow.workflow.model import make_interpolator, possible_bases
+from qe_paoflow.workflow.model import make_interpolator
 from qe_paoflow.writers.staging import staged
 from qe_paoflow.writers.wannier import announce_hr, set_stale_files_aside, wannier_files
 
@@ -61,8 +62,8 @@ def interpolate_bands(projections: Projections, k: ArrayLike, *, window: float =
         In eV on pw.x's scale.
     """
     require_type("projections", projections, Projections)
-    points, bases = as_points(k), possible_bases(projections, ModelSettings(window=window, grow_basis=grow_basis))
-    return make_interpolator(bases).eigenvalues(points)[..., : projections.run.bands.count]
+    points, source = as_points(k), basis_source(projections, ModelSettings(window=window, grow_basis=grow_basis))
+    return make_interpolator(source).eigenvalues(points)[..., : projections.run.bands.count]
 
 
 def save_model(model: Model, path: FilePath) -> None:

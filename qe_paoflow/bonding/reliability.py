@@ -37,7 +37,7 @@ def stray_shares(columns: Columns, core: float) -> Real:
     return (1 - np.sum(np.abs(columns.lowdin) ** 2, axis=2)) * (np.abs(bands.occupations) > 1e-4) * ~in_core
 
 
-def judged(columns: Columns, projectability: Real, core: float, strays: Real, warnings: list[str]) -> Quality:
+def assess_quality(columns: Columns, projectability: Real, core: float, strays: Real, warnings: list[str]) -> Quality:
     """Give a Notice for each doubt. `core` electrons were left out on purpose."""
     bands, spectrum, size = columns.run.bands, columns.spectrum, columns.basis.size
     electrons = bands.charges.sum() - core

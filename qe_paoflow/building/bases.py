@@ -1,6 +1,6 @@
 """The bases that a model may take: its first one, and larger ones from a pool of further shells."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -85,16 +85,11 @@ class Bases:
     """The searches for a model and for its interpolator visit the same bases, so each is made once."""
 
     first: ProjectedBands
-    make_pool: Callable[[], ShellPool | None]  # None if the basis may not grow
     height: float  # of the window over the band edge, eV
     roughness: float = 0.0  # eV, the η₂ of pw.x's own bands that no model follows
+    pool: ShellPool | None = None  # without it, the basis cannot grow
     _samplings: dict[tuple[str, ...], Sampling | None] = field(default_factory=dict)
     _made: dict[tuple[Steps, bool], ProjectedBands | None] = field(default_factory=dict)
-
-    @cached_property
-    def pool(self) -> ShellPool | None:
-        """It costs a pass over the wavefunctions, which most runs do without."""
-        return self.make_pool()
 
     def get(self, steps: Steps, split: bool) -> ProjectedBands | None:
         """The first basis and `steps`, with the semicore split off or not. None if they are linearly dependent."""

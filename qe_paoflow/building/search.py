@@ -1,7 +1,7 @@
 """Choosing the basis and the settings of the smooth scheme, by an estimate of the error."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -31,10 +31,19 @@ POOR = 0.9  # at a single k-point, a basis grows only if an occupied state is be
 PATIENCE = 3  # steps in a row that do not pay
 
 
-def best_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Candidate:
-    """f(H), whose eigenvalues give the bands. Its basis grows until η₂ is below `goal`."""
+@dataclass(frozen=True)
+class Objective:
+    """What a search is after."""
+
+    tuned: Callable[[ProjectedBands], Candidate]  # the best settings on one basis
+    goal: float  # eV: the basis grows until η₂ is below this
+    split: bool | None  # whether to split off the semicore; None if that is to be tried
+
+
+def interpolator_objective(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Objective:
+    """f(H), whose eigenvalues give the bands."""
     top = bases.first.window.top
-    transform, gentle = (Softplus(top + knee, width) for knee, width in (KNEE, GENTLE_KNEE))
+    transform = Softplus(top + KNEE[0], KNEE[1])
 
     def tuned(bands: ProjectedBands) -> Candidate:
         def candidate(softness: float) -> Candidate:
@@ -43,13 +52,18 @@ def best_interpolator(bases: Bases, goal: float = INTERPOLATOR_GOAL) -> Candidat
 
         return best_softness(candidate)
 
-    best = search(bases, tuned, max(goal, bases.roughness / 2), None)
-    if best.error > RINGING and bases.first.interpolates:  # a steep f⁻¹ would magnify the ringing
-        return smooth_candidate(best.bands, best.rotation, gentle, replace(best.settings, exact_on_grid=None))
-    return best
+    return Objective(tuned, max(goal, bases.roughness / 2), None)
 
 
-def best_plain_model(bases: Bases, settings: ModelSettings, yardstick: Candidate | None) -> Candidate:
+def without_ringing(best: Candidate) -> Candidate:
+    """An interpolator on a coarse grid takes a gentler f, since a steep f⁻¹ would magnify the ringing."""
+    if best.error <= RINGING or not best.bands.interpolates:
+        return best
+    gentle = Softplus(best.bands.window.top + GENTLE_KNEE[0], GENTLE_KNEE[1])
+    return smooth_candidate(best.bands, best.rotation, gentle, replace(best.settings, exact_on_grid=None))
+
+
+def plain_objective(bases: Bases, settings: ModelSettings, yardstick: Candidate | None) -> Objective:
     """H itself up to the window's top, judged against the interpolator `yardstick`.
 
     Above the window the bands are compressed no more than the accuracy needs.
@@ -81,7 +95,7 @@ def best_plain_model(bases: Bases, settings: ModelSettings, yardstick: Candidate
 
     # Settings that fix the softness are there to repeat a model, which had no split unless they say so.
     split = settings.split_semicore if settings.softness is None else bool(settings.split_semicore)
-    return search(bases, tuned, PLAIN_GOAL, split)
+    return Objective(tuned, PLAIN_GOAL, split)
 
 
 def best_softness(candidate: Callable[[float], Candidate]) -> Candidate:
@@ -102,23 +116,33 @@ def best_softness(candidate: Callable[[float], Candidate]) -> Candidate:
     return best
 
 
-def search(bases: Bases, tuned: Callable[[ProjectedBands], Candidate], goal: float, split: bool | None) -> Candidate:
-    """Split off the semicore, and then take each step of growth that pays, until the error is below `goal`."""
+def on_first_basis(bases: Bases, objective: Objective) -> Candidate:
+    """With the semicore split off, if that is asked for or pays."""
+    best = objective.tuned(bases.get(frozenset(), bool(objective.split)) or bases.first)
+    if objective.split is None and not best.meets(objective.goal):
+        bands = bases.get(frozenset(), True)
+        if bands and bands.split and (other := objective.tuned(bands)).beats(best, WORTH):
+            return other
+    return best
+
+
+def wants_growth(candidate: Candidate, objective: Objective) -> bool:
+    return not candidate.meets(objective.goal) and may_gain(candidate.bands)
+
+
+def search(bases: Bases, objective: Objective, best: Candidate) -> Candidate:
+    """From the `best` on the first basis, take each step of growth that pays, until the error is below the goal."""
+    goal = objective.goal
 
     @cache
     def grown(*steps: Step) -> Candidate | None:
-        return tuned(bands) if (bands := bases.get(frozenset(steps), split is not False)) else None
+        return objective.tuned(bands) if (bands := bases.get(frozenset(steps), objective.split is not False)) else None
 
     def pays(larger: Candidate, smaller: Candidate) -> bool:
         return larger.beats(smaller, COARSE_GAIN if not is_fine(bases.first) else WORTH if larger.meets(goal) else GAIN)
 
-    best = grown() if split else tuned(bases.first)
-    assert best is not None
-    if split is None and not best.meets(goal) and (bands := bases.get(frozenset(), True)) and bands.split:
-        best = other if (other := grown()) and other.beats(best, WORTH) else best
-
     taken: list[Step] = []
-    while not best.meets(goal) and may_gain(best.bands) and bases.pool:
+    while bases.pool and wants_growth(best, objective):
         for step in bases.pool.ranked(frozenset(taken), best.bands.window.top)[:PATIENCE]:
             if (larger := grown(*taken, step)) and pays(larger, best):
                 best, taken = larger, [*taken, step]

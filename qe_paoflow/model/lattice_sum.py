@@ -31,7 +31,7 @@ class Elements(NamedTuple):
         return Elements(self.rows[chosen], self.columns[chosen], self.values[:, chosen])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class LatticeSum:
     """A Hermitian matrix function of k.
 
@@ -45,6 +45,9 @@ class LatticeSum:
 
     vectors: Integer
     terms: Complex
+
+    def __repr__(self) -> str:
+        return f"<LatticeSum: {self.shape[-1]} orbitals and {len(self.vectors)} vectors>"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -136,12 +139,15 @@ class LatticeSum:
         return LatticeSum(self.vectors, self.terms + other.terms)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Samples:
     """A Hermitian matrix function that is known only at the points of a band path."""
 
     kpoints: Real  # [k, 3], crystal
     terms: Complex  # [spin, k, orbital, orbital]
+
+    def __repr__(self) -> str:
+        return f"<Samples: {self.shape[-1]} orbitals at {len(self.kpoints)} k-points>"
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -14,7 +14,7 @@ from qe_paoflow.bonding.broadening import Broadening, make_broadening
 from qe_paoflow.bonding.columns import Columns, make_columns
 from qe_paoflow.bonding.indicators import measure_bonds
 from qe_paoflow.bonding.pairs import chosen_pairs, grid_shares
-from qe_paoflow.bonding.reliability import core_electrons, judged, stray_shares
+from qe_paoflow.bonding.reliability import assess_quality, core_electrons, stray_shares
 from qe_paoflow.bonding.results import Bonding, Resolved
 from qe_paoflow.bonding.sites import atom_turns, band_centres, populations
 from qe_paoflow.data.arrays import Real
@@ -161,7 +161,7 @@ def analyse(save: SaveFolder, settings: BondSettings, progress: Callable[[float]
     whole, bands = np.array([pseudo.valence for pseudo in save.pseudopotentials]), columns.run.bands
     core = core_electrons(columns, left_out_electrons(save, basis) if settings.shells else [0.0] * len(whole))
     strays = stray_shares(columns, core.sum())
-    quality = judged(columns, projections.projectability, core.sum(), strays, warnings)
+    quality = assess_quality(columns, projections.projectability, core.sum(), strays, warnings)
     span = settings.centre_range or (float(broadening.grid.start), max(min(default_top(run), quality.reach), 0.0))
     centres = band_centres(columns, selections, span)
     for poor in (c for c in centres if c.covered < COVERED and settings.centre_range is None):

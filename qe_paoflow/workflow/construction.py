@@ -8,9 +8,9 @@ from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.model.hoppings import trim_hoppings
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.workflow.model import ALONE, construct
+from qe_paoflow.workflow.model import construct
 from qe_paoflow.workflow.small_model import construct_small
-from qe_paoflow.workflow.team import Team
+from qe_paoflow.workflow.team import ALONE, Team
 from qe_paoflow.writers.model_report import model_report
 from qe_paoflow.writers.small_model_report import axes_report, hopping_report
 
@@ -27,11 +27,12 @@ class Construction:
 
 def build_model(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> Construction:
     """Every rank calls this, with the same projections."""
-    if not settings.orbitals:  # a full model keeps the cell's axes
-        return Construction(*construct(projections, replace(settings, axes=""), team))
-    model, scheme, frames = construct_small(projections, settings, team)
-    model = trim_hoppings(model, projections.run.bands)
-    return Construction(model, len(model.orbitals), scheme, frames)
+    if settings.orbitals:
+        model, scheme, frames = construct_small(projections, settings, team)
+        built = Construction(model, len(model.orbitals), scheme, frames)
+    else:  # a full model keeps the cell's axes
+        built = Construction(*construct(projections, replace(settings, axes=""), team))
+    return replace(built, model=trim_hoppings(built.model, projections.run.bands))
 
 
 def construction_report(built: Construction, model: Model, asked: ModelSettings, bands: Bands) -> str:

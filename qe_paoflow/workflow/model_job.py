@@ -16,9 +16,8 @@ from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.storage.model import holds_grid_model, write_model
 from qe_paoflow.storage.tbmodels import write_tbmodels_file
 from qe_paoflow.workflow.construction import build_model, construction_report
-from qe_paoflow.workflow.model import on_every_rank
 from qe_paoflow.workflow.output import Output
-from qe_paoflow.workflow.team import Team
+from qe_paoflow.workflow.team import Team, on_every_rank
 from qe_paoflow.writers.filband import band_files
 from qe_paoflow.writers.model_report import cut_report
 from qe_paoflow.writers.size_report import size_report

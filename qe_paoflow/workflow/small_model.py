@@ -14,7 +14,7 @@ from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.selection.states import select_states
 from qe_paoflow.selection.weights import wannier_orbitals
-from qe_paoflow.workflow.model import starting_projections
+from qe_paoflow.workflow.bases import starting_projections
 from qe_paoflow.workflow.orbitals import shell_library
 from qe_paoflow.workflow.team import Team
 from qe_paoflow.writers.small_model_report import scheme_line

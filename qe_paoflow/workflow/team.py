@@ -103,3 +103,16 @@ def join_team(place: bytes, given: bytes) -> Team | None:
     first = everyone.index(mine if given else mine[: len(mine) // 2]) // len(mine)
     comm = world.Split(first, world.Get_rank())
     return Team(comm, comm.Get_rank(), comm.Get_size()) if comm.Get_size() > 1 else Team()
+
+
+ALONE = Team()
+
+
+def on_every_rank(value: Any, team: Team) -> Any:
+    """The leader's value."""
+    if team.size == 1:
+        return value
+    import pickle
+
+    team.wait()
+    return pickle.loads(team.broadcast(pickle.dumps(value) if team.leads else b""))

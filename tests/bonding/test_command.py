@@ -47,7 +47,7 @@ def test_layout_of_the_files_with_spin(case):
     table = np.loadtxt(curves[2 + count :])
     assert table.shape == (points, 1 + 2 * count * spins)
     at_zero = table[table[:, 0] == 0, 2::2].reshape(spins, count)
-    assert at_zero[:, 1:].T == pytest.approx(np.array([row[7:] for row in rows], float), abs=2e-5)
+    assert pytest.approx(np.array([row[7:] for row in rows], float), abs=2e-5) == at_zero[:, 1:].T
     assert at_zero[:, 0] == pytest.approx(found.bonds[0].total.cohp.values, abs=2e-5)
     assert lines("DOSCAR.lobster")[4].split()[17] == "0"
 

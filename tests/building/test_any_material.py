@@ -13,7 +13,8 @@ from materials import HELD_OUT, TUNING, Material
 import qe_paoflow
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.readers.save_folder import read_run
-from qe_paoflow.workflow.model import make_interpolator, possible_bases
+from qe_paoflow.workflow.bases import basis_source
+from qe_paoflow.workflow.model import make_interpolator
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 LITHIUM = PACKAGED_PSEUDOS / "Li.pbesol-s-rrkjus_psl.0.2.1.UPF"
@@ -78,6 +79,8 @@ def test_the_roughness_of_a_low_cutoff_is_estimated_and_named(surveyed):
 @pytest.mark.live
 def test_the_split_stops_the_leak_of_lithium_s_core(surveyed):
     folder, lithium = surveyed(replace(TUNING["Li"], cutoff=50), LITHIUM)
-    bases = possible_bases(lithium, ModelSettings(shells={"Li": "1S 2S p"}))
-    joined, split = (error(make_interpolator(bases, goal), folder, bases.first.window.top) for goal in (np.inf, 0.0))
+    source = basis_source(lithium, ModelSettings(shells={"Li": "1S 2S p"}))
+    joined, split = (
+        error(make_interpolator(source, goal), folder, source.bases.first.window.top) for goal in (np.inf, 0.0)
+    )
     assert split < joined / 2
