@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Survey the default model and its interpolator against pw.x, at k-points off the grid.
 
 Each MATERIAL is a name from materials.py, `tuning` or `held-out` for one half of them (default: both), or a folder

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Time qe-paoflow beside projwfc.x on the same core, writing the same files; or show how a model grows with the cell.
 
 Each CASE is a name from benchmark_cases.py, or a folder with pw.in and projwfc.in, whose outdir is ./out and

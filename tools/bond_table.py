@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Remake the tables of docs/bonds.md: our bonds beside LOBSTER's, and how they move with the basis and the bands.
 
 It needs pw.x, and a folder with the files of the SSSP library that FILES names. The runs take about three minutes.

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Remake the table of docs/unfolding.md: the two routes against each other, and the plane waves' against BandUPpy.
 
 It needs pw.x, the BandUPpy of tests/extras.txt, and about three minutes on one core. The runs stay in the folder.
@@ -8,14 +8,12 @@ import argparse
 import contextlib
 import io
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
 from espresso import System, run_pw
-from gallery import DATA, ROOT, prepare, silicon_supercell
+from gallery import DATA, prepare, silicon_supercell
 
-sys.path.insert(0, str(ROOT))
 from qe_paoflow.api.bands import band_structure, unfolding_card
 from qe_paoflow.api.models import load_model
 

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Remake the pictures of docs/gallery.md, by running its commands, and docs/images/silicon.png.
 
 It needs pw.x and ld1.x with their packaged pseudopotentials, and about five minutes on one core. The runs stay in

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Remake reference_data/ with ld1.x, pw.x and projwfc.x of Debian's quantum-espresso package (6.7).
 
 Name some cases to remake only those, with the pseudopotentials that are there.

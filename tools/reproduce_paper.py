@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Reproduce benzene and CoSb3 of Agapito et al., Phys. Rev. B 93, 035104 (2016): a table, and two figures.
 
 PSEUDO is a folder with the paper's PSlibrary files. pw.x takes half an hour, and its results are kept.

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Remake the tables of docs/operators.md and docs/response.md.
 
 It needs Debian's quantum-espresso and wannier90, the extra `response`, and TB2J. The runs stay in FOLDER, and take

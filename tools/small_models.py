@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Measure small models against pw.x at k-points off the grid, beside Wannier90 on the same wavefunctions.
 
 Each MATERIAL is a name from small_materials.py (default: all). --pseudo names a folder of the SSSP library.

@@ -1,4 +1,4 @@
-#!/usr/bin/env python3
+#!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
 """Turn a run on an n1 x n2 x n3 grid into the gamma-only save folder of the supercell, which is the same calculation.
 
 This gives large cells for tests and benchmarks without a pw.x run of that size. The run must be norm-conserving and

@@ -36,6 +36,6 @@ def coset_steps(table: Integer, members: Boolean) -> list[list[int]]:
 
 def generated(table: Integer, ops: list[int]) -> list[int]:
     """The smallest group that has `ops`, of which one is the identity."""
-    while len(found := np.flatnonzero(np.bincount(table[ops][:, ops].ravel()))) > len(ops):
-        ops = found.tolist()
+    while len(products := np.flatnonzero(np.bincount(table[ops][:, ops].ravel()))) > len(ops):
+        ops = products.tolist()
     return ops

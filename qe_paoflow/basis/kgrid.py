@@ -85,17 +85,17 @@ def find_grid(run: Run) -> GridMap | None:
     """
     weighted = np.flatnonzero(run.bands.weighted)
     riders = len(weighted) < len(run.bands.kpoints)
-    found = filled_grid(run, run.bands.kpoints, maybe_path=riders or run.calculation == "bands")
+    mapping = filled_grid(run, run.bands.kpoints, maybe_path=riders or run.calculation == "bands")
     own = filled_grid(run, run.bands.kpoints[weighted], maybe_path=run.calculation == "bands") if riders else None
-    if own and (found is None or found.grid.size <= own.grid.size):
+    if own and (mapping is None or mapping.grid.size <= own.grid.size):
         return GridMap(own.grid, weighted[own.source], own.operation)
-    return found
+    return mapping
 
 
 def filled_grid(run: Run, kpoints: Real, maybe_path: bool) -> GridMap | None:
     group = full_group(run)
-    if run.bands.grid is not None and (found := map_grid(kpoints, group, run.bands.grid)):
-        return found
+    if run.bands.grid is not None and (mapping := map_grid(kpoints, group, run.bands.grid)):
+        return mapping
     heights = 2 * np.pi / np.linalg.norm(run.structure.reciprocal, axis=1)
     most = min(len(kpoints) * len(group), limits.GRID_POINTS)
     for points in (star(kpoints, group).reshape(-1, 3), kpoints):
@@ -105,8 +105,8 @@ def filled_grid(run: Run, kpoints: Real, maybe_path: bool) -> GridMap | None:
         # A line of a band path can fill an n x 1 x 1 grid, which samples only a wire or a slab.
         unsampled = (np.array(grid.shape) == 1) & (heights < THINNEST_SLAB_CELL)
         is_path = maybe_path and grid.size > 1 and unsampled.any()
-        if not is_path and (found := map_grid(kpoints, group, grid)):
-            return found
+        if not is_path and (mapping := map_grid(kpoints, group, grid)):
+            return mapping
     return None
 
 

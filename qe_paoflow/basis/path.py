@@ -121,7 +121,7 @@ def crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Integer, 
 
     `kpoints` are in the crystal coordinates of a supercell, where the path's k is `matrix` k.
     """
-    found: dict[tuple[float, ...], tuple[int, Real]] = {}  # by distance and k-point
+    matches: dict[tuple[float, ...], tuple[int, Real]] = {}  # by distance and k-point
     ends = sorted(path.corners)
     for first, last in [*pairwise(ends), (0, 0)]:
         start, step = path.kpoints[first], path.kpoints[last] - path.kpoints[first]
@@ -136,8 +136,8 @@ def crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Integer, 
             t = shares[index, attempt]
             t = round(t) if abs((t - round(t)) * line[axis]) < SAME_POINT else t
             k, distance = start + t * step, path.distances[first] + t * length
-            found.setdefault((round(distance, 7), last if t else first, *k.round(7)), (index, np.append(k, distance)))
-    order = [found[key] for key in sorted(found)]
+            matches.setdefault((round(distance, 7), last if t else first, *k.round(7)), (index, np.append(k, distance)))
+    order = [matches[key] for key in sorted(matches)]
     places = np.array([place for _, place in order]).reshape(-1, 4)
     return np.array([index for index, _ in order], int), BandPath(places[:, :3], places[:, 3], {})
 

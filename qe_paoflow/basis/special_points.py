@@ -53,11 +53,11 @@ def standard_points(
         warnings.simplefilter("ignore")  # on edge cases, and its own use of spglib
         try:
             crystal = as_primitive(spglib_crystal(structure), tolerance)
-            found = seekpath.get_path(crystal, symprec=tolerance)
+            standard = seekpath.get_path(crystal, symprec=tolerance)
             # From the standard cell's axes to ours. seekpath 2.1 can do this, but AiiDA needs an older one.
             rotation = symmetry_field(crystal, "std_rotation_matrix", tolerance)
         except Exception as error:  # seekpath and spglib have no common error
             raise InputError("seekpath", f"it found no path ({error})", "Give a K_POINTS card with --path") from None
-    cartesian = np.array(found["reciprocal_primitive_lattice"]) @ rotation
+    cartesian = np.array(standard["reciprocal_primitive_lattice"]) @ rotation
     to_crystal = np.rint(cartesian @ crystal[0].T / (2 * np.pi))  # whole numbers, as both cells are primitive
-    return {name: k @ to_crystal for name, k in found["point_coords"].items()}, found["path"]
+    return {name: k @ to_crystal for name, k in standard["point_coords"].items()}, standard["path"]

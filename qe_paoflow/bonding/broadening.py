@@ -61,15 +61,15 @@ def tetrahedron_entries(energies: Real, mesh: Tetrahedralisation, spacing: float
     corners = mesh.corners.copy()
     corners.resize(corners.shape[0], len(energies))
     scaled = corners.multiply(np.repeat(mesh.volumes, 4)[:, None]).tocsr()
-    found = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    entries = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
     for band, levels in enumerate((corners @ energies).T):
         if np.ptp(levels) > 4 * spacing:
             first, last = int(np.floor(levels.min() / spacing)), int(np.ceil(levels.max() / spacing))
             points = (np.arange(first * SAMPLES, last * SAMPLES) + 0.5) * spacing / SAMPLES
             shares = band_dos(levels, scaled, points).reshape(last - first, SAMPLES, -1).mean(axis=1) * spacing
             bins, k = np.nonzero(shares)
-            found.append((first + 1 + bins, k * energies.shape[1] + band, shares[bins, k]))
-    return joined(*found)
+            entries.append((first + 1 + bins, k * energies.shape[1] + band, shares[bins, k]))
+    return joined(*entries)
 
 
 def joined(*parts: Entries) -> Entries:

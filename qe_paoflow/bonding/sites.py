@@ -42,7 +42,7 @@ def populations(
     `strays` [spin, k, band] is what no orbital holds of each state. That is nearly free, so it goes to the room that
     is left in the s and p orbitals.
     """
-    run, atoms, found = columns.run, np.arange(len(valences)), {}
+    run, atoms, by_atom = columns.run, np.arange(len(valences)), {}
     onsite = np.empty((run.spin.channels, len(valences)))
     for orbit, listed in orbits(
         columns.representation, np.column_stack([atoms, atoms, np.zeros((len(atoms), 3), int)])
@@ -53,8 +53,8 @@ def populations(
         for atom, member in listed.items():
             onsite[:, atom] = np.sum(density.conj() * hamiltonian, axis=(1, 2)).real
             blocks = (orbit.block_of(member, block) for block in (density, gross, binned))
-            found[atom] = [diagonal(turns[atom], block) @ columns.spin_sum(atom).T for block in blocks]
-    lowdin, mulliken, bins = (np.concatenate([found[atom][n] for atom in sorted(found)], axis=-1) for n in range(3))
+            by_atom[atom] = [diagonal(turns[atom], block) @ columns.spin_sum(atom).T for block in blocks]
+    lowdin, mulliken, bins = (np.concatenate([by_atom[atom][n] for atom in sorted(by_atom)], axis=-1) for n in range(3))
     orbitals = tuple(replace(o, spin=None) for o in columns.basis.orbitals(run.structure.species) if o.spin != -0.5)
     room = (run.spin.degeneracy * run.spin.components - lowdin).clip(1e-6) * [1 if o.l < 2 else 1e-6 for o in orbitals]
     room /= room.sum(axis=1, keepdims=True)

@@ -53,8 +53,8 @@ class BondKind:
                 ends = [a, b] if bonding.structure.label(bond.first) == self.species[0] else [b, a]
                 label = "-".join(sorted(ends, key=shell_order) if len(set(self.species)) == 1 else ends)
                 arrays = parts.cohp.values, parts.cobi.values, parts.cohp.curves
-                found = (x[:, np.outer(first == a, second == b)].sum(axis=1) / len(self.bonds) for x in arrays)
-                sums[label] = [old + new for old, new in zip(sums.get(label, [0] * 3), found, strict=True)]
+                shell_sums = (x[:, np.outer(first == a, second == b)].sum(axis=1) / len(self.bonds) for x in arrays)
+                sums[label] = [old + new for old, new in zip(sums.get(label, [0] * 3), shell_sums, strict=True)]
         rows = {label: (float(cohp.sum()), float(cobi.sum()), curve) for label, (cohp, cobi, curve) in sums.items()}
         return dict(sorted(rows.items(), key=lambda row: -abs(row[1][0])))
 

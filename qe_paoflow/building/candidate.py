@@ -93,8 +93,8 @@ def smooth_candidate(
         exact = largest_error(*aligned(levels, bands.energies), bands.window.top) > CLOSE
     if exact:
         matrices = bands.representation.symmetrised(pinned(matrices, bands.energies, transform, bands.window.top))
-    found = measured_candidate(bands, rotation, transform, matrices, replace(settings, exact_on_grid=exact))
-    return replace(found, error=found.error_beside(yardstick)) if yardstick else found
+    candidate = measured_candidate(bands, rotation, transform, matrices, replace(settings, exact_on_grid=exact))
+    return replace(candidate, error=candidate.error_beside(yardstick)) if yardstick else candidate
 
 
 def first_miss(levels: Real, bands: ProjectedBands) -> float:

@@ -44,7 +44,7 @@ def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
     shifts = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
     steps = shifts @ structure.cell
     cells, x = np.indices(grid.shape).reshape(3, -1).T, structure.fractional
-    found = []
+    images = []
     for atom, origin in enumerate(x):
         apart = cells[:, None] + (x - origin)  # [cell, other atom, 3]
         wrap = -np.rint(apart @ np.linalg.inv(supercell)).astype(int) @ supercell
@@ -53,8 +53,8 @@ def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
         nearest = squares <= (np.sqrt(np.abs(squares.min(axis=2, keepdims=True))) + SAME_DISTANCE) ** 2
         cell, other, shift = np.nonzero(nearest)
         vectors = cells[cell] + wrap[cell, other] + shifts[shift]
-        found.append((vectors, np.full(len(cell), atom), other, 1 / nearest.sum(axis=2)[cell, other]))
-    vectors, first, second, shares = (np.concatenate(column) for column in zip(*found, strict=True))
+        images.append((vectors, np.full(len(cell), atom), other, 1 / nearest.sum(axis=2)[cell, other]))
+    vectors, first, second, shares = (np.concatenate(column) for column in zip(*images, strict=True))
     reach = np.abs(vectors).max()
     codes = np.ravel_multi_index(tuple(vectors.T + reach), (2 * reach + 1,) * 3)
     _, distinct, index = np.unique(codes, return_index=True, return_inverse=True)

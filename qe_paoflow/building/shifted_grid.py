@@ -35,7 +35,7 @@ def rotated_grids(run: Run, mapping: GridMap) -> list[GridMap]:
         return []
     offsets = np.unique(halves.round() % 2, axis=0) / 2
     grids = [Grid(grid.shape, tuple(offset.tolist())) for offset in offsets if len(offsets) > 1]
-    return [found for copy in grids if (found := map_grid(run.bands.kpoints, group, copy))]
+    return [mapped for copy in grids if (mapped := map_grid(run.bands.kpoints, group, copy))]
 
 
 def doubled_grid(mappings: list[GridMap]) -> Grid:

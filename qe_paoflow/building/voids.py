@@ -96,9 +96,9 @@ def vacuum_planes(structure: Structure) -> Real | None:
 def void_sites(structure: Structure) -> Iterator[Real]:
     """Sets of sites [site, 3]: any vacuum first, and then the largest holes that the earlier sets leave."""
     sites = structure.fractional
-    if (found := vacuum_planes(structure)) is None:
-        found = largest_holes(sites, structure.cell)
-    while len(found):
-        yield found
-        sites = np.vstack([sites, found])
-        found = largest_holes(sites, structure.cell)
+    if (holes := vacuum_planes(structure)) is None:
+        holes = largest_holes(sites, structure.cell)
+    while len(holes):
+        yield holes
+        sites = np.vstack([sites, holes])
+        holes = largest_holes(sites, structure.cell)

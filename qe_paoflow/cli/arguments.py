@@ -40,7 +40,7 @@ QE's parallel flags (-nk, -nd, ...) are accepted. Each command has its own --hel
 
 def input_file(arguments: Sequence[str]) -> str | None:
     """The file that the flags name, or None for standard input."""
-    found, words = None, iter(arguments)
+    file, words = None, iter(arguments)
     for word in words:
         flag, equals, value = word.lstrip("-").partition("=")
         if not word.startswith("-"):
@@ -53,5 +53,5 @@ def input_file(arguments: Sequence[str]) -> str | None:
             wanted = "a file" if flag in INPUT_FLAGS else "a number" if flag in COUNT_FLAGS else ".true. or .false."
             raise InputError("command line", f"{word} needs {wanted}", f"Put {wanted} after it")
         if flag in INPUT_FLAGS:
-            found = value
-    return found
+            file = value
+    return file

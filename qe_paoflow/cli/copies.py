@@ -55,10 +55,10 @@ def created(path: Path) -> bool:
 
 def state(path: str) -> list[int] | None:
     try:
-        found = os.stat(path)
+        status = os.stat(path)
     except OSError:
         return None
-    return [found.st_size, found.st_mtime_ns]
+    return [status.st_size, status.st_mtime_ns]
 
 
 def record(claim: Path, **facts: object) -> None:

@@ -111,11 +111,11 @@ def find_edges(
         return BandEdges(coarse.fermi_levels, None, None, interpolated=False)
     mesh = tetrahedralise(grid, model.structure.reciprocal, equivalent, optimised=True)
     channels = [[0], [1]] if np.ptp(levels) else [list(range(len(levels)))]
-    found = [metallic_level(dense[c], mesh, electrons[c].sum() / model.spin.degeneracy) for c in channels]
+    channel_levels = [metallic_level(dense[c], mesh, electrons[c].sum() / model.spin.degeneracy) for c in channels]
     # The model cannot better pw.x's level by less than its own error.
-    if np.abs(found - levels).max() < error or max(found) > source.accuracy.trusted:
+    if np.abs(channel_levels - levels).max() < error or max(channel_levels) > source.accuracy.trusted:
         return BandEdges(coarse.fermi_levels, None, None, interpolated=False)
-    return BandEdges(tuple(np.resize(found, len(levels)).tolist()), None, None, interpolated=True)
+    return BandEdges(tuple(np.resize(channel_levels, len(levels)).tolist()), None, None, interpolated=True)
 
 
 def filled_bands(energies: Real, levels: Real, electrons: Real | None, degeneracy: int) -> Integer | None:
@@ -160,7 +160,7 @@ def refined_extrema(
     """For each spin, the top of its last full band (sign 1) or the bottom of the next (-1), by a compass search."""
     compass = np.array([n for n in product((-1, 0, 1), repeat=3) if np.count_nonzero(n) in (1, 3)])
     compass = np.unique(compass * (np.array(grid.shape) > 1), axis=0) / grid.shape
-    found: list[Extremum | None] = []
+    by_spin: list[Extremum | None] = []
     for spin, band in enumerate((filled - (sign > 0)).tolist()):
         results = []
         for start in np.argsort(-sign * energies[spin, :, band])[:STARTS] if 0 <= band < energies.shape[2] else ():
@@ -172,8 +172,8 @@ def refined_extrema(
                 else:
                     step /= 2
             results.append(Extremum(float(sign * height), tuple(((k - k.round()).round(4) + 0.0).tolist()), spin, band))
-        found.append(max(results, key=lambda e: sign * e.energy, default=None))
-    return found
+        by_spin.append(max(results, key=lambda e: sign * e.energy, default=None))
+    return by_spin
 
 
 def search_grid(model: Model, size: int, multiple: int) -> Grid | None:

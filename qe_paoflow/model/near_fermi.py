@@ -56,8 +56,8 @@ class NearFermi(BandSource):
             return values, keep(vectors)
 
         tasks = list(np.ndindex(spins, len(points)))
-        found = zip(*mapped(one, tasks, work(len(tasks), len(self.orbitals))), strict=True)
-        values, vectors = (np.reshape(parts, (spins, len(points), *parts[0].shape)) for parts in found)
+        solutions = zip(*mapped(one, tasks, work(len(tasks), len(self.orbitals))), strict=True)
+        values, vectors = (np.reshape(parts, (spins, len(points), *parts[0].shape)) for parts in solutions)
         return self.transform.energies(values), vectors
 
     def eigenvalues(self, k: ArrayLike) -> Real:

@@ -110,11 +110,11 @@ def eigenpairs(matrix: Any, shift: float, first: int, count: int) -> tuple[Real,
         factors = factorised(matrix, shift)
         start, stop = min(first, factors.below), max(first + count, factors.below)
         try:
-            found = nearest(factors, size, factors.below - start, stop - factors.below, matrix.dtype)
+            eigensystem = nearest(factors, size, factors.below - start, stop - factors.below, matrix.dtype)
         except np.linalg.LinAlgError:  # the shift is an eigenvalue
-            found = None
-        if found:
-            values, vectors = (array[..., first - start : first - start + count] for array in found)
+            eigensystem = None
+        if eigensystem:
+            values, vectors = (array[..., first - start : first - start + count] for array in eigensystem)
             if np.linalg.norm(matrix @ vectors - vectors * (values + shift), axis=0).max() < 2 * RESIDUAL:
                 return values + shift, vectors
     values, vectors = linalg.eigh(matrix.toarray(), subset_by_index=(first, first + count - 1), overwrite_a=True)

@@ -46,9 +46,9 @@ def read_group(text: str, group: str, source: str) -> list[Assignment] | None:
     """The assignments of the first namelist of that name, or None when there is none."""
     # A name that starts a line wins over one in a sentence before it, or after the end of another namelist.
     for lead in (r"[^\S\n]*", r"[^!#\n]*?"):
-        found = re.search(rf"^{lead}[&$]{group}(?=[\s,;]*(?:[!#/&$]|\Z|\w+\s*[=(]))", text, re.I | re.MULTILINE)
-        if found := found or re.search(rf"^[^\S\n]*[&$]{group}\b", text, re.I | re.MULTILINE):
-            return assignments(text, found.end(), group, source)
+        match = re.search(rf"^{lead}[&$]{group}(?=[\s,;]*(?:[!#/&$]|\Z|\w+\s*[=(]))", text, re.I | re.MULTILINE)
+        if match := match or re.search(rf"^[^\S\n]*[&$]{group}\b", text, re.I | re.MULTILINE):
+            return assignments(text, match.end(), group, source)
     return None
 
 
@@ -56,24 +56,24 @@ def assignments(text: str, position: int, group: str, source: str) -> list[Assig
     def where(at: int) -> str:
         return f"{source}, line {text.count(chr(10), 0, at) + 1}"
 
-    found: list[list[re.Match[str]]] = []
+    groups: list[list[re.Match[str]]] = []
     while token := TOKEN.match(text, position):
         position = token.end()
         if token["end"]:
             # After a complete assignment, a / that starts its line is the end, whatever follows it.
-            alone = not text[: token.start()].rpartition("\n")[2].strip() and not (found and len(found[-1]) == 1)
+            alone = not text[: token.start()].rpartition("\n")[2].strip() and not (groups and len(groups[-1]) == 1)
             if token["end"] == "/" and not alone and re.match(r"[\w.]|\s*[\d.]", text[position:].partition("\n")[0]):
                 cause = "a / inside a value would end the namelist"
                 raise InputError(where(position), cause, "Put a path in quotes, and write a fraction as a decimal")
-            return [convert(text, tokens, where(tokens[0].start())) for tokens in found]
+            return [convert(text, tokens, where(tokens[0].start())) for tokens in groups]
         if token["name"]:
-            found.append([token])
+            groups.append([token])
         elif token["word"] and any(quote in token["word"] for quote in TYPOGRAPHIC_QUOTES):
             raise InputError(where(position), f"{token[0]} has typographic quotes", "Retype them as plain ' or \"")
-        elif not token["skip"] and (found or not token["comma"]):
-            if not found:
+        elif not token["skip"] and (groups or not token["comma"]):
+            if not groups:
                 raise InputError(where(position), f"{token[0]} is not an assignment", "Write name = value")
-            found[-1].append(token)
+            groups[-1].append(token)
     if text[position : position + 1] in ("'", '"'):
         cause = "a quote is not closed on its line"
         raise InputError(where(position), cause, "Close it with the same plain quote, not a typographic one")
@@ -83,11 +83,11 @@ def assignments(text: str, position: int, group: str, source: str) -> list[Assig
 def literal(word: str, name: str, where: str) -> Value:
     if INTEGER.fullmatch(word):
         return int(word)
-    if found := LOGICAL.fullmatch(word):
-        return found[1] in "tT"
-    if found := REAL.fullmatch(word):
-        value = float(f"{found[1]}e{found[3] or 0}")
-        if found[2] == "":
+    if match := LOGICAL.fullmatch(word):
+        return match[1] in "tT"
+    if match := REAL.fullmatch(word):
+        value = float(f"{match[1]}e{match[3] or 0}")
+        if match[2] == "":
             notify(f"{where}: as in Fortran, {name}={word} has an exponent and means {value:g}. It is not a sum.")
         return value
     cure = "Put text in quotes, write numbers like -2.5d-2, use .true. or .false., and join names to values by ="

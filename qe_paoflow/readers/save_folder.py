@@ -19,14 +19,14 @@ MOVED_CURE = "Make an scf run at the final positions, and project that"
 
 def existing_folders(wanted: Path) -> list[str]:
     """Save folders beside the wanted one, and up to two levels below the working directory."""
-    found: dict[str, str] = {}
+    named: dict[str, str] = {}
     for base, pattern in ((wanted.parent, "*.save"), (wanted, "*.save"), (Path(), "*.save"), (Path(), "*/*.save")):
         try:
             for path in sorted(base.glob(pattern)):
-                found.setdefault(os.path.realpath(path), f"prefix='{path.stem}', outdir='{path.parent}'")
+                named.setdefault(os.path.realpath(path), f"prefix='{path.stem}', outdir='{path.parent}'")
         except OSError:
             continue
-    return list(found.values())
+    return list(named.values())
 
 
 def locate_xml(folder: Path) -> Path:
@@ -69,8 +69,8 @@ def locate_pseudopotential(name: str, folder: Path, pseudo_dir: str) -> Path:
     places = [folder / name, Path(pseudo_dir) / name]
     if environment := os.environ.get("ESPRESSO_PSEUDO"):
         places.append(Path(environment) / name)
-    if found := next((place for place in places if os.path.isfile(place)), None):
-        return found
+    if existing := next((place for place in places if os.path.isfile(place)), None):
+        return existing
     raise InputError(
         places[0], f"the pseudopotential is neither here nor in {pseudo_dir}", "Copy it into the save folder"
     )

@@ -38,8 +38,8 @@ class Markup:
         self.tags: list[Tag] = []
         position = max(document.find("</PP_INFO"), 0)
         while (position := document.find("<", position + 1)) >= 0:
-            if found := TAG.match(document, position, position + 10**4):
-                self.tags.append(Tag(found[1], found[2], document, found.end()))
+            if match := TAG.match(document, position, position + 10**4):
+                self.tags.append(Tag(match[1], match[2], document, match.end()))
         if first := TAG.match(document):
             self.tags.insert(0, Tag(first[1], first[2], document, first.end()))
 

@@ -78,14 +78,14 @@ class UpfV1:
         inner = float(numbers(self.markup.one("PP_RINNER").content, 2)[1]) if terms else 0.0
         # After nqf and the radii, each pair has "i j l", its integral, the function, and maybe its polynomials.
         lines = lines_of(re.sub(r"<PP_RINNER>.*?</PP_RINNER>", "", text, count=1, flags=re.DOTALL))
-        found, at = {}, 1
+        entries, at = {}, 1
         while at < len(lines):
             i, j = (int(word) - 1 for word in lines[at].split()[:2])
             body = at + 2
             at = body + -(-self.header.mesh // len(lines[body].split()))
             polynomial = take(lines, at + 1, terms)[0] if terms else np.zeros(0)
             if (i, j) in pairs:
-                found[i, j] = Charge(take(lines, body, self.header.mesh)[0], inner, polynomial)
+                entries[i, j] = Charge(take(lines, body, self.header.mesh)[0], inner, polynomial)
             if terms:
                 at = next((n for n in range(at, len(lines)) if "</PP_QFCOEF" in lines[n]), len(lines)) + 1
-        return [found[pair] for pair in pairs]
+        return [entries[pair] for pair in pairs]

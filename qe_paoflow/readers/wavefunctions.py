@@ -45,14 +45,14 @@ class Wavefunctions:
 def wavefunction_path(save: SaveFolder, spin: int, k: int) -> Path:
     """The binary or the HDF5 file; when two builds of pw.x have left both, the newer."""
     stem = f"wfc{('up', 'dw')[spin] if save.run.spin.channels == 2 else ''}{k + 1}"
-    found = [path for suffix in ("dat", "hdf5") if os.path.isfile(path := save.path / f"{stem}.{suffix}")]
-    if not found:
+    present = [path for suffix in ("dat", "hdf5") if os.path.isfile(path := save.path / f"{stem}.{suffix}")]
+    if not present:
         cure = (
             "pw.x keeps no wavefunctions with disk_io='none', 'nowf' or 'minimal', or when it is stopped early: "
             "run it again with disk_io='low' and copy the whole save folder"
         )
         raise InputError(save.path / f"{stem}.dat", "the wavefunction file is missing", cure)
-    return found[0] if len(found) == 1 else max(found, key=os.path.getmtime)
+    return present[0] if len(present) == 1 else max(present, key=os.path.getmtime)
 
 
 def require_atoms_in_place(save: SaveFolder, evidence: str) -> None:
@@ -64,9 +64,9 @@ def require_atoms_in_place(save: SaveFolder, evidence: str) -> None:
 def check_header(header: Header, save: SaveFolder, spin: int, k: int, path: Path) -> None:
     run, reciprocal = save.run, save.run.structure.reciprocal
     expected = (save.plane_waves.counts[k], run.bands.count, run.spin.components, save.plane_waves.gamma_only)
-    found = (header.plane_waves, header.bands, header.components, header.gamma_only)
-    if not (min(found[:3]) > 0 and header.components <= 2 and header.plane_waves * header.bands < 2**40):
-        raise InputError(path, f"its header is absurd: {found[0]} plane waves, {found[1]} bands", CURE)
+    in_file = (header.plane_waves, header.bands, header.components, header.gamma_only)
+    if not (min(in_file[:3]) > 0 and header.components <= 2 and header.plane_waves * header.bands < 2**40):
+        raise InputError(path, f"its header is absurd: {in_file[0]} plane waves, {in_file[1]} bands", CURE)
     if not np.abs(header.reciprocal - reciprocal).max() < 1e-6:
         require_atoms_in_place(save, "the wavefunctions have another cell")
         raise InputError(path, "it belongs to an earlier run, with another cell", CURE)
@@ -74,7 +74,9 @@ def check_header(header: Header, save: SaveFolder, spin: int, k: int, path: Path
         raise InputError(path, f"it belongs to another k-point than number {k + 1}, or to an earlier run", CURE)
     if run.spin.channels == 2 and header.spin != spin + 1:
         raise InputError(path, "it belongs to the other spin", CURE)
-    for name, want, got in zip(("plane waves", "bands", "spin components", "gamma_only"), expected, found, strict=True):
+    for name, want, got in zip(
+        ("plane waves", "bands", "spin components", "gamma_only"), expected, in_file, strict=True
+    ):
         if want != got:
             raise InputError(path, f"it belongs to an earlier run, with {name} {got} where the XML has {want}", CURE)
 

@@ -22,16 +22,16 @@ def parse_xml(text: str, path: Path, cure: str) -> Element:
 
 
 def child(parent: Element, path: str) -> Element:
-    if (found := parent.find(path)) is None:
+    if (element := parent.find(path)) is None:
         raise ValueError(f"<{path}> is missing")
-    return found
+    return element
 
 
 def values(parent: Element, path: str, count: int) -> Real:
-    found = numbers(child(parent, path).text or "")
-    if len(found) != count:
-        raise ValueError(f"<{path}> has {len(found)} numbers, not {count}")
-    return found
+    read = numbers(child(parent, path).text or "")
+    if len(read) != count:
+        raise ValueError(f"<{path}> has {len(read)} numbers, not {count}")
+    return read
 
 
 def scalar(parent: Element, path: str) -> float:
@@ -52,5 +52,5 @@ def word(parent: Element, path: str, default: str) -> str:
 
 def release(root: Element) -> tuple[int, ...]:
     """(6, 7) for the version 6.7MaX. One that has no number counts as the newest."""
-    found = re.search(r"(\d{1,3})\.(\d{1,3})", child(root, "general_info/creator").attrib["VERSION"])
-    return tuple(map(int, found.groups())) if found else (999,)
+    match = re.search(r"(\d{1,3})\.(\d{1,3})", child(root, "general_info/creator").attrib["VERSION"])
+    return tuple(map(int, match.groups())) if match else (999,)

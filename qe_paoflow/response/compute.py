@@ -54,13 +54,13 @@ def obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
 
 
 def doubts(model: Model, quantity: str) -> list[str]:
-    found = [FILTER] * (model.settings.scheme == "filter")
+    lines = [FILTER] * (model.settings.scheme == "filter")
     if model.unsampled_axes.any():
         axes = " and ".join(f"b{n + 1}" for n in np.flatnonzero(model.unsampled_axes))
-        found.append(f"pw.x had one k-point along {axes}, so the model knows nothing of the dispersion there.")
+        lines.append(f"pw.x had one k-point along {axes}, so the model knows nothing of the dispersion there.")
     if np.isfinite(model.accuracy.lowest) and quantity not in OF_BANDS_ALONE:
-        found.append("This is a small model: the bands that it leaves out are missing from the result.")
-    return found
+        lines.append("This is a small model: the bands that it leaves out are missing from the result.")
+    return lines
 
 
 def part_of(progress: Progress, start: float, share: float, fraction: float) -> None:
@@ -122,8 +122,8 @@ def curvature(model: Model, path: BandPath, bands: Sequence[int] | None, progres
     for spin, name in enumerate(["Omega up", "Omega down"] if spins == 2 else ["Omega"]):
         system = berri_system(model, spin, [(np.eye(3, dtype=int), False)])
         calculators = {"path": tabulate.TabulatorAll({"Omega": tabulate.BerryCurvature(**QUIET)}, mode="path")}
-        found = berri.run(system, berri.Path(system, k_list=path.kpoints), calculators, parallel=False)
-        tensors[name] = np.einsum("kn,kna->ka", chosen[spin], found.results["path"].results["Omega"].data)
+        curvatures = berri.run(system, berri.Path(system, k_list=path.kpoints), calculators, parallel=False)
+        tensors[name] = np.einsum("kn,kna->ka", chosen[spin], curvatures.results["path"].results["Omega"].data)
         progress((spin + 1) / spins)
     states = "bands " + ", ".join(map(str, bands)) if bands else "the filled bands"
     remarks = [f"Summed over {states}" + (", for one spin." if model.spin.degeneracy == 2 else ".")]

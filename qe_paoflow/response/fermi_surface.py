@@ -78,14 +78,14 @@ def fermi_surfaces(
         means = np.einsum("skmn,cskn->cskm", same, paint(n / shape[0], values, states)) / same.sum(axis=3)
         painted.append((np.linalg.norm(means, axis=0)[None] if colour == "velocity" else means).astype(np.float32))
         progress((n + 1) / shape[0])
-    found = []
+    surfaces = []
     for spin, level in enumerate(levels):
         energies = np.concatenate([one[spin] for one in planes]).T
         bands = np.flatnonzero((energies.min(axis=1) < level - 1e-4) & (energies.max(axis=1) > level + 1e-4))
         colours = np.concatenate([one[:, spin][..., bands] for one in painted], axis=1).swapaxes(1, 2)
         energies, colours = energies[bands].reshape(len(bands), *shape), colours.reshape(*colours.shape[:2], *shape)
-        found.append(FermiSurface(level, model.structure.reciprocal / BOHR, bands, energies, colours))
-    if not any(len(surface.bands) for surface in found):
+        surfaces.append(FermiSurface(level, model.structure.reciprocal / BOHR, bands, energies, colours))
+    if not any(len(surface.bands) for surface in surfaces):
         cure = "For a doped semiconductor, give an energy inside a band; for a small pocket, a denser grid"
         raise InputError("model", "no band crosses this level, so there is no Fermi surface", cure)
-    return found
+    return surfaces

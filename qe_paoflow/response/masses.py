@@ -88,7 +88,7 @@ def masses_at(model: Model, source: Model | Interpolator, name: str, edge: Extre
 
     units, inverses = along((PROBES - 0.5)[:, : len(plane)] @ plane)
     terms = np.einsum("na,nb->nab", units @ plane.T, units @ plane.T).reshape(len(units), -1)
-    fits, found = np.linalg.lstsq(terms, inverses, rcond=1e-9)[0], []
+    fits, band_masses = np.linalg.lstsq(terms, inverses, rcond=1e-9)[0], []
     for n, band in enumerate(bands):
         own = Extremum(edge.energy, edge.k, edge.spin, band)
         if np.abs(terms @ fits[:, n] - inverses[:, n]).max() < WARPED * np.abs(inverses[:, n]).max():
@@ -97,12 +97,12 @@ def masses_at(model: Model, source: Model | Interpolator, name: str, edge: Extre
             values, axes = np.linalg.eigh(fits[:, n].reshape(len(plane), -1) + bias)
             axes, masses = axes.T @ plane, 1 / np.where(np.abs(values) < 1e-9, 1e-9, values)
             axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).round(6).argmax(axis=1)])[:, None]
-            found.append(EffectiveMass(name, own, axes.T * masses @ axes, axes, masses))
+            band_masses.append(EffectiveMass(name, own, axes.T * masses @ axes, axes, masses))
         else:
             within = CUBIC[np.abs(CUBIC @ plane.T @ plane - CUBIC).max(axis=1) < 1e-6]
             axes, values = along(within if len(within) >= len(plane) else plane)
-            found.append(EffectiveMass(name, own, None, axes, 1 / values[:, n]))
-    return found
+            band_masses.append(EffectiveMass(name, own, None, axes, 1 / values[:, n]))
+    return band_masses
 
 
 def edge_masses(model: Model, plain: bool) -> list[EffectiveMass]:
@@ -113,18 +113,18 @@ def edge_masses(model: Model, plain: bool) -> list[EffectiveMass]:
 
 def mass_doubts(model: Model, masses: list[EffectiveMass], plain: bool) -> list[str]:
     """Which edges have no masses, and which masses the model and its interpolator disagree on."""
-    edges, others, found = band_edges(model, plain), edge_masses(model, not plain), []
+    edges, others, lines = band_edges(model, plain), edge_masses(model, not plain), []
     for name, edge in (("valence", edges.valence), ("conduction", edges.conduction)):
         own, other = ([mass.masses for mass in some if mass.edge == name] for some in (masses, others))
         if edge is None:
-            found.append(f"The model does not hold at the {name} band's edge. Run pw.x with more bands.")
+            lines.append(f"The model does not hold at the {name} band's edge. Run pw.x with more bands.")
         elif not own:
-            found.append(f"Bands cross at the {name} band's edge, as at a Dirac point, so it has no effective mass.")
+            lines.append(f"Bands cross at the {name} band's edge, as at a Dirac point, so it has no effective mass.")
         elif np.min(own) < 0:
-            found.append(f"The {name} band has a saddle at the edge that was found. Run pw.x on a denser grid.")
+            lines.append(f"The {name} band has a saddle at the edge that was found. Run pw.x on a denser grid.")
         elif np.shape(own) == np.shape(other) and (apart := np.abs(np.divide(other, own) - 1).max()) > DOUBTFUL:
-            found.append(
+            lines.append(
                 f"The model's H(R) and its interpolator differ by up to {apart:.0%} in the {name} masses. If that "
                 "matters, run pw.x on a denser grid."
             )
-    return found + ["The edges are those among pw.x's own k-points."] * (not edges.interpolated)
+    return lines + ["The edges are those among pw.x's own k-points."] * (not edges.interpolated)

@@ -87,8 +87,8 @@ def optics(model: Model, options: ResponseOptions) -> Integral:
     def calculators(module: Any, spin: int) -> list[Any]:
         level, smearing = filling_level(model, spin), {"smr_fixed_width": width, "smr_type": "Gaussian"}
         kt = BOLTZMANN * (options.temperature or 0)
-        found = [module.dynamic.OpticalConductivity(Efermi=[level], omega=omega, kBT=kt, **smearing, **QUIET)]
-        return found + [module.static.Ohmic_FermiSurf(Efermi=level + near, **QUIET)] * metal
+        wanted = [module.dynamic.OpticalConductivity(Efermi=[level], omega=omega, kBT=kt, **smearing, **QUIET)]
+        return wanted + [module.static.Ohmic_FermiSurf(Efermi=level + near, **QUIET)] * metal
 
     def drude_weight(sums: list[Complex]) -> Real:
         """[3, 3], σ(0)/τ in S/(m fs)."""
@@ -102,7 +102,7 @@ def optics(model: Model, options: ResponseOptions) -> Integral:
         parts = {"Re epsilon": epsilon.real, "Im epsilon": epsilon.imag}
         return parts | {"Re sigma": sigma.real / 100, "Im sigma": sigma.imag / 100}
 
-    def remarks(sums: list[Complex], found: Tensors) -> list[str]:
+    def remarks(sums: list[Complex], computed: Tensors) -> list[str]:
         lines = [
             f"Independent particles, with Gaussians of {width:g} eV. The model holds for photons up to {limit:.2f} eV."
         ]
@@ -113,9 +113,9 @@ def optics(model: Model, options: ResponseOptions) -> Integral:
                 *lines,
                 f"With a Drude term: tau = {options.tau:g} fs; plasma energies along x, y, z of {along} eV.",
             ]
-        absorption, static = (np.trace(found[f"{part} epsilon"], axis1=1, axis2=2) / 3 for part in ("Im", "Re"))
+        absorption, static = (np.trace(computed[f"{part} epsilon"], axis1=1, axis2=2) / 3 for part in ("Im", "Re"))
         lines.append(f"The mean Im epsilon peaks at {omega[absorption.argmax()]:.2f} eV with {absorption.max():.4g}.")
-        lines.append(f"Re epsilon at {omega[0]:.2f} eV: {figures(found['Re epsilon'], 0)}.")
+        lines.append(f"Re epsilon at {omega[0]:.2f} eV: {figures(computed['Re epsilon'], 0)}.")
         if omega[0] < (conduction - valence) / 4 and static[0] > 1 + 1e-6:
             # Kramers and Kronig: ε(0) - 1 = (2/π) ∫ Im ε dω / ω
             beyond = 1 - 2 / np.pi * np.sum(absorption / omega) * options.step / (static[0] - 1)
@@ -144,11 +144,11 @@ def potentials_and_energies(model: Model, options: ResponseOptions, kt: float) -
     return potentials, energy_points(start - step, stop + step, (low - step, high + step), step)
 
 
-def at_fermi_level(model: Model, potentials: Real, found: Tensors, settings: str) -> list[str]:
+def at_fermi_level(model: Model, potentials: Real, tensors: Tensors, settings: str) -> list[str]:
     level = sum(gap_of(model)) / 2
     at, place = int(np.abs(potentials - level).argmin()), "In the middle of the gap" if level else "At the Fermi level"
     inside = potentials[0] <= level <= potentials[-1]
-    return [settings, *(f"{place}, {name}: {figures(tensor, at)}." for name, tensor in found.items() if inside)]
+    return [settings, *(f"{place}, {name}: {figures(tensor, at)}." for name, tensor in tensors.items() if inside)]
 
 
 def hall(model: Model, options: ResponseOptions, spin_current: bool) -> Integral:

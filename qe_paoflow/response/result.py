@@ -80,9 +80,9 @@ def components(tensor: Real) -> dict[str, Real]:
 def distinct_components(tensor: Real) -> dict[str, Real]:
     """Without those that vanish, or that repeat an earlier one up to its sign. At least one stays."""
     columns, tiny = components(tensor), 1e-4 * np.abs(tensor).max() + 1e-9
-    found: dict[str, Real] = {}
+    distinct: dict[str, Real] = {}
     for name, column in columns.items():
-        known = [0, *found.values(), *(-other for other in found.values())]
+        known = [0, *distinct.values(), *(-other for other in distinct.values())]
         if all(np.abs(column - other).max() > tiny for other in known):
-            found[name] = column
-    return found or dict([next(iter(columns.items()))])
+            distinct[name] = column
+    return distinct or dict([next(iter(columns.items()))])

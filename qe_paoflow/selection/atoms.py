@@ -44,10 +44,10 @@ def inventory(structure: Structure) -> str:
 
 def numbered(word: str, count: int) -> Boolean | None:
     """[count] for 3, 2-5 or -1 (the last), counted from 1. None for any other word, or past the end."""
-    if not (found := re.fullmatch(r"(-?\d{1,9})(?:(?:-|\.\.)(\d{1,9}))?", word)):
+    if not (match := re.fullmatch(r"(-?\d{1,9})(?:(?:-|\.\.)(\d{1,9}))?", word)):
         return None
-    first = int(found[1]) + (count + 1) * (int(found[1]) < 0)
-    last, index = int(found[2] or first), np.arange(1, count + 1)
+    first = int(match[1]) + (count + 1) * (int(match[1]) < 0)
+    last, index = int(match[2] or first), np.arange(1, count + 1)
     return (first <= index) & (index <= last) if 1 <= first <= last <= count else None
 
 

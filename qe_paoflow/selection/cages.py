@@ -20,10 +20,10 @@ def around(structure: Structure, atoms: Integer) -> list[Neighbours]:
     """For each of the atoms its neighbours, out to beyond its cage. None within 12 Å leaves the list empty."""
     for cutoff in np.array([4.5, 8.0, 12.0]) / BOHR:
         pairs = neighbours(structure, cutoff, atoms)
-        found = [pairs.where(pairs.first == atom) for atom in atoms]
-        if all(len(near.first) and near.distances[0] * 2 < cutoff for near in found):
+        by_atom = [pairs.where(pairs.first == atom) for atom in atoms]
+        if all(len(near.first) and near.distances[0] * 2 < cutoff for near in by_atom):
             break
-    return found
+    return by_atom
 
 
 def first_shell(near: Neighbours) -> Neighbours:

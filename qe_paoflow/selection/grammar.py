@@ -57,8 +57,8 @@ def orbital_word(word: str) -> OrbitalWord | None:
 
 
 def j_value(word: str) -> float | None:
-    found = re.fullmatch(r"j=?(?:([1357])/2|([0-3]?\.5))", word.lower())
-    return None if not found else int(found[1]) / 2 if found[1] else float(found[2])
+    match = re.fullmatch(r"j=?(?:([1357])/2|([0-3]?\.5))", word.lower())
+    return None if not match else int(match[1]) / 2 if match[1] else float(match[2])
 
 
 def words_of(text: str) -> list[str]:

@@ -71,8 +71,8 @@ class Choices:
         return 1 if self.orbitals[0].spin is None and self.orbitals[0].j is None else 2
 
     def matching(self, atom: int, l: int, n: int | None) -> list[int]:
-        found = [i for i in self.shells[atom] if (o := self.orbitals[i]).l == l and (not n or o.shell[0] == str(n))]
-        return found if self.preference is None else sorted(found, key=self.preference.__getitem__)[:1]
+        indices = [i for i in self.shells[atom] if (o := self.orbitals[i]).l == l and (not n or o.shell[0] == str(n))]
+        return indices if self.preference is None else sorted(indices, key=self.preference.__getitem__)[:1]
 
     def members(self, start: int) -> Integer:
         """The 2l + 1 orbitals of a shell, with spin up if they are spinors."""

@@ -73,8 +73,8 @@ LONGEST_HOP = 10**4  # cells
 def opened_as(path: Path, kind: Format) -> Iterator[Any]:
     ledger.note_read(path)
     with opened(path, CURES[kind]) as file:
-        if (found := text(file.attrs.get("format", "another program's"))) != kind.name:
-            raise InputError(path, f"it is a {found} file, not a {kind.name} file", CURES[kind])
+        if (stated := text(file.attrs.get("format", "another program's"))) != kind.name:
+            raise InputError(path, f"it is a {stated} file, not a {kind.name} file", CURES[kind])
         if not 1 <= (version := int(file.attrs["version"])) <= kind.version:
             cause = f"it has format version {version}, and this release reads up to {kind.version}"
             raise InputError(path, cause, "Upgrade qe-paoflow")

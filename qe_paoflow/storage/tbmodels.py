@@ -19,15 +19,15 @@ def half_of_the_hoppings(series: LatticeSum, spin: int, homes: Integer) -> Itera
     from scipy.sparse import csr_matrix
 
     cells, home = np.unique(homes, axis=0, return_inverse=True)
-    home, found = home.ravel(), defaultdict(list)
+    home, by_vector = home.ravel(), defaultdict(list)
     for vector, elements in zip(series.vectors, series.elements(), strict=True):
         pairs = home[elements.rows] * len(cells) + home[elements.columns]
         for pair in np.flatnonzero(np.bincount(pairs)):
             moved = tuple((vector + cells[pair % len(cells)] - cells[pair // len(cells)]).tolist())
             if moved >= (0, 0, 0):
-                found[moved].append(elements.where(pairs == pair))
-    for moved in sorted(found):
-        whole = Elements(*(np.concatenate(arrays, axis=-1) for arrays in zip(*found.pop(moved), strict=True)))
+                by_vector[moved].append(elements.where(pairs == pair))
+    for moved in sorted(by_vector):
+        whole = Elements(*(np.concatenate(arrays, axis=-1) for arrays in zip(*by_vector.pop(moved), strict=True)))
         values = whole.values[spin] / (1 if any(moved) else 2)
         yield moved, csr_matrix((values, (whole.rows, whole.columns)), series.shape[2:])
 

@@ -28,10 +28,10 @@ def covered(folding: Folding, path: BandPath, kpoints: Real, time_reversal: bool
     Also, for each place, the index of the k-point K, and the sign s for which s M k - K is a reciprocal vector.
     """
     points = np.concatenate([kpoints, -kpoints] if time_reversal else [kpoints])
-    places, found = path, []
+    places, indices = path, []
     for k in path.kpoints @ folding.matrix.T:
-        found.append(np.flatnonzero(np.abs(k - points - np.rint(k - points)).max(axis=1) < SAME_POINT)[:1])
-    if len(index := np.concatenate(found)) < len(path.kpoints):
+        indices.append(np.flatnonzero(np.abs(k - points - np.rint(k - points)).max(axis=1) < SAME_POINT)[:1])
+    if len(index := np.concatenate(indices)) < len(path.kpoints):
         index, places = crossings(points, path, folding.matrix)
     if not len(index):
         cure = "Make a band run with the K_POINTS card that `qe-paoflow plot RUN --unfold --kpoints` prints"

@@ -125,10 +125,12 @@ def find_folding(structure: Structure, matrix: ArrayLike | None = None) -> Foldi
         if possible and all(matcher.fit(t).unmatched <= MOST_UNMATCHED_GIVEN for t in folding.translations):
             return folding
     translations = host_translations(matcher)
-    found = Folding(structure, lattice_matrix(translations, structure.cell), matcher.reach)
+    detected = Folding(structure, lattice_matrix(translations, structure.cell), matcher.reach)
     if matrix is not None:
         cause = f"the matrix {in_words(folding.matrix)} is not commensurate: the atoms do not repeat with its cell"
-        raise InputError("unfold", cause, f"They do with {in_words(found.matrix)}" if found.count > 1 else MATRIX_CURE)
-    if found.count == 1:
+        raise InputError(
+            "unfold", cause, f"They do with {in_words(detected.matrix)}" if detected.count > 1 else MATRIX_CURE
+        )
+    if detected.count == 1:
         raise InputError("unfold", "the atoms repeat with no smaller cell", f"Leave it out. Or: {MATRIX_CURE}")
-    return found
+    return detected

@@ -60,16 +60,18 @@ class Matcher:
         ordered = np.sort(self.x, axis=0)
         gaps = np.diff(ordered, axis=0, append=ordered[:1] + 1).max(axis=0)
         open_axes = gaps / np.linalg.norm(np.linalg.inv(self.cell), axis=0) > VACUUM
-        orders, found = np.arange(1, 2 * len(self.x) + 1), {}
+        orders, accepted = np.arange(1, 2 * len(self.x) + 1), {}
         # From several atoms, since any one may be out of place.
         for guess in (self.x - common[:: -(-len(common) // 4), None]).reshape(-1, 3):
             unmatched, _, _, translation = self.fit(guess)
             closes = lengths(orders[:, None] * translation, self.cell) < self.reach
             if unmatched <= 2 * MOST_UNMATCHED and closes.any() and (order := int(closes.argmax()) + 1) > 1:
                 steps = np.rint(order * translation).astype(int) % order
-                if (key := (order, *steps.tolist())) not in found and steps.any():
-                    found[key] = (self.fit(steps / order), steps, order)
-        fitting = [one for one in found.values() if one[0].unmatched <= MOST_UNMATCHED and not one[1][open_axes].any()]
+                if (key := (order, *steps.tolist())) not in accepted and steps.any():
+                    accepted[key] = (self.fit(steps / order), steps, order)
+        fitting = [
+            one for one in accepted.values() if one[0].unmatched <= MOST_UNMATCHED and not one[1][open_axes].any()
+        ]
         return sorted(fitting, key=lambda one: one[0].changed)
 
 

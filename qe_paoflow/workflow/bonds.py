@@ -148,12 +148,12 @@ def analyse(save: SaveFolder, settings: BondSettings, progress: Callable[[float]
     ]
     pairs, shares, warnings = resolved_pairs(run, grid, chosen_pairs(structure, settings.pairs, settings.lengths))
 
-    found, kept = lowdin_projections(Sweep(save, progress=progress), basis, True), save.run.bands.weighted
-    assert found is not None and found.overlaps is not None
+    lowdin, kept = lowdin_projections(Sweep(save, progress=progress), basis, True), save.run.bands.weighted
+    assert lowdin is not None and lowdin.overlaps is not None
     projections = without_spin_swaps(
-        Projections(run, basis, found.coefficients[:, kept], found.overlaps[:, kept], None)
+        Projections(run, basis, lowdin.coefficients[:, kept], lowdin.overlaps[:, kept], None)
     )
-    del found
+    del lowdin
     columns, sizes = make_columns(projections), np.diff(basis.offsets) // run.spin.components
     count = basis.size + 6 * len(shares) + 6 * settings.orbitals * int(sizes[pairs.first] @ sizes[pairs.second])
     broadening, turns = plan_curves(columns, save.time_reversal, settings, count), atom_turns(columns, frames)

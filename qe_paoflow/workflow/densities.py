@@ -56,8 +56,8 @@ def dos_groups(
     """With `moments` [pair, 3] of spinors, the groups are split along the magnetisation."""
     colouring = Colouring("layer") if request.layers else replace(request.colouring, spin=None)
     groups = make_groups(colouring, orbitals, structure, spin, np.inf if request.layers else MOST_GROUPS)
-    if moments is not None and (found := magnetisation_axes(moments, orbitals)) is not None:
-        return replace(groups, directions=found[0]), found[1]
+    if moments is not None and (directions := magnetisation_axes(moments, orbitals)) is not None:
+        return replace(groups, directions=directions[0]), directions[1]
     return groups, ("up", "down") if spin.channels == 2 else None
 
 

@@ -98,12 +98,12 @@ def check_sum_rule(run: Run, total: Real, grid: EnergyGrid) -> None:
     """Compare the integral of total [energy] with a count of the states in its range."""
     bands, points = run.bands, grid.points
     inside = (bands.energies >= points[0]) & (bands.energies <= points[-1])
-    expected, found = float(np.sum(inside * bands.weights[:, None])), float(total.sum() * grid.step)
+    expected, integral = float(np.sum(inside * bands.weights[:, None])), float(total.sum() * grid.step)
     # A band that crosses an end of the range may count for anything between none and all of its states.
     cut = np.count_nonzero(inside.any(axis=1) != inside.all(axis=1))
-    if abs(found - expected) > run.spin.degeneracy * (SUM_RULE + cut / 2):
+    if abs(integral - expected) > run.spin.degeneracy * (SUM_RULE + cut / 2):
         notify(
-            f"The tetrahedron DOS breaks the sum rule: it holds {found:.2f} states where there are {expected:.2f}. "
+            f"The tetrahedron DOS breaks the sum rule: it holds {integral:.2f} states where there are {expected:.2f}. "
             "Tetrahedra miss bands that are flatter than DeltaE, as in molecules and semicore shells. "
             "Set degauss to use smearing instead."
         )

@@ -23,7 +23,7 @@ from qe_paoflow.errors import notify
 from qe_paoflow.model.tight_binding import Interpolator, Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.workflow.bases import BasisSource, basis_source
-from qe_paoflow.workflow.team import Team
+from qe_paoflow.workflow.team import ALONE, Team
 
 ROUGH = 3e-3  # eV: a roughness that gets a warning
 
@@ -37,7 +37,7 @@ def best_interpolator(source: BasisSource, goal: float = INTERPOLATOR_GOAL) -> C
     return without_ringing(choose(source, interpolator_objective(source.bases, goal)))
 
 
-def construct(projections: Projections, settings: ModelSettings, team: Team) -> tuple[Model, int]:
+def construct(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> tuple[Model, int]:
     """The model, and the size of the basis that it started from. Every rank calls this, with the same projections."""
     source = basis_source(projections, settings, team)
     bases = source.bases

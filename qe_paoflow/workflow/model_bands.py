@@ -58,9 +58,9 @@ def at_places(
 
 def along(model: Model, atomic: AtomicPart, groups: Groups, path: BandPath, request: BandRequest) -> BandStructure:
     bands, reference = at_places(model, atomic, groups, path, request), request.compare or model.off_grid
-    if reference is not None and len((found := located(reference.kpoints, path))[0]):
-        k, energies = reference.kpoints[found[0]], reference.energies[:, found[0]]
-        bands = replace(bands, reference=BandStructure(model.structure, path, k, found[1], energies, bands.validity))
+    if reference is not None and len((on_path := located(reference.kpoints, path))[0]):
+        k, energies = reference.kpoints[on_path[0]], reference.energies[:, on_path[0]]
+        bands = replace(bands, reference=BandStructure(model.structure, path, k, on_path[1], energies, bands.validity))
     if model.grid is None or not (doubtful := doubtful_points(model, atomic.source, path.kpoints)).any():
         return bands
     places = crossings(model.grid.points, path, np.eye(3, dtype=int))[1]

@@ -60,9 +60,9 @@ class BandElements:
         result, components = np.zeros((spins, count, basis.size, bands), complex), self.run.spin.components
         if basis.size:
             none, projectors = sweep.expansion(Basis(((),) * len(basis.shells), basis.kinds)), sweep.expansion(basis)
-            found = sweep.brackets(none, projectors, lambda b, *_: (with_bands(projectors, b.beta_psi, components),))
+            brackets = sweep.brackets(none, projectors, lambda b, *_: (with_bands(projectors, b.beta_psi, components),))
             if self.team.leads:
-                result[:] = found[0]
+                result[:] = brackets[0]
             self.team.share(result)
         return result
 
@@ -135,8 +135,10 @@ def with_operators(model: Model, gauge: Gauge, sweep: Sweep) -> Model:
     elements, shells = BandElements(sweep), stencil(model.structure, gauge.mapping.grid)
 
     def overlaps(done: int) -> tuple[Steps, Complex]:
-        found = elements.orbital_overlaps(shells[done], gauge, lambda x: sweep.progress((done + x) / len(shells)))
-        return shells[done], found
+        between_orbitals = elements.orbital_overlaps(
+            shells[done], gauge, lambda x: sweep.progress((done + x) / len(shells))
+        )
+        return shells[done], between_orbitals
 
     position, spreads = position_and_spreads(map(overlaps, range(len(shells))), gauge, model.structure.cell)
     spin = spin_in_real_space(elements.pauli(), gauge, elements.symmetry) if model.spin.spinors else None

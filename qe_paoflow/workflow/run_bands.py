@@ -99,7 +99,7 @@ def unfolded_run(
     reversible = not run.spin.spinors or not (run.magnetic or coloured)
     places, index, signs = covered(folding, path, run.bands.kpoints, reversible)
     shifts = np.rint(signs[:, None] * places.kpoints @ folding.matrix.T - run.bands.kpoints[index]).astype(int)
-    energies, order, found = np.sort(run.bands.energies), np.argsort(run.bands.energies, kind="stable"), {}
+    energies, order, by_point = np.sort(run.bands.energies), np.argsort(run.bands.energies, kind="stable"), {}
     needed = np.unique(index).tolist()
     for done, k in enumerate(needed, 1):
         here, point = np.flatnonzero(index == k), run.bands.kpoints[k : k + 1]
@@ -108,9 +108,9 @@ def unfolded_run(
             projectors = plane_wave_projectors(save, spin, k, shifts[here], folding)
             for place, projector in zip(here.tolist(), projectors, strict=True):
                 ordered = projector[np.ix_(order[spin, k], order[spin, k])]
-                found[spin, place] = unfolded_shares(ordered, [part[spin, 0] for part in parts], energies[spin, k])
+                by_point[spin, place] = unfolded_shares(ordered, [part[spin, 0] for part in parts], energies[spin, k])
         request.progress(done / len(needed))
-    weights = np.array([[found[spin, place] for place in range(len(index))] for spin in range(run.spin.channels)])
+    weights = np.array([[by_point[spin, place] for place in range(len(index))] for spin in range(run.spin.channels)])
     validity, energies, spectral = (
         unfolded_validity(run, request.window, places, path),
         energies[:, index],

@@ -56,11 +56,11 @@ def bond_lines(bonding: Bonding) -> Iterator[str]:
 
 def charge_lines(bonding: Bonding) -> Iterator[str]:
     """Atoms of one species share a row if their numbers are alike, or if there would be too many rows."""
-    found, structure = bonding.populations, bonding.structure
-    atoms, titles = [orbital.atom for orbital in found.orbitals], ["Löwdin charge", "Mulliken charge"]
+    populations, structure = bonding.populations, bonding.structure
+    atoms, titles = [orbital.atom for orbital in populations.orbitals], ["Löwdin charge", "Mulliken charge"]
     columns = [bonding.lowdin_charges, bonding.mulliken_charges]
-    if len(found.mulliken) == 2:
-        columns.append(np.bincount(atoms, np.subtract(*found.lowdin.values)))
+    if len(populations.mulliken) == 2:
+        columns.append(np.bincount(atoms, np.subtract(*populations.lowdin.values)))
         titles.append("Löwdin moment")
     values = np.column_stack(columns)
     for tolerance in (0.002, 0.02, 0.1, np.inf):

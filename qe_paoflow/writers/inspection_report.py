@@ -23,12 +23,14 @@ class Inspection:
 
 
 def schema_lines(inspection: Inspection) -> list[str]:
-    found = inspection.validation
-    against = found.used + ("" if found.used == found.wanted else f", since qeschema lacks {found.wanted or 'a name'}")
-    if not found.mismatches:
+    validation = inspection.validation
+    against = validation.used + (
+        "" if validation.used == validation.wanted else f", since qeschema lacks {validation.wanted or 'a name'}"
+    )
+    if not validation.mismatches:
         return [f"valid under {against}"]
-    lines = [f"{len(found.mismatches)} kinds of mismatch with {against}. This does not affect a run"]
-    return lines + [f"  {text[:110]}" for text in found.mismatches[:SHOWN_MISMATCHES]]
+    lines = [f"{len(validation.mismatches)} kinds of mismatch with {against}. This does not affect a run"]
+    return lines + [f"  {text[:110]}" for text in validation.mismatches[:SHOWN_MISMATCHES]]
 
 
 def species_lines(inspection: Inspection) -> list[str]:

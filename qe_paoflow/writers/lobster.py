@@ -92,28 +92,28 @@ def list_file(bonding: Bonding, name: str) -> Iterator[bytes]:
         + f"{f'I{title} (at) eF':>16}" * spins,
         f"  {CREDIT:71}" + "".join(f"{f'for spin {spin + 1}':>16}" for spin in range(spins)),
     ]
-    for number, bond, orbitals, found in entries(bonding, name):
+    for number, bond, orbitals, indicator in entries(bonding, name):
         ends = zip((bond.first, bond.second), orbitals, strict=True)
         a, b = (f"{elements[atom]}{atom + 1}" + (orbital and f"_{orbital}") for atom, orbital in ends)
         cell = "".join(f" {n:3d}" for n in bond.cell)
-        lines.append(f"{number:7d} {a:>19} {b:>19}{numbers([bond.length])}  {cell}{numbers(found.values, 16)}")
+        lines.append(f"{number:7d} {a:>19} {b:>19}{numbers([bond.length])}  {cell}{numbers(indicator.values, 16)}")
     yield text(lines)
 
 
 def curve_file(bonding: Bonding, name: str) -> Iterator[bytes]:
     """COHPCAR.lobster and its like."""
     elements, energies, level = symbols(bonding.structure), bonding.energies, bonding.fermi_energy
-    labels, found = [], []
+    labels, curves = [], []
     for number, bond, orbitals, one in entries(bonding, name):
         ends = zip((bond.first, bond.second), orbitals, strict=True)
         a, b = (f"{elements[atom]}{atom + 1}" + (orbital and f"[{orbital}]") for atom, orbital in ends)
         labels.append(f"No.{number}:{a}->{b}({bond.length:.6f})")
-        found.append((one.curves, one.integrals))
+        curves.append((one.curves, one.integrals))
     totals, spins = [getattr(bond.total, name) for bond in bonding.bonds], len(bonding.dos.values)
     mean = sum((np.array([one.curves, one.integrals]) for one in totals), np.zeros((2, spins, len(energies))))
     sizes = f"{len(labels) + 1:8d} {spins:7d} {len(energies):7d}" + numbers([*energies[[0, -1]] + level, level])
     yield text([f"{name.upper()}CAR {CREDIT}", sizes, "Average", *labels])
-    pairs = [mean / max(len(totals), 1), *found]
+    pairs = [mean / max(len(totals), 1), *curves]
     yield from number_rows([energies, *(array[spin] for spin in range(spins) for pair in pairs for array in pair)])
 
 
@@ -135,8 +135,8 @@ def charge_file(bonding: Bonding) -> Iterator[bytes]:
 
 
 def population_file(bonding: Bonding) -> Iterator[bytes]:
-    found, spins = bonding.populations, len(bonding.dos.values)
-    values, start = np.concatenate([found.mulliken, found.lowdin.values]).T, 0
+    populations, spins = bonding.populations, len(bonding.dos.values)
+    values, start = np.concatenate([populations.mulliken, populations.lowdin.values]).T, 0
     head = f"{'atom#':>7}{'atom':>6}{'basisfunction':>16}" + f"{'Mulliken GP':>14}" * spins
     lines = [f"Gross populations {CREDIT}", "", head + f"{'Loewdin GP':>14}" * spins]
     lines.append(" " * 29 + "".join(f"{f'For spin {spin + 1}':>14}" for spin in range(spins)) * 2)

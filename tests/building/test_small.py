@@ -141,9 +141,8 @@ def test_axes_turn_the_charges_of_the_job(job):
 @pytest.mark.live
 def test_graphene(tmp_path):
     atoms = "C 0.3333333333 0.6666666667 0; C 0.6666666667 0.3333333333 0"
-    system = System(
-        "c", f"ibrav=4, A=2.46, C=7, ecutwfc=22, ecutrho=130, {COLD}", {"C": "C.paw.UPF"}, atoms, "9 9 1 0 0 0"
-    )
+    settings, species = f"ibrav=4, A=2.46, C=7, ecutwfc=28, ecutrho=170, {COLD}", {"C": "C.pbe-rrkjus.UPF"}
+    system = System("c", settings, species, atoms, "12 12 1 0 0 0", electrons="conv_thr=1d-8")
     run_pw(system.text(extra="nbnd=16"), tmp_path, "scf", [DATA / "pseudo"])
     found = qe_paoflow.project(tmp_path / "out/c.save")
     model = qe_paoflow.build_hamiltonian(found, orbitals={"C": "pz"})

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import DATA, ROOT
+from espresso import System, listed, run_pw
 
 import qe_paoflow
 from qe_paoflow.data.run import Grid
@@ -25,13 +26,19 @@ def test_silicon_s_gap_lies_between_the_grid_points(model, projections):
     assert min(np.abs(k - [0, 0, 0.84]).max(), np.abs(k - [0.16, 1, 1]).max(), np.abs(k - [0, 0, 1.16]).max()) < 0.02
 
 
-def test_a_grid_without_gamma_still_has_its_zero_at_the_valence_top(job, model, projections):
-    si = model("si_us_shifted")
+@pytest.mark.live
+def test_a_grid_without_gamma_still_has_its_zero_at_the_valence_top(job):
+    settings, atoms = "ibrav=2, celldm(1)=10.2, ecutwfc=14, nbnd=12", "Si 0 0 0; Si 0.25 0.25 0.25"
+    system = System("shifted", settings, {"Si": "Si.nc.UPF"}, atoms, "4 4 4 1 1 1")
+    run_pw(system.text(), Path(), "scf", [DATA / "pseudo"])
+    coarse = read_run(Path("out/shifted.save")).bands.reference
+    assert "Gap:" in job("shifted", "", "").succeeded().out
+    run_pw(system.text("bands", listed([[0, 0, 0]])), Path(), "bands", [])
+    si, exact = qe_paoflow.load_model("shifted_model.h5"), read_run(Path("out/shifted.save")).bands.energies[0, 0, 3]
+    assert exact > coarse + 0.25 and si.fermi_energy == pytest.approx(exact, abs=0.08)
     top = si.eigenvalues(np.vstack([Grid((6, 6, 6)).points, np.random.default_rng(0).random((99, 3))]))[0, :, 3].max()
-    assert top > projections("si_us_shifted").fermi_energy + 0.3
     assert top - 1e-3 < si.fermi_energy < top + 0.05
-    assert "Gap:" in job("si_us_shifted", "", "").succeeded().out
-    written = float(re.search(r"fermi_energy = (\S+)", Path("si_us_shifted.win").read_text())[1])
+    written = float(re.search(r"fermi_energy = (\S+)", Path("shifted.win").read_text())[1])
     assert written == pytest.approx(si.fermi_energy, abs=1e-5)
 
 

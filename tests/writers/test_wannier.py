@@ -72,7 +72,7 @@ def test_the_simplest_reader_gets_the_velocities(name, stems, job):
 def test_an_earlier_tb_file_is_set_aside_and_never_lost(job, model):
     job("si_small", "", "write_tb=.true.").succeeded()
     first = Path("si_small_tb.dat").read_bytes()
-    job("si_small", "", "kappa=-50").refused("kappa")
+    job("si_small", "", "scheme='smooth', kappa=-50").refused("kappa")
     assert Path("si_small_tb.dat").read_bytes() == first
     assert "si_small_tb.dat.old" in job("si_small", "", "").succeeded().words
     Path("si_small_tb.dat").write_text("another")
