@@ -1,6 +1,7 @@
 """The manual's commands and examples run, and its references are complete."""
 
 import os
+import pkgutil
 import re
 import shutil
 import subprocess
@@ -8,6 +9,7 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import DATA, ROOT, blocks
 
@@ -15,12 +17,18 @@ import qe_paoflow
 from qe_paoflow.data.settings import ExtraSettings, ModelSettings, ProjwfcSettings
 
 
-def follow_tutorial(stand_in=""):
+def follow(*pages, stand_in=""):
+    """What the pages' commands print."""
     environment = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "PSEUDO": str(DATA / "pseudo")}
-    script = "\n".join([stand_in, *blocks("tutorial.md", "bash")])
+    script = "\n".join([stand_in, *(block for page in pages for block in blocks(page, "bash"))])
     done = subprocess.run(["bash", "-ec", script], env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
-    assert float(re.search(r"eta_2 = (\S+) meV", done.stdout)[1]) < 5 and Path("compare.pdf").exists()
+    return done.stdout
+
+
+def follow_tutorial(stand_in=""):
+    printed = follow("tutorial.md", stand_in=stand_in)
+    assert float(re.search(r"eta_2 = (\S+) meV", printed)[1]) < 5 and Path("compare.pdf").exists()
 
 
 def test_tutorial_with_stored_results_of_pw(case):
@@ -32,6 +40,27 @@ def test_tutorial_with_stored_results_of_pw(case):
 def test_tutorial_with_pw(case):
     assert shutil.which("pw.x")
     follow_tutorial()
+    follow("small-models.md", "pictures.md")
+    assert Path("bonds.bands.png").exists() and Path("fat.csv").exists()
+    assert "-1.23" in Path("bonds.out").read_text()
+    exec("\n".join(blocks("pictures.md", "python") + blocks("models.md", "python")), names := {})
+    np.testing.assert_allclose(names["energies"], names["model"].eigenvalues(names["k"])[0, 0], atol=1e-3)
+
+
+@pytest.mark.live
+def test_the_magnetic_and_spin_orbit_examples(case):
+    moment = float(re.search(r"polarization += +(\S+),", follow("magnetism.md"))[1])
+    assert moment == pytest.approx(
+        float(re.findall(r"total magnetization += +(\S+)", Path("fe.out").read_text())[-1]), abs=0.05
+    )
+    levels = qe_paoflow.load_model("soc_model.h5").eigenvalues([0, 0, 0])[0, 0]
+    assert levels[4] - levels[3] == pytest.approx(0.05, abs=0.005)
+
+
+def test_the_job_s_trace_names_real_functions_once():
+    names = re.findall(r"^ *([\w.]+)", blocks("architecture.md", "text")[0], re.MULTILINE)
+    assert len(set(names)) == len(names) > 10
+    assert all(callable(pkgutil.resolve_name(f"qe_paoflow.{name}")) for name in names)
 
 
 @pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
@@ -52,5 +81,5 @@ def test_every_variable_and_public_name_is_listed():
 
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
-        targets = re.findall(r"\]\(([\w./]+)[#)]", page.read_text())
+        targets = re.findall(r"\]\(([\w./-]+)[#)]", page.read_text())
         assert [target for target in targets if not (page.parent / target).exists()] == []
