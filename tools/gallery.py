@@ -18,12 +18,8 @@ from espresso import COLD, QE_PAOFLOW, System, run, run_pw
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA, IMAGES = ROOT / "reference_data", ROOT / "docs/images"
-HEAVY = {
-    "Sb": (51, "[Kr] 4d10 5s2 5p3 5d-1", [("5S", 2, 2.5), ("5P", 3, 2.6), ("5D", -1, 2.6)]),
-    "Bi": (83, "[Xe] 4f14 5d10 6s2 6p3 6d-1", [("6S", 2, 2.5), ("6P", 3, 2.7), ("6D", -1, 2.7)]),
-}
 LINE = "K_POINTS tpiba_b\n3\n-0.6666667 0 0 150 ! -K\n0 0 0 150 ! G\n0.6666667 0 0 1 ! K\n"
-HEAVY_FILES = {element: f"{element}.rel-us.UPF" for element in HEAVY}
+HEAVY_FILES = {element: f"{element}.rel-us.UPF" for element in ("Sb", "Bi")}
 
 
 def silicon_slab() -> System:
@@ -75,12 +71,7 @@ def prepare(system: System, work: Path) -> None:
     """Run pw.x unless that is done, and build the model."""
     if not (work / "out" / f"{system.name}.save/data-file-schema.xml").exists():
         if system.species == HEAVY_FILES:
-            pseudos.ATOMS.update(HEAVY)
-            for file in HEAVY_FILES.values():
-                run("ld1.x", pseudos.ld1_input(file.removesuffix(".UPF")), work / "ld1", "ld1")
-                text = (work / "ld1" / file).read_text()  # pw.x cannot read the longest lines that ld1.x writes
-                text = re.sub(r"^[-+\d.eE ]{200,}$", lambda line: pseudos.in_fours(line[0]), text, flags=re.MULTILINE)
-                (work / "ld1" / file).write_text(text)
+            pseudos.make([file.removesuffix(".UPF") for file in HEAVY_FILES.values()], work / "ld1", work / "ld1")
         run_pw(system.text(), work, system.name, [DATA / "pseudo", work / "ld1"])
     if not (work / f"{system.name}_model.h5").exists():
         run(
@@ -92,9 +83,9 @@ def prepare(system: System, work: Path) -> None:
 
 
 def commands() -> list[list[str]]:
-    """The arguments of each command in the gallery that draws bands or a DOS."""
+    """The arguments of each command in the gallery."""
     text = (ROOT / "docs/gallery.md").read_text().replace("\\\n", "")
-    return [shlex.split(line) for line in re.findall(r"^qe-paoflow ((?:plot|bands|dos) .*)", text, re.MULTILINE)]
+    return [shlex.split(line) for line in re.findall(r"^qe-paoflow ((?:plot|bands|dos|bonds) .*)", text, re.MULTILINE)]
 
 
 def draw(arguments: list[str], work: Path) -> None:

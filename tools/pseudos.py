@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -13,10 +14,15 @@ ATOMS = {
     "H": (1, "1s1", [("1S", 1, 1.2)]),
     "C": (6, "[He] 2s2 2p2", [("2S", 2, 1.5), ("2P", 2, 1.6)]),
     "O": (8, "[He] 2s2 2p4", [("2S", 2, 1.4), ("2P", 4, 1.5)]),
+    "Na": (11, "[Ne] 3s1 3p0", [("3S", 1, 2.6), ("3P", 0, 2.9)]),
     "Al": (13, "[Ne] 3s2 3p1 3d-1", [("3S", 2, 2.3), ("3P", 1, 2.3), ("3D", -1, 2.3)]),
     "Si": (14, "[Ne] 3s2 3p2 3d-1", [("3S", 2, 2.1), ("3P", 2, 2.1), ("3D", -1, 2.1)]),
+    "Cl": (17, "[Ne] 3s2 3p5", [("3S", 2, 1.7), ("3P", 5, 1.7)]),
     "Fe": (26, "[Ar] 4s1 4p0 3d7", [("4S", 1, 2.3), ("4P", 0, 2.3), ("3D", 7, 2.1)]),
+    "Ge": (32, "[Ar] 3d10 4s2 4p2 4d-1", [("4S", 2, 2.2), ("4P", 2, 2.3), ("4D", -1, 2.5)]),
+    "Sb": (51, "[Kr] 4d10 5s2 5p3 5d-1", [("5S", 2, 2.5), ("5P", 3, 2.6), ("5D", -1, 2.6)]),
     "Ce": (58, "[Xe] 6s1.5 6p0 5d1 4f1", [("6S", 1.5, 3.4), ("5D", 1, 2.8), ("4F", 1, 2.4), ("6P", 0, 3.8)]),
+    "Bi": (83, "[Xe] 4f14 5d10 6s2 6p3 6d-1", [("6S", 2, 2.5), ("6P", 3, 2.7), ("6D", -1, 2.7)]),
 }
 NAMES = (
     "H.nc", "C.nc", "C.paw", "O.us", "O.paw", "Al.nc", "Si.nc", "Si.us", "Si.rel-nc", "Si.rel-paw",
@@ -93,14 +99,19 @@ def as_version_1(text: str) -> str:
     return "\n".join(blocks) + "\n"
 
 
-def generate(target: Path, scratch: Path) -> None:
+def make(names: Iterable[str], target: Path, scratch: Path) -> None:
+    """Files such as Bi.rel-us.UPF, for any element of ATOMS."""
     target.mkdir(parents=True, exist_ok=True)
-    for name in NAMES:
+    for name in names:
         run("ld1.x", ld1_input(name), scratch, name)
         # Nine digits halve the files, and pw.x cannot read the longest lines that ld1.x writes.
         text = re.sub(r"(\d\.\d{8})\d+([eE])", r"\1\2", (scratch / f"{name}.UPF").read_text())
         text = re.sub(r"^[-+\d.eE ]{60,}$", lambda line: in_fours(line[0]), text, flags=re.MULTILINE)
         (target / f"{name}.UPF").write_text(text)
+
+
+def generate(target: Path, scratch: Path) -> None:
+    make(NAMES, target, scratch)
     silicon = (target / "Si.nc.UPF").read_text()
     (target / "Si.v1.UPF").write_text(as_version_1(silicon))
     (target / "Si.bare.UPF").write_text(without_orbitals(silicon))

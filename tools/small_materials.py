@@ -48,7 +48,7 @@ MATERIALS = {material.system.name: material for material in [
     Material(system("cacuo2", f"ibrav=6, A=3.86, C=3.20, ecutwfc=28, ecutrho=200, {COLD}",
                     {"Cu": "Cu.pbe-kjpaw.UPF", "Ca": "Ca_pbe_v1.uspp.F.UPF"} | OXYGEN,
                     "Cu 0 0 0; Ca 0.5 0.5 0.5; O 0.5 0 0; O 0 0.5 0", "4 4 3"),
-             "8 8 8", 22, "Cu: dx2-y2", (-0.5, 0.5), "Cu:dx2-y2", (-2.5, 3), (-0.6, 0.9)),
+             "8 8 8", 22, "Cu: dx2-y2", (-0.5, 0.5), "Cu:dx2-y2", (-2.5, 3), (-0.5, 1.7)),
     Material(system("mos2", "ibrav=4, A=3.18, C=10, ecutwfc=25, ecutrho=160",
                     {"Mo": "Mo_ONCV_PBE-1.0.oncvpsp.upf", "S": "s_pbe_v1.4.uspp.F.UPF"},
                     f"Mo {HEXAGONAL[0]} 0; S {HEXAGONAL[1]} 0.1565; S {HEXAGONAL[1]} -0.1565", "6 6 1"),

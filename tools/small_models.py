@@ -7,6 +7,7 @@ Each MATERIAL is a name from small_materials.py (default: all). --pseudo names a
 import argparse
 import os
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +92,10 @@ def run_wannier90(material: Material, folder: Path, model, projections) -> float
         seconds += timed(
             "pw2wannier90.x", f"&inputpp prefix='{name}_open', outdir='out', seedname='w90' /\n", folder, "overlaps"
         )
-        timing.write_text(str(seconds + timed(["wannier90.x", "w90"], "", folder, "localise")))
+        seconds += timed(["wannier90.x", "w90"], "", folder, "localise")
+        if not (folder / "w90_hr.dat").exists():
+            raise RuntimeError(f"Wannier90 failed: see {folder / 'w90.wout'}")
+        timing.write_text(str(seconds))
         shutil.rmtree(folder / f"out/{name}_open.save")
     return float(timing.read_text())
 
@@ -142,6 +146,7 @@ def main() -> None:
     parser.add_argument("--pseudo", type=Path, action="append", default=[], help="a further pseudopotential folder")
     parser.add_argument("--work", type=Path, default=Path("scratch/small_models"))
     options = parser.parse_args()
+    warnings.simplefilter("ignore", qe_paoflow.Notice)
     print("| Material | `orbitals` | Grid | Scored (eV) | Error (meV) | Largest hopping (eV) | Range (Å) | CPU (s) |")
     print("|---" * 8 + "|")
     for name in options.materials:

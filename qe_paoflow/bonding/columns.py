@@ -72,7 +72,7 @@ def make_columns(projections: Projections) -> Columns:
     """The projections must have their overlaps."""
     run, b, overlaps = projections.run, projections.coefficients, projections.overlaps
     assert overlaps is not None
-    absent = absent_states(b, run.bands.occupations)
+    absent = absent_states(b, run.bands)
     u, atomic, dual, root = (np.empty_like(array) for array in (b, b, b, overlaps))
     for index in np.ndindex(b.shape[:2]):
         u[index] = occupied_first(b[index] * ~absent[index], run.bands.occupations[index])

@@ -15,16 +15,18 @@ No step counts bands at a single k-point. So a supercell gives the same H, and a
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from qe_paoflow.data.arrays import Boolean, Complex, Real
-from qe_paoflow.data.run import Run
+from qe_paoflow.data.run import Bands, Run
 from qe_paoflow.projection.lowdin import adjoint
 from qe_paoflow.units import RYDBERG
 
 EMPTY = 1e-7  # ε²: the occupation below which a state is not normalised
 ABSENT = 0.25  # an occupied state with a lower projectability is not in the basis at all
+CORE_DEPTH, CORE_GAP = 10.0, 3.0  # eV that semicore bands lie under the Fermi level, and under the next state
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +40,19 @@ class Spectrum:
     held: float  # the share of the orbitals' empty space that the lowest M states span
 
 
-def absent_states(b: Complex, occupations: Real) -> Boolean:
-    """[spin, k, band], the occupied states that the basis leaves out, such as those of a semicore shell."""
-    return (np.abs(occupations) > EMPTY) & (np.sum(np.abs(b) ** 2, axis=2) < ABSENT)
+def absent_states(b: Complex, bands: Bands) -> Boolean:
+    """[spin, k, band], the occupied states that the basis leaves out, such as those of a semicore shell.
+
+    The tails of diffuse orbitals hold much of a deep band at some k-points, so such a band is taken as a whole.
+    """
+    p, occupied = np.sum(np.abs(b) ** 2, axis=2), np.abs(bands.occupations) > EMPTY
+    absent, levels = occupied & (p < ABSENT), np.sort(bands.energies, axis=None)
+    tops = levels[:-1][(np.diff(levels) > CORE_GAP) & (levels[:-1] < bands.reference - CORE_DEPTH)]
+    for low, high in pairwise([-np.inf, *tops]):
+        group = occupied & (low < bands.energies) & (bands.energies <= high)
+        if np.sum(bands.charges * group * (p - 2 * ABSENT)) < 0:
+            absent |= group
+    return absent
 
 
 def occupied_first(b: Complex, occupations: Real) -> Complex:

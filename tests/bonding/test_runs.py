@@ -4,7 +4,7 @@ import numpy as np
 import pseudos
 import pytest
 from cases import DATA
-from espresso import COLD, System, run, run_pw
+from espresso import COLD, System, run_pw
 
 import qe_paoflow
 from qe_paoflow.bonding.summary import bond_kinds
@@ -100,16 +100,13 @@ def described(found, folder, **options):
 
 
 @pytest.mark.extras
-def test_lobsterpy_describes_rock_salt(analysed, tmp_path, monkeypatch):
-    monkeypatch.setitem(pseudos.ATOMS, "Na", (11, "[Ne] 3s1 3p0", [("3S", 1, 2.6), ("3P", 0, 2.9)]))
-    monkeypatch.setitem(pseudos.ATOMS, "Cl", (17, "[Ne] 3s2 3p5", [("3S", 2, 1.7), ("3P", 5, 1.7)]))
-    for name in ("Na.nc", "Cl.nc"):
-        run("ld1.x", pseudos.ld1_input(name), tmp_path, name)
+def test_lobsterpy_describes_rock_salt(analysed, tmp_path):
+    pseudos.make(["Na.nc", "Cl.nc"], tmp_path, tmp_path / "ld1")
     species, atoms = {"Na": "Na.nc.UPF", "Cl": "Cl.nc.UPF"}, "Na 0 0 0; Cl -0.5 0.5 1.5"  # outside the cell on purpose
     settings = "ibrav=2, A=5.69, ecutwfc=24, nbnd=8"
     found = analysed("nacl", settings, species, atoms, "4 4 4 0 0 0", shells="Na: 3S", orbitals=True)
     sites, text = described(found, tmp_path / "bonds", orbital_resolved=True)
-    assert "Na1 has an octahedral (CN=6) coordination environment" in text and "Cl(3p" in text
+    assert "Na1 has an octahedral (CN=6) coordination environment" in text and "Na(3s)-Cl(3" in text
     assert float(sites[0]["bonds"]["Cl"]["ICOHP_mean"]) == pytest.approx(found.bonds[0].icohp, abs=0.006)
 
 

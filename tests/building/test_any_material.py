@@ -11,13 +11,11 @@ from espresso import PACKAGED_PSEUDOS
 from materials import HELD_OUT, TUNING, Material
 
 import qe_paoflow
-from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.readers.save_folder import read_run
-from qe_paoflow.workflow.bases import basis_source
-from qe_paoflow.workflow.model import make_interpolator
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 LITHIUM = PACKAGED_PSEUDOS / "Li.pbesol-s-rrkjus_psl.0.2.1.UPF"
+TITANIUM = PACKAGED_PSEUDOS / "Ti.pz-sp-van_ak.UPF"
 
 
 @pytest.fixture
@@ -70,17 +68,17 @@ def test_the_vacuum_states_of_a_layer_get_voids_that_repeat(surveyed):
 
 @pytest.mark.live
 def test_the_roughness_of_a_low_cutoff_is_estimated_and_named(surveyed):
-    folder, lithium = surveyed(replace(TUNING["Li"], cutoff=18), LITHIUM)
+    folder, lithium = surveyed(replace(TUNING["Li"], cutoff=20), LITHIUM)
     with pytest.warns(qe_paoflow.Notice, match="ecutwfc is the limit"):
         model = qe_paoflow.build_hamiltonian(lithium)
     assert 0.5 < 1e3 * model.accuracy.estimate / error(model, folder, model.window.top) < 2
 
 
 @pytest.mark.live
-def test_the_split_stops_the_leak_of_lithium_s_core(surveyed):
-    folder, lithium = surveyed(replace(TUNING["Li"], cutoff=50), LITHIUM)
-    source = basis_source(lithium, ModelSettings(shells={"Li": "1S 2S p"}))
-    joined, split = (
-        error(make_interpolator(source, goal), folder, source.bases.first.window.top) for goal in (np.inf, 0.0)
-    )
-    assert split < joined / 2
+def test_the_split_decouples_the_semicore_and_keeps_the_bands(surveyed):
+    folder, titanium = surveyed(Material("Ti", "metal", "bcc", (3.25,), 30, metal=True), TITANIUM)
+    shells = {"Ti": "3S 4S 3P 3D p"}
+    joined, split = (qe_paoflow.build_hamiltonian(titanium, shells=shells, split_semicore=s) for s in (False, True))
+    deep = np.array([orbital.shell in ("3S", "3P") for orbital in split.orbitals])
+    before, after = (np.abs(model.hoppings.terms[:, :, deep][..., ~deep]).max() for model in (joined, split))
+    assert after < before / 10 and error(split, folder, split.window.top) < 1

@@ -39,7 +39,7 @@ def opened(browser, name):
     return browser.find_element("css selector", ".nsewdrag")
 
 
-def test_hover_zoom_and_switches(browser, stored, command):
+def test_hover_zoom_and_switches(browser, stored, command, projections):
     from selenium.webdriver import ActionChains
 
     selections = "--select", "Si: s", "--select", f"Si: p as {LABEL}"
@@ -54,7 +54,9 @@ def test_hover_zoom_and_switches(browser, stored, command):
     # The valence top: at Γ, which is the left edge, and halfway up.
     ActionChains(browser).move_to_element_with_offset(area, 2 - area.rect["width"] / 2, 0).perform()
     hover = wait_for(browser, "chart.querySelector('.hovertext')?.textContent")
-    assert all(text in hover for text in ("E-EF (eV): 0", "k1: 0", "weight: Si: s: 0", f"{LABEL}: 1"))
+    assert all(text in hover for text in ("E-EF (eV): 0", "k1: 0", "weight: Si: s: 0", LABEL))
+    weight = float(hover.partition(f"{LABEL}: ")[2].partition("k1")[0])
+    assert weight == pytest.approx(projections("si").projectability[0, 0, 3], abs=1e-3)
 
     ActionChains(browser).move_to_element(area).click_and_hold().move_by_offset(60, 40).move_by_offset(
         60, 40
