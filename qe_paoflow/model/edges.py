@@ -112,8 +112,8 @@ def find_edges(
     mesh = tetrahedralise(grid, model.structure.reciprocal, equivalent, optimised=True)
     channels = [[0], [1]] if np.ptp(levels) else [list(range(len(levels)))]
     channel_levels = [metallic_level(dense[c], mesh, electrons[c].sum() / model.spin.degeneracy) for c in channels]
-    # The model cannot better pw.x's level by less than its own error.
-    if np.abs(channel_levels - levels).max() < error or max(channel_levels) > source.accuracy.trusted:
+    # The model cannot better pw.x's level by less than its own error, which may be twice the estimate.
+    if np.abs(channel_levels - levels).max() < 2 * error or max(channel_levels) > source.accuracy.trusted:
         return BandEdges(coarse.fermi_levels, None, None, interpolated=False)
     return BandEdges(tuple(np.resize(channel_levels, len(levels)).tolist()), None, None, interpolated=True)
 

@@ -14,7 +14,7 @@ from qe_paoflow.model.window import DEGENERATE, band_edge
 from qe_paoflow.units import BOHR
 
 VISIBLE = 0.02  # eV: a larger error is stated on the picture
-ROUGH = 0.2  # eV: with a larger one the bands between pw.x's k-points are not drawn as bands
+ROUGH = 0.1  # eV: with a larger one the bands between pw.x's k-points are not drawn as bands
 SHORT = 10.0 / BOHR  # nor are they along an axis with one k-point, if the cell is thinner than this
 
 
