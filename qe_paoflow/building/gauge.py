@@ -15,10 +15,11 @@ from qe_paoflow.model.lattice_sum import NO_GRID
 
 @dataclass(frozen=True, eq=False)
 class Gauge:
-    """|w_m,k⟩ = Σ_n |ψ_n,k⟩ U*_mn(k) on the whole grid, with the orbitals in the model's order and signs.
+    """|w_m,k⟩ = Σ_n |ψ_n,k⟩ U*_mn(k) on one whole grid, with the orbitals in the model's order and signs.
 
     Band n at grid point g is mapping.operation[g] applied to band n of the k-point mapping.source[g], in the other spin
     channel if that operation swaps them. The rows of U are not quite orthonormal where the bands run out.
+    A model has one for each of its `Sampling.grids`.
     """
 
     mapping: GridMap
@@ -35,13 +36,14 @@ def on_all_bands(columns: Complex, band_index: Integer, count: int) -> Complex:
     return result
 
 
-def candidate_gauge(candidate: Candidate) -> Gauge:
+def candidate_gauges(candidate: Candidate) -> list[Gauge]:
     bands = candidate.bands
     if bands.sampling is None:
         raise InputError("operators", *NO_GRID)
     columns = on_all_bands(candidate.rotation.columns, bands.band_index, bands.run.bands.count)
-    columns = bands.representation.columns_on_grid(columns, bands.sampling.mapping)
     order, signs = wannier_convention(bands.basis)
-    sites, sampling = bands.basis.state_atoms[order], bands.sampling
-    centres = bands.run.structure.positions[sites]
-    return Gauge(sampling.mapping, sampling.replicas, sites, centres, columns[:, :, order] * signs[:, None])
+    sites, gauges = bands.basis.state_atoms[order], []
+    for mapping, replicas in bands.sampling.grids:
+        rotation = bands.representation.columns_on_grid(columns, mapping)[:, :, order] * signs[:, None]
+        gauges.append(Gauge(mapping, replicas, sites, bands.run.structure.positions[sites], rotation))
+    return gauges

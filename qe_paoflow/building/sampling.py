@@ -30,13 +30,18 @@ class Sampling:
     rim: Real  # [R, site, site], rising from 0 to 1 towards the boundary of the Wigner-Seitz supercell
     copies: tuple[Copy, ...] = ()  # of a shifted grid that lacks the symmetry. If there are any, R is theirs.
 
+    @property
+    def grids(self) -> tuple[Copy, ...]:
+        """The run's grid, or its copies. A lattice sum is that of their Fourier transforms."""
+        return self.copies or (Copy(self.mapping, self.replicas),)
+
     def to_real_space(self, matrices: Complex, representation: Representation) -> LatticeSum:
         """From symmetrised matrices [spin, k, orbital, orbital] at the run's k-points."""
         first, *others = (
             to_real_space(
                 representation.matrices_on_grid(matrices, mapping), replicas, representation.basis.state_atoms
             )
-            for mapping, replicas in self.copies or [(self.mapping, self.replicas)]
+            for mapping, replicas in self.grids
         )
         return sum(others, first)
 

@@ -67,6 +67,11 @@ class Link:
     ends: Integer  # [pair], that of the ket
     phases: Complex  # [pair]
 
+    @property
+    def key(self) -> tuple[float, ...]:
+        """Links of one k-point with the same key have the same overlap."""
+        return self.ket, self.operation, *self.b
+
 
 def links_of(k: int, steps: Integer, mapping: GridMap, symmetry: WaveSymmetry) -> list[Link]:
     """For the steps [b, 3] from every grid point that is an image of k-point k, ordered by the ket's k-point."""

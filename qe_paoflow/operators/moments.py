@@ -7,7 +7,9 @@ With M(k, b) = ⟨w_k| exp(-i b·r) |w_k+b⟩ between the Bloch sums of the orbi
 about the midpoint c = (τ_m + τ_n + R) / 2. That keeps r Hermitian and independent of the origin, and r - c small.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -29,10 +31,16 @@ def opposite_cells(vectors: Integer) -> Integer:
     return result
 
 
+def summed_transforms(matrices: Iterable[Complex], gauges: Sequence[Gauge]) -> Complex:
+    """[n, R, orbital, orbital], from [n, grid point, orbital, orbital] on the grid of each gauge."""
+    return reduce(iadd, (to_real_space(m, g.replicas, g.sites).terms for m, g in zip(matrices, gauges, strict=True)))
+
+
 def position_and_spreads(
-    overlaps: Iterable[tuple[Steps, Complex]], gauge: Gauge, cell: Real
+    overlaps: Iterable[tuple[Steps, Complex]], gauges: Sequence[Gauge], cell: Real
 ) -> tuple[LatticeSum, Real]:
-    """r(R) in bohr and ⟨r²⟩ - ⟨r⟩² [spin, orbital] in bohr², from M [b, spin, grid point, orbital, orbital]."""
+    """r(R) in bohr and ⟨r²⟩ - ⟨r⟩² [spin, orbital] in bohr², from M [b, grid, spin, point, orbital, orbital]."""
+    gauge = gauges[0]
     vectors, (spins, _, size, _) = gauge.replicas.vectors, gauge.rotation.shape
     home, opposite, diagonal = int(np.abs(vectors).sum(axis=1).argmin()), opposite_cells(vectors), np.arange(size)
     # Of an orbital that the bands do not hold whole, the centre and spread are those of the part that they hold.
@@ -40,7 +48,7 @@ def position_and_spreads(
     terms, squares = np.zeros((spins, len(vectors), 3, size, size), complex), np.zeros((spins, size))
     for steps, matrices in overlaps:
         for b, weight, matrix in zip(steps.vectors, steps.weights, matrices, strict=True):
-            y, halves = to_real_space(matrix, gauge.replicas, gauge.sites).terms, np.exp(0.5j * gauge.centres @ b)
+            y, halves = summed_transforms(matrix, gauges), np.exp(0.5j * gauge.centres @ b)
             y *= np.outer(halves, halves)
             y *= np.exp(-0.5j * vectors @ cell @ b)[:, None, None]
             squares += 2 * weight * (norms - y[:, home, diagonal, diagonal].real)
@@ -53,8 +61,14 @@ def position_and_spreads(
     return LatticeSum(vectors, terms), spreads
 
 
-def spin_in_real_space(elements: Complex, gauge: Gauge, symmetry: WaveSymmetry) -> LatticeSum:
+def spin_in_real_space(elements: Complex, gauges: Sequence[Gauge], symmetry: WaveSymmetry) -> LatticeSum:
     """σ(R) from ⟨ψ|σ|ψ⟩ [k, 3, band, band] at the run's k-points."""
+    terms = summed_transforms((spin_on_grid(elements, gauge, symmetry) for gauge in gauges), gauges)
+    return LatticeSum(gauges[0].replicas.vectors, np.ascontiguousarray(terms.swapaxes(0, 1)[None]))
+
+
+def spin_on_grid(elements: Complex, gauge: Gauge, symmetry: WaveSymmetry) -> Complex:
+    """U ⟨ψ|σ|ψ⟩ U† as [3, grid point, orbital, orbital]."""
     rotation, mapping = gauge.rotation[0], gauge.mapping
     size = rotation.shape[1]
     on_grid, bare = np.empty((3, len(rotation), size, size), complex), np.kron(np.eye(size // 2), PAULI)
@@ -68,5 +82,4 @@ def spin_in_real_space(elements: Complex, gauge: Gauge, symmetry: WaveSymmetry) 
         held, axes = np.linalg.eigh(rows @ adjoint(rows))
         rest = axes * np.sqrt((1 - held).clip(0))[:, None] @ adjoint(axes)
         on_grid[:, points] = rows @ np.einsum("ab,kbmn->akmn", turn, own) @ adjoint(rows) + rest @ bare[:, None] @ rest
-    series = to_real_space(on_grid, gauge.replicas, gauge.sites)
-    return LatticeSum(series.vectors, np.ascontiguousarray(series.terms.swapaxes(0, 1)[None]))
+    return on_grid

@@ -58,6 +58,8 @@ def doubts(model: Model, quantity: str) -> list[str]:
     if model.unsampled_axes.any():
         axes = " and ".join(f"b{n + 1}" for n in np.flatnonzero(model.unsampled_axes))
         lines.append(f"pw.x had one k-point along {axes}, so the model knows nothing of the dispersion there.")
+    if quantity == "optics" and model.settings.voids and vacuum_axes(model.structure).any():
+        lines.append("States of the vacuum lie in the window. Transitions to them across the layer are not reliable.")
     if np.isfinite(model.accuracy.lowest) and quantity not in OF_BANDS_ALONE:
         lines.append("This is a small model: the bands that it leaves out are missing from the result.")
     return lines

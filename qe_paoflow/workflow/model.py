@@ -7,7 +7,7 @@ from qe_paoflow.building.assembly import assemble_interpolator, assemble_model
 from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.character import with_character
 from qe_paoflow.building.filter import filter_candidate
-from qe_paoflow.building.gauge import candidate_gauge
+from qe_paoflow.building.gauge import candidate_gauges
 from qe_paoflow.building.search import (
     INTERPOLATOR_GOAL,
     Objective,
@@ -54,7 +54,7 @@ def construct(projections: Projections, settings: ModelSettings, team: Team = AL
     if settings.operators:
         from qe_paoflow.workflow.operators import source_sweep, with_operators
 
-        model = with_operators(model, candidate_gauge(plain), source_sweep(projections, team))
+        model = with_operators(model, candidate_gauges(plain), source_sweep(projections, team))
     for line in model_advice(plain, model.accuracy, settings):
         notify(line)
     if bases.roughness > max(ROUGH, (model.interpolator.accuracy.estimate or 0) / 2):

@@ -1,6 +1,6 @@
 """The passes over the wavefunctions that give a model its position and spin operators."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from itertools import groupby
@@ -110,38 +110,46 @@ class BandElements:
             overlap += self.augmentation.between(self.beta[spin, k], self.charges(link.b), b, moved)
         return result
 
-    def orbital_overlaps(self, steps: Steps, gauge: Gauge, progress: Callable[[float], None]) -> Complex:
-        """U(k) ⟨ψ_k| exp(-i b·r) |ψ_k+b⟩ U(k+b)† as [b, spin, grid point, orbital, orbital]."""
-        mapping, (spins, points, size, _) = gauge.mapping, gauge.rotation.shape
-        result, sources = np.zeros((len(steps.steps), spins, points, size, size), complex), np.unique(mapping.source)
+    def orbital_overlaps(self, steps: Steps, gauges: Sequence[Gauge], progress: Callable[[float], None]) -> Complex:
+        """U(k) ⟨ψ_k| exp(-i b·r) |ψ_k+b⟩ U(k+b)† as [b, grid, spin, grid point, orbital, orbital]."""
+        spins, points, size, _ = gauges[0].rotation.shape
+        result = np.zeros((len(steps.steps), len(gauges), spins, points, size, size), complex)
+        sources = np.unique([gauge.mapping.source for gauge in gauges])
         shares = self.team.shares(spins * len(sources))
         for done, share in enumerate(shares, 1):
             spin, k = share.task // len(sources), int(sources[share.task % len(sources)])
-            links = links_of(k, steps.steps, mapping, self.symmetry)
-            for link, overlap in zip(links, self.neighbours(spin, k, links, share), strict=True):
-                ops = mapping.operation[link.points]
-                channels = spin ^ self.symmetry.flips[ops]
-                overlaps = np.where(self.symmetry.antiunitary[ops, None, None], overlap.conj(), overlap)
-                left, right = gauge.rotation[channels, link.points], gauge.rotation[channels, link.ends]
-                result[link.steps, channels, link.points] = (
-                    link.phases[:, None, None] * left @ overlaps @ adjoint(right)
+            links = [
+                (n, link) for n, g in enumerate(gauges) for link in links_of(k, steps.steps, g.mapping, self.symmetry)
+            ]
+            distinct = dict(sorted({link.key: link for _, link in links}.items()))
+            overlaps = dict(zip(distinct, self.neighbours(spin, k, list(distinct.values()), share), strict=True))
+            for n, link in links:
+                ops, overlap, rotation = (
+                    gauges[n].mapping.operation[link.points],
+                    overlaps[link.key],
+                    gauges[n].rotation,
                 )
+                channels = spin ^ self.symmetry.flips[ops]
+                turned = np.where(self.symmetry.antiunitary[ops, None, None], overlap.conj(), overlap)
+                left, right = (
+                    link.phases[:, None, None] * rotation[channels, link.points],
+                    rotation[channels, link.ends],
+                )
+                result[link.steps, n, channels, link.points] = left @ turned @ adjoint(right)
             progress(done / len(shares))
         return self.summed(result)
 
 
-def with_operators(model: Model, gauge: Gauge, sweep: Sweep) -> Model:
+def with_operators(model: Model, gauges: Sequence[Gauge], sweep: Sweep) -> Model:
     """The model with r(R), its orbitals' spreads, and for spinors σ(R). Every rank calls this, and gets the same."""
-    elements, shells = BandElements(sweep), stencil(model.structure, gauge.mapping.grid)
+    elements, shells = BandElements(sweep), stencil(model.structure, gauges[0].mapping.grid)
 
     def overlaps(done: int) -> tuple[Steps, Complex]:
-        between_orbitals = elements.orbital_overlaps(
-            shells[done], gauge, lambda x: sweep.progress((done + x) / len(shells))
-        )
-        return shells[done], between_orbitals
+        steps = shells[done]
+        return steps, elements.orbital_overlaps(steps, gauges, lambda x: sweep.progress((done + x) / len(shells)))
 
-    position, spreads = position_and_spreads(map(overlaps, range(len(shells))), gauge, model.structure.cell)
-    spin = spin_in_real_space(elements.pauli(), gauge, elements.symmetry) if model.spin.spinors else None
+    position, spreads = position_and_spreads(map(overlaps, range(len(shells))), gauges, model.structure.cell)
+    spin = spin_in_real_space(elements.pauli(), gauges, elements.symmetry) if model.spin.spinors else None
     return replace(model, position=position, spreads=spreads, spin_matrices=spin)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from qe_paoflow.building.projected_bands import projected_bands
 from qe_paoflow.building.sampling import make_sampling
-from qe_paoflow.building.small.assembly import assemble_small_model, small_candidates, small_gauge
+from qe_paoflow.building.small.assembly import assemble_small_model, small_candidates, small_gauges
 from qe_paoflow.building.small.checks import small_model_advice
 from qe_paoflow.building.small.chosen_bands import shell_preference
 from qe_paoflow.data.arrays import Real
@@ -46,6 +46,6 @@ def construct_small(
     if settings.operators:
         from qe_paoflow.workflow.operators import source_sweep, with_operators
 
-        model = with_operators(model, small_gauge(bands, candidates), source_sweep(projections, team))
+        model = with_operators(model, small_gauges(bands, candidates), source_sweep(projections, team))
     scheme = scheme_line([c.scheme for c in candidates], len(model.orbitals), len(bands.window.skipped))
     return model, scheme, selection.frames

@@ -73,7 +73,7 @@ def model_report(model: Model, asked: ModelSettings, grown_from: int, bands: Ban
     """`grown_from` is the size of the basis that the model started with, and `bands` are pw.x's."""
     accuracy, (least, most), chosen = model.accuracy, model.kept, model.settings
     count = str(least) if least == most else f"{least} to {most}"
-    growth = f", grown from {grown_from} since states in the window projected poorly"
+    growth = f", grown from {grown_from} since that was not accurate enough"
     kept = f"{count} states at each k-point" + (", weighted by energy" if chosen.scheme == "smooth" else "")
     skipped, ours, theirs = (
         " ".join(str(n + 1) for n in model.window.skipped),

@@ -102,7 +102,7 @@ def test_small_blocks_of_plane_waves_change_nothing(name, built, projections, mo
 def test_centres_and_spreads_are_those_of_the_orbitals_in_space(projections, monkeypatch):
     """The bond orbitals of a norm-conserving run without symmetry, summed on a mesh over the grid's supercell."""
     gauges, make = [], operators.position_and_spreads
-    monkeypatch.setattr(operators, "position_and_spreads", lambda *given: gauges.append(given[1]) or make(*given))
+    monkeypatch.setattr(operators, "position_and_spreads", lambda *given: gauges.extend(given[1]) or make(*given))
     found = projections("si_nosym")
     model = qe_paoflow.build_hamiltonian(found, orbitals="bonds: Si-Si", operators=True)
     coefficients, cell = np.zeros((48, 48, 48), complex), 3 * model.structure.cell

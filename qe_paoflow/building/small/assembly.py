@@ -68,10 +68,11 @@ def assemble_small_model(bands: ProjectedBands, candidates: Sequence[SmallCandid
     matrices: LatticeSum | Samples = Samples(chosen.kpoints, values)
     occupations = None
     if chosen.sampling is not None:
-        matrices, gauge = chosen.to_real_space(values), small_gauge(bands, candidates)
+        matrices, gauges = chosen.to_real_space(values), small_gauges(bands, candidates)
         # n_m = Σ_kn w_k f_nk |U_mn|²
-        filling = bands.representation.values_on_grid(run.bands.occupations, gauge.mapping)
-        occupations = run.spin.degeneracy * np.mean(np.abs(gauge.rotation) ** 2 @ filling[..., None], axis=(1, 3))
+        f = np.array([bands.representation.values_on_grid(run.bands.occupations, g.mapping) for g in gauges])
+        weights = np.abs([gauge.rotation for gauge in gauges]) ** 2  # [grid, spin, k, orbital, band]
+        occupations = run.spin.degeneracy * np.mean(weights @ f[..., None], axis=(0, 2, 4))
     accuracy, counts = (
         small_accuracy(candidates, zero),
         [np.sum(np.abs(c.rotation).max(axis=1) > 0.1, axis=1) for c in candidates],
@@ -94,17 +95,16 @@ def assemble_small_model(bands: ProjectedBands, candidates: Sequence[SmallCandid
     )
 
 
-def small_gauge(bands: ProjectedBands, candidates: Sequence[SmallCandidate]) -> Gauge:
+def small_gauges(bands: ProjectedBands, candidates: Sequence[SmallCandidate]) -> list[Gauge]:
     chosen, run = candidates[0].bands, bands.run
     if chosen.sampling is None:
         raise InputError("operators", *NO_GRID)
-    mapping, (_, a, energies) = (
-        chosen.sampling.mapping,
-        amplitudes_on_grids(bands, chosen.selection, [chosen.sampling.mapping]),
-    )
-    u = [small_rotation(replace(c.bands, a=a[s], energies=energies[s]), c.scheme) for s, c in enumerate(candidates)]
-    rotation = on_all_bands(
-        np.array(u), bands.representation.values_on_grid(bands.band_index, mapping), run.bands.count
-    )
-    centres = np.array([run.structure.positions[o.atom] + o.offset for o in chosen.selection.orbitals])
-    return Gauge(mapping, chosen.sampling.replicas, chosen.sites, centres, rotation)
+    centres, gauges = np.array([run.structure.positions[o.atom] + o.offset for o in chosen.selection.orbitals]), []
+    for mapping, replicas in chosen.sampling.grids:
+        _, a, energies = amplitudes_on_grids(bands, chosen.selection, [mapping])
+        u = [small_rotation(replace(c.bands, a=a[s], energies=energies[s]), c.scheme) for s, c in enumerate(candidates)]
+        places = bands.representation.values_on_grid(bands.band_index, mapping)
+        gauges.append(
+            Gauge(mapping, replicas, chosen.sites, centres, on_all_bands(np.array(u), places, run.bands.count))
+        )
+    return gauges

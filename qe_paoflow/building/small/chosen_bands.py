@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qe_paoflow.basis.kgrid import GridMap
-from qe_paoflow.building.fourier import Replicas, to_real_space
+from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.sampling import Sampling, make_sampling
 from qe_paoflow.building.small.subgroup import Subgroup, selection_subgroup
@@ -43,7 +43,7 @@ class ChosenBands:
     def to_real_space(self, matrices: Complex) -> LatticeSum:
         """From [spin, k, orbital, orbital]."""
         assert self.sampling is not None
-        grids, values = grids_of(self.sampling), np.array([self.subgroup.on_grid(channel) for channel in matrices])
+        grids, values = self.sampling.grids, np.array([self.subgroup.on_grid(channel) for channel in matrices])
         parts = zip(np.split(values, len(grids), axis=1), grids, strict=True)
         first, *others = (to_real_space(part, replicas, self.sites) for part, (_, replicas) in parts)
         return sum(others, first)
@@ -65,11 +65,6 @@ def amplitudes_on_grids(
     return kpoints, selection.amplitudes(in_wannier_convention(b, bands.basis), kpoints), energies
 
 
-def grids_of(sampling: Sampling) -> list[tuple[GridMap, Replicas]]:
-    """The run's grid, or the rotated copies of a shifted one that lacks the symmetry."""
-    return list(sampling.copies or [(sampling.mapping, sampling.replicas)])
-
-
 def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBands]:
     """For each spin channel."""
     run, sampling = bands.run, None
@@ -77,7 +72,7 @@ def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBand
     _, first, sites = np.unique(positions.round(6), axis=0, return_index=True, return_inverse=True)
     if bands.sampling is not None:
         sampling = make_sampling(replace(run, structure=replace(run.structure, positions=positions[first])))
-    mappings = [mapping for mapping, _ in grids_of(sampling)] if sampling else []
+    mappings = [mapping for mapping, _ in sampling.grids] if sampling else []
     kpoints, a, energies = amplitudes_on_grids(bands, selection, mappings)
     subgroup = selection_subgroup(selection, bands.representation, kpoints, [mapping.grid for mapping in mappings])
     k, gap = subgroup.points, bands.window.edge - run.bands.reference
