@@ -25,7 +25,6 @@ def prototype(name: str, a: float, c: float = 0.0, u: float = 0.0) -> tuple[np.n
     rhombohedral = np.array([[2, 1, 1], [-1, 1, 1], [-1, -2, 1]]) / 3 @ hexagonal
     origin, middle, quarter = (0, 0, 0), (0.5, 0.5, 0.5), (0.25, 0.25, 0.25)
     return {
-        "sc": (a * np.eye(3), [(0, *origin)]),
         "fcc": (a * FCC, [(0, *origin)]),
         "bcc": (a * BCC, [(0, *origin)]),
         "hcp": (hexagonal, [(0, *A, 0.25), (0, *B, 0.75)]),
@@ -141,7 +140,7 @@ PAIRS = [
     (_metal("Ca2N", "electride", "anti-CdCl2", 3.61, 19.0, 0.268, cutoff=35),
      _metal("Y2C", "electride", "anti-CdCl2", 3.62, 18.0, 0.259, cutoff=35)),
     (_metal("Au", "5d metal", "fcc", 4.16, cutoff=45), _metal("Hf", "5d metal", "bcc", 3.54, cutoff=50)),
-    (_metal("Sn", "semimetal", "diamond", 6.65, cutoff=30), _metal("Po", "sp metal", "sc", 3.35)),
+    (_metal("Sn", "semimetal", "diamond", 6.65, cutoff=30), _metal("In", "sp metal", "fcc", 4.79)),
     (_gapped("MgO", "ionic", "rocksalt", 4.25), _gapped("Li2O", "ionic", "antifluorite", 4.63)),
     (_metal("Al-layer", "layer", "triangular layer", 2.70, 12, cutoff=25),
      _metal("Mg-layer", "layer", "triangular layer", 3.10, 13, cutoff=25)),

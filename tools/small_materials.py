@@ -26,8 +26,8 @@ class Material:
     bands: int
     orbitals: str
     scored: tuple[float, float]  # eV from the Fermi level
-    projections: str  # Wannier90's
-    outer: tuple[float, float]  # Wannier90's windows, in eV from the Fermi level
+    projections: str = ""  # Wannier90's. It is not run on ultrasoft spinors, which open_grid.x refuses
+    outer: tuple[float, float] = (0, 0)  # Wannier90's windows, in eV from the Fermi level
     frozen: tuple[float, float] | None = None
 
 
@@ -63,6 +63,6 @@ MATERIALS = {material.system.name: material for material in [
     Material(system("ktao3", "ibrav=1, A=3.99, ecutwfc=30, ecutrho=180, noncolin=.true., lspinorb=.true.",
                     {"Ta": "Ta.rel-nc.UPF", "K": "K.pbe-spn-kjpaw_psl.1.0.0.UPF"} | OXYGEN,
                     f"Ta 0 0 0; K 0.5 0.5 0.5; {CAGE}", "2 2 2"),
-             "6 6 6", 44, "Ta: t2g", (0.5, 5), "Ta:dxy;dxz;dyz", (0.5, 7), (0.5, 4.5)),
+             "6 6 6", 44, "Ta: t2g", (0.5, 5)),
 ]}
 # fmt: on

@@ -122,20 +122,19 @@ def measure(material: Material, folder: Path) -> str:
     job = f"&PROJWFC prefix='{name}', outdir='out' /\n&PAOFLOW orbitals='{material.orbitals}' /\n"
     seconds, model = timed(QE_PAOFLOW, job, folder, "small"), qe_paoflow.load_model(folder / f"{name}_model.h5")
     projections = qe_paoflow.project(folder / f"out/{name}.save")
-    zero, cell, theirs = (
-        projections.fermi_energy,
-        model.structure.cell * BOHR,
-        run_wannier90(material, folder, model, projections),
-    )
-    ours = model.hoppings.vectors, model.hoppings.terms[0], model.sites * BOHR
-    columns = []
-    for vectors, terms, centres in (ours, wannier_hoppings(folder, len(model.orbitals))):
+    zero, cell, theirs = projections.fermi_energy, model.structure.cell * BOHR, None
+    models, columns = [(model.hoppings.vectors, model.hoppings.terms[0], model.sites * BOHR)], []
+    if material.projections:
+        theirs = run_wannier90(material, folder, model, projections)
+        models.append(wannier_hoppings(folder, len(model.orbitals)))
+    for vectors, terms, centres in models:
         levels = np.linalg.eigvalsh(np.tensordot(np.exp(2j * np.pi * exact.kpoints @ vectors.T), terms, 1))
         apart = np.linalg.norm((vectors @ cell)[:, None, None] + centres - centres[:, None], axis=3) > 0.7
         error = band_error(levels - zero, exact.energies[0] - zero, material.scored)
         largest = np.abs(terms)[apart].max()
         columns.append([f"{error:.1f}", f"{largest:.3f}", f"{hopping_range(vectors, terms, centres, cell):.2f}"])
-    pairs = [" / ".join(pair) for pair in (*zip(*columns, strict=True), (f"{seconds:.1f}", f"{theirs:.0f}"))]
+    times = [f"{t:.1f}" for t in (seconds, theirs) if t is not None]
+    pairs = [" / ".join(pair) for pair in (*zip(*columns, strict=True), times)]
     scored = "{:.1f} to {:.1f}".format(*material.scored)
     return f"| {name} | `{material.orbitals}` | {model.grid} | {scored} | {' | '.join(pairs)} |"
 
