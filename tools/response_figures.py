@@ -50,7 +50,7 @@ def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def velocity_error(tb_file: Path, system: runs.System, folder: Path) -> float:
+def velocity_error(tb_file: Path, system: runs.System, folder: Path, axes: slice = slice(3)) -> float:
     """Σ|error| / Σ value of |⟨c|ħv|v⟩|² against bands.x, for v in the top 8 eV and c in the lowest 5.7 eV."""
     exact, bands = runs.momenta(system, folder) * (HARTREE * BOHR) ** 2, read_run(save_of(folder)).bands
     energies, filled = bands.energies[0], exact.shape[3]
@@ -62,18 +62,19 @@ def velocity_error(tb_file: Path, system: runs.System, folder: Path) -> float:
     found = np.abs(found[:, :, filled : bands.count, :filled]) ** 2
     ours[:, :, : found.shape[2]] = found
     counted = wanted[:, None, filled:, None] & wanted[:, None, None, :filled]
-    return np.sum(np.abs(ours - exact) * counted) / np.sum(exact * counted)
+    return np.sum((np.abs(ours - exact) * counted)[:, axes]) / np.sum((exact * counted)[:, axes])
 
 
 def velocities(root: Path) -> None:
     cases = {
-        "Si": (runs.SILICON, runs.silicon, runs.silicon_dense),
-        "hBN": (runs.NITRIDE, runs.nitride, runs.nitride_points),
-        "MgO": (runs.OXIDE, runs.oxide, runs.oxide_points),
+        "Si": (runs.SILICON, runs.silicon, runs.silicon_dense, slice(3)),
+        "MgO": (runs.OXIDE, runs.oxide, runs.oxide_points, slice(3)),
+        "hBN, in the plane": (runs.NITRIDE, runs.nitride, runs.nitride_points, slice(2)),
+        "hBN, across it": (runs.NITRIDE, runs.nitride, runs.nitride_points, slice(2, 3)),
     }
-    for name, (system, grid, points) in cases.items():
+    for name, (system, grid, points, axes) in cases.items():
         model = model_of(grid(root), 6)
-        row(name, model.grid, f"{velocity_error(grid(root) / 'ours_tb.dat', system, points(root)):.1%}")
+        row(name, model.grid, f"{velocity_error(grid(root) / 'ours_tb.dat', system, points(root), axes):.1%}")
 
 
 def cost(root: Path) -> None:

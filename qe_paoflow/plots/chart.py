@@ -95,7 +95,8 @@ class Axis:
     span: Span | None = None
     ticks: tuple[tuple[float, str], ...] | None = None  # in place of numbers
     grid: bool = False  # a line at each tick
-    sides: tuple[str, str] | None = None  # the names of its positive and negative side, whose numbers get no sign
+    sides: tuple[str, str] | None = None  # the names of its positive and negative side
+    signed: bool = False  # whether the numbers of a named negative side keep their sign
 
 
 @dataclass(frozen=True, eq=False)

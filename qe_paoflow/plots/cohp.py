@@ -83,7 +83,7 @@ def cohp_chart(bonding: Bonding, lowest: float | None, highest: float | None) ->
     if curves:
         peak = 1.06 * max(np.abs(curve[:, shown]).max(initial=1e-3) for curve in curves.values())
         strength, sheet = (
-            Axis("−COHP for one bond", (-peak, peak), sides=("bonding", "antibonding")),
+            Axis("−COHP for one bond", (-peak, peak), sides=("bonding", "antibonding"), signed=True),
             cohp_sheet(energies, curves, shown),
         )
         panels.append(Panel(strength, axis, (sheet,), (level, middle), veils, width=3.2, upright=True))

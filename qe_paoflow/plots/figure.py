@@ -53,8 +53,9 @@ def draw_axis(ax: Axes, name: str, axis: Axis) -> None:
         ax.set_axisbelow(True)
     if axis.span is not None:
         ax.set(**{f"{name}lim": axis.span})
-    if axis.sides is not None:
+    if axis.sides is not None and not axis.signed:
         scale.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
+    if axis.sides is not None:
         places = {"x": ((0.96, 0.02, "right"), (0.04, 0.02, "left")), "y": ((0.02, 0.92, "left"), (0.02, 0.04, "left"))}
         for side, (across, up, align) in zip(axis.sides, places[name], strict=True):
             ax.text(

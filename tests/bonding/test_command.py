@@ -63,6 +63,7 @@ def test_the_picture_shows_minus_cohp(case):
     figure = qe_paoflow.plot_cohp(found, emin=-14, emax=0, output="c.svg").figure
     x, y = max((line.get_data() for line in figure.axes[1].lines), key=lambda data: len(data[0]))
     assert np.nansum(x) * (y[1] - y[0]) == pytest.approx(-found.bonds[0].icohp, rel=0.01)
+    assert figure.axes[1].get_xticklabels()[0].get_text().startswith("−")
 
 
 @pytest.mark.parametrize(

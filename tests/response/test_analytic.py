@@ -117,6 +117,15 @@ def test_graphene_absorbs_a_quarter_of_e_squared_over_hbar(lattice):
 
 
 @pytest.mark.extras
+def test_optics_of_a_layer_with_states_of_the_vacuum_gets_a_warning(lattice):
+    layer = lattice(HONEYCOMB, SITES, honeycomb(mass=1), edges=gapped(1))
+    for voids in ({}, {"X1": "0 0 0.3"}):
+        model = replace(layer, settings=replace(layer.settings, voids=voids))
+        found = qe_paoflow.compute_response(model, "optics", grid=(6, 6, 1), emax=3)
+        assert any("across the layer" in line for line in found.warnings) == bool(voids)
+
+
+@pytest.mark.extras
 def test_hall_conductivities_are_quantised(lattice):
     """Their sign is that of the Chern number, which is counted here from the phases around the cells of a grid."""
     up, down, edges = honeycomb(flux=0.3), honeycomb(flux=-0.3), gapped(1.0)

@@ -45,18 +45,27 @@ def test_filhdf5_gives_a_model_without_the_wavefunctions(job, projections):
     np.testing.assert_allclose(a.eigenvalues(GENERAL_K), b.eigenvalues(GENERAL_K), atol=1e-8)
 
 
-def test_projections_of_format_1(projections):
-    old, now = qe_paoflow.load_projections(SAMPLES / "projections_1.h5"), projections("si_upf_v1")
+@pytest.mark.parametrize("version", [1, 2])
+def test_projections_of_each_format(version, projections):
+    old, now = qe_paoflow.load_projections(SAMPLES / f"projections_{version}.h5"), projections("si_upf_v1")
     assert old.orbitals == now.orbitals and old.overlaps.shape == (1, 3, 8, 8)
     np.testing.assert_allclose(old.energies, now.energies, atol=1e-3)
     assert old.spilling == pytest.approx(now.spilling, abs=1e-5)
 
 
-def test_model_of_format_1(projections):
-    old, now = qe_paoflow.load_model(SAMPLES / "model_1.h5"), projections("si_upf_v1")
+@pytest.mark.parametrize("version", ["1", "2", "2_sparse"])
+def test_models_of_each_format(version, projections):
+    old, now = qe_paoflow.load_model(SAMPLES / f"model_{version}.h5"), projections("si_upf_v1")
     assert old.settings.scheme == "smooth" and old.structure.elements == ("Si",)
     for source in (old, old.interpolator):
         np.testing.assert_allclose(source.eigenvalues(now.kpoints)[..., :4], now.energies[..., :4], atol=1e-3)
+
+
+def test_operators_of_format_2():
+    """On a 2x2x2 grid, silicon's orbitals are centred on their atoms."""
+    old = qe_paoflow.load_model(SAMPLES / "model_2.h5")
+    np.testing.assert_allclose(old.centres[0], old.structure.positions.repeat(4, axis=0), atol=1e-5)
+    assert old.spreads.shape == (1, 8) and len(old.symmetry) >= 48
 
 
 def test_other_files_are_named(case):
