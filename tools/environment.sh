@@ -11,6 +11,7 @@ environment() {
     if ! cmp -s pyproject.toml "$stamp"; then
         echo "Installing into .venv ..."
         .venv/bin/python -m pip install --quiet --disable-pip-version-check --editable ".$1"
+        .venv/bin/python -m compileall -q qe_paoflow # as pip does, unless the install is editable
         cp pyproject.toml "$stamp"
     fi
     export PATH="$PWD/.venv/bin:$PATH"
