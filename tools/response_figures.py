@@ -57,6 +57,7 @@ def velocity_error(tb_file: Path, system: runs.System, folder: Path, axes: slice
     # Between degenerate bands the elements depend on an arbitrary choice of states.
     apart = np.diff(energies, prepend=-np.inf, append=np.inf) > 0.02
     single, top, bottom = apart[:, 1:] & apart[:, :-1], energies[:, filled - 1].max(), energies[:, filled].min()
+    bottom = min(bottom, read_run(save_of(tb_file.parent)).bands.energies[0, :, filled].min())
     wanted = single & (energies > top - 8) & (energies < min(bottom + 5.7, energies[:, -1].min()))
     ours, found = np.zeros(exact.shape), tb_velocities(tb_file, bands.kpoints)[1]
     found = np.abs(found[:, :, filled : bands.count, :filled]) ** 2

@@ -154,7 +154,7 @@ def effective_masses(model: Model, plain: bool = False) -> list[EffectiveMass]:
     if reason := obstacle(model, "masses"):
         raise InputError("model", *reason)
     masses = edge_masses(model, plain)
-    for warning in [*doubts(model, "masses"), *mass_doubts(model, masses, plain)]:
+    for warning in [*doubts(model, "masses", plain), *mass_doubts(model, masses, plain)]:
         notify(warning)
     return masses
 
@@ -210,6 +210,6 @@ def write_fermi_surface(
         ):
             names.append(os.fspath(stem) + ending)
             files.write(names[-1], content)
-    for warning in doubts(model, "fermi"):
+    for warning in doubts(model, "fermi", plain):
         notify(warning)
     return names

@@ -17,6 +17,7 @@ from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.lattice_sum import NO_GRID
 from qe_paoflow.model.observables import NO_OPERATORS
 from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.validity import VISIBLE, error_of, grid_warning
 from qe_paoflow.response.choices import ResponseOptions
 from qe_paoflow.response.integration import QUIET, Mesh, Progress, coarser, integrate, make_mesh, spaced
 from qe_paoflow.response.quantities import Integral, filling_level, hall, optics, transport
@@ -53,8 +54,10 @@ def obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
     return NO_OPERATORS if model.position is None and quantity not in OF_BANDS_ALONE else None
 
 
-def doubts(model: Model, quantity: str) -> list[str]:
-    lines = [FILTER] * (model.settings.scheme == "filter")
+def doubts(model: Model, quantity: str, plain: bool = True) -> list[str]:
+    lines, source = [FILTER] * (model.settings.scheme == "filter"), model if plain else model.interpolator
+    if error_of(source) > VISIBLE:
+        lines.append(f"{grid_warning(model, source)} Run pw.x on a denser grid.")
     if model.unsampled_axes.any():
         axes = " and ".join(f"b{n + 1}" for n in np.flatnonzero(model.unsampled_axes))
         lines.append(f"pw.x had one k-point along {axes}, so the model knows nothing of the dispersion there.")

@@ -9,12 +9,18 @@ from qe_paoflow.basis.harmonics import PAULI
 from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.data.run import Grid
 from qe_paoflow.errors import InputError
+from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.tight_binding import Interpolator, Model
 from qe_paoflow.selection.states import select_states
 from qe_paoflow.units import BOHR
 
 SPEED = 1e5 * BOHR / 0.6582119569  # m/s in 1 eV bohr / ħ
+GRAZE = 1e-4  # eV: a band that passes the level by less only touches it
+NO_SURFACE = (
+    "no band crosses this level, so there is no Fermi surface",
+    "For a doped semiconductor, give an energy inside a band; for a small pocket, a denser grid",
+)
 # From a plane's k1, eigenvalues [spin, k, band] and states [spin, k, orbital, band] to [component, spin, k, band].
 Painter = Callable[[float, Real, Complex], Real]
 
@@ -69,6 +75,9 @@ def fermi_surfaces(
     if not source.accuracy.lowest <= levels.min() <= levels.max() <= source.accuracy.trusted:
         cause = f"the model does not hold at {shift:g} eV from the Fermi level"
         raise InputError("energy", cause, "Choose another, or build the model for a wider range")
+    edges = band_edges(model, source is model)  # a coarse grid's bands can stray into the gap
+    if edges.valence and edges.conduction and edges.valence.energy < levels.max() + GRAZE < edges.conduction.energy:
+        raise InputError("model", *NO_SURFACE)
     planes, painted = [], []
     for n in range(shape[0]):
         values, states = np.linalg.eigh(series.on_plane(n / shape[0], plane))
@@ -81,11 +90,10 @@ def fermi_surfaces(
     surfaces = []
     for spin, level in enumerate(levels):
         energies = np.concatenate([one[spin] for one in planes]).T
-        bands = np.flatnonzero((energies.min(axis=1) < level - 1e-4) & (energies.max(axis=1) > level + 1e-4))
+        bands = np.flatnonzero((energies.min(axis=1) < level - GRAZE) & (energies.max(axis=1) > level + GRAZE))
         colours = np.concatenate([one[:, spin][..., bands] for one in painted], axis=1).swapaxes(1, 2)
         energies, colours = energies[bands].reshape(len(bands), *shape), colours.reshape(*colours.shape[:2], *shape)
         surfaces.append(FermiSurface(level, model.structure.reciprocal / BOHR, bands, energies, colours))
     if not any(len(surface.bands) for surface in surfaces):
-        cure = "For a doped semiconductor, give an energy inside a band; for a small pocket, a denser grid"
-        raise InputError("model", "no band crosses this level, so there is no Fermi surface", cure)
+        raise InputError("model", *NO_SURFACE)
     return surfaces

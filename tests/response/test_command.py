@@ -27,6 +27,14 @@ def test_masses_of_silicon(model, command):
     assert f"{electrons.masses[0]:.4f} along" in words and "warped" in words
 
 
+@pytest.mark.parametrize("arguments", ["masses", "fermi --energy -1 --grid 3 3 3"])
+def test_a_coarse_grid_gets_a_warning(arguments, model, command):
+    for name in ("si_averaged_j", "si"):
+        qe_paoflow.save_model(model(name), "x_model.h5")
+        out = command("response", "x", *arguments.split()).succeeded()
+        assert ("grid is too coarse" in out.words + out.err) == (name != "si")
+
+
 def colours(name):
     """[component, band, point]"""
     numbers = np.fromfile(name, sep=" ")
@@ -55,6 +63,7 @@ def test_fermi_surfaces_by_orbital_and_by_spin(model, projections, command):
         ("si_small", "shc", "needs spinors"),
         ("si_soc_paw", "ahc", "without magnetism"),
         ("si_small", "fermi --grid 3 3 3", "no Fermi surface"),
+        ("si_averaged_j", "fermi --grid 6 6 6", "no Fermi surface"),  # though its rough bands stray into the gap
         ("si_small", "fermi --energy 50", "does not hold"),
         ("si_small", "transport --emin 40 --emax 50", "larger `window`"),
         ("si_small", "transport --temperature 0", "0 K"),
