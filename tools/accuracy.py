@@ -23,7 +23,7 @@ import qe_paoflow
 from qe_paoflow.readers.save_folder import read_run
 
 HALVES, MATERIALS = {"held-out": HELD_OUT, "tuning": TUNING}, HELD_OUT | TUNING
-TARGETS = {"_hr.dat": 3.0, "interpolated": 1.0}  # meV
+TARGETS = {"H(R) of _hr.dat": 3.0, "interpolated": 1.0}  # meV
 TITLES = (
     "Material",
     "Kind",

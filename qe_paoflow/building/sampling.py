@@ -5,12 +5,14 @@ from itertools import product
 
 import numpy as np
 
+from qe_paoflow.basis.geometry import vacuum_axes
 from qe_paoflow.basis.kgrid import GridMap, find_grid
 from qe_paoflow.basis.representation import Representation
 from qe_paoflow.batches import mapped, work, workers
 from qe_paoflow.building.fourier import Replicas, minimal_replicas, reduced, to_real_space
 from qe_paoflow.building.shifted_grid import Copy, copies_of, doubled_grid, rotated_grids
-from qe_paoflow.data.arrays import Complex, Integer, Real
+from qe_paoflow.building.void_species import without_voids
+from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
 from qe_paoflow.data.crystal import Structure
 from qe_paoflow.data.run import Run
 from qe_paoflow.model.lattice_sum import LatticeSum
@@ -18,6 +20,7 @@ from qe_paoflow.model.window import PROBES
 
 RIM, THICKEST_RIM = 0.8, 0.6  # the outer part of the supercell starts at this share of the way to its boundary
 NEAR_ALIAS = 0.72  # or, with copies of a shifted grid, at this share of the distance of the next image
+ENDLESS = 1000  # cells
 PROBE_VALUES = 2**23  # matrix elements held at once
 
 
@@ -46,30 +49,28 @@ class Sampling:
         return sum(others, first)
 
 
-def make_sampling(run: Run) -> Sampling | None:
-    """With the atoms as sites. None for a band path."""
+def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
+    """For cartesian sites [site, 3], by default the atoms and voids. None for a band path."""
     if (mapping := find_grid(run)) is None:
         return None
-    sampling = sampling_of_sites(mapping, run.structure)
-    if not (mappings := rotated_grids(run, mapping)):
-        return sampling
-    copies, reach = copies_of(mappings, run.structure)
-    used = np.any([copy.replicas.weights for copy in copies], axis=0)
-    outer = rim_of(Replicas(doubled_grid(mappings), copies[0].replicas.vectors, used), run.structure)
-    return replace(sampling, copies=copies, rim=np.maximum(outer, used * (reach - NEAR_ALIAS) / (1 - NEAR_ALIAS)))
-
-
-def sampling_of_sites(mapping: GridMap, structure: Structure) -> Sampling:
-    """The sites are the positions of `structure`."""
+    structure = run.structure if sites is None else replace(run.structure, positions=sites)
     replicas = minimal_replicas(structure, mapping.grid)
     if mapping.grid.size == 1:  # nothing lies between the points
         return Sampling(mapping, replicas, np.broadcast_to(0.0, replicas.weights.shape))
-    return Sampling(mapping, replicas, rim_of(replicas, structure))
+    lone = np.array(mapping.grid.shape) == 1
+    vacuum = lone & vacuum_axes(without_voids(run).structure) if lone.any() else lone
+    if not (mappings := rotated_grids(run, mapping)):
+        return Sampling(mapping, replicas, rim_of(replicas, structure, vacuum))
+    copies, reach = copies_of(mappings, structure)
+    used = np.any([copy.replicas.weights for copy in copies], axis=0)
+    outer = rim_of(Replicas(doubled_grid(mappings), copies[0].replicas.vectors, used), structure, vacuum)
+    return Sampling(mapping, replicas, np.maximum(outer, used * (reach - NEAR_ALIAS) / (1 - NEAR_ALIAS)), copies)
 
 
-def rim_of(replicas: Replicas, structure: Structure) -> Real:
+def rim_of(replicas: Replicas, structure: Structure, vacuum: Boolean) -> Real:
+    """No one asks for bands across a vacuum [3], so the supercell has no boundary there."""
     neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
-    t = neighbours @ reduced(np.diag(replicas.grid.shape), structure.cell) @ structure.cell
+    t = neighbours @ reduced(np.diag(np.where(vacuum, ENDLESS, replicas.grid.shape)), structure.cell) @ structure.cell
     cell, first, second = np.nonzero(replicas.weights)
     d = replicas.vectors[cell] @ structure.cell + structure.positions[second] - structure.positions[first]
     rim = np.zeros(replicas.weights.shape)

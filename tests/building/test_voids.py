@@ -1,5 +1,6 @@
 """Functions on no atom: where they go, and models that have them."""
 
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -9,8 +10,11 @@ from materials import prototype
 
 import qe_paoflow
 from qe_paoflow.basis.kgrid import full_group, star
+from qe_paoflow.building.fourier import minimal_replicas
+from qe_paoflow.building.sampling import rim_of
 from qe_paoflow.building.voids import distances, void_sites
 from qe_paoflow.data.crystal import Structure
+from qe_paoflow.data.run import Grid
 from qe_paoflow.readers.settings import parse_settings
 from qe_paoflow.units import BOHR
 from qe_paoflow.writers.model_report import namelist
@@ -109,3 +113,12 @@ def test_the_printed_settings_and_the_file_keep_the_voids(projections, with_void
 def test_impossible_voids(settings, message, projections):
     with pytest.raises(qe_paoflow.InputError, match=message):
         qe_paoflow.build_hamiltonian(projections("si_small"), **settings)
+
+
+def test_hoppings_across_a_vacuum_add_nothing_to_the_error_estimate():
+    """Two sites lie half the cell apart across a layer. At k3 = 0 it is all one which image a hopping goes to."""
+    layer = crystal("triangular layer", 2.7, 12)
+    sites = replace(layer, positions=np.array([[0, 0, -0.25], [0, 0, 0.25]]) @ layer.cell)
+    replicas = minimal_replicas(sites, Grid((9, 9, 1)))
+    rim, in_plane = rim_of(replicas, sites, np.array([False, False, True])), replicas.vectors[:, :2]
+    assert not rim[np.abs(in_plane).max(axis=1) < 3].any() and rim.max() == pytest.approx(1)

@@ -1,7 +1,7 @@
 """pw.x's bands on the chosen orbitals, at the k-points that the selection's own symmetry leaves distinct."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -71,7 +71,7 @@ def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBand
     positions = np.array([run.structure.positions[o.atom] + o.offset for o in selection.orbitals])
     _, first, sites = np.unique(positions.round(6), axis=0, return_index=True, return_inverse=True)
     if bands.sampling is not None:
-        sampling = make_sampling(replace(run, structure=replace(run.structure, positions=positions[first])))
+        sampling = make_sampling(run, positions[first])
     mappings = [mapping for mapping, _ in sampling.grids] if sampling else []
     kpoints, a, energies = amplitudes_on_grids(bands, selection, mappings)
     subgroup = selection_subgroup(selection, bands.representation, kpoints, [mapping.grid for mapping in mappings])
