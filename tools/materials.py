@@ -25,6 +25,7 @@ def prototype(name: str, a: float, c: float = 0.0, u: float = 0.0) -> tuple[np.n
     rhombohedral = np.array([[2, 1, 1], [-1, 1, 1], [-1, -2, 1]]) / 3 @ hexagonal
     origin, middle, quarter = (0, 0, 0), (0.5, 0.5, 0.5), (0.25, 0.25, 0.25)
     return {
+        "sc": (a * np.eye(3), [(0, *origin)]),
         "fcc": (a * FCC, [(0, *origin)]),
         "bcc": (a * BCC, [(0, *origin)]),
         "hcp": (hexagonal, [(0, *A, 0.25), (0, *B, 0.75)]),
