@@ -2,7 +2,7 @@
 """Remake the tables of docs/operators.md and docs/response.md.
 
 It needs Debian's quantum-espresso and wannier90, the extra `response`, and TB2J. The runs stay in FOLDER, and take
-about half an hour on one core. Name some of the rows to make only those.
+about an hour on one core. Name some of the rows to make only those.
 """
 
 import re
@@ -25,7 +25,7 @@ from qe_paoflow.model.observables import vector_at
 from qe_paoflow.readers.save_folder import read_run
 from qe_paoflow.units import BOHR, HARTREE
 
-WIDTH, HALL_GRID = 0.2, (50, 50, 50)
+WIDTH, HALL_GRID = 0.2, (72, 72, 72)
 
 
 def save_of(folder: Path) -> Path:
@@ -141,8 +141,7 @@ def spin_hall(root: Path) -> None:
 def anomalous_hall(root: Path) -> None:
     """Wannier90's H(R) and r(R) take the place of ours, so that both go through the same integration."""
     folder = runs.iron_spinors(root)
-    level = read_run(save_of(folder)).bands.reference
-    ours = replace(model_of(folder), fermi_energy=level)
+    ours = model_of(folder)
     _, vectors, hoppings, position = read_tb(folder / "w90_tb.dat")
     series = (LatticeSum(vectors.astype(int), terms[None]) for terms in (hoppings, position / BOHR))
     theirs = replace(ours, matrices=next(series), position=next(series), spin_matrices=None)
@@ -152,15 +151,14 @@ def anomalous_hall(root: Path) -> None:
 def first_exchange(folder: Path, up: str, down: str, level: float) -> float:
     """meV, by TB2J."""
     options = f"--prefix_up {up} --prefix_down {down} --efermi {level} --elements Fe"
-    command = ["wann2J.py", *options.split(), *f"--kmesh 11 11 11 --rcut 3 --output_path {up}.TB2J".split()]
+    command = ["wann2J.py", *options.split(), *f"--kmesh 15 15 15 --rcut 3 --output_path {up}.TB2J".split()]
     run(command, "", folder, f"{up}.tb2j")
     return float(re.search(r"J_iso: +(\S+)", (folder / f"{up}.TB2J/exchange.out").read_text())[1])
 
 
 def exchange(root: Path) -> None:
     folder = runs.iron(root)
-    model_of(folder)
-    level, stems = read_run(save_of(folder)).bands.reference, (("ours_up", "ours_dn"), ("w90_up", "w90_down"))
+    level, stems = model_of(folder).fermi_energy, (("ours_up", "ours_dn"), ("w90_up", "w90_down"))
     row("Fe, first exchange constant (meV)", *(f"{first_exchange(folder, *pair, level):.2f}" for pair in stems))
 
 

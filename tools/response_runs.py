@@ -22,7 +22,7 @@ from qe_paoflow.units import BOHR
 PSEUDOS = [Path(__file__).resolve().parent.parent / "reference_data" / "pseudo"]
 SPIN_ORBIT = "noncolin=.true., lspinorb=.true."
 LOOSE = "conv_thr=1d-8"
-OPTICS_GRID, FULL_GRID = 20, 6  # points along each axis
+OPTICS_GRID, FULL_GRID = 20, 8  # points along each axis
 SHIFT = 0.005  # of boron along a1, in crystal coordinates
 LOOP = 0.002  # the side of a small loop around K, in crystal coordinates
 
