@@ -120,8 +120,10 @@ def test_task_farms_under_mpirun(script, done, teams):
 
 
 @pytest.mark.parametrize("number", [signal.SIGHUP, signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU])
-def test_a_signal_leaves_no_temporary_file(number, command, monkeypatch):
+def test_a_signal_leaves_no_temporary_file(number, command, monkeypatch, request):
     """It comes when the job starts to list the bands, after its first files are written."""
+    inherited = signal.signal(number, signal.SIG_DFL)  # the tests themselves may run under nohup
+    request.addfinalizer(lambda: signal.signal(number, inherited))
 
     def interrupt(*_):
         assert list(Path().glob(".qe-paoflow*")) and callable(signal.getsignal(number))
