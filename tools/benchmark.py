@@ -13,6 +13,7 @@ import shutil
 import statistics
 import subprocess
 import time
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -132,6 +133,7 @@ def main() -> None:
     compileall.compile_dir(Path(qe_paoflow.__file__).parent, quiet=1)  # as pip does, unless the install is editable
     folders = [prepare(case, options.work, options.pseudo) for case in cases]
     folders += [prepare_supercell(options.solid, n, options.work) for n in options.growth or ()]
+    warnings.simplefilter("ignore", qe_paoflow.Notice)  # the cases are left unconverged on purpose
     if models:
         with_model(folders, options.repeats, options.model or "")
     else:
