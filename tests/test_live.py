@@ -6,12 +6,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from benchmark_cases import DIAMOND, SILICON_CUBE, listed_atoms
 from cases import DATA, GENERAL_K
 from compare import assert_same_output
-from espresso import COLD, System, run, run_pw
+from espresso import COLD, System, listed, run, run_pw
+from hr_reader import band_errors
 from make_reference_data import FULL, SPIN_ORBIT, iron, silicon
+from supercell import write_supercell
 
 import qe_paoflow
+from qe_paoflow.model.validity import ROUGH
+from qe_paoflow.readers.save_folder import read_run
 
 pytestmark = [pytest.mark.live, pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")]
 SI, AL, FE = {"Si": "Si.nc.UPF"}, {"Al": "Al.nc.UPF"}, {"Fe1": "Fe.us.UPF", "Fe2": "Fe.us.UPF"}
@@ -91,3 +96,20 @@ def test_the_irreducible_points_give_the_model_of_a_nosym_run(system, tmp_path):
     for settings in ({"softness": 3.0, "kappa": 8.0, "exact_on_grid": False} if shifted else {}, {"threshold": 0.8}):
         models = (qe_paoflow.build_hamiltonian(run, grow_basis=False, **settings) for run in runs)
         np.testing.assert_allclose(*(m.hamiltonian(many.kpoints if shifted else GENERAL_K) for m in models), atol=1e-3)
+
+
+def test_a_large_cell_at_gamma_has_the_bands_of_pw_beside_gamma(tmp_path):
+    """64 silicon atoms, with bands that end near the top of the window."""
+    settings = f"ibrav=1, celldm(1)={SILICON_CUBE}, ecutwfc=14"
+    cube, save = System("cube", settings, SI, listed_atoms("Si", DIAMOND), "2 2 2 0 0 0"), tmp_path / "out/cube.save"
+    run_pw(cube.text(), tmp_path, "scf", [DATA / "pseudo"])
+    run_pw(cube.text("nscf", extra="nbnd=26, nosym=.true."), tmp_path, "nscf", [])
+    write_supercell(save, tmp_path / "si64.save", 160)
+    model = qe_paoflow.build_hamiltonian(qe_paoflow.project(tmp_path / "si64.save"))
+
+    k = np.array([[0.25, 0, 0], [0.21, 0.33, 0.41]])
+    folded = (k[:, None] + np.indices((2, 2, 2)).reshape(3, -1).T) / 2
+    run_pw(cube.text("bands", listed(folded.reshape(-1, 3)), "nbnd=24, nosym=.true."), tmp_path, "bands", [])
+    exact = np.sort(read_run(save).bands.energies.reshape(len(k), -1))[:, :160]
+    levels = model.eigenvalues(k)[0, :, :160]
+    assert band_errors(levels, exact, model.fermi_energy + 2)[0] < 1e3 * ROUGH  # meV

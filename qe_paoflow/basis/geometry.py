@@ -10,6 +10,7 @@ from qe_paoflow.data.crystal import Structure
 from qe_paoflow.units import BOHR
 
 WIDE_GAP, NARROW_GAP = 5.0 / BOHR, 3.0 / BOHR  # an empty slice of the cell is vacuum: always, and beside short bonds
+THIN = 10.0 / BOHR  # across a thinner cell, one k-point tells nothing of the dispersion
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +63,11 @@ def vacuum_axes(structure: Structure) -> Boolean:
         return gaps > WIDE_GAP
     shortest = neighbours(structure, WIDE_GAP / 2.5).distances.min(initial=WIDE_GAP / 2.5)
     return gaps > max(NARROW_GAP, 2.5 * shortest)
+
+
+def thin_axes(structure: Structure) -> Boolean:
+    """[3]"""
+    return 2 * np.pi / np.linalg.norm(structure.reciprocal, axis=1) < THIN
 
 
 def formula(structure: Structure) -> str:

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from qe_paoflow.basis.catalogue import shell_lists
+from qe_paoflow.basis.geometry import thin_axes, vacuum_axes
 from qe_paoflow.building.bases import Bases
 from qe_paoflow.building.candidate import Candidate, smooth_candidate
 from qe_paoflow.building.growth import Step
@@ -19,6 +20,7 @@ from qe_paoflow.units import BOHR
 
 FIRST_SOFTNESS, HARDER, SOFTER = 3.0, (2.0, 1.3, 0.8), (4.5,)  # eV
 COMPRESSIONS = (2.5, 3.6, 6.0, 12.0)  # eV from the window to kappa
+LARGE_CELL_COMPRESSION = 0.6  # eV
 KNEE, GENTLE_KNEE = (-1.0, 1.5), (2.0, 3.0)  # eV: the interpolator's, from the window's top, and its width
 PLAIN_GOAL, INTERPOLATOR_GOAL = 2.2e-3, 5e-4  # eV: a basis that gives this η₂ stays as it is
 GOOD = 1e-3  # eV: an η₂ that needs no improving
@@ -63,6 +65,20 @@ def without_ringing(best: Candidate) -> Candidate:
     return smooth_candidate(best.bands, best.rotation, gentle, replace(best.settings, exact_on_grid=None))
 
 
+def compressions(bands: ProjectedBands) -> tuple[float, ...]:
+    """The heights of kappa to try, in eV.
+
+    At a single k-point no error can be estimated. A molecule needs no short hoppings. Those of a large solid cell must
+    die away within it, and the step from pw.x's last band up to kappa gives them tails in proportion to its height.
+    """
+    if bands.interpolates:
+        return COMPRESSIONS
+    structure = bands.run.structure
+    if bands.sampling is not None and (~thin_axes(structure) & ~vacuum_axes(structure)).any():
+        return (LARGE_CELL_COMPRESSION,)
+    return COMPRESSIONS[-1:]
+
+
 def plain_objective(bases: Bases, settings: ModelSettings, yardstick: Candidate | None) -> Objective:
     """H itself up to the window's top, judged against the interpolator `yardstick`.
 
@@ -74,7 +90,7 @@ def plain_objective(bases: Bases, settings: ModelSettings, yardstick: Candidate 
         cure = f"Use more than {least + 0.11:.2f}, or lower `window`"
         raise InputError("kappa", f"{settings.kappa} eV is not above the window of the smooth scheme", cure)
     # Rounded as they are printed, so that the printed settings repeat the model exactly.
-    kappas = [round(least + height, 2) for height in COMPRESSIONS[0 if bases.first.interpolates else -1 :]]
+    kappas = [round(least + height, 2) for height in compressions(bases.first)]
     tight, *looser = kappas if settings.kappa is None else [settings.kappa]
 
     def tuned(bands: ProjectedBands) -> Candidate:

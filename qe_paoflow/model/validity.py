@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from qe_paoflow.basis.geometry import thin_axes
 from qe_paoflow.data.arrays import Boolean, Real
 from qe_paoflow.data.run import Run
 from qe_paoflow.errors import InputError
@@ -11,11 +12,9 @@ from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.spectra import Validity
 from qe_paoflow.model.tight_binding import BandSource, Model
 from qe_paoflow.model.window import DEGENERATE, band_edge
-from qe_paoflow.units import BOHR
 
 VISIBLE = 0.02  # eV: a larger error is stated on the picture
 ROUGH = 0.1  # eV: with a larger one the bands between pw.x's k-points are not drawn as bands
-SHORT = 10.0 / BOHR  # nor are they along an axis with one k-point, if the cell is thinner than this
 
 
 def error_of(source: BandSource) -> float:
@@ -36,8 +35,7 @@ def leaves_sampling(model: Model, k: Real) -> Boolean:
 
 def doubtful_points(model: Model, source: BandSource, k: Real) -> Boolean:
     """[k]"""
-    short = 2 * np.pi / np.linalg.norm(model.structure.reciprocal, axis=1) < SHORT
-    return (leaves_sampling(model, k) & short).any(axis=1) | is_rough(source)
+    return np.asarray((leaves_sampling(model, k) & thin_axes(model.structure)).any(axis=1) | is_rough(source))
 
 
 def grid_warning(model: Model, source: BandSource) -> str:

@@ -45,7 +45,7 @@ def validity(accuracy: Accuracy, fermi_energy: float) -> str:
 
 
 def estimate_line(accuracy: Accuracy) -> str:
-    return "none, with nothing to interpolate" if accuracy.estimate is None else f"{1e3 * accuracy.estimate:.2f} meV"
+    return "not known beyond pw.x's k-points" if accuracy.estimate is None else f"{1e3 * accuracy.estimate:.2f} meV"
 
 
 def fermi_line(levels: Iterable[float]) -> str:
