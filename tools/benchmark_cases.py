@@ -64,7 +64,8 @@ FURTHER = [
 ]
 CASES = {system.name: system for system in STANDARD + FURTHER}
 SILICON = f"ibrav=1, celldm(1)={SILICON_CUBE}, ecutwfc=16", {"Si": SOFT_SILICON}, listed_atoms("Si", DIAMOND)
-HYDROGEN = "ibrav=1, celldm(1)=6, ecutwfc=16", {"H": "H.pz-vbc.UPF"}, "H 0 0 0; H 0.135 0.135 0.135"
+# Short hoppings, and a cutoff at which pw.x's bands are smooth in k
+HYDROGEN = "ibrav=1, celldm(1)=6, ecutwfc=60", {"H": "H.pz-vbc.UPF"}, "H 0 0 0; H 0.135 0.135 0.135"
 # A cube, the bands of its run, and the states that the supercell keeps for each cube
 SOLIDS = {
     "si": (System("cube", *SILICON, "4 4 4 1 1 1"), 26, 19.2),
