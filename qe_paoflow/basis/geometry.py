@@ -65,9 +65,14 @@ def vacuum_axes(structure: Structure) -> Boolean:
     return gaps > max(NARROW_GAP, 2.5 * shortest)
 
 
+def cell_heights(structure: Structure) -> Real:
+    """[3], the distance between the cell's opposite faces, in bohr."""
+    return 2 * np.pi / np.linalg.norm(structure.reciprocal, axis=1)
+
+
 def thin_axes(structure: Structure) -> Boolean:
-    """[3]"""
-    return 2 * np.pi / np.linalg.norm(structure.reciprocal, axis=1) < THIN
+    """[3], the axes across which the cell is thinner than 10 Å."""
+    return cell_heights(structure) < THIN
 
 
 def formula(structure: Structure) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qe_paoflow import limits
+from qe_paoflow.basis.geometry import cell_heights
 from qe_paoflow.data.arrays import Integer, Real
 from qe_paoflow.data.crystal import Symmetry
 from qe_paoflow.data.run import Grid, Run
@@ -96,7 +97,7 @@ def filled_grid(run: Run, kpoints: Real, maybe_path: bool) -> GridMap | None:
     group = full_group(run)
     if run.bands.grid is not None and (mapping := map_grid(kpoints, group, run.bands.grid)):
         return mapping
-    heights = 2 * np.pi / np.linalg.norm(run.structure.reciprocal, axis=1)
+    heights = cell_heights(run.structure)
     most = min(len(kpoints) * len(group), limits.GRID_POINTS)
     for points in (star(kpoints, group).reshape(-1, 3), kpoints):
         grid = smallest_grid(points)

@@ -41,6 +41,11 @@ class ProjectedBands:
         """Whether there is anything between the k-points."""
         return self.sampling is not None and self.sampling.mapping.grid.size > 1
 
+    @property
+    def lone_point(self) -> bool:
+        """Whether the grid is a single k-point, as for a molecule or a large cell. A band path is not."""
+        return self.sampling is not None and not self.interpolates
+
     def lowest_projectability(self, level: float) -> float:
         return float(self.projectability[self.energies < level].min(initial=1))
 

@@ -74,7 +74,7 @@ def compressions(bands: ProjectedBands) -> tuple[float, ...]:
     if bands.interpolates:
         return COMPRESSIONS
     structure = bands.run.structure
-    if bands.sampling is not None and (~thin_axes(structure) & ~vacuum_axes(structure)).any():
+    if bands.lone_point and (~thin_axes(structure) & ~vacuum_axes(structure)).any():
         return (LARGE_CELL_COMPRESSION,)
     return COMPRESSIONS[-1:]
 
@@ -183,7 +183,7 @@ def is_fine(bands: ProjectedBands) -> bool:
 
 def may_gain(bands: ProjectedBands) -> bool:
     """A lone k-point is a molecule or a large cell. No shell would hold the vacuum states in its window."""
-    if bands.sampling is not None and not bands.interpolates:
+    if bands.lone_point:
         return bands.lowest_projectability(bands.run.bands.reference + 1e-3) < POOR
     return is_fine(bands) or bands.lowest_projectability(bands.window.limit) < WELL_PROJECTED
 

@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from qe_paoflow.basis.geometry import cell_heights
 from qe_paoflow.building.fourier import reduced
 from qe_paoflow.data.arrays import Real
 from qe_paoflow.data.crystal import Structure
@@ -70,7 +71,7 @@ def vacuum_planes(structure: Structure) -> Real | None:
     Each half of the vacuum repeats the atoms of its own surface, or the hollows between them if those are fewer.
     """
     x, cell = structure.fractional, structure.cell
-    heights = 2 * np.pi / np.linalg.norm(structure.reciprocal, axis=1)
+    heights = cell_heights(structure)
     levels = np.sort(x % 1, axis=0)
     gaps = np.diff(levels, axis=0, append=levels[:1] + 1) * heights
     axes = np.flatnonzero(gaps.max(axis=0) > VACUUM)

@@ -42,8 +42,7 @@ def construct(projections: Projections, settings: ModelSettings, team: Team = AL
     source = basis_source(projections, settings, team)
     bases = source.bases
     # At a single k-point nothing is interpolated, and levels that are pinned to pw.x's cannot be bettered.
-    lone_point = bases.first.sampling is not None and not bases.first.interpolates
-    transformed = None if lone_point else best_interpolator(source)
+    transformed = None if bases.first.lone_point else best_interpolator(source)
     if settings.wants_filter:
         plain = filter_candidate(bases.first, settings)
         plain = replace(plain, error=plain.error_beside(transformed or plain))
