@@ -13,6 +13,7 @@ from qe_paoflow.building.candidate import Candidate, smooth_candidate
 from qe_paoflow.building.growth import Step
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.smooth import MARGIN, smooth_rotation
+from qe_paoflow.building.void_species import without_voids
 from qe_paoflow.data.settings import ModelSettings
 from qe_paoflow.errors import InputError
 from qe_paoflow.model.transforms import Saturation, Softplus
@@ -73,7 +74,7 @@ def compressions(bands: ProjectedBands) -> tuple[float, ...]:
     """
     if bands.interpolates:
         return COMPRESSIONS
-    structure = bands.run.structure
+    structure = without_voids(bands.run).structure
     if bands.lone_point and (~thin_axes(structure) & ~vacuum_axes(structure)).any():
         return (LARGE_CELL_COMPRESSION,)
     return COMPRESSIONS[-1:]

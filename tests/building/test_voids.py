@@ -122,3 +122,10 @@ def test_hoppings_across_a_vacuum_add_nothing_to_the_error_estimate():
     replicas = minimal_replicas(sites, Grid((9, 9, 1)))
     rim, in_plane = rim_of(replicas, sites, np.array([False, False, True])), replicas.vectors[:, :2]
     assert not rim[np.abs(in_plane).max(axis=1) < 3].any() and rim.max() == pytest.approx(1)
+
+
+def test_voids_in_the_vacuum_do_not_make_a_molecule_a_solid(projections, monkeypatch):
+    monkeypatch.setattr("qe_paoflow.basis.geometry.THIN", 0.0)  # as if its box were large
+    water = projections("water_gamma")
+    bare, filled = (qe_paoflow.build_hamiltonian(water, **more) for more in ({}, {"voids": {"X": "0.5 0.5 0.5"}}))
+    assert filled.settings.kappa == bare.settings.kappa > 12
