@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.data.crystal import Structure
+from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.lattice_sum import LatticeSum
 
 CUBE = np.array([[-1, 1, -1], [-1, 1, 1], [1, 1, -1]])  # from pw.x's fcc cell

@@ -1,7 +1,6 @@
 """The manual's commands and examples run, and its references are complete."""
 
 import os
-import pkgutil
 import re
 import shutil
 import subprocess
@@ -14,7 +13,7 @@ import pytest
 from cases import DATA, ROOT, blocks
 
 import qe_paoflow
-from qe_paoflow.data.settings import ExtraSettings, ModelSettings, ProjwfcSettings
+from qe_paoflow.espresso.settings import ExtraSettings, ModelSettings, ProjwfcSettings
 
 
 def follow(*pages, stand_in=""):
@@ -55,12 +54,6 @@ def test_the_magnetic_and_spin_orbit_examples(case):
     )
     levels = qe_paoflow.load_model("soc_model.h5").eigenvalues([0, 0, 0])[0, 0]
     assert levels[4] - levels[3] == pytest.approx(0.05, abs=0.005)
-
-
-def test_the_job_s_trace_names_real_functions_once():
-    names = re.findall(r"^ *([\w.]+)", blocks("architecture.md", "text")[0], re.MULTILINE)
-    assert len(set(names)) == len(names) > 10
-    assert all(callable(pkgutil.resolve_name(f"qe_paoflow.{name}")) for name in names)
 
 
 @pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")

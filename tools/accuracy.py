@@ -20,7 +20,7 @@ from hr_reader import band_errors, hr_bands
 from materials import HELD_OUT, TUNING
 
 import qe_paoflow
-from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.espresso.save_folder import read_run
 
 HALVES, MATERIALS = {"held-out": HELD_OUT, "tuning": TUNING}, HELD_OUT | TUNING
 TARGETS = {"H(R) of _hr.dat": 3.0, "interpolated": 1.0}  # meV

@@ -21,7 +21,7 @@ from benchmark_cases import CASES, FURTHER, SOLIDS, STANDARD, prepare, prepare_s
 from espresso import ONE_THREAD, QE_PAOFLOW
 
 import qe_paoflow
-from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.espresso.save_folder import read_run
 
 LONG = 20  # s: a run this long is not repeated
 OUTPUTS = ("*.pdos_*", "*.projwfc_*", "out/*/atomic_proj.xml", "*_hr.dat", "*_model.h5")

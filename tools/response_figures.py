@@ -19,11 +19,11 @@ from espresso import QE_PAOFLOW, run
 from tb_reader import read_tb, tb_velocities
 
 import qe_paoflow
-from qe_paoflow.data.run import Grid
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.espresso.save_folder import read_run
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.observables import vector_at
-from qe_paoflow.readers.save_folder import read_run
-from qe_paoflow.units import BOHR, HARTREE
+from qe_paoflow.support.units import BOHR, HARTREE
 
 WIDTH, HALL_GRID = 0.2, (72, 72, 72)
 

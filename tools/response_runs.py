@@ -15,9 +15,9 @@ from pathlib import Path
 import numpy as np
 from espresso import COLD, System, listed, run, run_pw
 
+from qe_paoflow.espresso.save_folder import read_run
 from qe_paoflow.model.window import PROBES
-from qe_paoflow.readers.save_folder import read_run
-from qe_paoflow.units import BOHR
+from qe_paoflow.support.units import BOHR
 
 PSEUDOS = [Path(__file__).resolve().parent.parent / "reference_data" / "pseudo"]
 SPIN_ORBIT = "noncolin=.true., lspinorb=.true."

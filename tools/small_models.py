@@ -15,8 +15,8 @@ from espresso import QE_PAOFLOW, listed, run, run_pw
 from small_materials import MATERIALS, TANTALUM, Material
 
 import qe_paoflow
-from qe_paoflow.readers.save_folder import read_run
-from qe_paoflow.units import BOHR
+from qe_paoflow.espresso.save_folder import read_run
+from qe_paoflow.support.units import BOHR
 
 
 def prepare(material: Material, work: Path, pseudos: list[Path]) -> Path:

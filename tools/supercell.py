@@ -13,10 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from qe_paoflow.data.save import SaveFolder
-from qe_paoflow.readers.save_folder import read_save_folder
-from qe_paoflow.readers.wavefunctions import open_wavefunctions
-from qe_paoflow.units import HARTREE
+from qe_paoflow.espresso.save import SaveFolder
+from qe_paoflow.espresso.save_folder import read_save_folder
+from qe_paoflow.espresso.wavefunctions import open_wavefunctions
+from qe_paoflow.support.units import HARTREE
 
 # Miller indices [3, G] on the supercell's half sphere, energies [state], and coefficients [state, G]
 States = tuple[np.ndarray, np.ndarray, np.ndarray]

@@ -5,16 +5,16 @@ from math import ceil, pi, prod
 
 import numpy as np
 
-from qe_paoflow.basis.geometry import vacuum_axes
-from qe_paoflow.basis.kgrid import full_group, is_symmetric
-from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.sampling import Sampling
-from qe_paoflow.data.run import Grid, Run
-from qe_paoflow.data.settings import FILTER_ONLY, ModelSettings
+from qe_paoflow.building.search.candidate import Candidate
+from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.kgrid import full_group, is_symmetric
+from qe_paoflow.crystal.run import Grid, Run
+from qe_paoflow.espresso.settings import FILTER_ONLY, ModelSettings
 from qe_paoflow.model.tight_binding import Accuracy
 from qe_paoflow.model.window import DEGENERATE
-from qe_paoflow.units import BOHR, RYDBERG
+from qe_paoflow.support.units import BOHR, RYDBERG
 
 LARGE = 0.01  # eV: an estimated η₂ above this gets a warning
 FINE_SPACING = 0.2  # 1/Å between k-points, which gives meV

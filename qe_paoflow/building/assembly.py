@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.basis.kgrid import grid_index
-from qe_paoflow.basis.shells import Orbital, wannier_convention
-from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.sampling import Sampling
-from qe_paoflow.building.void_species import orbitals_on_atoms, without_voids
-from qe_paoflow.data.run import Run
+from qe_paoflow.building.search.candidate import Candidate
+from qe_paoflow.crystal.kgrid import grid_index
+from qe_paoflow.crystal.run import Run
 from qe_paoflow.model.edges import with_edges
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model, OffGridBands, spectrum
 from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import aligned, band_distance, largest_error
+from qe_paoflow.orbitals.shells import Orbital, wannier_convention
+from qe_paoflow.orbitals.void_species import orbitals_on_atoms, without_voids
 
 
 def assemble_model(plain: Candidate, transformed: Candidate, roughness: float) -> Model:

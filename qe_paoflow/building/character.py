@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.basis.shells import wannier_convention
-from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.gauge import on_all_bands
 from qe_paoflow.building.projected_bands import ProjectedBands
+from qe_paoflow.building.search.candidate import Candidate
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.projection.lowdin import adjoint
+from qe_paoflow.orbitals.shells import wannier_convention
+from qe_paoflow.support.batches import adjoint
 
 FAITHFUL = 0.7  # a first basis on which every state of the window projects this well speaks for itself
 LARGEST = 600  # orbitals: T has no short range that would keep it small in a large cell

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import permutations, product
+from itertools import product
 
 import numpy as np
 
-from qe_paoflow import limits
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import Grid
+from qe_paoflow.crystal.geometry import reduced
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.lattice_sum import Elements, LatticeSum
 from qe_paoflow.model.sparse_sum import from_elements, is_sparse
+from qe_paoflow.support import limits
+from qe_paoflow.support.arrays import Complex, Integer, Real
 
 SAME_DISTANCE = 2e-3  # bohr: wide enough for a slightly imprecise cell
 
@@ -23,19 +24,6 @@ class Replicas:
     grid: Grid
     vectors: Integer  # [R, 3]
     weights: Real  # [R, site, site], summing to 1 over the images
-
-
-def reduced(lattice: Integer, cell: Real) -> Integer:
-    """Short, nearly orthogonal generators [3, 3] of the lattice with the given ones, in crystal coordinates."""
-    lattice, changed = lattice.copy(), True
-    while changed:
-        changed = False
-        for i, j in permutations(range(3), 2):
-            a, b = lattice[i] @ cell, lattice[j] @ cell
-            if abs(a @ b) > 0.5001 * (b @ b):
-                lattice[i] -= round(a @ b / (b @ b)) * lattice[j]
-                changed = True
-    return lattice
 
 
 def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:

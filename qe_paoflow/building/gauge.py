@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.basis.kgrid import GridMap
-from qe_paoflow.basis.shells import wannier_convention
-from qe_paoflow.building.candidate import Candidate
 from qe_paoflow.building.fourier import Replicas
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.errors import InputError
+from qe_paoflow.building.search.candidate import Candidate
+from qe_paoflow.crystal.kgrid import GridMap
 from qe_paoflow.model.lattice_sum import NO_GRID
+from qe_paoflow.orbitals.shells import wannier_convention
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,15 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qe_paoflow.basis.representation import Representation, represent
-from qe_paoflow.basis.shells import Basis
 from qe_paoflow.building.sampling import Sampling
-from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
-from qe_paoflow.data.run import Bands, Run
+from qe_paoflow.crystal.run import Bands, Run
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.window import DEGENERATE, Window, band_edge, degenerate_sets
-from qe_paoflow.projection.lowdin import Projections, adjoint
+from qe_paoflow.orbitals.representation import Representation, represent
+from qe_paoflow.orbitals.shells import Basis
+from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
+from qe_paoflow.support.batches import adjoint
 
 ABSENT = 0.6  # an occupied band with a lower mean projectability is not in the basis at all
 BROKEN = 0.1  # relative change under symmetrisation that shows a cut degenerate set

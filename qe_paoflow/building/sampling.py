@@ -5,18 +5,18 @@ from itertools import product
 
 import numpy as np
 
-from qe_paoflow.basis.geometry import vacuum_axes
-from qe_paoflow.basis.kgrid import GridMap, find_grid
-from qe_paoflow.basis.representation import Representation
-from qe_paoflow.batches import mapped, work, workers
-from qe_paoflow.building.fourier import Replicas, minimal_replicas, reduced, to_real_space
+from qe_paoflow.building.fourier import Replicas, minimal_replicas, to_real_space
 from qe_paoflow.building.shifted_grid import Copy, copies_of, doubled_grid, rotated_grids
-from qe_paoflow.building.void_species import without_voids
-from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import Run
+from qe_paoflow.crystal.geometry import reduced, vacuum_axes
+from qe_paoflow.crystal.kgrid import GridMap, find_grid
+from qe_paoflow.crystal.run import Run
+from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.window import PROBES
+from qe_paoflow.orbitals.representation import Representation
+from qe_paoflow.orbitals.void_species import without_voids
+from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
+from qe_paoflow.support.batches import mapped, work, workers
 
 RIM, THICKEST_RIM = 0.8, 0.6  # the outer part of the supercell starts at this share of the way to its boundary
 NEAR_ALIAS = 0.72  # or, with copies of a shifted grid, at this share of the distance of the next image

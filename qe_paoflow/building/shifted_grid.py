@@ -13,11 +13,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_paoflow.basis.kgrid import GridMap, full_group, is_symmetric, map_grid, star
 from qe_paoflow.building.fourier import SAME_DISTANCE, Replicas, minimal_replicas
-from qe_paoflow.data.arrays import Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import Grid, Run
+from qe_paoflow.crystal.kgrid import GridMap, full_group, is_symmetric, map_grid, star
+from qe_paoflow.crystal.run import Grid, Run
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.support.arrays import Integer, Real
 
 
 class Copy(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from qe_paoflow.errors import InputError
+from qe_paoflow.support.errors import InputError
 
 COMMANDS = ("check", "plot", "bands", "dos", "bonds", "response")
 INPUT_FLAGS = ("in", "i", "inp", "input")

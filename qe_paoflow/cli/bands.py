@@ -20,14 +20,14 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_look()
     options = parser.parse_args(arguments)
 
-    from qe_paoflow.api.bands import band_tables
-    from qe_paoflow.api.models import load_model
-    from qe_paoflow.api.pictures import band_structures
+    from qe_paoflow.building.report import comparison_report
     from qe_paoflow.cli.outputs import Outputs, run_labels
-    from qe_paoflow.plots.dispersion import band_chart
-    from qe_paoflow.workflow.band_path import comparison, matching_run
-    from qe_paoflow.writers.bands_report import bands_report, folding_report
-    from qe_paoflow.writers.model_report import comparison_report
+    from qe_paoflow.model.store import load_model
+    from qe_paoflow.spectra.band_chart import band_chart
+    from qe_paoflow.spectra.band_path import comparison, matching_run
+    from qe_paoflow.spectra.bands import band_tables
+    from qe_paoflow.spectra.bands_report import bands_report, folding_report
+    from qe_paoflow.spectra.pictures import band_structures
 
     stem, files = output_stem(options), [options.model, *options.others]
     outputs = Outputs(options, options.plot or f"{stem}.{'bands' if options.unfold is None else 'unfolded'}.png")

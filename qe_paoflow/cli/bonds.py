@@ -41,11 +41,11 @@ def bonds_parser() -> Parser:
 def main(arguments: Sequence[str]) -> None:
     options = bonds_parser().parse_args(arguments)
 
-    from qe_paoflow.api.bonds import analyse_bonds, describe_bonds
+    from qe_paoflow.bonds.chart import cohp_chart
+    from qe_paoflow.bonds.lobster import lobster_files, output_folder
+    from qe_paoflow.bonds.public import analyse_bonds, describe_bonds
     from qe_paoflow.cli.outputs import Outputs
-    from qe_paoflow.plots.cohp import cohp_chart
-    from qe_paoflow.writers.lobster import lobster_files, output_folder
-    from qe_paoflow.writers.staging import require_writable
+    from qe_paoflow.files.staging import require_writable
 
     source = save_folder(options.run)
     with output_folder(Path(options.output or f"{source.resolve().stem}_bonds")) as folder:

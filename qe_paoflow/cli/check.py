@@ -13,7 +13,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("run", type=Path, help="a save folder, or an input file with &PROJWFC")
     options = parser.parse_args(arguments)
 
-    from qe_paoflow.api.job import check_folder
+    from qe_paoflow.job.run import check_folder
 
     report = StringIO()
     try:

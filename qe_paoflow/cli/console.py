@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
-from qe_paoflow.errors import InputError, Notice
-from qe_paoflow.writers import log
+from qe_paoflow.files import log
+from qe_paoflow.support.errors import InputError, Notice
 
 
 def replace_closed_streams() -> None:

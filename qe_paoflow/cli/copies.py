@@ -19,9 +19,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from qe_paoflow import ledger
 from qe_paoflow.cli.console import complain
-from qe_paoflow.workflow.launch import Launch
+from qe_paoflow.files import ledger
+from qe_paoflow.support.launch import Launch
 
 PULSE, SILENCE = 5.0, 150.0  # s between signs of life, and without one before a copy takes over (NFS caches for 60)
 LATE = 60.0  # s after a job's end in which a process of the same launch still counts as a copy

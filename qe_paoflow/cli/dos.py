@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from qe_paoflow import limits
 from qe_paoflow.cli.console import Progress, say
 from qe_paoflow.cli.options import Parser, model_file, output_stem, positive
+from qe_paoflow.support import limits
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -20,15 +20,15 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_look()
     options = parser.parse_args(arguments)
 
-    from qe_paoflow.api.models import load_model
-    from qe_paoflow.api.pictures import densities
     from qe_paoflow.cli.outputs import Outputs, run_labels
-    from qe_paoflow.model.dense_dos import dense_grid
-    from qe_paoflow.plots.dos import dos_chart
+    from qe_paoflow.model.store import load_model
     from qe_paoflow.selection.groups import Colouring
-    from qe_paoflow.workflow.densities import DosRequest
-    from qe_paoflow.writers.bands_report import bands_report
-    from qe_paoflow.writers.model_dos import dos_files
+    from qe_paoflow.spectra.bands_report import bands_report
+    from qe_paoflow.spectra.dense_dos import dense_grid
+    from qe_paoflow.spectra.densities import DosRequest
+    from qe_paoflow.spectra.dos_chart import dos_chart
+    from qe_paoflow.spectra.dos_files import dos_files
+    from qe_paoflow.spectra.pictures import densities
 
     stem, files = output_stem(options), [options.model, *options.others]
     outputs, labels = Outputs(options, options.plot or f"{stem}.dos.png"), run_labels(options, files)

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from qe_paoflow import limits
 from qe_paoflow.cli.arguments import USAGE, input_file
 from qe_paoflow.cli.console import Progress, complain, say, stream
-from qe_paoflow.errors import InputError, notify
-from qe_paoflow.workflow.launch import SWITCH, Launch
-from qe_paoflow.workflow.team import Team
-from qe_paoflow.writers import log
+from qe_paoflow.files import log
+from qe_paoflow.support import limits
+from qe_paoflow.support.errors import InputError, notify
+from qe_paoflow.support.launch import SWITCH, Launch
+from qe_paoflow.support.mpi import Team
 
 # s that a rank above 0 waits for standard input, when the launcher started it and when a script did.
 # Some launchers give such a rank a pipe that stays open and empty.
@@ -95,7 +95,7 @@ def main_job(request: Request, team: Team, unjoined: Launch | None) -> int:
     cure = "Name the file that holds &PROJWFC after -in"
     limits.require_at_most(len(data), limits.NAMELIST_BYTES, "bytes", "standard input", cure)
 
-    from qe_paoflow.workflow.job import perform_job
+    from qe_paoflow.job.perform import perform_job
 
     perform_job(data if name is None else Path(name), team, stream, Progress())
     if team.leads:

@@ -15,16 +15,15 @@ from functools import partial
 from importlib import import_module
 from typing import NoReturn
 
-from qe_paoflow import ledger
 from qe_paoflow.cli import console
 from qe_paoflow.cli.arguments import COMMANDS, USAGE
 from qe_paoflow.cli.console import say
 from qe_paoflow.cli.job import Request, main_job
-from qe_paoflow.errors import InputError
-from qe_paoflow.version import __version__
-from qe_paoflow.workflow.launch import current_launch
-from qe_paoflow.workflow.team import Team, join_team
-from qe_paoflow.writers import log
+from qe_paoflow.files import ledger, log
+from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.launch import current_launch
+from qe_paoflow.support.mpi import Team, join_team
+from qe_paoflow.support.version import __version__
 
 LEADER_HEAD_START = 2.0  # s: an error that every rank meets is reported by the leader alone
 ENDINGS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGXCPU", "SIGALRM")  # what batch systems send

@@ -8,8 +8,8 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, NoReturn
 
-from qe_paoflow import limits
-from qe_paoflow.errors import InputError
+from qe_paoflow.support import limits
+from qe_paoflow.support.errors import InputError
 
 GROUPINGS = ("element", "shell", "atom", "layer")
 PICTURES = (".png", ".pdf", ".svg", ".html")
@@ -120,8 +120,8 @@ def output_stem(options: argparse.Namespace) -> str:
 
 def save_folder(path: Path) -> Path:
     """The folder itself, or the one that its XML file or an input of projwfc.x names."""
-    from qe_paoflow.readers.settings import parse_settings
-    from qe_paoflow.readers.text import read_text
+    from qe_paoflow.espresso.namelist_settings import parse_settings
+    from qe_paoflow.files.text import read_text
 
     if not os.path.isfile(path):
         return path

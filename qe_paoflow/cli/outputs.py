@@ -4,12 +4,12 @@ import argparse
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from qe_paoflow.arguments import require
 from qe_paoflow.cli.console import say
+from qe_paoflow.files.staging import require_writable, staged
 from qe_paoflow.plots.chart import Chart
 from qe_paoflow.plots.files import chart_files, picture_format
 from qe_paoflow.plots.look import Look
-from qe_paoflow.writers.staging import require_writable, staged
+from qe_paoflow.support.arguments import require
 
 
 def run_labels(options: argparse.Namespace, files: Sequence[Path]) -> list[str] | None:

@@ -31,7 +31,7 @@ def main(arguments: Sequence[str]) -> None:
     if options.unfold is not None and (options.layers or options.panels not in (None, ["bands"])):
         parser.error("--unfold draws only bands, so it takes neither --layers nor other --panels")
 
-    from qe_paoflow.api.bands import unfolding_card
+    from qe_paoflow.spectra.bands import unfolding_card
 
     sources = [path if is_stored(path) else save_folder(path) for path in (options.run, *options.others)]
     if options.kpoints:
@@ -43,24 +43,24 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def is_stored(path: Path) -> bool:
-    from qe_paoflow.readers.hdf5 import is_hdf5
+    from qe_paoflow.files.hdf5 import is_hdf5
 
     return os.path.isfile(path) and is_hdf5(path)
 
 
 def projections_of(source: Path) -> Any:
-    from qe_paoflow.api.projections import load_projections, project
+    from qe_paoflow.projection.project import load_projections, project
 
     return load_projections(source) if is_stored(source) else project(source)
 
 
 def draw_overview(options: argparse.Namespace, sources: list[Path]) -> None:
     from qe_paoflow.cli.outputs import Outputs, run_labels
-    from qe_paoflow.plots.overview import overview_chart
     from qe_paoflow.selection.groups import Colouring
-    from qe_paoflow.workflow.band_path import BandRequest
-    from qe_paoflow.workflow.densities import DosRequest
-    from qe_paoflow.workflow.overview import overviews
+    from qe_paoflow.spectra.band_path import BandRequest
+    from qe_paoflow.spectra.densities import DosRequest
+    from qe_paoflow.spectra.overview import overviews
+    from qe_paoflow.spectra.overview_chart import overview_chart
 
     outputs, labels = (
         Outputs(options, options.output or f"{sources[0].resolve().stem}.png"),
@@ -74,11 +74,11 @@ def draw_overview(options: argparse.Namespace, sources: list[Path]) -> None:
 
 
 def draw_unfolded(options: argparse.Namespace, sources: list[Path]) -> None:
-    from qe_paoflow.api.bands import band_tables
-    from qe_paoflow.api.pictures import band_structures
     from qe_paoflow.cli.outputs import Outputs, run_labels
-    from qe_paoflow.plots.dispersion import band_chart
-    from qe_paoflow.writers.bands_report import folding_report
+    from qe_paoflow.spectra.band_chart import band_chart
+    from qe_paoflow.spectra.bands import band_tables
+    from qe_paoflow.spectra.bands_report import folding_report
+    from qe_paoflow.spectra.pictures import band_structures
 
     target = options.output or f"{sources[0].resolve().stem}.unfolded.png"
     outputs, labels = Outputs(options, target), run_labels(options, sources)

@@ -56,10 +56,10 @@ def parsed(arguments: Sequence[str]) -> argparse.Namespace:
 def main(arguments: Sequence[str]) -> None:
     options = parsed(arguments)
 
-    from qe_paoflow.errors import InputError
     from qe_paoflow.model.edges import band_edges
+    from qe_paoflow.model.store import read_model
     from qe_paoflow.response.compute import obstacle
-    from qe_paoflow.storage.model import read_model
+    from qe_paoflow.support.errors import InputError
 
     model = read_model(options.model)
     reasons = {quantity: obstacle(model, quantity) for quantity in options.quantities or TITLES}
@@ -77,12 +77,12 @@ def main(arguments: Sequence[str]) -> None:
 
 
 def respond(model: "Model", quantity: str, options: argparse.Namespace) -> None:
-    from qe_paoflow.api.responses import compute_response, effective_masses, write_fermi_surface
     from qe_paoflow.cli.outputs import Outputs
     from qe_paoflow.model.edges import band_edges
-    from qe_paoflow.plots.response_curves import response_chart
-    from qe_paoflow.writers.operators_report import masses_report
-    from qe_paoflow.writers.response_table import response_table
+    from qe_paoflow.response.chart import response_chart
+    from qe_paoflow.response.public import compute_response, effective_masses, write_fermi_surface
+    from qe_paoflow.response.report import masses_report
+    from qe_paoflow.response.table import response_table
 
     stem, progress = output_stem(options), Progress(quantity)
     if quantity == "masses":

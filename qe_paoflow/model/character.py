@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.arguments import require_integer
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.batches import workers
-from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.model.lattice_sum import Samples
 from qe_paoflow.model.near_fermi import near_fermi
 from qe_paoflow.model.spectra import LEFT_OVER, Validity
 from qe_paoflow.model.tight_binding import BandSource, Model, chunks
 from qe_paoflow.model.window import PROBES
+from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.groups import Groups
+from qe_paoflow.support.arguments import require_integer
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.batches import workers
 
 Progress = Callable[[float], None]
 MIXED = 5e-4  # eV: an eigensolver may mix states this close at will

@@ -5,16 +5,16 @@ from itertools import product
 
 import numpy as np
 
-from qe_paoflow.arguments import require_flag, require_type
-from qe_paoflow.data.arrays import Integer, Real
-from qe_paoflow.data.edges import BandEdges, Extremum
-from qe_paoflow.data.run import Bands, Grid
-from qe_paoflow.dos.tetrahedra import tetrahedralise
-from qe_paoflow.model.fermi_level import metallic_level
+from qe_paoflow.crystal.run import Bands, Grid
+from qe_paoflow.integration.fermi_level import metallic_level
+from qe_paoflow.integration.tetrahedra import tetrahedralise
+from qe_paoflow.model.extrema import BandEdges, Extremum
 from qe_paoflow.model.lattice_sum import Samples
 from qe_paoflow.model.tight_binding import Accuracy, BandSource, Model
 from qe_paoflow.model.window import DEGENERATE
-from qe_paoflow.units import BOHR
+from qe_paoflow.support.arguments import require_flag, require_type
+from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.support.units import BOHR
 
 SPACING = 0.1  # 1/Å between the k-points of the search
 WORK = 2e9  # k-points times (M³ + 300 M²) that one search may cost: about a second

@@ -7,15 +7,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from qe_paoflow.arguments import require_number, require_type
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.data.arrays import Integer, Real
-from qe_paoflow.data.run import Bands, Grid
+from qe_paoflow.crystal.run import Bands, Grid
 from qe_paoflow.model.edges import with_edges
 from qe_paoflow.model.lattice_sum import Elements, LatticeSum
 from qe_paoflow.model.sparse_sum import SparseSum, from_elements
 from qe_paoflow.model.tight_binding import Interpolator, Model
 from qe_paoflow.model.window import DEGENERATE, PROBES, band_distance, largest_error
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.arguments import require_number, require_type
+from qe_paoflow.support.arrays import Integer, Real
 
 TOLERANCE = 1e-3  # eV, the default bound for a large model
 CUTOFFS = 2.0 ** np.arange(-40, 4, 0.125)  # eV, among which a tolerance chooses

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qe_paoflow.arguments import require_integer
-from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
-from qe_paoflow.errors import InputError
+from qe_paoflow.support.arguments import require_integer
+from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
+from qe_paoflow.support.errors import InputError
 
 NO_GRID = (
     "the run's k-points fill no uniform grid, so H(k) is known only at those points and there is no H(R)",

@@ -7,17 +7,17 @@ from math import inf
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.arguments import require_flag, require_integer, require_type
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.batches import mapped, work
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.data.edges import BandEdges
-from qe_paoflow.errors import InputError
+from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum, Samples
 from qe_paoflow.model.shift_invert import eigenpairs, factorised
 from qe_paoflow.model.tight_binding import Accuracy, BandSource, Model, as_points
 from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import DEGENERATE
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.arguments import require_flag, require_integer, require_type
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.support.errors import InputError
 
 OFF_LEVEL = 1.2345e-3  # eV: the Fermi level may itself be an eigenvalue
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qe_paoflow.arguments import require_integer, require_number, require_type
-from qe_paoflow.basis.shells import Orbital
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.units import BOHR
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.arguments import require_integer, require_number, require_type
+from qe_paoflow.support.units import BOHR
 
 SAME_SHELL = 2e-3 / BOHR  # distances that differ by less belong to one shell
 SAME_SIZE = 2e-4  # eV

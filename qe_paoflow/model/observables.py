@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.errors import InputError
 from qe_paoflow.model.lattice_sum import LatticeSum
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.errors import InputError
 
 if TYPE_CHECKING:
     from qe_paoflow.model.tight_binding import Model

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Complex, Real
+from qe_paoflow.support.arrays import Complex, Real
 
 RESIDUAL = 1e-5  # eV, of ‖Hx - Ex‖. The error of E is no larger, and mostly near its square.
 TOO_NEAR = 1e-7  # eV: with an eigenvalue this close to the shift, rounding would decide on which side it counts

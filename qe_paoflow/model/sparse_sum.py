@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow import limits
-from qe_paoflow.data.arrays import Complex, Integer, Real
 from qe_paoflow.model.lattice_sum import Elements, LatticeSum
+from qe_paoflow.support import limits
+from qe_paoflow.support.arrays import Complex, Integer, Real
 
 LARGE = 2**21  # elements of the dense terms of one spin, from which on they are worth avoiding
 FULL = 0.4  # unless this share of them is there

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from math import inf
 
-from qe_paoflow.basis.path import BandPath
-from qe_paoflow.data.arrays import Boolean, Integer, Real
-from qe_paoflow.data.crystal import Structure
+from qe_paoflow.crystal.path import BandPath
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.support.arrays import Boolean, Integer, Real
 
 LEFT_OVER = "not atomic"  # the label of the weight that lies on none of pw.x's orbitals
 

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.basis.geometry import formula, vacuum_axes
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.batches import Result, eigh, eigvalsh, mapped, work, workers
-from qe_paoflow.data.arrays import Boolean, Complex, Real
-from qe_paoflow.data.crystal import Structure, Symmetry
-from qe_paoflow.data.edges import BandEdges
-from qe_paoflow.data.run import Grid, SpinMode
-from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.geometry import formula, vacuum_axes
+from qe_paoflow.crystal.run import Grid, SpinMode
+from qe_paoflow.crystal.structure import Structure, Symmetry
+from qe_paoflow.espresso.settings import ModelSettings
+from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum, Samples
 from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import Window
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.arrays import Boolean, Complex, Real
+from qe_paoflow.support.batches import Result, eigh, eigvalsh, mapped, work, workers
+from qe_paoflow.support.errors import InputError
 
 CHUNK = 2**22  # numbers held at once when many k-points are asked for
 
@@ -261,7 +261,7 @@ class Model(BandSource):
         wannierberri.System_R
             In eV and Å.
         """
-        from qe_paoflow.model import berri
+        from qe_paoflow.exports import wannierberri as berri
 
         return berri.to_wannierberri(self, spin)
 

@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Real
+from qe_paoflow.support.arrays import Real
 
 
 class Transform(Protocol):

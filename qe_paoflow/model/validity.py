@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.basis.geometry import thin_axes
-from qe_paoflow.data.arrays import Boolean, Real
-from qe_paoflow.data.run import Run
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.geometry import thin_axes
+from qe_paoflow.crystal.run import Run
 from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.spectra import Validity
 from qe_paoflow.model.tight_binding import BandSource, Model
 from qe_paoflow.model.window import DEGENERATE, band_edge
+from qe_paoflow.support.arrays import Boolean, Real
+from qe_paoflow.support.errors import InputError
 
 VISIBLE = 0.02  # eV: a larger error is stated on the picture
 ROUGH = 0.1  # eV: with a larger one the bands between pw.x's k-points are not drawn as bands

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Boolean, Real
-from qe_paoflow.data.run import Bands
+from qe_paoflow.crystal.run import Bands
+from qe_paoflow.integration.occupations import fermi_function
+from qe_paoflow.support.arrays import Boolean, Real
 
 DEGENERATE = 2e-3  # eV: wider than the splittings that pw.x's convergence leaves
 FERMI_WIDTH = 0.1  # eV, of the weights of η₂
@@ -44,11 +45,6 @@ def with_partners(chosen: Boolean, energies: Real) -> Boolean:
     sets = degenerate_sets(energies)
     sets = sets + (energies.shape[-1] + 1) * np.arange(sets[..., 0].size).reshape(*sets.shape[:-1], 1)
     return np.isin(sets, sets[chosen])
-
-
-def fermi_function(x: Real) -> Real:
-    """1 / (1 + eˣ)"""
-    return np.exp(-np.logaddexp(0, x))
 
 
 def aligned(levels: Real, reference: Real, skipped: tuple[int, ...] = ()) -> tuple[Real, Real]:

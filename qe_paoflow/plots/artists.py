@@ -12,9 +12,9 @@ from matplotlib.colors import Normalize
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 
-from qe_paoflow.data.arrays import Real
 from qe_paoflow.plots.chart import LENGTH, Mark, Sheet
 from qe_paoflow.plots.look import Look
+from qe_paoflow.support.arrays import Real
 
 # The style of each kind of line, and its width in points.
 LINES: dict[str, tuple[Any, float]] = {"line": ("-", 1.2), "dashes": ((0, (3.5, 1.8)), 1.2), "hairline": ("-", 0.45)}

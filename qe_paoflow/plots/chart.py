@@ -4,13 +4,14 @@ Marks name columns of a sheet and hold no numbers of their own. So the figure, t
 cannot differ.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Real
+from qe_paoflow.support.arrays import Real
 
 Span = tuple[float, float]
 Colour = int | str  # a place in the palette, "ink" for the colour of the text, or a colour of Matplotlib
@@ -31,6 +32,8 @@ Kind = Literal[
 ENERGY = "E-EF (eV)"  # the heading of a column of energies
 ENERGY_LABEL = "$E - E_\\mathrm{F}$ (eV)"
 LENGTH = "bar length"
+
+GREEK = {"GAMMA": "Γ", "GG": "Γ", "SIGMA": "Σ", "DELTA": "Δ", "LAMBDA": "Λ"}
 
 
 @dataclass(frozen=True)
@@ -130,3 +133,16 @@ def curves(heading: str, points: Real, quantity: str, values: Mapping[str, Real]
         columns[name := f"{quantity}: {label}"] = curve
         marks.append(Mark("line", name if upright else heading, heading if upright else name, label, index))
     return Sheet(columns, tuple(marks))
+
+
+def point_name(label: str) -> str:
+    """GAMMA as Γ and X_1 with a subscript, in each part of U|K. Any other text stays as it is."""
+
+    def part(text: str) -> str:
+        match = re.fullmatch(r"(-?)\$?\\?([A-Za-z]+)(?:_\{?(\d+)\}?)?\$?('*)", text)
+        if match is None or ("\\" in text and match[2].upper() not in GREEK):
+            return text
+        index = f"$_{{{match[3]}}}$" if match[3] else ""
+        return match[1].replace("-", "−") + GREEK.get(match[2].upper(), match[2]) + index + match[4]
+
+    return "|".join(map(part, label.split("|")))

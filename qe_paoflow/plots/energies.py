@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from qe_paoflow.arguments import require, require_number
-from qe_paoflow.data.arrays import Real
-from qe_paoflow.errors import InputError
 from qe_paoflow.model.spectra import LEFT_OVER, Validity
 from qe_paoflow.plots.chart import ENERGY_LABEL, Axis, Colour, Rule, Span, Veil
+from qe_paoflow.support.arguments import require, require_number
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.errors import InputError
 
 SEMICORE_GAP = 8.0  # eV: by default a picture starts above the highest gap this wide under the Fermi level
 SPIN_NAMES = ("spin up", "spin down")

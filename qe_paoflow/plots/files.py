@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from io import BytesIO
 
-from qe_paoflow.arguments import require
 from qe_paoflow.plots.chart import Chart
 from qe_paoflow.plots.figure import chart_figure
 from qe_paoflow.plots.look import DPI, Look
 from qe_paoflow.plots.page import chart_page, plotly
 from qe_paoflow.plots.table import chart_table
+from qe_paoflow.support.arguments import require
 
 FORMATS = ("png", "pdf", "svg", "html")
 

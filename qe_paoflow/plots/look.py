@@ -10,9 +10,9 @@ import matplotlib as mpl
 import matplotlib.style
 from matplotlib.colors import is_color_like, to_hex
 
-from qe_paoflow.arguments import FilePath, require, require_number, require_type
-from qe_paoflow.errors import InputError
 from qe_paoflow.plots.chart import Colour
+from qe_paoflow.support.arguments import FilePath, require, require_number, require_type
+from qe_paoflow.support.errors import InputError
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers, and then some of Tol's.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933", "#882255", "#44AA99")

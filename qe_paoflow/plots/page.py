@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import to_hex
 
-from qe_paoflow.data.arrays import Real
-from qe_paoflow.extras import optional_package
 from qe_paoflow.plots.artists import AREA_OPACITY, FAINT, LINES
 from qe_paoflow.plots.chart import LENGTH, Axis, Chart, Mark, Panel, Sheet
 from qe_paoflow.plots.figure import WARNING_COLOUR
 from qe_paoflow.plots.look import Look
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.extras import optional_package
 
 FULL_WEIGHT = 9  # pixels
 PIXELS = 130  # in an inch of a size that the user gives

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Real
 from qe_paoflow.plots.chart import Chart, Panel, Sheet
+from qe_paoflow.support.arrays import Real
 
 VERSION = 1
 

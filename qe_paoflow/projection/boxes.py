@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
+from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 
 
 @dataclass(frozen=True, eq=False)

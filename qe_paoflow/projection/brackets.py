@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_paoflow.basis.plane_waves import Expansion, axis_phases, make_block
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.waves import Reader
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.espresso.waves import Reader
+from qe_paoflow.orbitals.plane_waves import Expansion, axis_phases, make_block
 from qe_paoflow.projection.two_centre import two_centre_cost, two_centre_sums
+from qe_paoflow.support.arrays import Complex, Integer, Real
 
 BLOCK_BYTES, READ_BYTES = 12 * 2**20, 2**18
 SHORTEST_BLOCK, LONGEST_BLOCK = 760, 4000  # plane waves

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from qe_paoflow.basis.shells import Basis
-from qe_paoflow.data.arrays import Real
+from qe_paoflow.orbitals.shells import Basis
+from qe_paoflow.support.arrays import Real
 
 
 def orbital_sums(weights: Real, amounts: Real) -> Real:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.basis.shells import Basis, Orbital
-from qe_paoflow.batches import eigh, real_if_possible
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.data.run import Run
-from qe_paoflow.data.save import SaveFolder
+from qe_paoflow.crystal.run import Run
+from qe_paoflow.espresso.save import SaveFolder
+from qe_paoflow.orbitals.shells import Basis, Orbital
 from qe_paoflow.projection.overlap import product
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.batches import adjoint, eigh, real_if_possible
 
 DEPENDENT = 1e-11  # an eigenvalue of O below this share of the largest is rounding noise
 
@@ -20,10 +20,6 @@ class DependentBasisError(ArithmeticError):
     def __init__(self, state: int) -> None:
         super().__init__(state)
         self.state = state  # the one that weighs most in the vanishing combination
-
-
-def adjoint(matrices: Complex) -> Complex:
-    return matrices.conj().swapaxes(-1, -2)
 
 
 def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
@@ -69,7 +65,7 @@ class Projections:
     source: SaveFolder | None  # where the wavefunctions are, for projecting on a larger basis
 
     def __repr__(self) -> str:
-        from qe_paoflow.basis.geometry import formula
+        from qe_paoflow.crystal.geometry import formula
 
         _, points, size, bands = self.coefficients.shape
         return (

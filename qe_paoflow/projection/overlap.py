@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_paoflow.basis.plane_waves import Expansion, expand
-from qe_paoflow.basis.shells import Basis, Shell
-from qe_paoflow.batches import real_if_possible
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.pseudo import Pseudopotential
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.plane_waves import Expansion, expand
+from qe_paoflow.orbitals.pseudo import Pseudopotential
+from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.projection.brackets import Brackets
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.batches import real_if_possible
 
 NEGLIGIBLE = 1e-13  # the norm of a term |β_i⟩ Q_ij ⟨β_j|
 

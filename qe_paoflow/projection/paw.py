@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.data.pseudo import Radial
+from qe_paoflow.orbitals.pseudo import Radial
 from qe_paoflow.projection.overlap import OverlapOperator
+from qe_paoflow.support.arrays import Complex, Real
 
 
 def sphere_overlaps(partial_waves: Sequence[Radial]) -> Real:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qe_paoflow.basis.atomic import j_average, spin_orbit_partners
-from qe_paoflow.basis.shells import Basis, Shell
-from qe_paoflow.data.arrays import Complex, Real
+from qe_paoflow.orbitals.atomic import j_average, spin_orbit_partners
+from qe_paoflow.orbitals.shells import Basis, Shell
+from qe_paoflow.support.arrays import Complex, Real
 
 
 def uncoupled(coefficients: Complex, basis: Basis) -> tuple[Complex, Basis]:

@@ -9,13 +9,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.basis.rotations import make_rotations
-from qe_paoflow.basis.shells import Basis, block_diagonal
-from qe_paoflow.data.arrays import Complex
-from qe_paoflow.data.crystal import Symmetry
-from qe_paoflow.data.run import Run
-from qe_paoflow.errors import InputError
-from qe_paoflow.projection.lowdin import Projections, adjoint
+from qe_paoflow.crystal.run import Run
+from qe_paoflow.crystal.structure import Symmetry
+from qe_paoflow.orbitals.rotations import make_rotations
+from qe_paoflow.orbitals.shells import Basis, block_diagonal
+from qe_paoflow.projection.lowdin import Projections
+from qe_paoflow.support.arrays import Complex
+from qe_paoflow.support.batches import adjoint
+from qe_paoflow.support.errors import InputError
 
 
 def merged_species(basis: Basis, run: Run) -> Basis:

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qe_paoflow.basis.rotations import Rotations, make_rotations, time_reversal
-from qe_paoflow.basis.shells import Basis, Shell
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.crystal import Symmetry
-from qe_paoflow.data.run import Run, SpinMode
+from qe_paoflow.crystal.run import Run, SpinMode
+from qe_paoflow.crystal.structure import Symmetry
+from qe_paoflow.orbitals.rotations import Rotations, make_rotations, time_reversal
+from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.projection.spin_swaps import doubled_run, merged_species
+from qe_paoflow.support.arrays import Complex, Integer, Real
 
 CHUNK = 2**17  # products held at once
 

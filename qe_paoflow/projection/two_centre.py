@@ -15,9 +15,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qe_paoflow.basis.plane_waves import Expansion, polar
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.crystal import Structure
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.plane_waves import Expansion, polar
+from qe_paoflow.support.arrays import Complex, Integer, Real
 
 RESOLUTION = 10**9  # crystal coordinates that agree to nine decimals are equal: inputs give 1/3 to about ten
 SLAB_ROWS = 300  # products times planes in one matrix product

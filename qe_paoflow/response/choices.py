@@ -6,8 +6,8 @@ from math import prod
 
 import numpy as np
 
-from qe_paoflow import limits
-from qe_paoflow.arguments import require, require_integer, require_number
+from qe_paoflow.support import limits
+from qe_paoflow.support.arguments import require, require_integer, require_number
 
 
 def require_grid(grid: Sequence[int] | None, most: int) -> None:

@@ -7,12 +7,9 @@ from importlib import import_module
 
 import numpy as np
 
-from qe_paoflow.arguments import require_integer
-from qe_paoflow.basis.geometry import vacuum_axes
-from qe_paoflow.basis.path import BandPath
-from qe_paoflow.data.arrays import Complex
-from qe_paoflow.errors import InputError
-from qe_paoflow.model.berri import berri_system, engine
+from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.path import BandPath
+from qe_paoflow.exports.wannierberri import berri_system, engine
 from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.lattice_sum import NO_GRID
 from qe_paoflow.model.observables import NO_OPERATORS
@@ -22,7 +19,10 @@ from qe_paoflow.response.choices import ResponseOptions
 from qe_paoflow.response.integration import QUIET, Mesh, Progress, coarser, integrate, make_mesh, spaced
 from qe_paoflow.response.quantities import Integral, filling_level, hall, optics, transport
 from qe_paoflow.response.result import CONVERGED, Response
-from qe_paoflow.units import BOHR
+from qe_paoflow.support.arguments import require_integer
+from qe_paoflow.support.arrays import Complex
+from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.units import BOHR
 
 # For each integral, its default distance between k-points in 1/Å. A slab can afford a third of that.
 INTEGRALS: dict[str, tuple[Callable[[Model, ResponseOptions], Integral], float]] = {

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.basis.harmonics import PAULI
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.run import Grid
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.run import Grid
 from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.tight_binding import Interpolator, Model
+from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.selection.states import select_states
-from qe_paoflow.units import BOHR
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.units import BOHR
 
 SPEED = 1e5 * BOHR / 0.6582119569  # m/s in 1 eV bohr / ħ
 GRAZE = 1e-4  # eV: a band that passes the level by less only touches it

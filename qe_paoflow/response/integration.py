@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Complex, Integer
-from qe_paoflow.model.berri import Operations, berri_system, engine, operations
+from qe_paoflow.exports.wannierberri import Operations, berri_system, engine, operations
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.units import BOHR
+from qe_paoflow.support.arrays import Complex, Integer
+from qe_paoflow.support.units import BOHR
 
 Progress = Callable[[float], None]
 BLOCK_ELEMENTS, LONGEST_BLOCK = 2**18, 5  # of one FFT block: its k-points times M², and its points along an axis in 3D

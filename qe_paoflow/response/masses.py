@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.basis.geometry import vacuum_axes
-from qe_paoflow.data.arrays import Real
-from qe_paoflow.data.edges import Extremum
+from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.model.edges import band_edges
+from qe_paoflow.model.extrema import Extremum
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.observables import between_bands, derivatives
 from qe_paoflow.model.tight_binding import Interpolator, Model
 from qe_paoflow.model.window import DEGENERATE, PROBES
-from qe_paoflow.units import BOHR, HARTREE
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.units import BOHR, HARTREE
 
 WARPED = 0.02  # a band whose curvatures are further than this from those of any tensor has none
 LINEAR = 0.3 / BOHR  # eV bohr: bands that part with a larger slope are no parabolas

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.errors import InputError
 from qe_paoflow.model.edges import band_edges
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.response.choices import ResponseOptions
 from qe_paoflow.response.integration import QUIET
 from qe_paoflow.response.result import distinct_components
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.errors import InputError
 
 BOLTZMANN, HBAR, EPSILON_0 = 8.617333262e-5, 0.6582119569, 8.8541878128e3  # eV/K, eV fs, S fs/m
 TAIL = 12  # kT: as far as the Fermi function's slope counts

@@ -6,8 +6,8 @@ from itertools import product
 
 import numpy as np
 
-from qe_paoflow.basis.path import BandPath
-from qe_paoflow.data.arrays import Real
+from qe_paoflow.crystal.path import BandPath
+from qe_paoflow.support.arrays import Real
 
 CONVERGED = 0.05  # the largest change from the coarser grid that counts as converged
 UNITS = {

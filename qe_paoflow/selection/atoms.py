@@ -4,12 +4,12 @@ import re
 
 import numpy as np
 
-from qe_paoflow.basis.geometry import plane_gaps, vacuum_axes
-from qe_paoflow.data.arrays import Boolean, Integer
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.geometry import plane_gaps, vacuum_axes
+from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.selection.grammar import words_of
-from qe_paoflow.units import BOHR
+from qe_paoflow.support.arrays import Boolean, Integer
+from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.units import BOHR
 
 LAYER_GAP = 0.5 / BOHR  # atoms that are closer in height belong to one layer
 NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)"

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.arguments import require, selection_text
-from qe_paoflow.basis.harmonics import real_harmonics, textbook_signs
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.harmonics import real_harmonics, textbook_signs
+from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.atoms import select_atoms
 from qe_paoflow.selection.cages import axes_of_cage, cages, frame_from, unit
+from qe_paoflow.support.arguments import require, selection_text
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.errors import InputError
 
 AXES_CURE = "Write axes='Cu: neighbours', or give cartesian directions as in axes='Cu: z=0 0 1 x=1 1 0'"
 

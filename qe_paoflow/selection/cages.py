@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.basis.geometry import Neighbours, neighbours
-from qe_paoflow.data.arrays import Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.units import BOHR
+from qe_paoflow.crystal.geometry import Neighbours, neighbours
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.support.units import BOHR
 
 CAGE_REACH = 1.45  # a cage holds no atom further away than this times its nearest
 PURE = 0.93  # a cage is cubic if this share of its l = 4 moment is,

@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass
 
-from qe_paoflow.arguments import require
-from qe_paoflow.basis.harmonics import LETTERS, NAMES
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.harmonics import LETTERS, NAMES
+from qe_paoflow.support.arguments import require
+from qe_paoflow.support.errors import InputError
 
 HYBRIDS = {"sp": 2, "sp2": 3, "sp3": 4}  # and how many each atom has
 CUBIC = {"t2g": (1, 2, 4), "t2": (1, 2, 4), "eg": (0, 3), "e": (0, 3)}  # m of the d orbitals in the cage's own axes

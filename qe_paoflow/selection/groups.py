@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.arguments import require, require_choice
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.basis.special_points import spglib_crystal, symmetry_field
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import SpinMode
-from qe_paoflow.errors import InputError, notify
+from qe_paoflow.crystal.run import SpinMode
+from qe_paoflow.crystal.special_points import spglib_crystal, symmetry_field
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.atoms import layers
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.selection.spins import require_spinors, with_spin_along
 from qe_paoflow.selection.states import select_states
+from qe_paoflow.support.arguments import require, require_choice
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.errors import InputError, notify
 
 GROUPINGS = ("element", "shell", "atom", "layer")
 MOST_GROUPS = 10  # colours that a reader can tell apart

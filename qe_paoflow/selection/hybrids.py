@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.basis.geometry import Neighbours, neighbours
-from qe_paoflow.data.arrays import Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.geometry import Neighbours, neighbours
+from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.selection.atoms import select_pair
 from qe_paoflow.selection.cages import around, first_shell, frame_from, unit
 from qe_paoflow.selection.grammar import HYBRIDS, OrbitalWord
 from qe_paoflow.selection.selected import NO_CELL, Choices, State
-from qe_paoflow.units import BOHR
+from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.units import BOHR
 
 SAME_BOND = 1.12  # a bond up to this times the shortest of its kind is one of the shortest, in a strained cell too
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.errors import InputError
 
 NO_CELL = np.zeros(3, int)
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qe_paoflow.basis.harmonics import PAULI
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.data.run import SpinMode
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.run import SpinMode
+from qe_paoflow.orbitals.harmonics import PAULI
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.errors import InputError
 
 LEAST_MOMENT = 0.01  # μ_B: an atom with less has no direction of its own
 COLLINEAR = 0.97  # the share of Σ m² that lies along one axis, in a magnet that is split along that axis

@@ -6,20 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.arguments import selection_text
-from qe_paoflow.basis.geometry import Neighbours
-from qe_paoflow.basis.harmonics import LETTERS, NAMES, coupled_states, textbook_signs
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.data.arrays import Integer, Real
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import SpinMode
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.geometry import Neighbours
+from qe_paoflow.crystal.run import SpinMode
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.harmonics import LETTERS, NAMES, coupled_states, textbook_signs
+from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.atoms import select_atoms, select_pair
 from qe_paoflow.selection.axes import harmonics_in, local_axes
 from qe_paoflow.selection.cages import around, cubic_axes, first_shell
 from qe_paoflow.selection.grammar import OrbitalWord, Term, orbital_word, parse_selection
 from qe_paoflow.selection.hybrids import bond_states, hybrid_states
 from qe_paoflow.selection.selected import NO_CELL, Choices, Selection, State
+from qe_paoflow.support.arguments import selection_text
+from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.support.errors import InputError
 
 
 def select_states(

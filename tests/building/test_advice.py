@@ -11,9 +11,9 @@ from espresso import run_pw
 from make_reference_data import silicon
 
 import qe_paoflow
-from qe_paoflow.basis.kgrid import full_group, is_symmetric
 from qe_paoflow.building.advice import fine_grid
-from qe_paoflow.data.run import Grid
+from qe_paoflow.crystal.kgrid import full_group, is_symmetric
+from qe_paoflow.crystal.run import Grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 

@@ -11,7 +11,7 @@ from espresso import PACKAGED_PSEUDOS
 from materials import HELD_OUT, TUNING, Material
 
 import qe_paoflow
-from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.espresso.save_folder import read_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 LITHIUM = PACKAGED_PSEUDOS / "Li.pbesol-s-rrkjus_psl.0.2.1.UPF"

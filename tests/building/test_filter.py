@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import qe_paoflow
-from qe_paoflow.building.filter import null_projector
+from qe_paoflow.building.schemes.filter import null_projector
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 

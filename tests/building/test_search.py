@@ -9,8 +9,8 @@ from cases import DATA, GENERAL_K, NAMES, edit
 from hr_reader import band_errors
 
 import qe_paoflow
-from qe_paoflow.basis.kgrid import full_group, star
-from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.crystal.kgrid import full_group, star
+from qe_paoflow.espresso.save_folder import read_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 

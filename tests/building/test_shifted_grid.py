@@ -7,11 +7,11 @@ import pytest
 from cases import GENERAL_K
 from materials import prototype
 
-from qe_paoflow.basis.kgrid import GridMap
 from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.shifted_grid import copies_of
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import Grid
+from qe_paoflow.crystal.kgrid import GridMap
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.lattice_sum import LatticeSum
 
 FCC = "fcc", (4, 4, 4), [(1, 1, 1), (1, 0, 0), (0, 1, 0), (0, 0, 1)]

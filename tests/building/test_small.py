@@ -13,8 +13,8 @@ from scipy.spatial.transform import Rotation
 from small_models import band_error
 
 import qe_paoflow
-from qe_paoflow.basis.kgrid import full_group, star
-from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.crystal.kgrid import full_group, star
+from qe_paoflow.espresso.save_folder import read_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 BONDS = "bonds: Si-Si"

@@ -9,15 +9,15 @@ from cases import GENERAL_K
 from materials import prototype
 
 import qe_paoflow
-from qe_paoflow.basis.kgrid import full_group, star
 from qe_paoflow.building.fourier import minimal_replicas
+from qe_paoflow.building.report import namelist
 from qe_paoflow.building.sampling import rim_of
-from qe_paoflow.building.voids import distances, void_sites
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import Grid
-from qe_paoflow.readers.settings import parse_settings
-from qe_paoflow.units import BOHR
-from qe_paoflow.writers.model_report import namelist
+from qe_paoflow.crystal.kgrid import full_group, star
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.espresso.namelist_settings import parse_settings
+from qe_paoflow.orbitals.voids import distances, void_sites
+from qe_paoflow.support.units import BOHR
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 
@@ -125,7 +125,7 @@ def test_hoppings_across_a_vacuum_add_nothing_to_the_error_estimate():
 
 
 def test_voids_in_the_vacuum_do_not_make_a_molecule_a_solid(projections, monkeypatch):
-    monkeypatch.setattr("qe_paoflow.basis.geometry.THIN", 0.0)  # as if its box were large
+    monkeypatch.setattr("qe_paoflow.crystal.geometry.THIN", 0.0)  # as if its box were large
     water = projections("water_gamma")
     bare, filled = (qe_paoflow.build_hamiltonian(water, **more) for more in ({}, {"voids": {"X": "0.5 0.5 0.5"}}))
     assert filled.settings.kappa == bare.settings.kappa > 12

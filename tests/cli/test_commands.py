@@ -14,8 +14,8 @@ from cases import DATA
 from espresso import QE_PAOFLOW
 
 import qe_paoflow
-from qe_paoflow.basis.special_points import standard_points
-from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.crystal.special_points import standard_points
+from qe_paoflow.espresso.save_folder import read_run
 
 CARD = "K_POINTS {crystal_b}\n4\n0.5 0.5 0.5 14 ! L\n0 0 0 14 ! G\n0.5 0 0.5 14 ! X\n0.5 0.25 0.75 1 ! W\n"
 

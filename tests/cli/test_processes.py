@@ -12,8 +12,8 @@ from cases import snapshot
 from espresso import QE_PAOFLOW
 
 from qe_paoflow.cli import copies
-from qe_paoflow.workflow.launch import LAUNCHERS, Launch
-from qe_paoflow.writers.staging import staged
+from qe_paoflow.files.staging import staged
+from qe_paoflow.support.launch import LAUNCHERS, Launch
 
 NO_MPI4PY = [
     sys.executable,
@@ -129,7 +129,7 @@ def test_a_signal_leaves_no_temporary_file(number, command, monkeypatch, request
         assert list(Path().glob(".qe-paoflow*")) and callable(signal.getsignal(number))
         signal.raise_signal(number)
 
-    monkeypatch.setattr("qe_paoflow.writers.listing.band_weights", interrupt)
+    monkeypatch.setattr("qe_paoflow.projwfc.listing.band_weights", interrupt)
     before = snapshot(".")
     with pytest.raises(SystemExit) as left:
         command("-in", "cold.in")
@@ -137,7 +137,7 @@ def test_a_signal_leaves_no_temporary_file(number, command, monkeypatch, request
 
 
 def test_nohup_is_respected(command, monkeypatch):
-    monkeypatch.setattr("qe_paoflow.writers.listing.band_weights", lambda *_: signal.raise_signal(signal.SIGHUP) or [])
+    monkeypatch.setattr("qe_paoflow.projwfc.listing.band_weights", lambda *_: signal.raise_signal(signal.SIGHUP) or [])
     usual = signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:
         command("-in", "cold.in").succeeded()

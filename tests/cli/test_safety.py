@@ -53,7 +53,7 @@ def test_a_kill_leaves_earlier_results_whole(number, job):
     job("si").succeeded()
     edit(Path("job.in"), "DeltaE=0.25", "DeltaE=0.2")
     before = snapshot(".")
-    script = "import os, sys; from qe_paoflow.cli import main; from qe_paoflow.writers import listing\n"
+    script = "import os, sys; from qe_paoflow.cli import main; from qe_paoflow.projwfc import listing\n"
     script += f"listing.band_weights = lambda *_: os.kill(os.getpid(), {int(number)}); sys.exit(main.main())"
     assert subprocess.run([sys.executable, "-c", script, "-in", "job.in"], capture_output=True).returncode != 0
     after = snapshot(".")

@@ -9,10 +9,10 @@ from cases import DATA, ROOT
 from espresso import System, listed, run_pw
 
 import qe_paoflow
-from qe_paoflow.data.run import Grid
-from qe_paoflow.dos.tetrahedra import tetrahedralise
-from qe_paoflow.model.fermi_level import metallic_level
-from qe_paoflow.readers.save_folder import read_run
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.espresso.save_folder import read_run
+from qe_paoflow.integration.fermi_level import metallic_level
+from qe_paoflow.integration.tetrahedra import tetrahedralise
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 

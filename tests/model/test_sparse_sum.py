@@ -10,10 +10,10 @@ from cases import GENERAL_K
 from large_cells import as_if_large, silicon_54, sparse_model
 
 import qe_paoflow
+from qe_paoflow.exports import hr_dat
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.sparse_sum import SparseSum
-from qe_paoflow.storage.fields import checksum
-from qe_paoflow.writers import hr_dat
+from qe_paoflow.projection.stored_fields import checksum
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 FIXED = {"scheme": "smooth", "grow_basis": False}

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from supercells import repeated_model, trusted
 
 from qe_paoflow import InputError
-from qe_paoflow.api.bands import band_path, band_structure, write_bands
-from qe_paoflow.api.pictures import plot_bands, plot_dos, plot_overview
+from qe_paoflow.spectra.bands import band_path, band_structure, write_bands
+from qe_paoflow.spectra.pictures import plot_bands, plot_dos, plot_overview
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 

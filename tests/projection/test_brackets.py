@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from scipy import special
 
-from qe_paoflow.basis.harmonics import real_harmonics
-from qe_paoflow.basis.plane_waves import expand
-from qe_paoflow.basis.shells import Basis, Shell
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.pseudo import Radial
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.harmonics import real_harmonics
+from qe_paoflow.orbitals.plane_waves import expand
+from qe_paoflow.orbitals.pseudo import Radial
+from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.projection import brackets
 from qe_paoflow.projection.overlap import overlap_operator
 from qe_paoflow.projection.two_centre import separations

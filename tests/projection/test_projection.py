@@ -9,16 +9,16 @@ from cases import DATA, NAMES, edit
 from scipy import special
 
 import qe_paoflow
-from qe_paoflow.basis.harmonics import real_harmonics
-from qe_paoflow.basis.radial import spherical_bessel, tabulate
-from qe_paoflow.basis.rotations import make_rotations
-from qe_paoflow.data.crystal import Symmetry
-from qe_paoflow.data.pseudo import Radial
-from qe_paoflow.projection.local_frame import local_frames
+from qe_paoflow.crystal.structure import Symmetry
+from qe_paoflow.espresso.wavefunctions import open_wavefunctions
+from qe_paoflow.orbitals.harmonics import real_harmonics
+from qe_paoflow.orbitals.pseudo import Radial
+from qe_paoflow.orbitals.radial import spherical_bessel, tabulate
+from qe_paoflow.orbitals.rotations import make_rotations
 from qe_paoflow.projection.overlap import overlap_operator, with_bands
-from qe_paoflow.readers.wavefunctions import open_wavefunctions
-from qe_paoflow.units import HARTREE
-from qe_paoflow.workflow.sweep import Sweep
+from qe_paoflow.projection.sweep import Sweep
+from qe_paoflow.projwfc.local_frame import local_frames
+from qe_paoflow.support.units import HARTREE
 
 
 @pytest.mark.parametrize(

@@ -7,14 +7,14 @@ import pytest
 from scipy import constants, integrate
 
 import qe_paoflow
-from qe_paoflow.basis.harmonics import PAULI
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.edges import BandEdges, Extremum
-from qe_paoflow.data.run import Grid, SpinMode
+from qe_paoflow.crystal.run import Grid, SpinMode
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.model.extrema import BandEdges, Extremum
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.tight_binding import Accuracy, Interpolator
 from qe_paoflow.model.transforms import Identity
-from qe_paoflow.units import BOHR
+from qe_paoflow.orbitals.harmonics import PAULI
+from qe_paoflow.support.units import BOHR
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 A, HEIGHT, K = 2.5, 12.0, (1 / 3, 1 / 3, 0)  # Å, Å, crystal

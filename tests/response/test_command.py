@@ -10,7 +10,7 @@ from cases import GENERAL_K, ROOT, blocks
 
 import qe_paoflow
 from qe_paoflow.response.result import Response
-from qe_paoflow.writers.response_table import response_table
+from qe_paoflow.response.table import response_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 

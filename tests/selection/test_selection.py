@@ -7,15 +7,15 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from qe_paoflow import InputError
-from qe_paoflow.basis.geometry import vacuum_axes
-from qe_paoflow.basis.shells import Orbital
-from qe_paoflow.data.crystal import Structure
-from qe_paoflow.data.run import SpinMode
+from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.run import SpinMode
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.projection.selected_weights import selection_weights, textbook_projections
 from qe_paoflow.selection.atoms import select_atoms
 from qe_paoflow.selection.axes import harmonics_in, local_axes
 from qe_paoflow.selection.cages import axes_of_cage, cubic_axes
 from qe_paoflow.selection.states import select_states
-from qe_paoflow.selection.weights import selection_weights, textbook_projections
 
 TURN = Rotation.from_rotvec([0.3, -0.7, 0.5]).as_matrix()
 OCTAHEDRON = np.vstack([np.eye(3), -np.eye(3)])

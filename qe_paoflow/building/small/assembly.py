@@ -13,14 +13,14 @@ from qe_paoflow.building.small.checks import OFF, require_enough_bands, require_
 from qe_paoflow.building.small.chosen_bands import amplitudes_on_grids, chosen_bands
 from qe_paoflow.building.small.schemes import SoftWindow, small_rotation
 from qe_paoflow.building.small.search import SmallCandidate, best_small_model, importance
-from qe_paoflow.data.crystal import Symmetry
-from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.structure import Symmetry
+from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum, Samples
 from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model
 from qe_paoflow.model.transforms import Identity
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.selection.selected import Selection
+from qe_paoflow.support.errors import InputError
 
 TAILS = 0.5  # eV past its last level that a model holds, if all of them do
 

@@ -8,11 +8,11 @@ from qe_paoflow.building.advice import LARGE, bands_to_reach, grid_advice, rerun
 from qe_paoflow.building.small.chosen_bands import ChosenBands, weakest
 from qe_paoflow.building.small.schemes import BandGroup
 from qe_paoflow.building.small.search import SmallCandidate, range_of_weight
-from qe_paoflow.data.run import Run
-from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.errors import InputError
+from qe_paoflow.crystal.run import Run
+from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.projection.lowdin import adjoint
+from qe_paoflow.support.batches import adjoint
+from qe_paoflow.support.errors import InputError
 
 LEAST_WEIGHT = 0.03  # with less of an orbital than this, states cannot stand for it
 OFF = 0.03  # eV: a level further from pw.x's ends the range in which a small model holds

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.basis.kgrid import GridMap
 from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.sampling import Sampling, make_sampling
 from qe_paoflow.building.small.subgroup import Subgroup, selection_subgroup
-from qe_paoflow.data.arrays import Complex, Integer, Real
-from qe_paoflow.data.settings import ModelSettings
+from qe_paoflow.crystal.kgrid import GridMap
+from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.projection.lowdin import adjoint
+from qe_paoflow.projection.selected_weights import in_wannier_convention
 from qe_paoflow.selection.selected import Selection
-from qe_paoflow.selection.weights import in_wannier_convention
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.batches import adjoint
 
 
 @dataclass(frozen=True, eq=False)

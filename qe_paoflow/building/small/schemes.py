@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from qe_paoflow.building.small.chosen_bands import ChosenBands, from_gap, weakest
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.model.window import DEGENERATE, fermi_function
+from qe_paoflow.integration.occupations import fermi_function
+from qe_paoflow.model.window import DEGENERATE
+from qe_paoflow.support.arrays import Complex, Real
 
 SEPARATE = 0.05  # eV between a group of bands and the others, at every k-point
 GROUP_WEIGHT, GROUP_MEAN = 0.1, 0.35  # the least share of any orbital, and the mean share, that a group must hold

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.building.candidate import CLOSE
 from qe_paoflow.building.sampling import probe_levels
+from qe_paoflow.building.search.candidate import CLOSE
 from qe_paoflow.building.small.chosen_bands import ChosenBands, from_gap, weakest
 from qe_paoflow.building.small.schemes import BandGroup, SoftWindow, isolated_group, pinned_levels, small_rotation
-from qe_paoflow.data.arrays import Complex, Real
-from qe_paoflow.data.settings import ModelSettings
-from qe_paoflow.projection.lowdin import adjoint
+from qe_paoflow.espresso.settings import ModelSettings
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.batches import adjoint
 
 SOFTNESSES = (0.15, 0.3, 0.6, 1.2, 2.4)  # eV, from which the search may start
 NEAR = 1.5  # eV: a state this far from the Fermi level or the gap counts half

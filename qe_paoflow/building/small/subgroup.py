@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.basis.kgrid import TOLERANCE, map_grid, star
-from qe_paoflow.basis.representation import Representation
-from qe_paoflow.data.arrays import Boolean, Complex, Integer, Real
-from qe_paoflow.data.crystal import Symmetry
-from qe_paoflow.data.run import Grid
+from qe_paoflow.crystal.kgrid import TOLERANCE, map_grid, star
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.crystal.structure import Symmetry
 from qe_paoflow.model.window import PROBES
-from qe_paoflow.projection.lowdin import adjoint
+from qe_paoflow.orbitals.representation import Representation
+from qe_paoflow.projection.selected_weights import in_wannier_convention
 from qe_paoflow.selection.selected import Selection
-from qe_paoflow.selection.weights import in_wannier_convention
+from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
+from qe_paoflow.support.batches import adjoint
 
 CLOSED = 0.02  # the part of an orbital that an operation may take out of the selection
 

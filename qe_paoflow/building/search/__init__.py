@@ -1,0 +1,1 @@
+"""The search for the basis and the settings that give the most accurate model."""

@@ -1,0 +1,52 @@
+"""The atoms, the cell and their symmetry."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qe_paoflow.support.arrays import Boolean, Integer, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    cell: Real  # [3, 3], lattice vectors as rows, bohr
+    positions: Real  # [atom, 3], cartesian, bohr
+    kinds: Integer  # [atom], index into species
+    species: tuple[str, ...]  # pw.x's labels, such as Fe1
+    elements: tuple[str, ...]  # chemical symbol of each species
+    alat: float  # pw.x's unit of length, bohr
+    ibrav: int
+
+    @property
+    def volume(self) -> float:
+        return float(abs(np.linalg.det(self.cell)))
+
+    @property
+    def reciprocal(self) -> Real:
+        """[3, 3], rows b_i with a_i·b_j = 2π δ_ij, in 1/bohr."""
+        return 2 * np.pi * np.linalg.inv(self.cell).T
+
+    @property
+    def fractional(self) -> Real:
+        """[atom, 3], positions in crystal coordinates."""
+        return self.positions @ np.linalg.inv(self.cell)
+
+    def in_alat_units(self, k: Real) -> Real:
+        """Crystal k-points [..., 3] as pw.x prints them: cartesian, in 2π/alat."""
+        return k @ self.reciprocal * self.alat / (2 * np.pi)
+
+    def label(self, atom: int) -> str:
+        return self.species[int(self.kinds[atom])]
+
+
+@dataclass(frozen=True, eq=False)
+class Symmetry:
+    """Operations x -> W x + t on crystal coordinates. A crystal k-point goes to W⁻ᵀ k."""
+
+    rotations: Integer  # [op, 3, 3], W
+    translations: Real  # [op, 3], t
+    antiunitary: Boolean  # [op], whether time reversal comes with it
+    images: Integer  # [op, atom], the atom that each one goes to: maybe of another species of one pseudopotential
+
+    def __len__(self) -> int:
+        return len(self.rotations)

@@ -1,1 +1,0 @@
-"""Densities of states from band energies and weights."""

@@ -1,0 +1,1 @@
+"""All that reads Quantum ESPRESSO's files: namelists, XML, wavefunctions and pseudopotentials."""

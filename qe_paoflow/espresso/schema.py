@@ -1,0 +1,26 @@
+"""data-file-schema.xml against QE's own schema. This is information only: a mismatch never stops a run."""
+
+from pathlib import Path
+
+from qe_paoflow.espresso.save import Validation
+from qe_paoflow.espresso.xml_fields import CURE, parse_xml
+from qe_paoflow.files.text import read_text
+from qe_paoflow.support import limits
+
+LOCATION = "{http://www.w3.org/2001/XMLSchema-instance}schemaLocation"
+NEWEST = "qes.xsd"
+
+
+def validate(path: Path) -> Validation:
+    """Only the schemas that qeschema ships are opened, never an address from the file."""
+    import qeschema
+    import xmlschema
+
+    root = parse_xml(read_text(path, limits.XML_BYTES, CURE), path, CURE)
+    wanted = root.attrib.pop(LOCATION, "").strip().rpartition("/")[2]
+    shipped = {file.name: file for file in (Path(qeschema.__file__).parent / "schemas").rglob("*.xsd")}
+    used = wanted if wanted in shipped else NEWEST
+    errors = xmlschema.XMLSchema(str(shipped[used]), allow="local").iter_errors(root)
+    return Validation(
+        wanted, used, tuple(dict.fromkeys(f"<{getattr(e.elem, 'tag', '?')}>: {e.reason}" for e in errors))
+    )

@@ -1,0 +1,1 @@
+"""Models and results in the files and objects of other programs."""

@@ -1,0 +1,1 @@
+"""How any file is read or written safely: staged outputs, Fortran's formats, text and HDF5."""

@@ -1,0 +1,77 @@
+"""The frame of projwfc.x's standard output, which parsers rely on. This module does not import NumPy."""
+
+import textwrap
+import time
+
+from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.version import __version__
+
+RULE = "=" + "-" * 78 + "=\n"
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+def date_and_time() -> tuple[str, str]:
+    now = time.localtime()
+    return f"{now.tm_mday:2d}{MONTHS[now.tm_mon - 1]}{now.tm_year}", f"{now.tm_hour:2d}:{now.tm_min:2d}:{now.tm_sec:2d}"
+
+
+def paragraph(text: str) -> str:
+    indent = " " * 5
+    return textwrap.fill(
+        text, 100, initial_indent=indent, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def opening(processes: int) -> str:
+    date, clock = date_and_time()
+    how = f"Parallel version (MPI), running on {processes:5d} processors" if processes > 1 else "Serial version"
+    return (
+        f"\n     Program PROJWFC v.7.5 starts on {date} at {clock} \n\n"
+        f"     This is qe-paoflow {__version__}, an independent replacement for projwfc.x of Quantum ESPRESSO.\n"
+        f"     It writes the output of projwfc.x 7.5, which is why the line above names that program.\n\n     {how}\n"
+    )
+
+
+def reading(folder: object) -> str:
+    return f"\n     Reading xml data from directory:\n\n     {folder}/\n"
+
+
+def broadening(origin: str, ngauss: int, degauss: float) -> str:
+    return f"\n     Gaussian broadening ({origin}): ngauss,degauss={ngauss:4d}{degauss:12.6f}\n\n"
+
+
+def tetrahedron_method(optimised: bool) -> str:
+    return f"\n     {'Optimized' if optimised else 'Linear'} tetrahedron method (read from file) \n"
+
+
+def calling(routine: str, gamma_only: bool) -> str:
+    return f"\n     Calling {routine} .... \n" + "     gamma-point specific algorithms are used\n" * gamma_only
+
+
+def problem_sizes(**sizes: int) -> str:
+    return "\n  Problem Sizes \n" + "".join(f"  {name:<8} = {size:12d}\n" for name, size in sizes.items()) + "\n"
+
+
+def notice(message: object) -> str:
+    return f"\n{paragraph(f'Warning: {message}')}\n"
+
+
+def duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds, 2), 60)
+    if minutes >= 60:
+        return f"{int(minutes // 60):6d}h{int(minutes % 60):2d}m"
+    return f"{int(minutes):3d}m{rest:5.2f}s" if minutes else f"{rest:9.2f}s"
+
+
+def closing(cpu: float, wall: float) -> str:
+    date, clock = date_and_time()
+    return (
+        f"\n     PROJWFC      : {duration(cpu)} CPU {duration(wall)} WALL\n\n\n"
+        f"   This run was terminated on:  {clock}  {date}            \n\n{RULE}   JOB DONE.\n{RULE}"
+    )
+
+
+def error_block(error: InputError) -> str:
+    fence = " " + "%" * 78 + "\n"
+    message = f"     {error.source}: {error.cause}.\n     {error.cure}.\n"
+    return f"\n{fence}     Error in routine qe-paoflow (1):\n{message}{fence}\n     stopping ...\n"

@@ -1,0 +1,15 @@
+"""Where a job's results go."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from qe_paoflow.files.staging import Staging
+
+
+@dataclass(frozen=True)
+class Output:
+    files: Staging
+    stream: Callable[[Iterable[bytes]], None]  # to the job's log, which the command prints
+
+    def say(self, text: str) -> None:
+        self.stream([text.encode(errors="backslashreplace")])

@@ -1,0 +1,128 @@
+"""Output files that appear together, and only when all of them are whole."""
+
+import contextlib
+import os
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from qe_paoflow.files import ledger
+from qe_paoflow.support.errors import InputError
+
+PW_FILES = re.compile(
+    r"data-file-schema\.xml|(wfc(up|dw)?\d+|ace\d+|(charge|ekin)-density)\.(dat|hdf5)|paw\.txt|occup\.txt"
+    r"|.*\.(upf|van|vdb|rrkj3|gth|psml)",
+    re.I,
+)
+WRITE_CURE = "Check the folder, its permissions and the free space"
+
+
+def safe_name(label: str) -> str:
+    """A label from the data as part of a file name: it can name no other folder."""
+    return re.sub(r"[^\w+-]", "_", label)
+
+
+def same_file(path: Path, other: str | int) -> bool:
+    """`other` is a path or a file descriptor."""
+    try:
+        return os.path.samestat(path.stat(), os.stat(other))
+    except OSError:
+        return False
+
+
+def true_target(target: Path) -> Path | None:
+    """The file that an output replaces, behind any symbolic links; None for a device or a pipe, such as /dev/null."""
+    real, cure = Path(os.path.realpath(target)), "Choose another name for the output"
+    for path in (Path(os.path.realpath(target.parent), target.name), real):
+        if path.parent.suffix == ".save" and PW_FILES.fullmatch(path.name):
+            raise InputError(target, "this is one of pw.x's own files", cure)
+    if os.path.isdir(target):
+        raise InputError(target, "this output is a folder", cure)
+    if os.path.islink(real):
+        raise InputError(target, "this output is a link that leads in a circle", cure)
+    if os.path.exists(target) and not os.path.isfile(target):
+        return None
+    if same_file(real, 0) or any(same_file(real, other) for other in ledger.current().read):
+        raise InputError(target, "this output would overwrite an input of the job", cure)
+    if same_file(real, 1) or same_file(real, 2):
+        raise InputError(target, "this output would overwrite the job's standard output or error", cure)
+    return real
+
+
+class Staging:
+    """Files are written under hidden names beside their targets, and `publish` renames them."""
+
+    def __init__(self) -> None:
+        self.pending: dict[Path, Path] = {}  # target -> draft
+        self.aside: dict[Path, Path] = {}  # earlier files that would contradict the new ones -> their new names
+        self.token = os.urandom(6).hex()
+
+    @contextlib.contextmanager
+    def path(self, target: str | Path) -> Iterator[Path]:
+        """The name under which to write `target`."""
+        draft = Path(target)
+        if real := true_target(draft):
+            draft = real.with_name(f".qe-paoflow-{self.token}-{len(self.pending)}.tmp")
+            if self.pending.setdefault(real, draft) != draft:
+                raise InputError(target, "two outputs have this name", "Give each its own")
+        try:
+            yield draft
+        except OSError as error:
+            cause = f"cannot be written ({os.strerror(error.errno) if error.errno else error})"
+            raise InputError(target, cause, WRITE_CURE) from None
+
+    def write(self, target: str | Path, chunks: Iterable[bytes]) -> None:
+        with self.path(target) as draft, draft.open("wb") as file:
+            file.writelines(chunks)
+
+    def publish(self) -> None:
+        for old, new in self.aside.items():
+            os.replace(old, new)
+        try:
+            self.rename()
+        except (SystemExit, KeyboardInterrupt):  # a signal must not leave new files among old ones
+            self.rename()
+            raise
+
+    def rename(self) -> None:
+        for target, draft in list(self.pending.items()):
+            with contextlib.suppress(OSError):  # the file keeps its permissions
+                draft.chmod(target.stat().st_mode & 0o777)
+            try:
+                os.replace(draft, target)
+            except OSError as error:
+                if draft.exists() or not target.exists():  # else a signal came just after the renaming
+                    raise InputError(target, f"cannot be replaced ({error.strerror})", WRITE_CURE) from None
+            ledger.current().written.add(str(target))
+            del self.pending[target]
+
+    def discard(self) -> None:
+        for draft in self.pending.values():
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+@contextlib.contextmanager
+def staged() -> Iterator[Staging]:
+    """Publish on success. After a failure, earlier files of the same names are as they were."""
+    staging = Staging()
+    try:
+        yield staging
+        staging.publish()
+    finally:
+        staging.discard()
+
+
+def require_writable(target: str, setting: str) -> None:
+    """Refuse a hopeless output name before the long work."""
+    folder = os.path.dirname(os.path.realpath(target) if os.path.isfile(target) else target) or "."
+    if os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target):
+        return
+    if not os.path.isdir(folder):
+        raise InputError(target, f"the folder of {setting} does not exist", f"Create {folder}, or change {setting}")
+    if not os.access(folder, os.W_OK):
+        raise InputError(target, f"the folder of {setting} is read-only", f"Run elsewhere, or change {setting}")
+
+
+def spin_tags(spins: int) -> tuple[str, ...]:
+    return ("_up", "_dn") if spins == 2 else ("",)

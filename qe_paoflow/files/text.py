@@ -1,0 +1,77 @@
+"""The one place where bytes become text and text becomes numbers."""
+
+import codecs
+import re
+from pathlib import Path
+
+import numpy as np
+
+from qe_paoflow.files import ledger
+from qe_paoflow.support import limits
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.errors import InputError
+
+# UTF-32 comes first: its little-endian mark starts like UTF-16's.
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(data: bytes) -> str:
+    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows' superset of Latin-1. Lines end in \\n."""
+    encoding = next((name for mark, name in MARKS if data.startswith(mark)), None)
+    head = data[:200]
+    if encoding is None and head.count(0) > len(head) // 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def read_bytes(path: Path, limit: int, cure: str) -> bytes:
+    try:
+        size = path.stat().st_size
+        limits.require_at_most(size, limit, "bytes", path, cure)
+        with path.open("rb") as file:
+            data = file.read() if size else file.read(limit + 1)  # a pipe or a device has no size
+    except OSError as error:
+        raise InputError(path, f"cannot be read ({error.strerror})", cure) from None
+    limits.require_at_most(len(data), limit, "bytes", path, cure)
+    ledger.note_read(path)
+    return data
+
+
+def read_text(path: Path, limit: int, cure: str) -> str:
+    return decode(read_bytes(path, limit, cure))
+
+
+def numbers(text: str, count: int | None = None) -> Real:
+    """Finite numbers as Fortran writes them: all of them, or the first `count`. Raises ValueError."""
+    words = text.split()[:count]
+    try:
+        values = np.array(words, float)
+    except ValueError:  # 1.0D-3, or 1.0-100 with no letter
+        values = np.array([re.sub(r"[dD]|(?<=[\d.])(?=[-+]\d)", "e", word) for word in words], float)
+    if count is not None and len(values) != count:
+        raise ValueError(f"{len(values)} numbers stand where {count} should")
+    if not np.abs(values).max(initial=0) < 1e100:
+        raise ValueError("a number is NaN or absurdly large")
+    return values
+
+
+def number(text: str) -> float:
+    return float(numbers(text, 1)[0])
+
+
+def logical(text: str) -> bool:
+    word = text.strip().strip(".").lower()
+    if word not in ("t", "true", "1", "f", "false", "0"):
+        raise ValueError(f"{text!r} is neither true nor false")
+    return word in ("t", "true", "1")

@@ -1,0 +1,1 @@
+"""Sums over the Brillouin zone: smearing, tetrahedra and the Fermi level."""

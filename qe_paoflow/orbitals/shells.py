@@ -1,0 +1,182 @@
+"""Shells, and the basis that they make on the atoms. One description serves every spin mode."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from qe_paoflow.orbitals.harmonics import LETTERS, NAMES, coupled_states, product_states, textbook_signs
+from qe_paoflow.orbitals.pseudo import Radial
+from qe_paoflow.support.arrays import Complex, Integer, Real
+
+
+@dataclass(frozen=True, eq=False)
+class Shell:
+    """The states Σ_σm spinors[σ, m, state] f(r) Y_lm |σ⟩ of one radial function."""
+
+    radial: Radial
+    number: int  # projwfc.x's "wfc" number
+    components: int  # 2 for spinors
+    j: float | None = None  # given for |l j m_j⟩ states, None for real harmonics
+
+    @property
+    def l(self) -> int:
+        return self.radial.l
+
+    @property
+    def size(self) -> int:
+        return self.components * (2 * self.l + 1) if self.j is None else round(2 * self.j + 1)
+
+    @cached_property
+    def spinors(self) -> Complex:
+        """[spin, 2l+1, state]"""
+        return product_states(self.l, self.components) if self.j is None else coupled_states(self.l, self.j)
+
+
+@dataclass(frozen=True)
+class Orbital:
+    """The label of one orbital.
+
+    Attributes
+    ----------
+    atom : int
+        Counted from 0.
+    species, shell : str
+        Such as Fe1 and 3D.
+    l, m : int
+        m counts from 0 in the order m = 0, cos φ, sin φ, ... It is None for |l j m_j⟩ states, hybrids and bonds.
+    spin : float or None
+        s_z of a spinor made of one real function.
+    j, m_j : float or None
+    offset : tuple of 3 floats
+        From the atom to the orbital's site, cartesian and in bohr. Not zero for an orbital in a bond or a void.
+    """
+
+    atom: int
+    species: str
+    shell: str
+    l: int
+    m: int | None
+    spin: float | None
+    j: float | None
+    m_j: float | None
+    offset: tuple[float, ...] = (0.0, 0.0, 0.0)
+    label: str = ""  # the name of a small model's orbital, which may be a combination or have axes of its own
+
+    @property
+    def name(self) -> str:
+        """Such as px, dxy up, sp3-1 or p j=1.5 m_j=-0.5."""
+        spin = "" if self.spin is None else " up" if self.spin > 0 else " down"
+        if self.label:
+            return self.label + spin
+        if self.m is None:
+            return f"{LETTERS[self.l]} j={self.j} m_j={self.m_j}"
+        return LETTERS[self.l] + NAMES[self.l][self.m] + spin
+
+    @property
+    def kind(self) -> str:
+        """The letter of l, or what else it is: sp, sp2, sp3 or bond."""
+        return self.label.split("-")[0] if self.label and self.m is None and self.j is None else LETTERS[self.l]
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """States in projwfc.x's order: by atom, then by shell, then within the shell."""
+
+    shells: tuple[tuple[Shell, ...], ...]  # for each species
+    kinds: Integer  # [atom], index of the species
+
+    @cached_property
+    def offsets(self) -> Integer:
+        """[atom + 1], the first state of each atom."""
+        sizes = np.array([sum(shell.size for shell in shells) for shells in self.shells], int)
+        return np.concatenate([[0], np.cumsum(sizes[self.kinds])])
+
+    @property
+    def size(self) -> int:
+        return int(self.offsets[-1])
+
+    @cached_property
+    def atoms(self) -> tuple[Integer, ...]:
+        """For each species, its atoms."""
+        return tuple(np.flatnonzero(self.kinds == kind) for kind in range(len(self.shells)))
+
+    @property
+    def state_atoms(self) -> Integer:
+        """[state], the atom of each."""
+        return np.repeat(np.arange(len(self.kinds)), np.diff(self.offsets))
+
+    @cached_property
+    def rows(self) -> tuple[Integer, ...]:
+        """For each species [its atoms, states of one atom], the index of each state."""
+        return tuple(
+            self.offsets[atoms, None] + np.arange(sum(shell.size for shell in shells))
+            for atoms, shells in zip(self.atoms, self.shells, strict=True)
+        )
+
+    def families(self) -> Iterator[tuple[Shell, Integer, Integer]]:
+        """Each shell of each species, with the atoms that carry it and its states [atom, state]."""
+        for shells, atoms, rows in zip(self.shells, self.atoms, self.rows, strict=True):
+            start = 0
+            for shell in shells:
+                yield shell, atoms, rows[:, start : start + shell.size]
+                start += shell.size
+
+    def sites(self) -> Iterator[tuple[int, Shell, slice]]:
+        """Each shell of each atom in order, with its states."""
+        start = 0
+        for atom, kind in enumerate(self.kinds.tolist()):
+            for shell in self.shells[kind]:
+                yield atom, shell, slice(start, start + shell.size)
+                start += shell.size
+
+    def orbitals(self, species: Sequence[str]) -> tuple[Orbital, ...]:
+        labels = []
+        for atom, shell, _ in self.sites():
+            site = atom, species[self.kinds[atom]], shell.radial.label, shell.l
+            for state in range(shell.size):
+                if shell.j is None:
+                    down, m = divmod(state, 2 * shell.l + 1)
+                    labels.append(Orbital(*site, m, 0.5 - down if shell.components == 2 else None, None, None))
+                else:
+                    labels.append(Orbital(*site, None, None, shell.j, state - shell.j))
+        return tuple(labels)
+
+    def transform(self, blocks: Sequence[Complex], x: Complex) -> Complex:
+        """Apply one matrix [state, state] for each species to every atom's rows of x [state, column]."""
+        result = np.empty(x.shape, np.result_type(x, *blocks))
+        for block, rows in zip(blocks, self.rows, strict=True):
+            result[rows] = block @ x[rows]
+        return result
+
+
+def block_diagonal(blocks: Sequence[Complex]) -> Complex:
+    """Join matrices [..., row, column] along the diagonal of their last two axes."""
+    if not blocks:
+        return np.zeros((0, 0))
+    rows, columns = (sum(block.shape[axis] for block in blocks) for axis in (-2, -1))
+    result = np.zeros((*blocks[0].shape[:-2], rows, columns), np.result_type(*blocks))
+    row = column = 0
+    for block in blocks:
+        result[..., row : row + block.shape[-2], column : column + block.shape[-1]] = block
+        row, column = row + block.shape[-2], column + block.shape[-1]
+    return result
+
+
+def wannier_convention(basis: Basis) -> tuple[Integer, Real]:
+    """The states with spin as the fastest index, and the signs that give each a positive outer lobe."""
+    order, signs = [], []
+    for _, shell, states in basis.sites():
+        order.append(np.arange(states.start, states.stop).reshape(shell.components, -1).T.ravel())
+        signs.append(np.repeat(textbook_signs(shell.l) * shell.radial.outer_sign, shell.components))
+    return np.concatenate(order), np.concatenate(signs)
+
+
+def same_functions(a: Basis, b: Basis) -> bool:
+    """Whether two bases have the same shells, whatever they are called."""
+
+    def described(basis: Basis) -> list[list[tuple[object, ...]]]:
+        return [[(s.l, s.j, s.radial.values.tobytes()) for s in shells] for shells in basis.shells]
+
+    return described(a) == described(b)

@@ -1,0 +1,92 @@
+"""From a save folder to weights: on Löwdin orbitals, in PAW spheres, or in boxes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from qe_paoflow.espresso.density import read_density
+from qe_paoflow.espresso.save import SaveFolder
+from qe_paoflow.espresso.upf import read_partial_waves
+from qe_paoflow.espresso.wavefunctions import Wavefunctions
+from qe_paoflow.orbitals.shells import Basis
+from qe_paoflow.projection.boxes import Box, cell_averages, on_grid
+from qe_paoflow.projection.brackets import Brackets
+from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalised
+from qe_paoflow.projection.overlap import OverlapOperator, Overlaps, between_states, projector_shells, with_bands
+from qe_paoflow.projection.paw import sphere_overlaps, sphere_weights
+from qe_paoflow.projection.sweep import Arrays, Sweep
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.errors import InputError, notify
+from qe_paoflow.support.mpi import Share
+
+
+def dependent_basis(save: SaveFolder, basis: Basis, state: int) -> InputError:
+    orbital = basis.orbitals(save.run.structure.species)[state]
+    return InputError(
+        save.pseudopotentials[basis.kinds[orbital.atom]].name,
+        f"the orbitals are linearly dependent, above all {orbital.shell} of atom {orbital.atom + 1}",
+        "Check for atoms that coincide and for a very low ecutwfc, or leave the shell out with `shells` and "
+        "pdos_shells=.true. in &PAOFLOW",
+    )
+
+
+def lowdin_projections(sweep: Sweep, basis: Basis, keep_overlaps: bool) -> Projections | None:
+    """The projections on the leader, and None on the other ranks."""
+
+    def finish(overlaps: Overlaps) -> Arrays:
+        try:
+            coefficients = orthonormalised(overlaps.phi_phi, overlaps.phi_psi)
+        except DependentBasisError as error:
+            raise dependent_basis(sweep.save, basis, error.state) from None
+        return (coefficients, overlaps.phi_phi) if keep_overlaps else (coefficients,)
+
+    if not (results := sweep.overlaps(basis, finish)):
+        return None
+    return Projections(sweep.save.run, basis, results[0], results[1] if keep_overlaps else None, sweep.save)
+
+
+def paw_weights(sweep: Sweep) -> tuple[Basis, Real | None]:
+    """The projectors, and on the leader their weights [spin, k, state, band]."""
+    save, run = sweep.save, sweep.save.run
+    if not any(pseudo.paw for pseudo in save.pseudopotentials):
+        raise InputError(save.path, "pawproj needs PAW data sets, and this run has none", "Remove pawproj")
+    shells, charges = [], []
+    for label, pseudo in zip(run.structure.species, save.pseudopotentials, strict=True):
+        waves = read_partial_waves(Path(pseudo.name))
+        if not waves:
+            notify(f"{label} has no all-electron partial waves, so pawproj gives it no PDOS.")
+        shells.append(projector_shells(pseudo, run.spin.components) if waves else ())
+        charges.append(between_states(shells[-1], sphere_overlaps(waves).reshape(len(waves), len(waves))))
+    basis = Basis(tuple(shells), run.structure.kinds)
+    spheres = OverlapOperator(sweep.expansion(basis), tuple(charges))
+
+    def finish(brackets: Brackets, spin: int, k: int) -> Arrays:
+        return (sphere_weights(with_bands(spheres.projectors, brackets.beta_psi, run.spin.components), spheres),)
+
+    no_orbitals = sweep.expansion(Basis(((),) * len(shells), run.structure.kinds))
+    results = sweep.brackets(no_orbitals, spheres.projectors, finish)
+    return basis, results[0] if results else None
+
+
+def box_charges(save: SaveFolder, boxes: Sequence[Box]) -> Real:
+    """[box], in electrons."""
+    miller, density, half_sphere = read_density(save)
+    field = on_grid(density, miller, save.plane_waves.fft_shape, half_sphere).real
+    return cell_averages(field, boxes) * save.run.structure.volume
+
+
+def box_weights(sweep: Sweep, boxes: Sequence[Box]) -> Real | None:
+    """On the leader [spin, k, box, band], ∫_box |ψ|². Ranks that share a k-point split its bands."""
+    run, basis = sweep.save.run, sweep.save.plane_waves
+
+    def add(waves: Wavefunctions, k: int, share: Share) -> Arrays:
+        coefficients = waves.read(0, waves.miller.shape[1])
+        weights = np.zeros((len(boxes), run.bands.count))
+        for wave in share.span(len(coefficients)):
+            psi = on_grid(coefficients[wave], waves.miller, basis.fft_shape, basis.gamma_only)
+            weights[:, wave // run.spin.components] += cell_averages(psi.real**2 + psi.imag**2, boxes)
+        return (weights,)
+
+    results = sweep.run(add, lambda sums, spin, k: sums)
+    return results[0] if results else None

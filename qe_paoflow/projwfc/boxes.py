@@ -1,0 +1,62 @@
+"""The outputs of tdosinboxes."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from qe_paoflow.crystal.run import SpinMode
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.espresso.save import SaveFolder
+from qe_paoflow.files.fortran import as_string, exponential, fixed, integers, joined, wrapped
+from qe_paoflow.integration.dos_table import dos_table, energy_column
+from qe_paoflow.integration.smearing import Dos
+from qe_paoflow.projection.boxes import Box
+from qe_paoflow.projwfc import filproj
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.units import BOHR
+
+
+def summary(boxes: Sequence[Box], charges: Real, volume: float) -> str:
+    return "\n" + "".join(
+        f"     Box #{index:3d} : vol {100 * box.share:10.6f} % = {volume * box.share:14.6f} (a.u.)^3; "
+        f"{as_string(charge)} elec\n"
+        for index, (box, charge) in enumerate(zip(boxes, exponential(charges, 13, 6), strict=True), 1)
+    )
+
+
+def box_weights(save: SaveFolder, orbitals: int, weights: Real) -> Iterator[bytes]:
+    """filproj, from weights [spin, k, box, band]."""
+    spins, count, boxes, bands = weights.shape
+    yield filproj.header(save, orbitals, spins * count, save.run.spin is SpinMode.SPIN_ORBIT)
+    index = joined(integers(np.arange(spins * count)[:, None] + 1, 6), integers(np.arange(bands) + 1, 6))
+    energies = fixed(save.run.bands.energies.reshape(-1, bands), 9, 4)
+    for box in range(boxes):
+        yield b"%6d%6d\n" % (box + 1, boxes)
+        yield joined(index, energies, exponential(weights[:, :, box].reshape(-1, bands), 13, 6), "\n").tobytes()
+
+
+def box_dos(dos: Dos, resolved: bool) -> Iterator[bytes]:
+    spins, count, boxes, points = dos.projected.shape
+    if spins == 2:
+        title = " E (eV)  tot_up(E)  tot_dw(E)  totldos_up totldos_dw "
+        title += "".join(f"#{box:3d} up(E) #{box:3d} dw(E) " for box in range(1, boxes + 1))
+    else:
+        title = " E (eV)  tot(E)     totldos    " + "".join(f"#{box:3d} (E)   " for box in range(1, boxes + 1))
+    columns = np.concatenate([dos.total[:, :, None], dos.projected.sum(axis=2, keepdims=True), dos.projected], axis=2)
+    return dos_table(title, energy_column(dos), columns.transpose(1, 2, 0, 3).reshape(count, -1, points), resolved)
+
+
+def box_xsf(box: Box, structure: Structure) -> Iterator[bytes]:
+    """The box as a function that is 1 inside it, for XCrySDen."""
+    cell = structure.cell * BOHR
+    mask = np.pad(box.mask, (0, 1), mode="wrap")
+    lines = [" CRYSTAL", " PRIMVEC", *(as_string(fixed(vector, 15, 9)) for vector in cell)]
+    lines += [" PRIMCOORD", f"{len(structure.kinds):12d}{1:12d}"]
+    for atom, position in enumerate(fixed(structure.positions * BOHR, 15, 9)):
+        lines.append(f"{structure.label(atom):<3.3}   {as_string(position)}")
+    lines += ["BEGIN_BLOCK_DATAGRID_3D", "3D_PWSCF", "BEGIN_DATAGRID_3D_UNKNOWN"]
+    lines += ["".join(f"{n:12d}" for n in mask.shape), "  0.000000" * 3]
+    lines += [as_string(fixed(vector, 12, 6)) for vector in cell]
+    yield "\n".join([*lines, ""]).encode()
+    yield wrapped(exponential(np.array([0.0, 1.0]), 14, 6)[mask.T.ravel().astype(np.uint8)], 6)
+    yield b"END_DATAGRID_3D\nEND_BLOCK_DATAGRID_3D\n"

@@ -1,0 +1,1 @@
+"""Band structures and densities of states, as numbers, files and pictures."""

@@ -1,1 +1,0 @@
-"""Our own HDF5 formats, written and read. docs/formats.md describes them."""

@@ -1,0 +1,40 @@
+"""The one error and the one warning that users see."""
+
+import warnings
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the file or setting, the cause and the cure."""
+
+    def __init__(self, source: object, cause: str, cure: str) -> None:
+        super().__init__(str(source), cause, cure)
+        self.source, self.cause, self.cure = str(source), cause, cure
+
+    def within(self, file: str) -> "InputError":
+        """This error of a setting, as one of the input file that holds it."""
+        return InputError(file, f"{self.source}: {self.cause}", self.cure)
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.cause}. {self.cure}."
+
+
+class Notice(UserWarning):
+    """A warning: the work goes on, but the user should know something about its result.
+
+    Attributes
+    ----------
+    cause : str
+        What is wrong or doubtful.
+    cure : str
+        What to do about it. It is empty if nothing needs doing.
+    """
+
+    def __init__(self, cause: str = "", cure: str = "") -> None:
+        super().__init__(f"{cause.rstrip('.')}. {cure.rstrip('.')}." if cure else cause)
+        self.cause = cause
+        self.cure = cure
+
+
+def notify(cause: str, cure: str = "") -> None:
+    """Issue a Notice. The command line prints it on standard output, and lists it in the file of --json."""
+    warnings.warn(Notice(cause, cure), stacklevel=2)

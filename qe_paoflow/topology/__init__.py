@@ -1,0 +1,1 @@
+"""Topological invariants and surface spectra of a model."""

@@ -1,1 +1,0 @@
-"""The steps that join readers to array functions, shared by the Python API and the command line."""

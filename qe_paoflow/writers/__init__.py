@@ -1,1 +1,0 @@
-"""Results to bytes. Only this layer knows output layouts."""
