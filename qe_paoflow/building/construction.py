@@ -1,9 +1,10 @@
 """The one way from projections and settings to a model, full or small."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 from qe_paoflow.building.full_model import construct
 from qe_paoflow.building.report import model_report
+from qe_paoflow.building.result import Construction
 from qe_paoflow.building.small.construct import construct_small
 from qe_paoflow.building.small.report import axes_report, hopping_report
 from qe_paoflow.crystal.run import Bands
@@ -11,28 +12,21 @@ from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.hoppings import trim_hoppings
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.mpi import ALONE, Team
 
 
-@dataclass(frozen=True, eq=False)
-class Construction:
-    """A model, with what only its building knows."""
-
-    model: Model
-    first_size: int  # of the basis that it started from
-    scheme: str = ""  # in words, for a small model
-    frames: dict[int, Real] = field(default_factory=dict)  # atom -> [3, 3], the local axes of its orbitals
-
-
 def build_model(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> Construction:
-    """Every rank calls this, with the same projections."""
+    """Return the model that `settings` ask for, with its gauge. Every rank calls this, with the same projections."""
     if settings.orbitals:
-        model, scheme, frames = construct_small(projections, settings, team)
-        built = Construction(model, len(model.orbitals), scheme, frames)
+        built = construct_small(projections, settings, team)
     else:  # a full model keeps the cell's axes
-        built = Construction(*construct(projections, replace(settings, axes=""), team))
-    return replace(built, model=trim_hoppings(built.model, projections.run.bands))
+        built = construct(projections, replace(settings, axes=""), team)
+    model = built.model
+    if settings.operators:
+        from qe_paoflow.building.operators.passes import source_sweep, with_operators
+
+        model = with_operators(model, built.gauges, source_sweep(projections, team))
+    return replace(built, model=trim_hoppings(model, projections.run.bands))
 
 
 def construction_report(built: Construction, model: Model, asked: ModelSettings, bands: Bands) -> str:

@@ -7,6 +7,7 @@ from qe_paoflow.building.assembly import assemble_interpolator, assemble_model
 from qe_paoflow.building.basis_source import BasisSource, basis_source
 from qe_paoflow.building.character import with_character
 from qe_paoflow.building.gauge import candidate_gauges
+from qe_paoflow.building.result import Construction
 from qe_paoflow.building.schemes.filter import filter_candidate
 from qe_paoflow.building.search.candidate import Candidate
 from qe_paoflow.building.search.loop import (
@@ -20,7 +21,7 @@ from qe_paoflow.building.search.loop import (
     without_ringing,
 )
 from qe_paoflow.espresso.settings import ModelSettings
-from qe_paoflow.model.tight_binding import Interpolator, Model
+from qe_paoflow.model.tight_binding import Interpolator
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.support.errors import notify
 from qe_paoflow.support.mpi import ALONE, Team
@@ -37,8 +38,8 @@ def best_interpolator(source: BasisSource, goal: float = INTERPOLATOR_GOAL) -> C
     return without_ringing(choose(source, interpolator_objective(source.bases, goal)))
 
 
-def construct(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> tuple[Model, int]:
-    """The model, and the size of the basis that it started from. Every rank calls this, with the same projections."""
+def construct(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> Construction:
+    """Return the full model. Every rank calls this, with the same projections."""
     source = basis_source(projections, settings, team)
     bases = source.bases
     # At a single k-point nothing is interpolated, and levels that are pinned to pw.x's cannot be bettered.
@@ -50,10 +51,6 @@ def construct(projections: Projections, settings: ModelSettings, team: Team = AL
         plain = choose(source, plain_objective(bases, settings, transformed))
     transformed = transformed or (plain if plain.settings.exact_on_grid else best_interpolator(source))
     model = with_character(assemble_model(plain, transformed, bases.roughness), plain, transformed, bases.first)
-    if settings.operators:
-        from qe_paoflow.building.operators.passes import source_sweep, with_operators
-
-        model = with_operators(model, candidate_gauges(plain), source_sweep(projections, team))
     for line in model_advice(plain, model.accuracy, settings):
         notify(line)
     if bases.roughness > max(ROUGH, (model.interpolator.accuracy.estimate or 0) / 2):
@@ -61,7 +58,7 @@ def construct(projections: Projections, settings: ModelSettings, team: Team = AL
             f"ecutwfc is the limit: pw.x's own bands are rough in k by about {1e3 * bases.roughness:.0f} meV, as plane "
             "waves cross the cutoff. Raise it."
         )
-    return model, bases.first.basis.size
+    return Construction(model, plain.bands, lambda: candidate_gauges(plain), bases.first.basis.size)
 
 
 def make_interpolator(source: BasisSource, goal: float = INTERPOLATOR_GOAL) -> Interpolator:

@@ -80,7 +80,7 @@ def run_bands(projections: Projections, request: BandRequest) -> BandStructure:
                 "path", "the first run is drawn as levels at k-points that this one lacks", "Draw them apart"
             )
         return levels
-    model = construct(projections, ModelSettings(window=request.window))[0]
+    model = construct(projections, ModelSettings(window=request.window)).model
     if is_rough(model.interpolator) and first is None:
         notify(warning := f"{grid_warning(model, model.interpolator)} These are pw.x's own levels.")
         return own_levels(projections, replace(validity, warnings=(warning,)), request)

@@ -9,20 +9,37 @@ import numpy as np
 from qe_paoflow.building.assembly import model_of_run
 from qe_paoflow.building.gauge import Gauge, on_all_bands
 from qe_paoflow.building.projected_bands import ProjectedBands
-from qe_paoflow.building.small.checks import OFF, require_enough_bands, require_faithful
+from qe_paoflow.building.result import Construction
+from qe_paoflow.building.small.checks import OFF, require_enough_bands, require_faithful, small_model_advice
 from qe_paoflow.building.small.chosen_bands import amplitudes_on_grids, chosen_bands
+from qe_paoflow.building.small.report import scheme_line
 from qe_paoflow.building.small.schemes import SoftWindow, small_rotation
 from qe_paoflow.building.small.search import SmallCandidate, best_small_model, importance
 from qe_paoflow.crystal.structure import Symmetry
+from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum, Samples
 from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model
 from qe_paoflow.model.transforms import Identity
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.selection.selected import Selection
-from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.errors import InputError, notify
 
 TAILS = 0.5  # eV past its last level that a model holds, if all of them do
+
+
+def small_model(
+    bands: ProjectedBands, selection: Selection, settings: ModelSettings, save: SaveFolder | None
+) -> Construction:
+    """Return the best model on the selected orbitals. `save` has the wavefunctions, if they are at hand."""
+    candidates = small_candidates(bands, selection, settings)
+    model = assemble_small_model(bands, candidates, settings)
+    for line in small_model_advice(model, candidates, bands.run, settings):
+        notify(line)
+    scheme = scheme_line([c.scheme for c in candidates], len(model.orbitals), len(bands.window.skipped))
+    return Construction(
+        model, bands, lambda: small_gauges(bands, candidates), len(model.orbitals), scheme, selection.frames
+    )
 
 
 def small_candidates(bands: ProjectedBands, selection: Selection, settings: ModelSettings) -> list[SmallCandidate]:

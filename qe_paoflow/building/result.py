@@ -1,0 +1,31 @@
+"""What building returns: the model, and the gauge that it was built in."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from qe_paoflow.building.gauge import Gauge
+from qe_paoflow.building.projected_bands import ProjectedBands
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.support.arrays import Real
+
+
+@dataclass(frozen=True, eq=False)
+class Construction:
+    """A model, with what only its building knows."""
+
+    model: Model
+    bands: ProjectedBands  # pw.x's bands on the model's basis, or on the basis that a small model was chosen from
+    make_gauges: Callable[[], list[Gauge]]
+    first_size: int  # the number of orbitals in the basis that the search started from
+    scheme: str = ""  # in words, for a small model
+    frames: dict[int, Real] = field(default_factory=dict)  # atom -> [3, 3], the local axes of its orbitals
+
+    @cached_property
+    def gauges(self) -> list[Gauge]:
+        """Return U(k) on the whole grid: one gauge, or one for each rotated copy of a shifted grid.
+
+        They are as large as the projections of a run without symmetry, so they are made on first use.
+        A band path has none, and raises an InputError.
+        """
+        return self.make_gauges()
