@@ -1,12 +1,13 @@
 """What building returns: the model, and the gauge that it was built in."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 from qe_paoflow.building.gauge import Gauge
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.selection.selected import Selection
 from qe_paoflow.support.arrays import Real
 
 
@@ -19,7 +20,12 @@ class Construction:
     make_gauges: Callable[[], list[Gauge]]
     first_size: int  # the number of orbitals in the basis that the search started from
     scheme: str = ""  # in words, for a small model
-    frames: dict[int, Real] = field(default_factory=dict)  # atom -> [3, 3], the local axes of its orbitals
+    selection: Selection | None = None  # the orbitals of a small model
+
+    @property
+    def frames(self) -> dict[int, Real]:
+        """Return the local axes [3, 3] of a small model's orbitals, by atom."""
+        return self.selection.frames if self.selection else {}
 
     @cached_property
     def gauges(self) -> list[Gauge]:

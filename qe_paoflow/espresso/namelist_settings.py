@@ -82,7 +82,7 @@ def assign(item: Assignment, owners: tuple[type, ...], values: dict[type, dict[s
     elif item.name in ("orbitals", "axes"):
         texts = [typed(item, value, str) for value in item.values if value is not None]
         given[item.name] = "; ".join(filter(None, [given.get(item.name), *texts]))
-    elif item.name == "energy_range":
+    elif item.name in ("energy_range", "energy_range_down"):
         given[item.name] = energy_pair(item, given.get(item.name, (None, None)))
     elif item.name in BY_SPECIES:
         given[item.name] = given.get(item.name, {}) | by_species(item)

@@ -102,6 +102,7 @@ class ModelSettings:
     voids: Mapping[str, str] = field(default_factory=dict)  # label -> crystal coordinates of its sites
     split_semicore: bool | None = None
     operators: bool = False  # whether to add r(R), and σ(R) for spinors
+    energy_range_down: tuple[float, ...] | None = None  # of the spin-down channel, if it is not energy_range
 
     def __post_init__(self) -> None:
         self.settle_small_model()
@@ -138,16 +139,17 @@ class ModelSettings:
         """Turn dictionaries and lists into the text and the pair that are kept, and refuse what does not apply."""
         for name, example in (("orbitals", "t2g"), ("axes", "neighbours")):
             object.__setattr__(self, name, selection_text(name, getattr(self, name), f"{{'V': '{example}'}}"))
-        if self.energy_range is not None:
+        for name in self.given("energy_range", "energy_range_down"):
             cure = "Give a lower and a higher energy, in eV from the Fermi level"
-            pair = tuple(self.energy_range) if isinstance(self.energy_range, Iterable) else ()
-            require(len(pair) == 2, "energy_range", self.energy_range, cure)
+            given = getattr(self, name)
+            pair = tuple(given) if isinstance(given, Iterable) else ()
+            require(len(pair) == 2, name, given, cure)
             for end in pair:
-                require_number("energy_range", end, cure, -1e4, 1e4)
-            require(pair[0] < pair[1], "energy_range", pair, cure)
-            object.__setattr__(self, "energy_range", tuple(map(float, pair)))
+                require_number(name, end, cure, -1e4, 1e4)
+            require(pair[0] < pair[1], name, pair, cure)
+            object.__setattr__(self, name, tuple(map(float, pair)))
             if not self.orbitals:
-                raise InputError("energy_range", "it belongs to a small model", "Set `orbitals` too, or use `window`")
+                raise InputError(name, "it belongs to a small model", "Set `orbitals` too, or use `window`")
         foreign = self.given("kappa", "split_semicore", *FILTER_ONLY) + ["voids"] * bool(self.voids)
         foreign += ["scheme"] * (self.scheme == "filter") + ["window"] * (self.window != ModelSettings.window)
         if self.orbitals and foreign:

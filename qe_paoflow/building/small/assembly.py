@@ -37,9 +37,7 @@ def small_model(
     for line in small_model_advice(model, candidates, bands.run, settings):
         notify(line)
     scheme = scheme_line([c.scheme for c in candidates], len(model.orbitals), len(bands.window.skipped))
-    return Construction(
-        model, bands, lambda: small_gauges(bands, candidates), len(model.orbitals), scheme, selection.frames
-    )
+    return Construction(model, bands, lambda: small_gauges(bands, candidates), len(model.orbitals), scheme, selection)
 
 
 def small_candidates(bands: ProjectedBands, selection: Selection, settings: ModelSettings) -> list[SmallCandidate]:
