@@ -12,7 +12,7 @@ from qe_paoflow.support import limits
 from qe_paoflow.support.errors import InputError, notify
 
 OBSOLETE = ("io_choice", "smoothing")
-CHOICES = ("scheme", "shift", "filter_by")
+CHOICES = ("scheme", "shift", "filter_by", "plot_format")
 BY_SPECIES = {"shells": "Si: 3S 3P d", "orbital_files": "Si: Si.upf", "voids": "X1: 0.5 0.5 0.5"}
 EXAMPLES = {
     bool: "true or false, such as .true.",
@@ -79,9 +79,9 @@ def assign(item: Assignment, owners: tuple[type, ...], values: dict[type, dict[s
         return
     if item.name in ("irmin", "irmax"):
         given[item.name] = corners(item, given.get(item.name, getattr(owner, item.name)))
-    elif item.name in ("orbitals", "axes"):
+    elif item.name in ("orbitals", "axes") or (item.name == "plot_orbitals" and isinstance(item.values[0], str)):
         texts = [typed(item, value, str) for value in item.values if value is not None]
-        given[item.name] = "; ".join(filter(None, [given.get(item.name), *texts]))
+        given[item.name] = "; ".join(text for text in [given.get(item.name), *texts] if text and isinstance(text, str))
     elif item.name in ("energy_range", "energy_range_down"):
         given[item.name] = energy_pair(item, given.get(item.name, (None, None)))
     elif item.name in BY_SPECIES:
