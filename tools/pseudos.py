@@ -23,7 +23,8 @@ ATOMS = {
     "Se": (34, "[Ar] 3d10 4s2 4p4 4d-1", [("4S", 2, 2.0), ("4P", 4, 2.1), ("4D", -1, 2.3)]),
     "Sb": (51, "[Kr] 4d10 5s2 5p3 5d-1", [("5S", 2, 2.5), ("5P", 3, 2.6), ("5D", -1, 2.6)]),
     "Ce": (58, "[Xe] 6s1.5 6p0 5d1 4f1", [("6S", 1.5, 3.4), ("5D", 1, 2.8), ("4F", 1, 2.4), ("6P", 0, 3.8)]),
-    "Bi": (83, "[Xe] 4f14 5d10 6s2 6p3 6d-1", [("6S", 2, 2.5), ("6P", 3, 2.7), ("6D", -1, 2.7)]),
+    # The last channel is the local one of a norm-conserving file. With d there, bismuth has ghost states.
+    "Bi": (83, "[Xe] 4f14 5d10 6s2 6p3", [("6P", 3, 2.7), ("6S", 2, 2.5)]),
 }
 NAMES = (
     "H.nc", "C.nc", "C.paw", "O.us", "O.paw", "Al.nc", "Si.nc", "Si.us", "Si.rel-nc", "Si.rel-paw",
