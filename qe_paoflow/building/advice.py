@@ -5,6 +5,7 @@ from math import ceil, pi, prod
 
 import numpy as np
 
+from qe_paoflow.assessment.assess import assess
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.sampling import Sampling
 from qe_paoflow.building.search.candidate import Candidate
@@ -12,8 +13,9 @@ from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.crystal.kgrid import full_group, is_symmetric
 from qe_paoflow.crystal.run import Grid, Run
 from qe_paoflow.espresso.settings import FILTER_ONLY, ModelSettings
-from qe_paoflow.model.tight_binding import Accuracy
+from qe_paoflow.model.tight_binding import Accuracy, Model
 from qe_paoflow.model.window import DEGENERATE
+from qe_paoflow.support.errors import notify
 from qe_paoflow.support.units import BOHR, RYDBERG
 
 LARGE = 0.01  # eV: an estimated η₂ above this gets a warning
@@ -119,3 +121,21 @@ def model_advice(candidate: Candidate, accuracy: Accuracy, asked: ModelSettings)
             "accurate smooth scheme with this kappa, add scheme='smooth'. To silence this, add scheme='filter'."
         )
     return lines
+
+
+def advise(model: Model, asked: ModelSettings) -> None:
+    """Warn of what limits a model that was just built with the settings `asked`."""
+    assess(model, "operators" if asked.operators else "model").warn()
+    if model.settings.scheme != "filter":
+        return
+    if model.accuracy.trusted < min(model.window.edge, model.fermi_energy) - 2 * DEGENERATE:
+        notify(
+            f"The filtered model holds only up to {model.accuracy.trusted:.2f} eV, below the Fermi level",
+            "Lower `threshold`, raise `kappa`, or use scheme='auto'",
+        )
+    if asked.scheme == "auto" and not asked.given(*FILTER_ONLY):
+        notify(
+            "kappa alone selects the paper's filter scheme, which drops the bands that project poorly",
+            "For the more accurate smooth scheme with this kappa, add scheme='smooth'. "
+            "To silence this, add scheme='filter'",
+        )

@@ -1,0 +1,91 @@
+"""How many bands and k-points a pw.x run needs, estimated before that run is made."""
+
+from itertools import product
+from math import pi, prod
+
+import numpy as np
+
+from qe_paoflow.crystal.geometry import cell_heights, plane_gaps, vacuum_axes
+from qe_paoflow.crystal.kgrid import is_symmetric
+from qe_paoflow.crystal.run import Grid, SpinMode
+from qe_paoflow.crystal.structure import Structure, Symmetry
+from qe_paoflow.model.run_facts import RunFacts
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.units import BOHR, RYDBERG
+
+# The count of bands. These were fitted to the tuning half of tools/materials.py.
+KINETIC_ENERGY = 10.0  # eV, of a state at the band edge, inside matter
+VACUUM_LEVEL = 1.0  # eV above the band edge. It is low on purpose: in an insulating layer the two nearly meet
+SURFACE_SKIN = 3.0 / BOHR  # of an empty slice of the cell, this much still belongs to the atoms on its two sides
+SPARE_BANDS = 3  # the number of states below an energy varies with k, by about this much above its mean
+
+FINE_SPACING = 0.205  # 1/Å between k-points, which gives a model within 3 meV
+THICK = 20.0 / BOHR  # across a cell this thick, a single k-point is left as it is
+
+
+def bands_to_reach(facts: RunFacts, structure: Structure, spin: SpinMode, level: float) -> float:
+    """Return an estimate of the nbnd whose highest band lies wholly above `level`, in eV on pw.x's scale.
+
+    The states that the run lacks are counted as free electrons. The count is made twice, from the run's highest band
+    and from its filled bands, and the larger is taken: on a coarse grid the highest band looks higher than it is.
+    """
+    if facts.reach >= level:
+        return facts.nbnd
+
+    def free_states(energy: float) -> float:
+        """Return the number of free-electron bands below an energy."""
+        return spin.components * _free_electron_bands(structure, energy - facts.edge)
+
+    filled_bands = spin.components * facts.electrons / 2
+    from_highest = facts.nbnd + free_states(level) - free_states(facts.reach)
+    from_filled = filled_bands + free_states(level) - free_states(facts.edge)
+    return max(from_highest, from_filled) + spin.components * SPARE_BANDS
+
+
+def _free_electron_bands(structure: Structure, height: float) -> float:
+    """Return the number of free-electron bands, of one spin, up to `height` eV above the band edge."""
+    matter = structure.volume * _matter_share(structure)
+    vacuum = structure.volume - matter
+    kinetic_in_matter = max(height + KINETIC_ENERGY, 0) / RYDBERG
+    kinetic_in_vacuum = max(height - VACUUM_LEVEL, 0) / RYDBERG
+    # N = V k³ / 6π², where k² is the kinetic energy in Ry and V is in bohr³
+    return float(matter * kinetic_in_matter**1.5 + vacuum * kinetic_in_vacuum**1.5) / (6 * pi**2)
+
+
+def _matter_share(structure: Structure) -> float:
+    """Return the share of the cell that is not vacuum: 1 for a crystal, less for a slab, a wire or a molecule."""
+    heights = cell_heights(structure)
+    share = 1.0
+    for axis in np.flatnonzero(vacuum_axes(structure)):
+        empty_slice = plane_gaps(structure, int(axis))[1].max()
+        share *= 1 - (empty_slice - SURFACE_SKIN) / heights[axis]
+    return share
+
+
+def point_spacings(structure: Structure, shape: tuple[int, ...]) -> Real:
+    """Return the distance between a grid's k-points along each axis [3], in 1/Å."""
+    return np.linalg.norm(structure.reciprocal, axis=1) / BOHR / shape
+
+
+def fine_grid(structure: Structure, symmetry: Symmetry, least: tuple[int, ...]) -> tuple[int, int, int]:
+    """Return the smallest unshifted grid that is fine enough for a model, and has the crystal's symmetry.
+
+    No count is below that of `least`. A single k-point across a vacuum, or across a very thick cell, stays single.
+    """
+    lengths = point_spacings(structure, (1, 1, 1))
+    counts = np.maximum(np.ceil(lengths / FINE_SPACING).astype(int), least)
+    needs_none = vacuum_axes(structure) | (cell_heights(structure) > THICK)
+    counts[needs_none] = np.array(least)[needs_none]
+
+    # A run without symmetry does not tell which axes are alike, so those of equal length are taken to be.
+    sampled = counts > 1
+    alike = np.isclose(lengths[:, None], lengths, rtol=1e-4) & (sampled[:, None] == sampled)
+    counts = np.max(alike * counts, axis=1)
+
+    # In a centred lattice, symmetry also mixes axes of different lengths. Equal counts always serve.
+    most = int(counts.max())
+    choices = [range(count, 2 * most + 1) if count > 1 else (1,) for count in counts.tolist()]
+    for n1, n2, n3 in sorted(product(*choices), key=prod):
+        if is_symmetric(Grid((n1, n2, n3)), symmetry):
+            return n1, n2, n3
+    return most, most, most

@@ -1,0 +1,72 @@
+"""What is assessed: a run or a model, seen in the same few terms, so that both get the same answer."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qe_paoflow.crystal.kgrid import find_grid
+from qe_paoflow.crystal.run import Grid, Run, SpinMode
+from qe_paoflow.crystal.structure import Structure, Symmetry
+from qe_paoflow.espresso.save import SaveFolder
+from qe_paoflow.model.run_facts import RunFacts, run_facts
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.orbitals.atomic import upf_shells
+from qe_paoflow.orbitals.shells import Basis
+from qe_paoflow.projection.lowdin import Projections
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """A pw.x run, and the model that was built from it if there is one."""
+
+    facts: RunFacts
+    structure: Structure
+    symmetry: Symmetry
+    spin: SpinMode
+    grid: Grid | None  # None for a band path
+    model: Model | None = None
+
+
+Source = Subject | Model | Projections | SaveFolder
+
+
+def subject_of(source: Source) -> Subject:
+    """Return what the assessment needs to know of a model, of projections or of a save folder."""
+    if isinstance(source, Subject):
+        return source
+    if isinstance(source, Projections):
+        return _subject_of_run(source.run, source.basis.size)
+    if isinstance(source, SaveFolder):
+        shells = tuple(upf_shells(pseudo, source.run.spin) for pseudo in source.pseudopotentials)
+        return _subject_of_run(source.run, Basis(shells, source.run.structure.kinds).size)
+    facts = getattr(source, "run_facts", None) or _inferred_facts(source)
+    symmetry = source.symmetry or _identity(source.structure)
+    return Subject(facts, source.structure, symmetry, source.spin, source.grid, source)
+
+
+def _subject_of_run(run: Run, orbitals: int) -> Subject:
+    """Return the subject of a run whose cell has this many atomic orbitals."""
+    mapping = find_grid(run)
+    grid = mapping.grid if mapping else None
+    return Subject(run_facts(run, orbitals), run.structure, run.symmetry, run.spin, grid)
+
+
+def _inferred_facts(model: Model) -> RunFacts:
+    """Return the facts of the run as far as they show in a model from an older file, which does not store them."""
+    return RunFacts(
+        nbnd=model.kept[1] + len(model.window.skipped),
+        kpoints=0,
+        electrons=model.electrons or 0.0,
+        orbitals=len(model.orbitals),
+        fermi_level=model.fermi_energy,
+        edge=model.window.edge,
+        reach=model.window.known,
+        direct_gap=max(model.window.edge - model.fermi_energy, 0.0),
+        hybrid=False,
+    )
+
+
+def _identity(structure: Structure) -> Symmetry:
+    """Return the group that holds only the identity."""
+    atoms = np.arange(len(structure.kinds))
+    return Symmetry(np.eye(3, dtype=int)[None], np.zeros((1, 3)), np.zeros(1, bool), atoms[None])
