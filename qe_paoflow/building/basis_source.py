@@ -17,7 +17,7 @@ from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.passes import lowdin_projections
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.support.errors import InputError, notify
-from qe_paoflow.support.mpi import ALONE, Team, on_every_rank
+from qe_paoflow.support.mpi import SERIAL, Ranks
 
 MISSED_ALTOGETHER = 0.4  # a projectability
 
@@ -29,28 +29,28 @@ class BasisSource:
     bases: Bases
     save: SaveFolder | None
     library: ShellLibrary | None  # None if the basis may not grow
-    team: Team
+    ranks: Ranks
 
     @cached_property
     def with_pool(self) -> Bases:
         """This costs a pass over the wavefunctions, so it is made only when a search misses its goal."""
         if self.save is None or self.library is None:
             return self.bases
-        return replace(self.bases, pool=shell_pool(self.save, self.team, self.library, self.bases.first))
+        return replace(self.bases, pool=shell_pool(self.save, self.ranks, self.library, self.bases.first))
 
 
-def basis_source(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> BasisSource:
+def basis_source(projections: Projections, settings: ModelSettings, ranks: Ranks = SERIAL) -> BasisSource:
     save = projections.source
     library = shell_library(save, settings) if save else None
-    projections = starting_projections(projections, library, settings, team)
+    projections = starting_projections(projections, library, settings, ranks)
     first = projected_bands(projections, make_sampling(projections.run), settings.window)
     points = first.sampling.mapping.grid.size if first.sampling else 1
     rough = roughness(save, first.window.limit, points) if save and points > 1 else 0.0
-    return BasisSource(Bases(first, settings.window, rough), save, library if settings.grow_basis else None, team)
+    return BasisSource(Bases(first, settings.window, rough), save, library if settings.grow_basis else None, ranks)
 
 
 def starting_projections(
-    projections: Projections, library: ShellLibrary | None, settings: ModelSettings, team: Team
+    projections: Projections, library: ShellLibrary | None, settings: ModelSettings, ranks: Ranks
 ) -> Projections:
     """Those given, unless the settings name other shells or a species has none."""
     chosen = bool(settings.shells or settings.orbital_files or settings.voids)
@@ -64,21 +64,21 @@ def starting_projections(
         return replace(projections, basis=basis)  # under the names that `shells` takes
     if not chosen and all(projections.basis.shells):
         return projections
-    sweep = Sweep(with_sites(projections.source, library.run), team)
-    return on_every_rank(lowdin_projections(sweep, basis, keep_overlaps=False), team)
+    sweep = Sweep(with_sites(projections.source, library.run), ranks)
+    return ranks.broadcast(lowdin_projections(sweep, basis, keep_overlaps=False))
 
 
-def shell_pool(save: SaveFolder, team: Team, library: ShellLibrary, first: ProjectedBands) -> ShellPool | None:
+def shell_pool(save: SaveFolder, ranks: Ranks, library: ShellLibrary, first: ProjectedBands) -> ShellPool | None:
     library, voids = with_candidate_voids(library)
     if not (steps := growth_steps(library, first.lowest_projectability(first.window.limit) < MISSED_ALTOGETHER)):
         return None
-    sweep = Sweep(with_sites(save, library.run), team)
+    sweep = Sweep(with_sites(save, library.run), ranks)
     try:
         arrays = sweep.overlaps(library.basis(names_with(library, steps)), lambda o: (o.phi_phi, o.phi_psi))
     except InputError as error:
-        if sweep.team.size > 1:  # the other ranks would wait for this one
+        if sweep.ranks.size > 1:  # the other ranks would wait for this one
             raise
         notify(f"The basis cannot grow without the wavefunctions. {error}")
         return None
-    overlaps, brackets = on_every_rank(arrays, sweep.team)
+    overlaps, brackets = sweep.ranks.broadcast(arrays)
     return ShellPool(library, voids, steps, overlaps, brackets)

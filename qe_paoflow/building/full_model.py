@@ -24,7 +24,7 @@ from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.tight_binding import Interpolator
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.support.errors import notify
-from qe_paoflow.support.mpi import ALONE, Team
+from qe_paoflow.support.mpi import SERIAL, Ranks
 
 ROUGH = 3e-3  # eV: a roughness that gets a warning
 
@@ -38,9 +38,9 @@ def best_interpolator(source: BasisSource, goal: float = INTERPOLATOR_GOAL) -> C
     return without_ringing(choose(source, interpolator_objective(source.bases, goal)))
 
 
-def construct(projections: Projections, settings: ModelSettings, team: Team = ALONE) -> Construction:
+def construct(projections: Projections, settings: ModelSettings, ranks: Ranks = SERIAL) -> Construction:
     """Return the full model. Every rank calls this, with the same projections."""
-    source = basis_source(projections, settings, team)
+    source = basis_source(projections, settings, ranks)
     bases = source.bases
     # At a single k-point nothing is interpolated, and levels that are pinned to pw.x's cannot be bettered.
     transformed = None if bases.first.lone_point else best_interpolator(source)

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qe_paoflow.cli.console import Progress, say
-from qe_paoflow.cli.options import GROUPINGS, Parser, band_options, model_file, output_stem
+from qe_paoflow.cli.inputs import model_file, open_model
+from qe_paoflow.cli.options import GROUPINGS, Parser, band_options, output_stem, picture_name
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -22,7 +23,6 @@ def main(arguments: Sequence[str]) -> None:
 
     from qe_paoflow.building.report import comparison_report
     from qe_paoflow.cli.outputs import Outputs, run_labels
-    from qe_paoflow.model.store import load_model
     from qe_paoflow.spectra.band_chart import band_chart
     from qe_paoflow.spectra.band_path import comparison, matching_run
     from qe_paoflow.spectra.bands import band_tables
@@ -30,8 +30,8 @@ def main(arguments: Sequence[str]) -> None:
     from qe_paoflow.spectra.pictures import band_structures
 
     stem, files = output_stem(options), [options.model, *options.others]
-    outputs = Outputs(options, options.plot or f"{stem}.{'bands' if options.unfold is None else 'unfolded'}.png")
-    labels, models = run_labels(options, files), [load_model(file) for file in files]
+    outputs = Outputs(options, picture_name(options, f"{stem}.{'bands' if options.unfold is None else 'unfolded'}.png"))
+    labels, models = run_labels(options, files), [open_model(file) for file in files]
     given = {
         "plain": options.plain,
         "compare": options.compare,

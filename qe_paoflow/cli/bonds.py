@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from qe_paoflow.cli.console import Progress, say
-from qe_paoflow.cli.options import Parser, finite, picture, save_folder
+from qe_paoflow.cli.inputs import save_folder
+from qe_paoflow.cli.options import Parser, finite, picture
 
 
 def bonds_parser() -> Parser:

@@ -5,7 +5,8 @@ from io import StringIO
 from pathlib import Path
 
 from qe_paoflow.cli.console import say
-from qe_paoflow.cli.options import Parser, save_folder
+from qe_paoflow.cli.inputs import save_folder
+from qe_paoflow.cli.options import Parser
 
 
 def main(arguments: Sequence[str]) -> None:

@@ -1,4 +1,4 @@
-"""Standard output, notices and progress. This module does not import NumPy."""
+"""Standard output, warnings and progress. This module does not import NumPy."""
 
 import os
 import sys
@@ -11,32 +11,29 @@ from typing import TextIO
 from qe_paoflow.files import log
 from qe_paoflow.support.errors import InputError, Notice
 
+CLEAR_LINE = "\r\033[K"
+
 
 def replace_closed_streams() -> None:
-    """Take a closed standard stream for /dev/null. Left closed, its number would go to the first file that we open."""
+    """Open /dev/null for each standard stream that is closed. Otherwise our first file would get its number."""
     for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
         if getattr(sys, name) is None:
             setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
 
 
-def silence(broken: TextIO) -> None:
-    """Drop what a stream still holds, or Python complains of it as it exits."""
+def silence(output: TextIO) -> None:
+    """Send a stream to /dev/null from now on, with whatever it still holds."""
     with suppress(OSError), open(os.devnull, "w") as nothing:
-        os.dup2(nothing.fileno(), broken.fileno())
-
-
-def to_stderr(text: str) -> None:
-    try:
-        print(text, end="", file=sys.stderr, flush=True)
-    except OSError:
-        silence(sys.stderr)
+        os.dup2(nothing.fileno(), output.fileno())
 
 
 def complain(message: object) -> None:
-    to_stderr(f"qe-paoflow: {message}\n")
+    """Print one line on standard error, after the program's name."""
+    _print_on_stderr(f"qe-paoflow: {message}\n")
 
 
 def stream(chunks: Iterable[bytes]) -> None:
+    """Write pieces of text to standard output as they come, so that a long table is never whole in memory."""
     try:
         sys.stdout.buffer.writelines(chunks)
         sys.stdout.buffer.flush()
@@ -48,40 +45,56 @@ def stream(chunks: Iterable[bytes]) -> None:
 
 
 def say(text: str) -> None:
+    """Write text to standard output, with no newline added."""
     stream([text.encode(errors="backslashreplace")])
 
 
 @contextmanager
-def printed_notices(quiet: bool) -> Iterator[None]:
-    """Print each distinct Notice once on standard output, where a job's log keeps it."""
-    seen = set()
+def printed_notices(quiet: bool) -> Iterator[list[Notice]]:
+    """Print each distinct Notice once on standard output, where a job's log keeps it, and collect them in a list."""
+    notices: list[Notice] = []
     with warnings.catch_warnings():
-        usual = warnings.showwarning
+        show_as_usual = warnings.showwarning
 
         def show(message: Warning | str, category: type[Warning], filename: str, lineno: int, *_: object) -> None:
-            if not issubclass(category, Notice):
-                usual(message, category, filename, lineno)
-            elif not quiet and str(message) not in seen:
-                seen.add(str(message))
-                say(log.notice(message))
+            """Print a Notice that is new, and leave any other warning to Python."""
+            if not isinstance(message, Notice):
+                show_as_usual(message, category, filename, lineno)
+            elif all(str(message) != str(earlier) for earlier in notices):
+                notices.append(message)
+                if not quiet:
+                    say(log.notice(message))
 
         warnings.simplefilter("always", Notice)
         warnings.showwarning = show  # type: ignore[assignment]
-        yield
+        yield notices
 
 
 class Progress:
-    """A line on standard error, when that is a terminal and the work takes a while."""
+    """A line of progress on standard error. It is shown only on a terminal, and only after the first second."""
 
     def __init__(self, label: str = "projecting") -> None:
         self.label = label
-        self.start = self.last = time.monotonic()
+        self.started = time.monotonic()
+        self.last_shown = self.started
         self.visible = sys.stderr.isatty()
 
     def __call__(self, fraction: float) -> None:
+        """Show the share of the work that is done, at most once a second, and clear the line when it is all done."""
+        if not self.visible:
+            return
         now = time.monotonic()
-        if self.visible and fraction >= 1 and self.last > self.start:
-            to_stderr("\r\033[K")
-        elif self.visible and 0 < fraction < 1 and now > self.last + 1:
-            self.last, left = now, (now - self.start) * (1 - fraction) / fraction
-            to_stderr(f"\r\033[K     {self.label}: {fraction:4.0%}, {left:.0f} s left")
+        if fraction >= 1 and self.last_shown > self.started:
+            _print_on_stderr(CLEAR_LINE)
+        elif 0 < fraction < 1 and now > self.last_shown + 1:
+            self.last_shown = now
+            seconds_left = (now - self.started) * (1 - fraction) / fraction
+            _print_on_stderr(f"{CLEAR_LINE}     {self.label}: {fraction:4.0%}, {seconds_left:.0f} s left")
+
+
+def _print_on_stderr(text: str) -> None:
+    """Write text to standard error. A stream that cannot take it is given up."""
+    try:
+        print(text, end="", file=sys.stderr, flush=True)
+    except OSError:
+        silence(sys.stderr)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from qe_paoflow.cli.console import Progress, say
-from qe_paoflow.cli.options import Parser, model_file, output_stem, positive
+from qe_paoflow.cli.inputs import model_file, open_model
+from qe_paoflow.cli.options import Parser, output_stem, picture_name, positive
 from qe_paoflow.support import limits
 
 
@@ -21,7 +22,6 @@ def main(arguments: Sequence[str]) -> None:
     options = parser.parse_args(arguments)
 
     from qe_paoflow.cli.outputs import Outputs, run_labels
-    from qe_paoflow.model.store import load_model
     from qe_paoflow.selection.groups import Colouring
     from qe_paoflow.spectra.bands_report import bands_report
     from qe_paoflow.spectra.dense_dos import dense_grid
@@ -31,8 +31,8 @@ def main(arguments: Sequence[str]) -> None:
     from qe_paoflow.spectra.pictures import densities
 
     stem, files = output_stem(options), [options.model, *options.others]
-    outputs, labels = Outputs(options, options.plot or f"{stem}.dos.png"), run_labels(options, files)
-    models, colouring = [load_model(file) for file in files], Colouring(options.by, options.select, options.axes)
+    outputs, labels = Outputs(options, picture_name(options, f"{stem}.dos.png")), run_labels(options, files)
+    models, colouring = [open_model(file) for file in files], Colouring(options.by, options.select, options.axes)
     sampling = options.grid, options.width, options.step, options.plain
     results, dos = densities(
         models, DosRequest(colouring, options.layers, *sampling, Progress("DOS"), options.nbands), True

@@ -1,4 +1,4 @@
-"""What the commands share: their parser, and ways to name their inputs."""
+"""What the commands share: their parser, and the options that mean the same in all of them."""
 
 import argparse
 import os
@@ -8,38 +8,106 @@ from math import isfinite
 from pathlib import Path
 from typing import Any, NoReturn
 
+from qe_paoflow.cli.inputs import model_file, model_stem, refuse_model_for_run, refuse_run_for_model
 from qe_paoflow.support import limits
-from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.errors import InputError, notify
 
 GROUPINGS = ("element", "shell", "atom", "layer")
 PICTURES = (".png", ".pdf", ".svg", ".html")
+OTHER_PICTURES = (".jpg", ".jpeg", ".eps", ".ps", ".gif", ".tif", ".tiff", ".htm")
+TABLES = (".csv", ".txt")
 
 
 class Matrix(argparse.Action):
-    """Numbers as separate arguments or within one."""
+    """An option that takes numbers, either as separate arguments or within one, as in "[[2,0],[0,2]]"."""
 
     def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option: str | None = None) -> None:
+        """Store the numbers as one flat list."""
+        words = re.findall(r"[^\s,;()\[\]]+", " ".join(values))
         try:
-            setattr(namespace, self.dest, [finite(word) for word in re.findall(r"[^\s,;()\[\]]+", " ".join(values))])
+            setattr(namespace, self.dest, [finite(word) for word in words])
         except ValueError:
-            parser.error(f"{option} takes no arguments, or 3 or 9 whole numbers, and not {' '.join(values)}")
+            parser.error(f"{option} takes whole numbers, and not {' '.join(values)}")
+
+
+class _Store(argparse.Action):
+    """argparse's usual action, except that an option which is given twice loses nothing in silence."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, values: Any, option: str | None = None) -> None:
+        """Store the value. A repeated list is added to the first, and any other repeated value gets a warning."""
+        if self.dest in parser.given:
+            earlier = getattr(namespace, self.dest)
+            if self.nargs in ("+", "*"):
+                values = [*earlier, *values]
+            elif values != earlier:
+                notify(f"{option} is given twice, and only the last counts", "Give it once")
+        parser.given.add(self.dest)
+        setattr(namespace, self.dest, values)
 
 
 class Parser(argparse.ArgumentParser):
-    def __init__(self, command: str, description: str | None) -> None:
-        super().__init__(prog=f"qe-paoflow {command}", description=description)
+    """The parser of one command. A positional argument called `model` or `run` is checked to be of that kind."""
+
+    def __init__(self, command: str, description: str | None, **layout: Any) -> None:
+        super().__init__(prog=f"qe-paoflow {command}", description=description, **layout)
+        self.command = command
+        self.given: set[str] = set()
+        self.register("action", None, _Store)
+        # Before Python 3.14, argparse takes -5., -1e3 and -1,1,1 for options. No option of ours starts with a digit.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+        # cli/main.py takes this option out of the arguments before they come here.
+        self.add_argument("--json", metavar="FILE", help="also write all that is printed, as numbers, to this file")
 
     def error(self, message: str) -> NoReturn:
+        """Raise argparse's complaint as an InputError."""
         raise InputError("command line", message, f"See {self.prog} --help")
 
+    def parse_args(self, args: Any = None, namespace: Any = None) -> Any:
+        """Return the options, which may stand before, between or after the positional arguments."""
+        options = self.parse_intermixed_args(args, namespace)
+        if options.json is not None:
+            self.error("--json must be spelt out")
+        if isinstance(getattr(options, "model", None), Path):
+            refuse_run_for_model(options.model, self.command)
+        if isinstance(getattr(options, "run", None), Path):
+            refuse_model_for_run(options.run, self.command)
+        if hasattr(options, "output") and hasattr(options, "plot"):
+            self._sort_output(options)
+        return options
+
+    def _sort_output(self, options: argparse.Namespace) -> None:
+        """If -o looks like a picture or a table, make it that file, and keep the start of its name for the others."""
+        start, ending = os.path.splitext(options.output or "")
+        if ending.lower() in OTHER_PICTURES:
+            self.error(f"-o {options.output} looks like a picture, but those end in {' or '.join(PICTURES)}")
+        if ending.lower() in PICTURES:
+            option = "plot"
+        elif ending.lower() in TABLES and hasattr(options, "data"):
+            option = "data"
+        else:
+            return
+        if getattr(options, option) not in (None, options.output):
+            self.error(f"-o {options.output} and --{option} {getattr(options, option)} name the same output twice")
+        setattr(options, option, options.output)
+        # `bands -o si.bands.png` means the usual names with the stem si.
+        options.output = start.removesuffix(f".{self.command}")
+
     def add_model(self) -> None:
-        self.add_argument("model", type=model_file, help="<filham>_model.h5, of a run with &PAOFLOW")
-        self.add_argument("--plain", action="store_true", help="use the H(R) of _hr.dat, not transformed interpolation")
-        self.add_argument("-o", "--output", metavar="STEM", help="the start of the outputs' names (default: filham)")
-        self.add_argument("--plot", type=picture, metavar="FILE", help="the picture: .png, .pdf, .svg or .html")
+        """Add the model, the choice of its bands, and the names of the outputs."""
+        self.add_argument("model", type=model_file, help="the file STEM_model.h5 of a job with &PAOFLOW, or just STEM")
+        plain = "use the H(R) of _hr.dat as it is, in place of the more accurate interpolation"
+        self.add_argument("--plain", action="store_true", help=plain)
+        self.add_outputs()
+
+    def add_outputs(self) -> None:
+        """Add -o and --plot, which `output_stem` and `picture_name` read."""
+        output = "the start of the outputs' names, a folder for them (figs/), or the picture (bands.png)"
+        self.add_argument("-o", "--output", metavar="NAME", help=output)
+        plot = "the picture (.png, .pdf, .svg or .html), or a folder for it"
+        self.add_argument("--plot", type=picture, metavar="FILE", help=plot)
 
     def add_look(self) -> None:
-        """The options that `cli.outputs.Outputs` reads."""
+        """Add the options for a picture's look and numbers, which `cli.outputs.Outputs` reads."""
         group = self.add_argument_group("the picture's look and numbers")
         group.add_argument("--size", type=finite, nargs=2, metavar=("WIDTH", "HEIGHT"), help="in inches")
         group.add_argument("--dpi", type=finite, help="dots an inch (default: 200)")
@@ -74,19 +142,26 @@ class Parser(argparse.ArgumentParser):
         self.add_energy_range()
 
     def add_energy_range(self) -> None:
+        """Add the two ends of a picture's energy axis."""
         self.add_argument("--emin", type=finite, help="the picture's lower end, in eV from the Fermi level")
         self.add_argument("--emax", type=finite, help="its upper end")
 
 
 def finite(text: str) -> float:
-    if not isfinite(value := float(text)):
+    """Read an argument that must be a finite number. Fortran's 1d-3 is one too."""
+    value = float(re.sub(r"(?<=[\d.])[dD]", "e", text))
+    if not isfinite(value):
         raise ValueError(text)
     return value
 
 
 def positive(kind: Callable[[str], float], most: float) -> Callable[[str], float]:
+    """Return a reader of arguments of this kind, int or float, that must lie above 0 and be at most `most`."""
+
     def number(text: str) -> float:
-        if not 1e-6 < (value := kind(text)) <= most:
+        """Read one such argument. argparse puts this function's name in its message."""
+        value = finite(text) if kind is float else kind(text)
+        if not 1e-6 < value <= most:
             raise argparse.ArgumentTypeError(f"{text} is not above 0 and at most {most:g}")
         return value
 
@@ -94,18 +169,17 @@ def positive(kind: Callable[[str], float], most: float) -> Callable[[str], float
 
 
 def picture(text: str) -> str:
-    if not text.lower().endswith(PICTURES):
-        raise argparse.ArgumentTypeError(f"{text} does not end in {' or '.join(PICTURES)}")
-    return text
+    """Read the argument of --plot: a picture's file, or a folder. A name with no ending is that of a PNG file."""
+    if looks_like_folder(text) or text.lower().endswith(PICTURES):
+        return text
+    if text and "." not in os.path.basename(text):
+        return text + ".png"
+    raise argparse.ArgumentTypeError(f"{text} does not end in {' or '.join(PICTURES)}")
 
 
-def model_file(text: str) -> Path:
-    """The file itself, or the one that goes with a stem or with an _hr.dat."""
-    stem = text.removesuffix("_hr.dat")
-    for candidate in (stem, stem.removesuffix("_up").removesuffix("_dn")):
-        if (stem != text or not os.path.isfile(text)) and os.path.isfile(f"{candidate}_model.h5"):
-            return Path(f"{candidate}_model.h5")
-    return Path(text)
+def looks_like_folder(name: str) -> bool:
+    """Return whether a name ends in a slash, or is that of a folder which exists."""
+    return name.endswith(("/", os.sep)) or os.path.isdir(name)
 
 
 def band_options(options: argparse.Namespace) -> dict[str, Any]:
@@ -114,18 +188,29 @@ def band_options(options: argparse.Namespace) -> dict[str, Any]:
     return given | {"unfold": options.unfold or options.unfold is not None}
 
 
-def output_stem(options: argparse.Namespace) -> str:
-    return options.output or options.model.stem.removesuffix("_model")
+def output_stem(options: argparse.Namespace, usual: str | None = None) -> str:
+    """Return the start of the outputs' names that -o asks for. `usual` is the default, else the model's own stem."""
+    usual = usual or model_stem(options.model)
+    if not options.output:
+        return usual
+    if looks_like_folder(options.output):
+        return os.path.join(_make_folder(options.output), usual)
+    return options.output
 
 
-def save_folder(path: Path) -> Path:
-    """The folder itself, or the one that its XML file or an input of projwfc.x names."""
-    from qe_paoflow.espresso.namelist_settings import parse_settings
-    from qe_paoflow.files.text import read_text
+def picture_name(options: argparse.Namespace, usual: str) -> str:
+    """Return the picture's file that --plot or -o asks for. `usual` is the default, such as `si.bands.png`."""
+    if not options.plot:
+        return usual
+    if looks_like_folder(options.plot):
+        return os.path.join(_make_folder(options.plot), os.path.basename(usual))
+    return options.plot
 
-    if not os.path.isfile(path):
-        return path
-    if path.suffix == ".xml":
-        return path.parent
-    text = read_text(path, limits.NAMELIST_BYTES, "Give a save folder, or an input file with &PROJWFC")
-    return Path(parse_settings(text, str(path)).projwfc.folder)
+
+def _make_folder(name: str) -> str:
+    """Create a folder for outputs unless it exists, and return its name."""
+    try:
+        os.makedirs(name, exist_ok=True)
+    except OSError as error:
+        raise InputError(name, f"this folder cannot be made ({error.strerror})", "Choose another") from None
+    return name

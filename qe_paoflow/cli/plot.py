@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from qe_paoflow.cli.console import Progress, say
-from qe_paoflow.cli.options import Parser, band_options, picture, positive, save_folder
+from qe_paoflow.cli.inputs import save_folder
+from qe_paoflow.cli.options import Parser, band_options, picture, positive
 
 PANELS = ("bands", "pdos", "projectability")
 

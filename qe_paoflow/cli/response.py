@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from qe_paoflow.cli.console import Progress, say
-from qe_paoflow.cli.options import Parser, finite, output_stem
+from qe_paoflow.cli.inputs import open_model
+from qe_paoflow.cli.options import Parser, finite, output_stem, picture_name
 
 if TYPE_CHECKING:
     from qe_paoflow.model.tight_binding import Model
@@ -43,7 +44,7 @@ def parsed(arguments: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--energy", type=finite, default=0.0, help="fermi: of the surface, in eV from E_F")
     parser.add_argument("--processes", type=int, metavar="N", help="that share the k-points (default: 1)")
     parser.add_look()
-    options = parser.parse_intermixed_args(arguments)
+    options = parser.parse_args(arguments)
     if unknown := [word for word in options.quantities if word not in TITLES]:
         parser.error(f"{unknown[0]} is none of {', '.join(TITLES)}")
     if (options.plot or options.data) and (
@@ -57,11 +58,10 @@ def main(arguments: Sequence[str]) -> None:
     options = parsed(arguments)
 
     from qe_paoflow.model.edges import band_edges
-    from qe_paoflow.model.store import read_model
     from qe_paoflow.response.compute import obstacle
     from qe_paoflow.support.errors import InputError
 
-    model = read_model(options.model)
+    model = open_model(options.model)
     reasons = {quantity: obstacle(model, quantity) for quantity in options.quantities or TITLES}
     refused = [reason for reason in reasons.values() if reason]
     if refused and (options.quantities or len(refused) == len(reasons)):
@@ -92,7 +92,7 @@ def respond(model: "Model", quantity: str, options: argparse.Namespace) -> None:
         choices = {"grid": options.grid, "energy": options.energy, "plain": options.plain}
         say(f"Wrote {', '.join(write_fermi_surface(model, stem, options.colour, progress=progress, **choices))}\n")
     else:
-        outputs = Outputs(options, options.plot or f"{stem}.{quantity}.png")
+        outputs = Outputs(options, picture_name(options, f"{stem}.{quantity}.png"))
         given = {name: getattr(options, name) for name in KEYWORDS if getattr(options, name) is not None}
         response = compute_response(model, quantity, progress=progress, **given)
         say("".join(f"{line}\n" for line in response.remarks))

@@ -10,29 +10,32 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Ledger:
-    """Paths with their links resolved."""
+    """The paths that a job has read and written so far, with their links resolved."""
 
     read: set[str] = field(default_factory=set)
     written: set[str] = field(default_factory=set)
+    writes_files: bool = True  # False on an MPI rank that has the same results as rank 0, and leaves them to it
 
 
-OPEN: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
+_OPEN_LEDGER: ContextVar[Ledger | None] = ContextVar("ledger", default=None)
 
 
 def current() -> Ledger:
-    """Outside a job it is a blank one, which nobody keeps."""
-    return OPEN.get() or Ledger()
+    """Return the ledger of the running job. Outside a job it is a blank one, which nobody keeps."""
+    return _OPEN_LEDGER.get() or Ledger()
 
 
 @contextmanager
-def kept() -> Iterator[Ledger]:
-    """For the length of a job. An inner job shares the outer one's."""
-    token = OPEN.set(ledger := current())
+def kept(writes_files: bool = True) -> Iterator[Ledger]:
+    """Keep a ledger for the length of a job. A job within another shares the outer one's."""
+    ledger = _OPEN_LEDGER.get() or Ledger(writes_files=writes_files)
+    token = _OPEN_LEDGER.set(ledger)
     try:
         yield ledger
     finally:
-        OPEN.reset(token)
+        _OPEN_LEDGER.reset(token)
 
 
 def note_read(path: str | Path) -> None:
+    """Record that the running job has read this file."""
     current().read.add(os.path.realpath(path))

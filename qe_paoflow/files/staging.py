@@ -60,7 +60,7 @@ class Staging:
     @contextlib.contextmanager
     def path(self, target: str | Path) -> Iterator[Path]:
         """The name under which to write `target`."""
-        draft = Path(target)
+        draft = Path(target if ledger.current().writes_files else os.devnull)
         if real := true_target(draft):
             draft = real.with_name(f".qe-paoflow-{self.token}-{len(self.pending)}.tmp")
             if self.pending.setdefault(real, draft) != draft:
@@ -72,6 +72,8 @@ class Staging:
             raise InputError(target, cause, WRITE_CURE) from None
 
     def write(self, target: str | Path, chunks: Iterable[bytes]) -> None:
+        if not ledger.current().writes_files:
+            return
         with self.path(target) as draft, draft.open("wb") as file:
             file.writelines(chunks)
 
@@ -115,6 +117,8 @@ def staged() -> Iterator[Staging]:
 
 def require_writable(target: str, setting: str) -> None:
     """Refuse a hopeless output name before the long work."""
+    if not ledger.current().writes_files:
+        return
     folder = os.path.dirname(os.path.realpath(target) if os.path.isfile(target) else target) or "."
     if os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target):
         return

@@ -22,27 +22,28 @@ from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.spectra.filband import band_files
 from qe_paoflow.support.batches import on_ranks
 from qe_paoflow.support.errors import InputError, notify
-from qe_paoflow.support.mpi import Team, on_every_rank
+from qe_paoflow.support.mpi import Ranks
 
 
-def model_job(projections: Projections | None, team: Team, settings: Settings, output: Output) -> None:
+def model_job(projections: Projections | None, ranks: Ranks, settings: Settings, output: Output) -> None:
     """The ranks share the building. The leader, which has the projections, reports and writes."""
     given = settings.model
-    lone_point = on_every_rank(projections is not None and len(projections.kpoints) == 1, team)
+    lone_point = ranks.broadcast(projections is not None and len(projections.kpoints) == 1)
     if lone_point and not (given.shells or given.orbital_files or given.operators):
-        if not team.leads:  # one k-point cannot be shared, and its matrices may be large
+        if not ranks.is_root:  # one k-point cannot be shared, and its matrices may be large
             return
-        team = Team()
-    if team.leads:
+        ranks = Ranks()
+    if ranks.is_root:
         output.say("\n     Tight-binding Hamiltonian\n")
-    cutoff, projections = given.hopping_cutoff, on_every_rank(projections, team)
+    cutoff = given.hopping_cutoff
+    projections = ranks.broadcast(projections)
     assert projections is not None
     try:
-        with on_ranks(team.comm):
-            built = build_model(projections, given, team)
+        with on_ranks(ranks.comm):
+            built = build_model(projections, given, ranks)
     except InputError as error:
         raise error.within(settings.source) from None
-    if not team.leads:
+    if not ranks.is_root:
         return
     model, more = built.model, ""
     if model.grid is None:

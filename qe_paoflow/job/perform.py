@@ -17,23 +17,23 @@ from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.projwfc import runs as projwfc
 from qe_paoflow.support import limits
 from qe_paoflow.support.errors import InputError, notify
-from qe_paoflow.support.mpi import Team
+from qe_paoflow.support.mpi import Ranks
 
 CURE = "Name the file that holds &PROJWFC"
 
 
 def perform_job(
-    source: Path | bytes, team: Team, stream: Callable[[Iterable[bytes]], None], progress: Callable[[float], None]
+    source: Path | bytes, ranks: Ranks, stream: Callable[[Iterable[bytes]], None], progress: Callable[[float], None]
 ) -> None:
     """`source` is the input file, or what the leader read from standard input. The log goes to `stream`."""
     with ledger.kept(), staged() as files:
         data = source if isinstance(source, bytes) else b""
-        if isinstance(source, Path) and team.leads:
+        if isinstance(source, Path) and ranks.is_root:
             data = read_bytes(source, limits.NAMELIST_BYTES, CURE)
         name = "standard input" if isinstance(source, bytes) else str(source)
-        settings, output = parse_settings(decode(team.broadcast(data)), name), Output(files, stream)
+        settings, output = parse_settings(decode(ranks.broadcast(data)), name), Output(files, stream)
         given = settings.projwfc
-        if team.leads:
+        if ranks.is_root:
             output.say(log.reading(given.folder))
             check_outputs(settings)
         save = read_save_folder(Path(given.folder))
@@ -42,13 +42,13 @@ def perform_job(
         if given.lbinary_data:
             notify("lbinary_data has no effect, as in projwfc.x 7.5. For a binary file, set filhdf5 in &PAOFLOW.")
         kind = projwfc.in_boxes if given.tdosinboxes else projwfc.in_spheres if given.pawproj else projwfc.on_orbitals
-        projections = kind(Sweep(save, team, progress), settings, output)
+        projections = kind(Sweep(save, ranks, progress), settings, output)
         if settings.extra.hamiltonian:
             from qe_paoflow.job.model_job import model_job
 
-            model_job(projections, team, settings, output)
-        team.wait()  # no rank publishes its files until all are whole
-    team.wait()
+            model_job(projections, ranks, settings, output)
+        ranks.wait()  # no rank publishes its files until all are whole
+    ranks.wait()
 
 
 def check_outputs(settings: Settings) -> None:

@@ -8,7 +8,7 @@ from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.files.log import closing, opening
 from qe_paoflow.job.perform import perform_job
 from qe_paoflow.support.arguments import FilePath, as_path, require
-from qe_paoflow.support.mpi import Team
+from qe_paoflow.support.mpi import Ranks
 
 
 def require_log(log: object) -> None:
@@ -39,7 +39,7 @@ def run_job(input_file: FilePath, log: TextIO | None = None) -> None:
             log.writelines(chunk.decode() for chunk in chunks)
 
     stream([opening(1).encode()])
-    perform_job(path, Team(), stream, lambda fraction: None)
+    perform_job(path, Ranks(), stream, lambda fraction: None)
     stream([closing(time.process_time() - cpu, time.monotonic() - wall).encode()])
 
 

@@ -22,7 +22,7 @@ from qe_paoflow.projection.overlap import Overlaps, apply_overlap, overlap_opera
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.batches import on_ranks
 from qe_paoflow.support.errors import InputError, notify
-from qe_paoflow.support.mpi import Share, Team
+from qe_paoflow.support.mpi import Ranks, Share
 
 Arrays = tuple[NDArray[Any], ...]
 NORM_DOUBTFUL, NORM_WRONG = 1e-3, 2e-2  # |⟨ψ|Ŝ|ψ⟩ - 1|
@@ -33,7 +33,7 @@ class Sweep:
     """The wavefunctions of a save folder, and who reads them."""
 
     save: SaveFolder
-    team: Team = field(default_factory=Team)
+    ranks: Ranks = field(default_factory=Ranks)
     progress: Callable[[float], None] = lambda fraction: None
 
     @property
@@ -49,9 +49,9 @@ class Sweep:
 
         The leader gets each array of `finish` as [spin, k, ...]. The other ranks get nothing.
         """
-        team, (spins, count) = self.team, self.save.run.bands.energies.shape[:2]
+        ranks, (spins, count) = self.ranks, self.save.run.bands.energies.shape[:2]
         tasks = spins * count
-        shares = team.shares(tasks)
+        shares = ranks.shares(tasks)
         for share in shares:  # find a missing file before the long work
             wavefunction_path(self.save, *divmod(share.task, count))
         results: list[NDArray[Any]] = []
@@ -62,8 +62,8 @@ class Sweep:
                 sums = add(waves, k, share)
             if not all(np.isfinite(array).all() for array in sums):
                 raise InputError(waves.path, "the wavefunctions hold NaN or infinity", CURE)
-            team.add_up(share, tasks, sums)
-            if team.leads:
+            ranks.sum_parts(share, tasks, sums)
+            if ranks.is_root:
                 arrays = finish(sums, spin, k)
                 results = results or [np.empty((tasks, *array.shape), array.dtype) for array in arrays]
                 for result, array in zip(results, arrays, strict=True):
@@ -73,10 +73,10 @@ class Sweep:
             del sums
             self.progress((done + 1) / len(shares))
         for array in waiting:
-            team.comm.Send(array, 0, tag=1)
+            ranks.send(array, 0)
         for task in range(tasks):
-            for result in results if task % team.size else ():
-                team.comm.Recv(result[task : task + 1], task % team.size, tag=1)
+            for result in results if task % ranks.size else ():
+                ranks.receive(result[task : task + 1], task % ranks.size)
         return tuple(result.reshape(spins, count, *result.shape[1:]) for result in results)
 
     def expansion(self, basis: Basis) -> Expansion:

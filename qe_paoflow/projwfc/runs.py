@@ -36,7 +36,7 @@ from qe_paoflow.support.units import RYDBERG
 def start(sweep: Sweep, settings: Settings, routine: str, columns: int, output: Output) -> DosPlan:
     """Settle the DOS of `columns` weights, and say what follows."""
     plan = plan_dos(sweep.save.run, settings.projwfc, columns, settings.source, sweep.save.time_reversal)
-    if sweep.team.leads:
+    if sweep.ranks.is_root:
         if isinstance(plan.method, Smearing):
             output.say(log.broadening(plan.origin, plan.method.ngauss, plan.method.width / RYDBERG))
         else:
@@ -49,7 +49,7 @@ def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
     save, given, count = sweep.save, settings.projwfc, settings.projwfc.n_proj_boxes
     plan = start(sweep, settings, "projwave_boxes", count, output)
     regions = [make_box(given.irmin[n], given.irmax[n], save.plane_waves.fft_shape) for n in range(count)]
-    if sweep.team.leads:
+    if sweep.ranks.is_root:
         output.say(boxes.summary(regions, box_charges(save, regions), save.run.structure.volume))
     if (weights := box_weights(sweep, regions)) is None:
         return
@@ -80,7 +80,7 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections
     if given.lforcet and run.spin is SpinMode.SPIN_ORBIT:
         basis = Basis(tuple(map(force_theorem_shells, labels.shells)), labels.kinds)
     plan = start(sweep, settings, "projwave", basis.size if given.writes_pdos else 0, output)
-    if sweep.team.leads:
+    if sweep.ranks.is_root:
         tasks, waves = run.spin.channels * len(run.bands.kpoints), int(save.plane_waves.counts.max())
         sizes = {"natomwfc": basis.size, "nbnd": run.bands.count, "nkstot": tasks, "npwx": waves}
         output.say(log.problem_sizes(**sizes, nkb=projector_total(save)))
@@ -116,7 +116,7 @@ def announce_axes(sweep: Sweep, settings: Settings, output: Output) -> None:
         raise error.within(settings.source) from None
     if not pdos_axes(settings, run):
         notify("With spin-orbit, `axes` turns the PDOS and the charges only together with lmspin=.true.")
-    elif sweep.team.leads:
+    elif sweep.ranks.is_root:
         turned = {atom: frame for atom, frame in enumerate(frames) if not np.allclose(frame, np.eye(3))}
         output.say(axes_report(turned, run.structure, "the weights, PDOS and charges, but not of atomic_proj.xml"))
 
@@ -186,10 +186,10 @@ def write_pdos(
     sweep: Sweep, basis: Basis, weights: Real | None, plan: DosPlan, settings: Settings, output: Output
 ) -> None:
     """The leader has the weights and makes the DOS. If there are other ranks, they share out its files."""
-    run, team = sweep.save.run, sweep.team
+    run, ranks = sweep.save.run, sweep.ranks
     shape = run.spin.channels, len(run.bands.kpoints) if plan.resolved else 1, 1 + basis.size, plan.grid.count
     dos = Dos(plan.grid.points, np.empty(shape)) if weights is None else density_of_states(run, weights, plan)
-    team.share(dos.columns)
+    ranks.broadcast_array(dos.columns)
     for index, (ending, content) in enumerate(pdos_files(dos, basis, run.structure, plan.resolved)):
-        if team.size == 1 or team.rank == 1 + index % (team.size - 1):
+        if ranks.size == 1 or ranks.rank == 1 + index % (ranks.size - 1):
             output.files.write(settings.pdos_stem + ending, content)

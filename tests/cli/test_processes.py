@@ -8,12 +8,12 @@ import sys
 from pathlib import Path
 
 import pytest
-from cases import snapshot
+from cases import DATA, snapshot
+from compare import assert_same_output
 from espresso import QE_PAOFLOW
 
-from qe_paoflow.cli import copies
 from qe_paoflow.files.staging import staged
-from qe_paoflow.support.launch import LAUNCHERS, Launch
+from qe_paoflow.support.launch import LAUNCHERS
 
 NO_MPI4PY = [
     sys.executable,
@@ -25,8 +25,7 @@ OUTPUT = Path("si_small.pdos_tot")
 
 
 @pytest.fixture(autouse=True)
-def small(case, monkeypatch, tmp_path_factory):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+def small(case, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
     case("si_small")
 
@@ -43,58 +42,22 @@ def as_rank(monkeypatch):
     return become
 
 
-@pytest.mark.parametrize("names", [*LAUNCHERS, ("SLURM_PROCID", "")], ids="-".join)
+@pytest.mark.parametrize("names", LAUNCHERS, ids="-".join)
 def test_any_rank_does_its_own_job(names, as_rank, command):
     as_rank(3, names)
     assert "JOB DONE" in command("-in", "cold.in").succeeded().out and OUTPUT.exists()
 
 
-def test_a_late_copy_leaves_the_job_done_but_a_new_job_runs(as_rank, command):
-    def done_by(rank, *arguments, **launch):
-        as_rank(rank, **launch)
-        return bool(command(*arguments or ("-in", "cold.in")).succeeded().out)
-
-    assert done_by(2) and not done_by(0)
-    assert done_by(0) and not done_by(2)  # a second turn of both
-    assert done_by(1, "-in", "raw.in")  # another job
-    assert done_by(1, step="8")  # another launch
-    OUTPUT.unlink()
-    assert done_by(3, step="8")
-    os.utime("out/si_small.save/data-file-schema.xml", (0, 0))  # as if pw.x had run again
-    assert done_by(2, step="8")
-
-
-def test_a_copy_fails_with_the_job(as_rank, command):
-    as_rank(1)
-    command("-in", "absent.in").refused("absent.in")
-    as_rank(0)
-    command("-in", "absent.in").refused("rank 1 failed")
-
-
-def test_a_copy_takes_over_from_a_process_that_died():
-    script = "import os; from qe_paoflow.cli.copies import *; once(Launch('R', 0, 2, 'a'), b'job', lambda: os._exit(0))"
-    subprocess.run([sys.executable, "-c", script], check=True)
-    assert copies.once(Launch("R", 1, 2, "a"), b"job", lambda: 5) == 5
-
-
-def test_copies_at_one_time_leave_the_job_to_one():
-    """Each has the input on a pipe, as under srun, except the last, as under mpirun."""
-    ranks = [
-        subprocess.Popen(
-            NO_MPI4PY,
-            env=os.environ | {"PMI_RANK": str(rank), "PMI_SIZE": "3", "PMI_JOBID": "1"},
-            stdin=subprocess.PIPE if rank < 2 else subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-        )
-        for rank in range(3)
-    ]
-    for process in ranks[:2]:
-        with process.stdin:
-            process.stdin.write(Path("cold.in").read_bytes())
-        process.stdin = None
-    out = b"".join(process.communicate()[0] for process in ranks)
-    assert [process.returncode for process in ranks] == [0] * 3 and OUTPUT.exists()
-    assert out.count(b"JOB DONE") == out.count(b"mpi4py is missing") == 1
+@pytest.mark.mpi
+@pytest.mark.parametrize("arguments", [["-in", "cold.in"], []], ids=["file", "standard input"])
+def test_copies_without_mpi4py_leave_one_log_and_whole_files(arguments):
+    text = Path("cold.in").read_text()
+    done = subprocess.run(
+        [*MPIRUN, "3", *NO_MPI4PY, *arguments], input=text, capture_output=True, text=True, timeout=120
+    )
+    assert done.returncode == 0, done.stderr
+    assert done.stdout.count("JOB DONE") == done.stdout.count("mpi4py is missing") == 1
+    assert_same_output(Path(), done.stdout, DATA / "si_small/expected/cold")
 
 
 @pytest.mark.mpi
@@ -102,9 +65,9 @@ def test_copies_at_one_time_leave_the_job_to_one():
     ("script", "done", "teams"),
     [
         ("cd $((R / 2)); exec JOB -in cold.in", 2, 1),  # two ranks share one job, and the third has another
-        ("cd $((R / 2)); JOB -in cold.in; test -e si_small.pdos_tot", 2, 0),
+        ("cd $((R / 2)); JOB -in cold.in; test -e si_small.pdos_tot", 3, 0),
         ("if [ $R = 2 ]; then for d in 0 1; do (cd $d; JOB < cold.in; :); done; fi; :", 2, 0),
-        ("sleep $((2 * R)); cd $((R / 2)); QE_PAOFLOW_MPI=0 exec JOB -in cold.in", 2, 0),
+        ("cd $((R / 2)); QE_PAOFLOW_MPI=0 exec JOB -in cold.in", 1, 0),
         ("exec JOB <<E\n&projwfc prefix='si_small', outdir='$((R / 2))/out', filpdos='$((R / 2))/si_small' /\nE", 2, 1),
     ],
 )

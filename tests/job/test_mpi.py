@@ -10,7 +10,7 @@ from cases import DATA, snapshot
 from compare import assert_same_output
 from espresso import QE_PAOFLOW
 
-from qe_paoflow.support.mpi import Team
+from qe_paoflow.support.mpi import Ranks
 
 
 def mpirun(ranks, *arguments, text=""):
@@ -23,7 +23,7 @@ def mpirun(ranks, *arguments, text=""):
 def test_every_plane_wave_has_one_rank(tasks, size):
     covered = np.zeros((tasks, 101), int)
     for rank in range(size):
-        for share in Team(None, rank, size).shares(tasks):
+        for share in Ranks(None, rank, size).shares(tasks):
             covered[share.task, share.span(101)] += 1
     assert (covered == 1).all()
 

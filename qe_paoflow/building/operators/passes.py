@@ -28,7 +28,7 @@ from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.support.arrays import Complex
 from qe_paoflow.support.batches import adjoint
 from qe_paoflow.support.errors import InputError
-from qe_paoflow.support.mpi import Share, Team
+from qe_paoflow.support.mpi import Ranks, Share
 
 
 def augmentation_of(save: SaveFolder) -> Augmentation:
@@ -47,7 +47,7 @@ class BandElements:
     """Matrix elements between the bands of a run. Each rank sums its share, and all get the total."""
 
     def __init__(self, sweep: Sweep) -> None:
-        self.save, self.team, self.run = sweep.save, sweep.team, sweep.save.run
+        self.save, self.ranks, self.run = sweep.save, sweep.ranks, sweep.save.run
         self.augmentation = augmentation_of(sweep.save)
         self.representation = represent(self.run, self.augmentation.basis)
         self.symmetry = wave_symmetry(self.run, self.representation)
@@ -62,9 +62,9 @@ class BandElements:
         if basis.size:
             none, projectors = sweep.expansion(Basis(((),) * len(basis.shells), basis.kinds)), sweep.expansion(basis)
             brackets = sweep.brackets(none, projectors, lambda b, *_: (with_bands(projectors, b.beta_psi, components),))
-            if self.team.leads:
+            if self.ranks.is_root:
                 result[:] = brackets[0]
-            self.team.share(result)
+            self.ranks.broadcast_array(result)
         return result
 
     def blocks(self, spin: int, k: int, share: Share | None = None) -> Iterator[Waves]:
@@ -74,10 +74,10 @@ class BandElements:
             yield from wave_blocks(file.miller, file.read, span, *sizes, self.save.plane_waves.gamma_only)
 
     def summed(self, array: Complex) -> Complex:
-        if self.team.comm is not None:
-            self.team.wait()
+        if self.ranks.comm is not None:
+            self.ranks.wait()
             for part in array:
-                self.team.comm.Allreduce(part.copy(), part)
+                self.ranks.comm.Allreduce(part.copy(), part)
         return array
 
     def pauli(self) -> Complex:
@@ -85,7 +85,7 @@ class BandElements:
         _, count, bands = self.run.bands.energies.shape
         result, zero = np.zeros((count, 3, bands, bands), complex), np.zeros(3)
         charges = [self.augmentation.charges(zero, sigma) for sigma in PAULI]
-        for share in self.team.shares(count):
+        for share in self.ranks.shares(count):
             for waves in self.blocks(0, share.task, share):
                 result[share.task] += pauli_elements(waves)
             if share.part == 0:
@@ -116,7 +116,7 @@ class BandElements:
         spins, points, size, _ = gauges[0].rotation.shape
         result = np.zeros((len(steps.steps), len(gauges), spins, points, size, size), complex)
         sources = np.unique([gauge.mapping.source for gauge in gauges])
-        shares = self.team.shares(spins * len(sources))
+        shares = self.ranks.shares(spins * len(sources))
         for done, share in enumerate(shares, 1):
             spin, k = share.task // len(sources), int(sources[share.task % len(sources)])
             links = [
@@ -154,9 +154,9 @@ def with_operators(model: Model, gauges: Sequence[Gauge], sweep: Sweep) -> Model
     return replace(model, position=position, spreads=spreads, spin_matrices=spin)
 
 
-def source_sweep(projections: Projections, team: Team) -> Sweep:
+def source_sweep(projections: Projections, ranks: Ranks) -> Sweep:
     """Over the wavefunctions that the projections came from."""
     if projections.source is None:
         cure = "Use qe_paoflow.project on the save folder"
         raise InputError("operators", "they need the wavefunctions, which stored projections lack", cure)
-    return Sweep(projections.source, team)
+    return Sweep(projections.source, ranks)

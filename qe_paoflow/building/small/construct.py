@@ -14,13 +14,13 @@ from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.selected_weights import wannier_orbitals
 from qe_paoflow.selection.states import select_states
 from qe_paoflow.support.errors import InputError
-from qe_paoflow.support.mpi import Team
+from qe_paoflow.support.mpi import Ranks
 
 
-def construct_small(projections: Projections, settings: ModelSettings, team: Team) -> Construction:
+def construct_small(projections: Projections, settings: ModelSettings, ranks: Ranks) -> Construction:
     """Return the small model of the orbitals that `settings` select."""
     library = shell_library(projections.source, settings) if projections.source else None
-    start, run = starting_projections(projections, library, settings, team), projections.run
+    start, run = starting_projections(projections, library, settings, ranks), projections.run
     bands = projected_bands(start, make_sampling(run), settings.window)
     orbitals = wannier_orbitals(bands.basis, run.structure)
     selection = select_states(
