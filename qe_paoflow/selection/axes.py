@@ -1,7 +1,11 @@
-"""Local axes, and real harmonics in them."""
+"""Read the local axes that `axes` gives some atoms, and turn real harmonics to them.
+
+A frame is an array [3, 3] whose rows are the local x, y and z, as cartesian unit vectors.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
 
@@ -11,75 +15,143 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.harmonics import real_harmonics, textbook_signs
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.atoms import select_atoms
-from qe_paoflow.selection.cages import axes_of_cage, cages, frame_from, unit
+from qe_paoflow.selection.cages import cage_axes, find_cage, find_surroundings, make_frame, unit
 from qe_paoflow.support.arguments import require, selection_text
-from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.arrays import Complex, Integer, Real
 from qe_paoflow.support.errors import InputError
 
+FROM_NEIGHBOURS = ("neighbours", "neighbors", "auto", "local")
 AXES_CURE = "Write axes='Cu: neighbours', or give cartesian directions as in axes='Cu: z=0 0 1 x=1 1 0'"
 
 
+@dataclass(frozen=True, eq=False)
+class LocalAxes:
+    """The frame of every atom, and which of its directions the user wrote out."""
+
+    frames: Real  # [atom, 3, 3]
+    typed: tuple[str, ...]  # for each atom, such as "z" or "xz"; empty for the cell's axes and for `neighbours`
+
+
 def local_axes(axes: Mapping[Any, str] | str | None, structure: Structure) -> Real:
-    """[atom, 3, 3], each atom's x, y and z as cartesian rows. Atoms that `axes` does not name keep the cell's."""
-    frames = np.tile(np.eye(3), (len(structure.kinds), 1, 1))
-    for entry in filter(str.strip, selection_text("axes", axes, "{'Cu': 'neighbours'}").split(";")):
-        names, _, text = entry.rpartition(":")
-        atoms = select_atoms(names, structure, "axes")
-        if text.strip().lower() not in ("neighbours", "neighbors", "auto", "local"):
-            frames[atoms] = typed_frame(text)
-            continue
-        for atom, cage in zip(atoms, cages(structure, atoms), strict=True):
-            if (frame := axes_of_cage(cage.vectors)) is None:
-                cause = f"the {len(cage.first)} neighbours of atom {atom + 1} ({structure.label(atom)}) define no axes"
-                raise InputError("axes", cause, "Give them by hand, as in 'z=0 0 1 x=1 1 0', or leave the atom out")
-            frames[atom] = frame
-    return frames
+    """Return each atom's frame [atom, 3, 3]. Atoms that `axes` does not name keep the cell's axes."""
+    return read_axes(axes, structure).frames
 
 
-def typed_frame(text: str) -> Real:
-    """From one or two directions, or three that agree. Without x or y, x is the nearest to the cell's."""
-    head, *parts = re.split(r"([xyz])\s*=", re.sub(r"[,()\[\]]", " ", text.lower()))
-    try:
-        given = {
-            name: np.array(numbers.split(), float).reshape(3)
-            for name, numbers in zip(parts[::2], parts[1::2], strict=True)
-        }
-    except ValueError:
-        given = {}
-    sound = all(1e-9 < np.linalg.norm(v) < 1e9 for v in given.values()) and 0 < len(given) == len(parts) // 2
-    require(sound and not head.strip(), "axes", text.strip(), AXES_CURE)
-    given = {name: unit(vector) for name, vector in given.items()}
-    if any(abs(a @ b) > 0.1 for a, b in combinations(given.values(), 2)):
-        raise InputError("axes", f"the directions in '{text.strip()}' are not perpendicular", "Correct one of them")
-    if len(given) == 1:
-        name, usual = ("x", [[1, 0, 0], [0, 1, 0]]) if "z" in given else ("z", [[0, 0, 1], [0, 1, 0]])
-        (known,) = given.values()
-        other = next(v for v in np.array(usual, float) if abs(v @ known) < 0.99)
-        given[name] = unit(other - (other @ known) * known)
-    z = given["z"] if "z" in given else np.cross(given["x"], given["y"])
-    frame = frame_from(z, given["x"] if "x" in given else np.cross(given["y"], z))
-    if frame[1] @ given.get("y", frame[1]) < 0:
-        raise InputError("axes", f"'{text.strip()}' is left-handed", "Reverse one direction, or give only two")
+def read_axes(axes: Mapping[Any, str] | str | None, structure: Structure) -> LocalAxes:
+    """Return the frames that a text such as "Cu: neighbours; O: z=0 0 1" gives.
+
+    Entries for the same atoms add up, so "Cu: z=0 0 1; Cu: x=1 1 0" is one frame. A later entry for fewer atoms makes
+    an exception. An entry that later ones would leave without any atom is refused.
+    """
+    count = len(structure.kinds)
+    frames = np.tile(np.eye(3), (count, 1, 1))
+    typed = np.full(count, "", object)
+    entries = _join_entries(selection_text("axes", axes, "{'Cu': 'neighbours'}"), structure)
+    deciding_entry = np.full(count, -1)
+    for index, (atoms, _) in enumerate(entries):
+        deciding_entry[atoms] = index
+    for index, (_, text) in enumerate(entries):
+        atoms = np.flatnonzero(deciding_entry == index)
+        if len(atoms) == 0:
+            cure = "Remove it, or put the entry for fewer atoms last"
+            raise InputError("axes", f"later entries give other axes to all the atoms of '{text}'", cure)
+        if text.lower() in FROM_NEIGHBOURS:
+            frames[atoms] = _frames_from_neighbours(structure, atoms)
+        else:
+            directions = _parse_directions(text)
+            frames[atoms] = _complete_frame(directions, text)
+            typed[atoms] = "".join(sorted(directions))
+    return LocalAxes(frames, tuple(typed))
+
+
+def _join_entries(text: str, structure: Structure) -> list[tuple[Integer, str]]:
+    """Return the atoms and the text of each entry, with the different texts for one set of atoms joined."""
+    texts: dict[tuple[int, ...], list[str]] = {}
+    for entry in filter(str.strip, text.split(";")):
+        names, _, directions = entry.rpartition(":")
+        atoms = tuple(select_atoms(names, structure, "axes").tolist())
+        texts.setdefault(atoms, []).append(directions.strip())
+    return [(np.array(atoms), " ".join(dict.fromkeys(parts))) for atoms, parts in texts.items()]
+
+
+def _frames_from_neighbours(structure: Structure, atoms: Integer) -> Real:
+    """Return the frames [atom, 3, 3] that the cages of these atoms define."""
+    frames = []
+    for atom, surroundings in zip(atoms, find_surroundings(structure, atoms), strict=True):
+        cage = find_cage(surroundings)
+        frame = cage_axes(cage.vectors)
+        if frame is None:
+            cause = f"the {len(cage.first)} neighbours of atom {atom + 1} ({structure.label(atom)}) define no axes"
+            raise InputError("axes", cause, "Give them by hand, as in 'z=0 0 1 x=1 1 0', or leave the atom out")
+        frames.append(frame)
+    return np.array(frames)
+
+
+def _parse_directions(text: str) -> dict[str, Real]:
+    """Return the unit vectors of a text such as "z=0 0 1, x=(1, 1, 0)", by the names of their axes."""
+    before, *pieces = re.split(r"([xyz])\s*=", re.sub(r"[,()\[\]]", " ", text.lower()))
+    require(bool(pieces) and not before.strip(), "axes", text, AXES_CURE)
+    directions = {}
+    for name, numbers in zip(pieces[::2], pieces[1::2], strict=True):
+        if name in directions:
+            raise InputError("axes", f"'{text}' gives {name} twice for the same atoms", "Remove one")
+        try:
+            vector = np.array(numbers.split(), float).reshape(3)
+        except ValueError:
+            vector = np.zeros(3)
+        require(bool(1e-9 < np.linalg.norm(vector) < 1e9), "axes", text, AXES_CURE)
+        directions[name] = unit(vector)
+    return directions
+
+
+def _complete_frame(directions: Mapping[str, Real], text: str) -> Real:
+    """Return the frame with one, two or three given directions. `text` is what the user wrote, for errors.
+
+    Beside a lone z, x is as near to the cell's x as it can be. Beside a lone x or y, z is as near to the cell's z.
+    """
+    if any(abs(a @ b) > 0.1 for a, b in combinations(directions.values(), 2)):
+        raise InputError("axes", f"the directions in '{text}' are not perpendicular", "Correct one of them")
+    known = dict(directions)
+    if len(known) == 1:
+        (given,) = known.values()
+        name = "x" if "z" in known else "z"
+        other = np.eye(3)["xyz".index(name)]
+        if abs(other @ given) >= 0.99:
+            other = np.eye(3)[1]
+        known[name] = unit(other - (other @ given) * given)
+    z = known["z"] if "z" in known else np.cross(known["x"], known["y"])
+    x = known["x"] if "x" in known else np.cross(known["y"], z)
+    frame = make_frame(z, x)
+    if "y" in known and frame[1] @ known["y"] < 0:
+        raise InputError("axes", f"'{text}' is left-handed", "Reverse one direction, or give only two")
     return frame
 
 
 def harmonics_in(frame: Real, l: int) -> Real:
-    """[m, m'], the textbook harmonics of the frame as sums of the cell's: Y_m(F r) = Σ C_mm' Y_m'(r)."""
+    """Return the matrix C [m, m'] that gives the real harmonics of a frame F as sums of the cell's.
+
+        Y_m(F r) = Σ_m' C_mm' Y_m'(r)
+
+    The harmonics have the textbook signs, so px is positive along +x. C is fitted at 24 directions, which is exact.
+    """
     if np.array_equal(frame, np.eye(3)):
         return np.eye(2 * l + 1)
-    directions = unit(np.sin(np.arange(1, 25)[:, None] * [1.0, 2.3, 3.7] + [0, 1, 2])).T
-    before, after = (
-        real_harmonics(l, r)[l * l :] * textbook_signs(l)[:, None] for r in (directions, frame @ directions)
-    )
-    return after @ np.linalg.pinv(before)
+    directions = unit(np.sin(np.arange(1, 25)[:, None] * [1.0, 2.3, 3.7] + [0, 1, 2])).T  # [3, 24], of no symmetry
+    signs = textbook_signs(l)[:, None]
+    in_cell = signs * real_harmonics(l, directions)[l * l :]
+    in_frame = signs * real_harmonics(l, frame @ directions)[l * l :]
+    return in_frame @ np.linalg.pinv(in_cell)
 
 
 def orbitals_in_frames(orbitals: Sequence[Orbital], frames: Real, coefficients: Complex) -> Complex:
-    """Turn coefficients [..., orbital, band] on whole shells in Wannier90's convention to frames [atom, 3, 3]."""
+    """Return coefficients [..., orbital, band] on the harmonics of each atom's frame [atom, 3, 3].
+
+    The orbitals must be whole shells in Wannier90's order and signs, where the two spins of a spinor alternate.
+    """
     result = coefficients.copy()
-    for start, o in enumerate(orbitals):
-        if o.m == 0 and o.l:
-            step = 1 if o.spin is None else 2
-            rows = slice(start, start + step * (2 * o.l + 1) - (step - 1), step)
-            result[..., rows, :] = harmonics_in(frames[o.atom], o.l) @ coefficients[..., rows, :]
+    for start, orbital in enumerate(orbitals):
+        if orbital.m == 0 and orbital.l > 0:  # the first orbital of a shell, or of one spin of it
+            stride = 1 if orbital.spin is None else 2
+            rows = start + stride * np.arange(2 * orbital.l + 1)
+            result[..., rows, :] = harmonics_in(frames[orbital.atom], orbital.l) @ coefficients[..., rows, :]
     return result

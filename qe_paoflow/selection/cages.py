@@ -1,7 +1,9 @@
-"""An atom's nearest neighbours, and the axes that they define."""
+"""Find an atom's cage, which is the shell of its nearest neighbours, and the axes that the cage defines.
+
+A frame is an array [3, 3] whose rows are the local x, y and z, as cartesian unit vectors.
+"""
 
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -11,97 +13,138 @@ from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.units import BOHR
 
 CAGE_REACH = 1.45  # a cage holds no atom further away than this times its nearest
-PURE = 0.93  # a cage is cubic if this share of its l = 4 moment is,
-OCTAHEDRAL, TETRAHEDRAL = 0.25, -0.18  # or if its K a neighbour passes these. Ideal cages have 0.4 and -0.27
-DISTINCT = 0.03  # relative difference in squared length that marks one axis of a cage as its z
-
-
-def around(structure: Structure, atoms: Integer) -> list[Neighbours]:
-    """For each of the atoms its neighbours, out to beyond its cage. None within 12 Å leaves the list empty."""
-    for cutoff in np.array([4.5, 8.0, 12.0]) / BOHR:
-        pairs = neighbours(structure, cutoff, atoms)
-        by_atom = [pairs.where(pairs.first == atom) for atom in atoms]
-        if all(len(near.first) and near.distances[0] * 2 < cutoff for near in by_atom):
-            break
-    return by_atom
-
-
-def first_shell(near: Neighbours) -> Neighbours:
-    """Up to the widest relative gap among the rising distances."""
-    d = np.append(near.distances, 2 * near.distances[:1])
-    d[-1:] = np.maximum(d[-1:], d[-2:-1])
-    steps = np.where(d[:-1] < CAGE_REACH * d[:1], d[1:] / d[:-1], 0)
-    return near.where(np.arange(steps.round(4).argmax() + 1 if len(steps) else 0))
-
-
-def cages(structure: Structure, atoms: Integer) -> list[Neighbours]:
-    return [first_shell(near) for near in around(structure, atoms)]
+# The cubic moment K of `cubic_axes` is 0.4 a neighbour for an ideal octahedron, and -0.27 for a tetrahedron.
+# A cage counts as cubic if K a neighbour passes one of these, or if K is PURELY_CUBIC of its whole l = 4 moment.
+OCTAHEDRAL = 0.25
+TETRAHEDRAL = -0.18
+PURELY_CUBIC = 0.93
+DISTINCT_AXIS = 0.03  # the relative difference in squared extent that marks one axis of a cage as its z
+# An axis is given the sign that points along one of these, which settles a tie by the other components.
+TOWARDS_X = np.array([1, 1e-2, 1e-4])
+TOWARDS_Z = np.array([1e-4, 1e-2, 1])
 
 
 def unit(vectors: Real) -> Real:
+    """Return vectors [..., 3] scaled to length 1. A zero vector stays zero."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 
 
-def frame_from(z: Real, x: Real) -> Real:
-    """[..., 3, 3], rows x, y and z. Of `x` only the part across z counts."""
+def make_frame(z: Real, x: Real) -> Real:
+    """Return right-handed frames [..., 3, 3] with this z, and with the part of `x` that lies across it."""
     y = unit(np.cross(z, x))
     return np.stack([np.cross(y, unit(z)), y, unit(z)], axis=-2)
 
 
-def cubic_axes(vectors: Real) -> Real | None:
-    """[3, 3], the fourfold axes of the octahedron, tetrahedron, square or cube that vectors [neighbour, 3] make.
+def find_surroundings(structure: Structure, atoms: Integer) -> list[Neighbours]:
+    """Return each atom's neighbours by rising distance, out to twice the nearest, and to 12 Å at most."""
+    for cutoff in np.array([4.5, 8.0, 12.0]) / BOHR:
+        pairs = neighbours(structure, cutoff, atoms)
+        by_atom = [pairs.where(pairs.first == atom) for atom in atoms]
+        if all(len(near.first) > 0 and 2 * near.distances[0] < cutoff for near in by_atom):
+            break
+    return by_atom
 
-    They give the largest |K|, with K = Σ w (x⁴ + y⁴ + z⁴ - 3/5) over the directions. None for any other cage.
+
+def find_cage(surroundings: Neighbours) -> Neighbours:
+    """Return the first shell of an atom's neighbours: those before the largest ratio of one distance to the last."""
+    distances = surroundings.distances
+    if len(distances) == 0:
+        return surroundings
+    # Nothing is known beyond the last neighbour, except that the next is at least twice as far as the first.
+    following = np.append(distances[1:], max(2 * distances[0], distances[-1]))
+    ratios = np.where(distances < CAGE_REACH * distances[0], following / distances, 0)
+    return surroundings.where(np.arange(ratios.round(4).argmax() + 1))
+
+
+def cage_axes(vectors: Real) -> Real | None:
+    """Return the frame of a cage with the neighbours at `vectors` [neighbour, 3], or None if it defines no axis.
+
+    A cubic cage has its fourfold axes. For any other, z is its main axis and x points towards a neighbour.
+    """
+    if len(vectors) == 0:
+        return None
+    frame = cubic_axes(vectors)
+    if frame is not None:
+        return frame
+    n = unit(vectors)
+    # The main axis is the eigenvector whose eigenvalue stands apart, in the second moment Σ n nᵀ.
+    # A trigonal prism can have an isotropic second moment, and then Σ_ab (n_a·n_b)⁵ n_a n_bᵀ is tried.
+    second_moment = n.T @ n
+    higher_moment = np.einsum("ai,aj,ab,bk,bj->ik", n, n, (n @ n.T) ** 4, n, n)
+    for moment in (second_moment, higher_moment):
+        (low, middle, high), directions = np.linalg.eigh(moment)
+        if high - low <= 1e-3 * high:
+            continue
+        planar = low < 1e-3 * high < middle
+        z = directions[:, 0] if planar or middle - low > high - middle else directions[:, 2]
+        nearest_to_x_first = n[np.argsort(-n[:, 0].round(6), kind="stable")]
+        x = next(vector for vector in (*nearest_to_x_first, *np.eye(3)) if abs(vector @ z) < 0.99)
+        return make_frame(z * np.sign(z @ TOWARDS_Z), x)
+    return None
+
+
+def cubic_axes(vectors: Real) -> Real | None:
+    """Return the frame along the fourfold axes of an octahedron, tetrahedron, square or cube; else None.
+
+    `vectors` [neighbour, 3] lead to the cage's atoms. With (x, y, z) the direction of one in a trial frame, and a
+    weight w that favours the near ones, the fourfold axes are those that give the largest size to the cubic moment
+
+        K = Σ w (x⁴ + y⁴ + z⁴ - 3/5).
     """
     if len(vectors) < 4:
         return None
-    lengths, n = np.linalg.norm(vectors, axis=1), unit(vectors)
-    w, cosines = (lengths.min() / lengths) ** 4, n @ n.T
-    # Start along two neighbours, as in an octahedron, and between them, as in a tetrahedron.
-    pairs: list[Any] = [pair for pair in combinations(n[:8], 2) if abs(pair[0] @ pair[1]) < 0.9]
-    a, b = np.array(pairs or [np.eye(3)[:2]]).swapaxes(0, 1)
-    frames = np.concatenate(
-        [frame_from(a, b), *(frame_from(a + b, np.cross(unit(a + b), a - b) * t + a - b) for t in (0, 1))]
-    )
+    lengths = np.linalg.norm(vectors, axis=1)
+    directions = unit(vectors)
+    weights = (lengths.min() / lengths) ** 4
+    frame, moment = _maximise_cubic_moment(directions, weights)
 
-    def cubic_moment(frames: Real) -> Real:
-        return (((frames @ n.T) ** 4).sum(axis=1) - 0.6) @ w
-
-    signs = np.sign(cubic_moment(frames))[:, None, None]
-    for _ in range(200):  # gradient ascent, brought back to a rotation by the polar factor
-        u, _, v = np.linalg.svd(frames + signs * ((frames @ n.T) ** 3 * w) @ n / w.sum())
-        frames, before = u @ v, frames
-        if np.abs(frames - before)[np.abs(cubic_moment(frames)).argmax()].max() < 1e-11:
-            break
-    moments = cubic_moment(frames)
-    best = np.abs(moments).argmax()
-    # A perfectly cubic cage has K = 2.4 √(Σ w w' P₄(cos θ) / 21).
-    whole = 2.4 * np.sqrt(max(w @ ((35 * cosines**4 - 30 * cosines**2 + 3) / 8) @ w, 1e-6) / 21)
-    cubic = abs(moments[best]) > PURE * whole or not TETRAHEDRAL < moments[best] / w.sum() < OCTAHEDRAL
-    return named_axes(frames[best], vectors) if cubic else None
-
-
-def named_axes(axes: Real, vectors: Real) -> Real:
-    """z is the axis along which the cage differs, if one does. Else, and for x, take the nearest to the cell's."""
-    extent = ((vectors @ axes.T) ** 2).sum(axis=0)
-    apart = np.abs(extent - np.median(extent))
-    special = apart.max() > DISTINCT * extent.mean() and apart.max() > 2 * np.median(apart)
-    z = int((apart if special else np.abs(axes[:, 2]).round(6)).argmax())
-    x = max({0, 1, 2} - {z}, key=lambda i: (abs(axes[i, 0]).round(6), axes[i, 0] * axes[i, 1]))
-    return frame_from(*(axes[i] * np.sign(axes[i] @ lean) for i, lean in ((z, [1e-4, 1e-2, 1]), (x, [1, 1e-2, 1e-4]))))
-
-
-def axes_of_cage(vectors: Real) -> Real | None:
-    """Cubic axes if the cage has them. Else z is its main axis and x points to a neighbour. None if it has no axis."""
-    if (axes := cubic_axes(vectors)) is not None or not len(vectors):
-        return axes
-    n = unit(vectors)
-    # Of the second moment, and failing that the fourth, take the direction whose value stands apart.
-    for moment in (n.T @ n, np.einsum("ai,aj,ab,bk,bj->ik", n, n, (n @ n.T) ** 4, n, n)):
-        values, directions = np.linalg.eigh(moment)
-        if np.ptp(values) > 1e-3 * values[2]:
-            flat = values[0] < 1e-3 * values[2] < values[1]
-            z = directions[:, 0 if flat or values[1] - values[0] > values[2] - values[1] else 2]
-            across = [v for v in (*n[np.argsort(-n[:, 0].round(6), kind="stable")], *np.eye(3)) if abs(v @ z) < 0.99]
-            return frame_from(z * np.sign(z @ [1e-4, 1e-2, 1]), across[0])
+    # If all of the cage's l = 4 moment were cubic, |K| would be 2.4 √(Σ w w' P₄(cos θ) / 21).
+    cosines = directions @ directions.T
+    legendre = (35 * cosines**4 - 30 * cosines**2 + 3) / 8
+    whole_moment = 2.4 * np.sqrt(max(weights @ legendre @ weights, 1e-6) / 21)
+    strong = not TETRAHEDRAL < moment / weights.sum() < OCTAHEDRAL
+    if strong or abs(moment) > PURELY_CUBIC * whole_moment:
+        return _name_axes(frame, vectors)
     return None
+
+
+def _maximise_cubic_moment(directions: Real, weights: Real) -> tuple[Real, float]:
+    """Return the frame with the largest |K| of `cubic_axes`, and that K, by gradient ascent from many starts."""
+
+    def cubic_moments(frames: Real) -> Real:
+        """Return K [frame] of frames [frame, 3, 3]."""
+        return (np.sum((frames @ directions.T) ** 4, axis=1) - 0.6) @ weights
+
+    # Each pair of neighbours gives a start along them, as in an octahedron, and two between them, as in a tetrahedron.
+    pairs = [(a, b) for a, b in combinations(directions[:8], 2) if abs(a @ b) < 0.9]
+    a, b = np.array(pairs or [(np.eye(3)[0], np.eye(3)[1])]).swapaxes(0, 1)
+    diagonal = a - b + np.cross(unit(a + b), a - b)
+    frames = np.concatenate([make_frame(a, b), make_frame(a + b, a - b), make_frame(a + b, diagonal)])
+
+    signs = np.sign(cubic_moments(frames))[:, None, None]
+    for _ in range(200):
+        gradient = ((frames @ directions.T) ** 3 * weights) @ directions / weights.sum()
+        # The polar factor brings each step back to a rotation.
+        left, _, right = np.linalg.svd(frames + signs * gradient)
+        change = np.abs(left @ right - frames)
+        frames = left @ right
+        best = np.abs(cubic_moments(frames)).argmax()
+        if change[best].max() < 1e-11:
+            break
+    return frames[best], float(cubic_moments(frames)[best])
+
+
+def _name_axes(axes: Real, vectors: Real) -> Real:
+    """Return a frame from three perpendicular `axes` [3, 3] of the cage with the neighbours at `vectors`.
+
+    z is the axis along which the cage is stretched or flattened, if there is one, and else the nearest to the cell's
+    z. Of the other two, x is the nearer to the cell's x.
+    """
+    extents = np.sum((vectors @ axes.T) ** 2, axis=0)
+    deviations = np.abs(extents - np.median(extents))
+    one_differs = deviations.max() > max(DISTINCT_AXIS * extents.mean(), 2 * np.median(deviations))
+    z_index = int(deviations.argmax() if one_differs else np.abs(axes[:, 2]).round(6).argmax())
+    others = [axes[index] for index in range(3) if index != z_index]
+    x = max(others, key=lambda axis: (abs(axis[0]).round(6), axis[0] * axis[1]))
+    z = axes[z_index]
+    return make_frame(z * np.sign(z @ TOWARDS_Z), x * np.sign(x @ TOWARDS_X))

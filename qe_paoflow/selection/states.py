@@ -1,6 +1,6 @@
-"""From a selection to its states, as combinations of the orbitals of projections or of a model."""
+"""Turn the text of a selection into its states, as combinations of the orbitals of a run or of a model."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,14 +12,18 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.harmonics import LETTERS, NAMES, coupled_states, textbook_signs
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.atoms import select_atoms, select_pair
-from qe_paoflow.selection.axes import harmonics_in, local_axes
-from qe_paoflow.selection.cages import around, cubic_axes, first_shell
-from qe_paoflow.selection.grammar import OrbitalWord, Term, orbital_word, parse_selection
+from qe_paoflow.selection.axes import harmonics_in, read_axes
+from qe_paoflow.selection.cages import cubic_axes, find_cage, find_surroundings
+from qe_paoflow.selection.candidates import Candidates, has_principal_number
+from qe_paoflow.selection.grammar import EVERYTHING, OrbitalWord, Term, parse_selection
 from qe_paoflow.selection.hybrids import bond_states, hybrid_states
-from qe_paoflow.selection.selected import NO_CELL, Choices, Selection, State
+from qe_paoflow.selection.selected import HOME_CELL, Selection, State
 from qe_paoflow.support.arguments import selection_text
 from qe_paoflow.support.arrays import Integer, Real
-from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.errors import InputError, notify
+
+COUNTED_TWICE = 1.2  # an eigenvalue of the overlap of one atom's selected states above this gets a warning
+Frames = dict[int, Real]  # atom -> [3, 3], the local axes that were used
 
 
 def select_states(
@@ -31,123 +35,243 @@ def select_states(
     source: str = "select",
     preference: Real | None = None,
 ) -> Selection:
-    """The states that `text` names among `orbitals`, which have Wannier90's order and signs.
+    """Return the states that a text such as "V: t2g; O: p" names among `orbitals`.
 
-    Functions that we added to a basis are no atomic character, and count only with a `preference`: see Choices.
-    A small model's orbitals have their axes already, and go by their names. `source` names the setting in errors.
+    The orbitals have Wannier90's order and signs. `axes` gives some atoms axes of their own, and `source` is the
+    variable or option that errors name. `preference` [orbital] is for choosing a small model's orbitals: of an atom's
+    shells with one l, only that with the least preference is then taken, and functions that we added count too.
     """
     text = selection_text(source, text, "{'V': 't2g'}")
-    terms, shells = (
-        parse_selection(text, structure, source),
-        {atom: list[int]() for atom in range(len(structure.kinds))},
-    )
-    for index, o in enumerate(orbitals):
-        atomic = o.species in structure.species and (o.shell[:1] not in tuple(LETTERS) or preference is not None)
-        if o.label or (atomic and o.m == 0 and o.spin != -0.5):
-            shells[o.atom].append(index)
-    choices = Choices(structure, orbitals, shells, local_axes(axes, structure), preference, source)
-    spins, frames = {term.spin for term in terms}, dict[int, Real]()
-    if spins != {None} and (spin is SpinMode.UNPOLARISED or (spin is SpinMode.COLLINEAR and len(spins) > 1)):
-        cause = "the run has no spin" if spin is SpinMode.UNPOLARISED else "the parts of one selection differ in spin"
-        raise InputError(source, f"{cause}: '{text}'", "Leave up and down out, or make a selection for each")
+    terms = parse_selection(text, structure, source)
+    _check_spins(terms, spin, text, source)
+    candidates = Candidates(structure, orbitals, read_axes(axes, structure), preference, source)
+    frames: Frames = {}
+    by_label = {}  # so that an orbital which two terms name is taken once
+    for term in terms:
+        by_label.update({state.label: state for state in _select_term(term, candidates, frames, text)})
+    states = tuple(by_label.values())
+    _warn_of_overlaps(states, text)
+    channel = terms[0].spin if spin is SpinMode.COLLINEAR else None
+    return Selection(text, states, channel, frames)
+
+
+def named_voids(term: Term, voids: Collection[str], source: str) -> list[str]:
+    """Return those of the names `voids` that a term has in place of atoms. A term cannot name both."""
+    words = term.atoms.lower().split()
+    named = [name for name in voids if name.lower() in words]
+    if named and len(named) < len(set(words)):
+        cure = f"Give it a part of its own, as in 'Cu: d; {named[0]}: s'"
+        raise InputError(source, f"'{term.atoms}' names the void {named[0]} beside atoms or layers", cure)
+    return named
+
+
+def _check_spins(terms: Sequence[Term], spin: SpinMode, text: str, source: str) -> None:
+    """Refuse the words up, down and j where the run's kind of spin gives them no meaning."""
+    spins = {term.spin for term in terms}
+    cure = "Leave up and down out, or make a selection for each"
+    if spin is SpinMode.UNPOLARISED and spins != {None}:
+        raise InputError(source, f"the run has no spin: '{text}'", cure)
+    if spin is SpinMode.COLLINEAR and len(spins) > 1:
+        raise InputError(source, f"the parts of one selection differ in spin: '{text}'", cure)
     if any(term.j for term in terms) and not spin.spinors:
         raise InputError(source, f"'{text}' asks for j, and the run has no spinors", "Leave j out")
-    states = [state for term in terms for state in term_states(term, choices, frames, text)]
-    distinct = tuple({state.label: state for state in states}.values())
-    return Selection(text, distinct, terms[0].spin if spin is SpinMode.COLLINEAR else None, frames)
 
 
-def term_states(term: Term, choices: Choices, frames: dict[int, Real], text: str) -> list[State]:
-    atoms = select_atoms(term.atoms, choices.structure, choices.source)
-    if choices.orbitals[0].label:
-        groups = [named_states(term, word, atoms, choices) for word in term.orbitals or [None]]
+def _select_term(term: Term, candidates: Candidates, frames: Frames, text: str) -> list[State]:
+    """Return the states of one term, atom by atom. Each of its words must match something. `frames` is filled in."""
+    voids = named_voids(term, candidates.void_shells, candidates.source)
+    atoms = np.zeros(0, int) if voids else select_atoms(term.atoms, candidates.structure, candidates.source)
+    shells = [start for atom in atoms for start in candidates.atom_shells[atom]]
+    shells += [start for name in voids for start in candidates.void_shells[name]]
+    words = term.orbitals or _name_whole_shells([candidates.orbitals[start] for start in shells], term.j)
+
+    if candidates.labelled:
+        by_word = [_pick_by_name(term, word, atoms, voids, candidates) for word in term.orbitals or [None]]
     elif term.bonds:
-        groups = [with_spin(bond_states(pair, choices), term, choices) for pair in term.bonds]
+        by_word = [_add_spin(bond_states(pair, candidates), term, candidates) for pair in term.bonds]
+    elif voids:
+        by_word = [_select_on_voids(term, word, shells, candidates) for word in words]
     else:
-        present = sorted({choices.orbitals[i].l for atom in atoms for i in choices.shells[atom]})
-        whole = [w for l in present if (w := orbital_word(LETTERS[l])) and abs(l - (term.j or l)) < 1]
-        groups = [word_states(term, word, atoms, choices, frames) for word in term.orbitals or whole]
-    if not groups or not all(groups):
-        raise choices.nothing(text, atoms)
-    return sorted((state for group in groups for state in group), key=lambda state: state.label.atom * (not term.bonds))
+        by_word = [_select_on_atoms(term, word, atoms, candidates, frames) for word in words]
+    if not by_word or not all(by_word):
+        raise candidates.no_match(text, atoms)
+
+    states = [state for group in by_word for state in group]
+    if term.bonds or voids:
+        return states
+    return sorted(states, key=lambda state: state.label.atom)
 
 
-def named_states(term: Term, word: OrbitalWord | None, atoms: Integer, choices: Choices) -> list[State]:
-    """Among the orbitals of a small model."""
-    pairs = [select_pair(pair, choices.structure, choices.source) for pair in term.bonds]
-
-    def matches(o: Orbital) -> bool:
-        ends = [int(n) - 1 for n in o.label.split("-")[1:3]] if o.kind == "bond" else [o.atom]
-        joins = (
-            any(a in first and b in second for first, second in pairs for a, b in (ends, ends[::-1]))
-            if ends[1:]
-            else False
-        )
-        if (not joins if term.bonds else not np.isin(ends, atoms).any()) or term.j not in (None, o.j):
-            return False
-        if term.spin is not None and choices.components == 2 and o.spin != 0.5 - term.spin:
-            return False
-        if word is None or word.hybrid:
-            return word is None or o.kind == word.hybrid
-        in_shell = o.kind == LETTERS[word.l] and (not word.n or o.shell[0] == str(word.n))
-        return in_shell and (o.m in word.ms or len(word.ms) == 2 * word.l + 1)
-
-    return [State(o, np.array([i]), np.ones(1), NO_CELL[None]) for i, o in enumerate(choices.orbitals) if matches(o)]
+def _name_whole_shells(orbitals: Sequence[Orbital], j: float | None) -> tuple[OrbitalWord, ...]:
+    """Return the words s, p, d or f for each l that these orbitals have, and that can make the given j."""
+    present = sorted({orbital.l for orbital in orbitals})
+    fitting = [l for l in present if j is None or abs(l - j) < 1]
+    return tuple(OrbitalWord(LETTERS[l], None, l, tuple(range(2 * l + 1))) for l in fitting if l < len(NAMES))
 
 
-def word_states(
-    term: Term, word: OrbitalWord, atoms: Integer, choices: Choices, frames: dict[int, Real]
+def _select_on_atoms(
+    term: Term, word: OrbitalWord, atoms: Integer, candidates: Candidates, frames: Frames
 ) -> list[State]:
-    """The states of one orbital word on each of the atoms that has such a shell."""
-    atoms, states = np.array([a for a in atoms if choices.matching(a, word.l, word.n)], int), []
-    if term.j and (len(word.ms) < 2 * word.l + 1 or abs(term.j - word.l) > 1):
-        cure = "Give j = l - 1/2 or l + 1/2 with a whole shell, as in 'd j=5/2'"
-        raise InputError(choices.source, f"{word.text} has no j={term.j}", cure)
-    local = (word.cubic or word.hybrid) and len(atoms)
-    for atom, near in zip(
-        atoms.tolist(), around(choices.structure, atoms) if local else [None] * len(atoms), strict=True
-    ):
-        if near is not None and word.hybrid:
-            states += hybrid_states(word, atom, near, choices)
+    """Return the states of one orbital word on those of the atoms that have such a shell. `frames` is filled in."""
+    _check_j(term, word, candidates.source)
+    atoms = np.array([atom for atom in atoms if candidates.find_shells(atom, word.l, word.n)], int)
+    needs_neighbours = len(atoms) > 0 and (word.cubic or word.hybrid)
+    surroundings = find_surroundings(candidates.structure, atoms) if needs_neighbours else []
+
+    states = []
+    for place, atom in enumerate(atoms.tolist()):
+        if word.hybrid:
+            hybrids, hybrid_frame = hybrid_states(word, atom, surroundings[place], candidates)
+            states += _add_spin(hybrids, term, candidates)
+            if hybrid_frame is not None:
+                frames[atom] = hybrid_frame
             continue
-        frame = choices.frames[atom] if near is None else cage_frame(word, atom, near, choices)
-        if near is not None or (word.l and not np.array_equal(frame, np.eye(3))):
+        frame = candidates.axes.frames[atom]
+        if word.cubic:
+            frame = _find_cubic_frame(word, atom, surroundings[place], candidates)
+        if word.cubic or (word.l > 0 and not np.array_equal(frame, np.eye(3))):
             frames[atom] = frame
-        for start in choices.matching(atom, word.l, word.n):
-            first, members, rows = choices.orbitals[start], choices.members(start), harmonics_in(frame, word.l)
-            if term.j:
-                states += j_states(first, members, term.j)
-            else:
-                labels = [replace(first, m=m, label=LETTERS[word.l] + NAMES[word.l][m]) for m in word.ms]
-                states += [State(o, members, rows[m], NO_CELL[None]) for o, m in zip(labels, word.ms, strict=True)]
-    return states if term.j else with_spin(states, term, choices)
+        for start in candidates.find_shells(atom, word.l, word.n):
+            states += _select_in_shell(term, word, start, frame, candidates)
+    return states
 
 
-def cage_frame(word: OrbitalWord, atom: int, near: Neighbours, choices: Choices) -> Real:
-    """The axes of the atom's own octahedron or tetrahedron, named as its `axes` are if those lie along them."""
-    cage = first_shell(near)
-    if (frame := cubic_axes(cage.vectors)) is None:
-        cause = f"{word.text} needs an octahedron or a tetrahedron, and the {len(cage.first)} neighbours of atom "
-        cause += f"{atom + 1} ({choices.structure.label(atom)}) make neither"
-        raise InputError(choices.source, cause, "Name the orbitals, as in 'dz2 dxy dx2-y2', and turn them with `axes`")
-    nearest = np.rint(choices.frames[atom] @ frame.T)
-    by_hand = not np.array_equal(choices.frames[atom], np.eye(3))
-    return nearest @ frame if by_hand and np.allclose(nearest @ nearest.T, np.eye(3)) else frame
+def _select_on_voids(term: Term, word: OrbitalWord, shells: list[int], candidates: Candidates) -> list[State]:
+    """Return the states of one orbital word in the given shells of voids, with each site's number in its name."""
+    _check_j(term, word, candidates.source)
+    if word.cubic or word.hybrid or word.n:
+        cure = "Use s, p, d, or harmonics such as pz, which refer to the cell's axes"
+        raise InputError(candidates.source, f"a void has no {word.text}", cure)
+    states = []
+    fitting = [start for start in shells if candidates.orbitals[start].l == word.l]
+    for number, start in enumerate(fitting, 1):
+        for state in _select_in_shell(term, word, start, np.eye(3), candidates):
+            states.append(replace(state, label=replace(state.label, label=f"{state.label.label}-{number}")))
+    return states
 
 
-def j_states(first: Orbital, members: Integer, j: float) -> list[State]:
-    """|l j m_j⟩ about the cell's z axis."""
-    spinors = coupled_states(first.l, j) * textbook_signs(first.l)[:, None]
-    orbitals, name = np.concatenate([members, members + 1]), f"{LETTERS[first.l]} j={j} m_j="
+def _check_j(term: Term, word: OrbitalWord, source: str) -> None:
+    """Refuse a j beside a word that is not a whole shell with l = j ± 1/2."""
+    if term.j and (not word.whole_shell or abs(term.j - word.l) > 1):
+        cure = "Give j = l - 1/2 or l + 1/2 with a whole shell, as in 'd j=5/2'"
+        raise InputError(source, f"{word.text} has no j={term.j}", cure)
+
+
+def _select_in_shell(term: Term, word: OrbitalWord, start: int, frame: Real, candidates: Candidates) -> list[State]:
+    """Return the states of one shell: those of the term's j, or else the word's real harmonics in `frame`."""
+    first = candidates.orbitals[start]
+    members = candidates.shell_orbitals(start)
+    if term.j:
+        return _couple_to_j(first, members, term.j)
+    harmonics = harmonics_in(frame, word.l)
+    states = [
+        State(replace(first, m=m, label=LETTERS[word.l] + NAMES[word.l][m]), members, harmonics[m], HOME_CELL)
+        for m in word.ms
+    ]
+    return _add_spin(states, term, candidates)
+
+
+def _find_cubic_frame(word: OrbitalWord, atom: int, surroundings: Neighbours, candidates: Candidates) -> Real:
+    """Return the axes of the atom's octahedron or tetrahedron, to which t2g and eg refer.
+
+    If `axes` gave the atom a frame that lies nearly along them, that frame says which is x, which y and which z.
+    """
+    cage = find_cage(surroundings)
+    frame = cubic_axes(cage.vectors)
+    if frame is None:
+        cause = (
+            f"{word.text} needs an octahedron or a tetrahedron, and the {len(cage.first)} neighbours of atom "
+            f"{atom + 1} ({candidates.structure.label(atom)}) make neither"
+        )
+        cure = "Name the orbitals, as in 'dz2 dxy dx2-y2', and turn them with `axes`"
+        raise InputError(candidates.source, cause, cure)
+    given = candidates.axes.frames[atom]
+    permutation = np.rint(given @ frame.T)
+    if not np.array_equal(given, np.eye(3)) and np.allclose(permutation @ permutation.T, np.eye(3)):
+        return permutation @ frame
+    return frame
+
+
+def _couple_to_j(first: Orbital, members: Integer, j: float) -> list[State]:
+    """Return the states |l j m_j⟩ of a shell, with m_j about the cell's z. `members` are its orbitals of spin up."""
+    spinors = coupled_states(first.l, j) * textbook_signs(first.l)[:, None]  # [spin, harmonic, m_j]
+    orbitals = np.concatenate([members, members + 1])
+    states = []
+    for index, amplitudes in enumerate(spinors.reshape(len(orbitals), -1).conj().T):
+        m_j = index - j
+        label = replace(first, m=None, spin=None, j=j, m_j=m_j, label=f"{LETTERS[first.l]} j={j} m_j={m_j}")
+        states.append(State(label, orbitals, amplitudes, HOME_CELL))
+    return states
+
+
+def _add_spin(states: list[State], term: Term, candidates: Candidates) -> list[State]:
+    """Return, for spinors, each state with spin up and then with spin down along z, or with the term's spin alone."""
+    if candidates.components == 1:
+        return states
+    spins = (0, 1) if term.spin is None else (term.spin,)
     return [
-        State(replace(first, m=None, spin=None, j=j, m_j=i - j, label=f"{name}{i - j}"), orbitals, row, NO_CELL[None])
-        for i, row in enumerate(spinors.reshape(len(orbitals), -1).conj().T)
+        replace(state, label=replace(state.label, spin=0.5 - spin), orbitals=state.orbitals + spin)
+        for state in states
+        for spin in spins
     ]
 
 
-def with_spin(states: list[State], term: Term, choices: Choices) -> list[State]:
-    """For spinors, each function with spin up and then with spin down along z, or with the spin that is asked for."""
-    if choices.components == 1:
-        return states
-    spins = (0, 1) if term.spin is None else (term.spin,)
-    return [replace(s, label=replace(s.label, spin=0.5 - n), orbitals=s.orbitals + n) for s in states for n in spins]
+def _pick_by_name(
+    term: Term, word: OrbitalWord | None, atoms: Integer, voids: list[str], candidates: Candidates
+) -> list[State]:
+    """Return those orbitals of a small model that a word names, or all that are on the term's sites for None.
+
+    A small model's orbitals are combinations already, and have their own axes, so each is taken as it is.
+    """
+    structure = candidates.structure
+    pairs = [select_pair(pair, structure, candidates.source) for pair in term.bonds]
+    everywhere = not term.bonds and term.atoms.lower() in ("", *EVERYTHING)
+
+    def is_on_site(orbital: Orbital) -> bool:
+        """Return whether the orbital is in one of the term's voids or bonds, or on or next to one of its atoms."""
+        if orbital.species not in structure.species:
+            return everywhere or orbital.species in voids
+        if orbital.kind != "bond":
+            return not term.bonds and orbital.atom in atoms
+        a, b = (int(number) - 1 for number in orbital.label.split("-")[1:3])  # from a name such as bond-1-2-4
+        if term.bonds:
+            return any((a in first and b in second) or (b in first and a in second) for first, second in pairs)
+        return a in atoms or b in atoms
+
+    def has_spin(orbital: Orbital) -> bool:
+        """Return whether the orbital has the j and the spin that the term asks for."""
+        if term.spin is not None and candidates.components == 2:
+            return orbital.spin == 0.5 - term.spin
+        return term.j in (None, orbital.j)
+
+    return [
+        State(orbital, np.array([index]), np.ones(1), HOME_CELL)
+        for index, orbital in enumerate(candidates.orbitals)
+        if is_on_site(orbital) and has_spin(orbital) and (word is None or _is_called(orbital, word))
+    ]
+
+
+def _is_called(orbital: Orbital, word: OrbitalWord) -> bool:
+    """Return whether an orbital of a small model is one of those that a word names."""
+    if word.hybrid:
+        return orbital.kind == word.hybrid
+    if orbital.kind != LETTERS[word.l] or (word.n and not has_principal_number(orbital, word.n)):
+        return False
+    return word.whole_shell or orbital.m in word.ms
+
+
+def _warn_of_overlaps(states: Sequence[State], text: str) -> None:
+    """Warn if the states on one atom are far from orthogonal, as in "sp3 s", since their weights then overcount."""
+    by_atom: dict[int, list[State]] = {}
+    for state in states:
+        if state.label.kind != "bond":
+            by_atom.setdefault(state.label.atom, []).append(state)
+    for atom, own in by_atom.items():
+        used = np.unique(np.concatenate([state.orbitals for state in own]))
+        rows = np.zeros((len(own), len(used)), complex)
+        for row, state in zip(rows, own, strict=True):
+            row[np.searchsorted(used, state.orbitals)] = state.amplitudes
+        if np.linalg.eigvalsh(rows @ rows.conj().T)[-1] > COUNTED_TWICE:
+            cause = f"The orbitals of '{text}' overlap on atom {atom + 1}, so part of their weight is counted twice"
+            notify(cause, "Name each orbital once, and all in the same axes")
+            return

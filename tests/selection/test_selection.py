@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from qe_paoflow import InputError
+from qe_paoflow import InputError, Notice
 from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.crystal.structure import Structure
@@ -14,7 +14,8 @@ from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.projection.selected_weights import selection_weights, textbook_projections
 from qe_paoflow.selection.atoms import select_atoms
 from qe_paoflow.selection.axes import harmonics_in, local_axes
-from qe_paoflow.selection.cages import axes_of_cage, cubic_axes
+from qe_paoflow.selection.cages import cage_axes, cubic_axes
+from qe_paoflow.selection.holes import interstitial_example
 from qe_paoflow.selection.states import select_states
 
 TURN = Rotation.from_rotvec([0.3, -0.7, 0.5]).as_matrix()
@@ -62,6 +63,10 @@ PEROVSKITE = crystal(7.2 * TURN, [("V", [0, 0, 0]), *(("O", x) for x in np.eye(3
         ("O layer 1", [1]),
         ("layers 2-3", [2, 3]),
         ("layer -1", [4]),
+        ("layers -2..-1", [3, 4]),
+        ("Fe layer -1", [3]),
+        ("Fe2 layer 1", [2]),
+        ("O layer 2", [4]),
         ("z = 1..5", [3, 4]),
         ("Fe z=..3", [2, 3]),
     ],
@@ -76,7 +81,8 @@ def test_atoms(text, atoms):
         ("Ni: d", "no species or atom Ni.*Fe1 O Fe2 Fe.*1-5.*layer 1-4"),
         ("9: d", "no species or atom 9"),
         ("layer 7", "no layer 7"),
-        ("O layer 2", "no atom matches"),
+        ("O layer 3", "no atom matches.*named atoms, which make 2"),
+        ("bonds: Fe-O up down", "more than one spin"),
         ("Fe: f", "no orbital matches.*Fe1: 4s 3d"),
         ("Fe: 4d", "no orbital matches"),
         ("Fe: dxx", "dxx.*names no orbital"),
@@ -99,7 +105,7 @@ def test_cubic_axes_follow_a_turned_and_a_distorted_cage(cage):
 
 @pytest.mark.parametrize("cage", [OCTAHEDRON * [1, 1, 1.2], OCTAHEDRON[[0, 1, 3, 4]], TRIANGLE, PRISM, np.eye(3)[2:]])
 def test_z_is_the_special_axis(cage):
-    assert abs(axes_of_cage(cage @ TURN)[2] @ TURN[2]) == pytest.approx(1)
+    assert abs(cage_axes(cage @ TURN)[2] @ TURN[2]) == pytest.approx(1)
     assert (cubic_axes(cage) is None) == (cage is TRIANGLE or cage is PRISM or len(cage) == 1)
 
 
@@ -164,3 +170,55 @@ def test_t2g_needs_a_cubic_cage():
     hexagonal = crystal(np.vstack([5 * TRIANGLE[:2], [0, 0, 9]]), [("Ti", [0, 0, 0])])
     with pytest.raises(InputError, match=r"needs an octahedron.* 6 neighbours of atom 1"):
         select_states("t2g", orbitals_of(hexagonal, "3D"), hexagonal, SpinMode.UNPOLARISED)
+
+
+def test_a_layer_that_could_be_read_in_two_ways_is_spelled_out():
+    with pytest.warns(Notice, match="selects atom 3.*it would be atom 4"):
+        assert select_atoms("Fe layer -2", SLAB).tolist() == [2]
+
+
+def test_entries_of_axes_add_up_or_are_refused():
+    whole = local_axes("V: z=0 1 0 x=1 0 1", PEROVSKITE)
+    np.testing.assert_allclose(local_axes("V: z=0 1 0; 1: x=1 0 1", PEROVSKITE), whole)
+    with_exception = local_axes("O: z=1 0 0; 3: z=0 1 0", PEROVSKITE)
+    np.testing.assert_allclose(with_exception[1:, 2], [[1, 0, 0], [0, 1, 0], [1, 0, 0]])
+    for text in ("V: z=0 1 0; V: z=1 0 0", "V: neighbours; V: z=1 0 0", "3: z=0 1 0; O: z=1 0 0"):
+        with pytest.raises(InputError, match="axes"):
+            local_axes(text, PEROVSKITE)
+
+
+def test_orbitals_that_are_named_twice_count_once_or_get_a_warning():
+    orbitals = orbitals_of(PEROVSKITE, "3D")
+    assert len(select_states("V: d; V: dxy", orbitals, PEROVSKITE, SpinMode.UNPOLARISED).states) == 5
+    with pytest.warns(Notice, match="counted twice"):
+        select_states("V: d t2g", orbitals, PEROVSKITE, SpinMode.UNPOLARISED)
+
+
+FCC = crystal(4.7 * (1 - np.eye(3)), [("Pb", [0, 0, 0])])
+HONEYCOMB = crystal(np.vstack([4.6 * TRIANGLE[:2], [0, 0, 20]]), [("C", [0, 0, 0]), ("C", [2 / 3, 1 / 3, 0])])
+
+
+def hybrid_directions(text, structure, axes=None):
+    states = select_states(text, orbitals_of(structure, "2S 2P"), structure, SpinMode.UNPOLARISED, axes).states
+    rows = np.array([state.amplitudes for state in states])
+    np.testing.assert_allclose(rows @ rows.T, np.eye(len(rows)), atol=1e-12)
+    np.testing.assert_allclose(rows[:, 0] ** 2, 1 / len(rows))
+    return rows[:, [2, 3, 1]] / np.linalg.norm(rows[:, 1:], axis=1)[:, None]
+
+
+def test_hybrids_follow_the_given_axes():
+    turned = "Pb: x={} {} {} z={} {} {}".format(*TURN[0], *TURN[2])
+    np.testing.assert_allclose(hybrid_directions("sp3", FCC), TETRAHEDRON / np.sqrt(3), atol=1e-12)
+    np.testing.assert_allclose(hybrid_directions("sp3", FCC, turned), TETRAHEDRON @ TURN / np.sqrt(3), atol=1e-12)
+    np.testing.assert_allclose(hybrid_directions("sp2", FCC, turned), TRIANGLE[[1, 2, 0]] @ TURN, atol=1e-12)
+    np.testing.assert_allclose(hybrid_directions("sp", FCC, "Pb: z=0 3 4"), [[0, 0.6, 0.8], [0, -0.6, -0.8]])
+
+
+def test_sp2_keeps_to_the_bonds_unless_x_is_given():
+    to_neighbours = hybrid_directions("1: sp2", HONEYCOMB)
+    np.testing.assert_allclose(hybrid_directions("1: sp2", HONEYCOMB, "C: z=0 0 1"), to_neighbours)
+    np.testing.assert_allclose(hybrid_directions("1: sp2", HONEYCOMB, "C: z=0 0 1 x=3 4 0")[2], [0.6, 0.8, 0])
+
+
+def test_the_suggested_voids_of_fcc_are_its_tetrahedral_holes():
+    assert interstitial_example(FCC) == "X: 0.25 0.25 0.25  0.75 0.75 0.75"

@@ -1,0 +1,25 @@
+"""Suggest sites between the atoms on which a small model may have orbitals."""
+
+import numpy as np
+
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.orbitals.void_species import as_text
+from qe_paoflow.orbitals.voids import distances, distinct, empty_spheres
+
+MOST_HOLES = 6  # a longer list would not be read
+
+
+def interstitial_example(structure: Structure) -> str:
+    """Return a value of `voids` for this crystal, such as "X: 0.25 0.25 0.25  0.75 0.75 0.75", or an empty text.
+
+    A hole is the centre of an empty sphere that touches four atoms or more. Holes of one radius make a set. The
+    tetrahedral holes of a close-packed metal serve best, so the set is that of the smallest holes. The text is empty
+    if they are too many to list.
+    """
+    centres, radii = empty_spheres(structure.fractional, structure.cell)
+    holes = distinct(centres[radii < radii.min() + 0.02], structure.cell)
+    apart = distances(holes, holes, structure.cell) + np.diag(np.full(len(holes), np.inf))
+    if len(holes) > MOST_HOLES or apart.min() < radii.min() / 2:
+        return ""
+    sites = sorted((holes.round(6) % 1).tolist())
+    return f"X: {as_text(np.array(sites))}"
