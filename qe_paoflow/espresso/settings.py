@@ -174,8 +174,6 @@ class ModelSettings:
                 raise InputError(name, "it belongs to a small model", "Set `orbitals` too, or use `window`")
             return
         of_full_model = self.given("kappa", "split_semicore", *FILTER_ONLY)
-        if self.voids:
-            of_full_model.append("voids")
         if self.scheme == "filter":
             of_full_model.append("scheme")
         if self.window != ModelSettings.window:

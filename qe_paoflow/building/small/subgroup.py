@@ -1,4 +1,12 @@
-"""The crystal's operations that take the chosen orbitals into each other, and how they act on them."""
+"""Find the crystal's operations that take the orbitals of a small model into each other, and how they act on them.
+
+Let the rows of C(k) make the chosen orbitals out of the whole basis, and let an operation take k to k' and act on that
+basis as the matrix G. The operation belongs to the model's group if there is a matrix D(k) with
+
+    C(k') G = D(k) C(k).
+
+The model then obeys H(k') = D H(k) D†, or H(k') = D H(k)* D† if time reversal comes with the operation.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,68 +23,108 @@ from qe_paoflow.selection.selected import Selection
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 from qe_paoflow.support.batches import adjoint
 
-CLOSED = 0.02  # the part of an orbital that an operation may take out of the selection
+CLOSED = 0.02  # the amplitude that an operation may bring into the chosen orbitals from the others, and still belong
 
 
 @dataclass(frozen=True, eq=False)
 class Subgroup:
-    """Its irreducible k-points are all that a search needs: the rest of the grid follows by D."""
+    """The group of a small model. H is needed only at its irreducible points k, and follows elsewhere by D."""
 
-    kept: Boolean  # [op of the run's full group]
-    points: Integer  # [k], the irreducible ones among the grid's
+    kept: Boolean  # [operation of the run's full group], whether it belongs
+    points: Integer  # [k], the irreducible ones among the grid's points
     source: Integer  # [grid point], the k that it is an image of
-    operation: Integer  # [grid point], and under which kept operation
-    turns: Complex  # [kept op, k, orbital, orbital], D
-    antiunitary: Boolean  # [kept op]
-    stays: Boolean  # [kept op, k]
+    operation: Integer  # [grid point], the operation that takes that k to it
+    turns: Complex  # [operation, k, orbital, orbital], D(k)
+    antiunitary: Boolean  # [operation], whether time reversal comes with it
+    stays: Boolean  # [operation, k], whether it leaves k in place: the little group of k
 
     @property
     def shares(self) -> Real:
-        """[k], the weight of each irreducible point."""
+        """Return the weight [k] of each irreducible point. The weights add up to 1."""
         return np.bincount(self.source) / len(self.source)
 
     def on_grid(self, matrices: Complex) -> Complex:
-        """D H D†, from [k, orbital, orbital] to [grid point, orbital, orbital]."""
-        d, h = self.turns[self.operation, self.source], matrices[self.source]
-        return d @ np.where(self.antiunitary[self.operation, None, None], h.conj(), h) @ adjoint(d)
+        """Return matrices [grid point, orbital, orbital] on the whole grid, from those at the irreducible points."""
+        return self._apply(self.operation, self.source, matrices)
 
     def symmetrised(self, matrices: Complex) -> Complex:
-        """Average matrices [k, orbital, orbital] over the little group of each point."""
-        h = np.where(self.antiunitary[:, None, None, None], matrices.conj(), matrices)
-        return np.einsum("ok,okij->kij", self.stays / self.stays.sum(axis=0), self.turns @ h @ adjoint(self.turns))
+        """Return matrices [k, orbital, orbital] averaged over the little group of each point."""
+        points, operations = np.nonzero(self.stays.T)  # by rising point
+        sizes = self.stays.sum(axis=0)
+        sums = np.add.reduceat(self._apply(operations, points, matrices), np.cumsum(sizes) - sizes)
+        return sums / sizes[:, None, None]
+
+    def _apply(self, operations: Integer, points: Integer, matrices: Complex) -> Complex:
+        """Return D H D† for each pair of an operation and an irreducible point, from H [k, orbital, orbital]."""
+        turns = self.turns[operations, points]
+        chosen = matrices[points]
+        chosen = np.where(self.antiunitary[operations, None, None], chosen.conj(), chosen)
+        return turns @ chosen @ adjoint(turns)
 
 
 def selection_subgroup(
     selection: Selection, representation: Representation, kpoints: Real, grids: Sequence[Grid]
 ) -> Subgroup:
-    """`kpoints` are those of the grids, or of a path. Operations that swap the spins are not used."""
-    group, unit_matrix = representation.group, np.eye(representation.basis.size)
+    """Return the group of the selected orbitals. `kpoints` [k, 3] are those of the grids, or of a path.
 
-    def amplitudes(columns: Complex, k: Real) -> Complex:
-        return selection.amplitudes(in_wannier_convention(columns, representation.basis), k)
+    Operations that swap the two spins of a collinear run are not used, since each spin has its own model.
+    """
+    kept = _find_closed_operations(selection, representation)
+    used = np.flatnonzero(kept & ~representation.flips)
+    full = representation.group
+    group = Symmetry(full.rotations[used], full.translations[used], full.antiunitary[used], full.images[used])
 
-    def rows(k: Real) -> Complex:
-        return amplitudes(np.broadcast_to(unit_matrix, (len(k), *unit_matrix.shape)), k)
-
-    def turn(op: int, k: Real, inverse: Complex) -> Complex:
-        """D = C(k') U C(k)⁻¹, where U is the operation on the whole basis."""
-        return amplitudes(representation.moved(op, k, inverse[None])[0], k)
-
-    # An operation belongs if C(k') U = D C(k), which one general k-point shows.
-    c, images = rows(PROBES[:1]), star(PROBES[:1], group)
-    outside = unit_matrix - np.linalg.pinv(c) @ c
-    trial = outside @ np.sin(np.arange(4 * len(unit_matrix)) ** 2.0).reshape(-1, 4)
-    kept = np.array([np.abs(turn(op, images[:, op], trial)).max() < CLOSED for op in range(len(group))])
-    ops = np.flatnonzero(kept & ~representation.flips)
-    own = Symmetry(group.rotations[ops], group.translations[ops], group.antiunitary[ops], group.images[ops])
-
-    source, operation = np.arange(len(kpoints)), np.zeros(len(kpoints), int)
-    if mappings := [mapping for grid in grids if (mapping := map_grid(kpoints, own, grid))]:
+    # On a path, each point stands for itself.
+    source = np.arange(len(kpoints))
+    operation = np.zeros(len(kpoints), int)
+    mappings = list(filter(None, (map_grid(kpoints, group, grid) for grid in grids)))
+    if mappings:
         source = np.concatenate([mapping.source for mapping in mappings])
         operation = np.concatenate([mapping.operation for mapping in mappings])
     points, source = np.unique(source, return_inverse=True)
-    images, inverse = star(kpoints[points], own), np.linalg.pinv(rows(kpoints[points]))
-    u, _, v = np.linalg.svd(np.array([turn(op, images[:, i], inverse) for i, op in enumerate(ops.tolist())]))
-    moved = images - kpoints[points, None]
-    stays = (np.abs(moved - moved.round()) < 2 * TOLERANCE).all(axis=2).T
-    return Subgroup(kept, points, source, operation, u @ v, own.antiunitary, stays)
+    images = star(kpoints[points], group)  # [k, operation, 3]
+
+    # D = C(k') G C(k)⁻¹. Its polar factor makes it exactly unitary, in a slightly distorted crystal too.
+    inverse = np.linalg.pinv(_make_rows(selection, representation, kpoints[points]))
+    turns = [
+        _move_and_select(selection, representation, op, images[:, index], inverse)
+        for index, op in enumerate(used.tolist())
+    ]
+    left, _, right = np.linalg.svd(np.array(turns))
+
+    shifts = images - kpoints[points, None]
+    stays = (np.abs(shifts - shifts.round()) < 2 * TOLERANCE).all(axis=2).T
+    return Subgroup(kept, points, source, operation, left @ right, group.antiunitary, stays)
+
+
+def _find_closed_operations(selection: Selection, representation: Representation) -> Boolean:
+    """Return which operations [operation] mix none of the other orbitals into the chosen ones.
+
+    For those, C(k') G x = 0 whenever C(k) x = 0. Four arbitrary such x at one general k-point suffice as a test.
+    """
+    size = representation.basis.size
+    general_point = PROBES[:1]
+    rows = _make_rows(selection, representation, general_point)
+    arbitrary = np.sin(np.arange(4 * size) ** 2.0).reshape(size, 4)
+    outside = (np.eye(size) - np.linalg.pinv(rows) @ rows) @ arbitrary
+    images = star(general_point, representation.group)
+    leaks = [
+        np.abs(_move_and_select(selection, representation, op, images[:, op], outside)).max()
+        for op in range(len(representation.group))
+    ]
+    return np.array(leaks) < CLOSED
+
+
+def _make_rows(selection: Selection, representation: Representation, kpoints: Real) -> Complex:
+    """Return C(k) as [k, chosen orbital, orbital of the basis]."""
+    size = representation.basis.size
+    identity = np.broadcast_to(np.eye(size), (len(kpoints), size, size))
+    return selection.amplitudes(in_wannier_convention(identity, representation.basis), kpoints)
+
+
+def _move_and_select(
+    selection: Selection, representation: Representation, op: int, images: Real, columns: Complex
+) -> Complex:
+    """Return C(k') G x for one operation and columns x [k, orbital of the basis, column]. `images` [k, 3] are k'."""
+    moved = representation.moved(op, images, columns[None])[0]
+    return selection.amplitudes(in_wannier_convention(moved, representation.basis), images)
