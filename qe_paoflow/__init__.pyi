@@ -22,9 +22,12 @@ from .exports.wannier import write_wannier90 as write_wannier90
 from .integration.smearing import Dos as Dos
 from .job.run import check_folder as check_folder
 from .job.run import run_job as run_job
+from .model.accuracy import Accuracy as Accuracy
+from .model.bands import ModelBands as ModelBands
 from .model.edges import band_edges as band_edges
 from .model.extrema import BandEdges as BandEdges
 from .model.extrema import Extremum as Extremum
+from .model.from_hoppings import model_from_hoppings as model_from_hoppings
 from .model.hoppings import cut_hoppings as cut_hoppings
 from .model.lattice_sum import LatticeSum as LatticeSum
 from .model.near_fermi import NearFermi as NearFermi
@@ -34,8 +37,6 @@ from .model.neighbour_shells import hopping_table as hopping_table
 from .model.spectra import BandStructure as BandStructure
 from .model.store import load_model as load_model
 from .model.store import save_model as save_model
-from .model.tight_binding import Accuracy as Accuracy
-from .model.tight_binding import Interpolator as Interpolator
 from .model.tight_binding import Model as Model
 from .orbitals.shells import Orbital as Orbital
 from .projection.lowdin import Projections as Projections

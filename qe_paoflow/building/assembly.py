@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from math import hypot
-from typing import Any
 
 import numpy as np
 
@@ -10,11 +9,17 @@ from qe_paoflow.building.sampling import Sampling
 from qe_paoflow.building.search.candidate import Candidate
 from qe_paoflow.crystal.kgrid import grid_index
 from qe_paoflow.crystal.run import Run
+from qe_paoflow.crystal.structure import Symmetry
+from qe_paoflow.model.accuracy import Accuracy
+from qe_paoflow.model.bands import ModelBands, spectrum
 from qe_paoflow.model.edges import with_edges
+from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
-from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model, OffGridBands, spectrum
+from qe_paoflow.model.provenance import OffGridBands, Provenance
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.transforms import Identity, Softplus
 from qe_paoflow.model.window import aligned, band_distance, largest_error
+from qe_paoflow.model.zone import Zone
 from qe_paoflow.orbitals.shells import Orbital, wannier_convention
 from qe_paoflow.orbitals.void_species import orbitals_on_atoms, without_voids
 
@@ -23,7 +28,7 @@ def assemble_model(plain: Candidate, transformed: Candidate, roughness: float) -
     """`transformed` may be `plain` itself, and then the two share their matrices."""
     bands, run = plain.bands, without_voids(plain.bands.run)
     interpolator = assemble_interpolator(transformed, roughness)
-    orbitals, matrices = (interpolator.orbitals, interpolator.matrices) if transformed is plain else exported(plain)
+    hamiltonian = interpolator if transformed is plain else assemble_interpolator(plain, roughness)
     settings = replace(plain.settings, hopping_cutoff=0.0)
     if settings.scheme == "smooth":
         settings = replace(settings, grow_basis=False)
@@ -31,24 +36,17 @@ def assemble_model(plain: Candidate, transformed: Candidate, roughness: float) -
     else:
         used = np.abs(plain.rotation.columns).sum(axis=2) > 0
     counts = used.sum(axis=2)
-    return model_of_run(
-        run,
-        bands.sampling,
-        window=bands.window,
-        orbitals=orbitals,
-        matrices=matrices,
-        settings=settings,
-        kept=(int(counts.min()), int(counts.max())),
-        accuracy=accuracy(plain, matrices, roughness),
-        interpolator=interpolator,
-        symmetry=run.symmetry,
-    )
+    provenance = Provenance(bands.window, settings, kept=(int(counts.min()), int(counts.max())))
+    return model_of_run(run, bands.sampling, hamiltonian, interpolator, run.symmetry, provenance)
 
 
-def assemble_interpolator(candidate: Candidate, roughness: float) -> Interpolator:
+def assemble_interpolator(candidate: Candidate, roughness: float) -> ModelBands:
     orbitals, matrices = exported(candidate)
     transform = candidate.transform if isinstance(candidate.transform, Softplus) else Identity()
-    return Interpolator(orbitals, matrices, transform, accuracy(candidate, matrices, roughness))
+    run = without_voids(candidate.bands.run)
+    edges = BandEdges(tuple(run.bands.fermi_levels.tolist()))
+    errors = accuracy(candidate, matrices, roughness)
+    return ModelBands(run.structure, run.spin, orbitals, matrices, errors, edges, transform)
 
 
 def exported(candidate: Candidate) -> tuple[tuple[Orbital, ...], LatticeSum | Samples]:
@@ -81,15 +79,15 @@ def off_grid_bands(run: Run, sampling: Sampling | None) -> OffGridBands | None:
     return OffGridBands(run.bands.kpoints[spare], np.sort(run.bands.energies[:, spare]))
 
 
-def model_of_run(run: Run, sampling: Sampling | None, **parts: Any) -> Model:
+def model_of_run(
+    run: Run,
+    sampling: Sampling | None,
+    plain: ModelBands,
+    interpolator: ModelBands,
+    symmetry: Symmetry,
+    provenance: Provenance,
+) -> Model:
     """The model with the given parts, and with its Fermi level and band edges found on its own bands."""
-    model = Model(
-        structure=run.structure,
-        spin=run.spin,
-        fermi_energy=run.bands.reference,
-        grid=sampling.mapping.grid if sampling else None,
-        magnetic=run.magnetic,
-        off_grid=off_grid_bands(run, sampling),
-        **parts,
-    )
-    return with_edges(model, run.bands)
+    zone = Zone(sampling.mapping.grid if sampling else None, symmetry, run.magnetic)
+    provenance = replace(provenance, off_grid=off_grid_bands(run, sampling))
+    return with_edges(Model(plain, interpolator, zone, provenance=provenance), run.bands)

@@ -40,4 +40,4 @@ def with_character(model: Model, plain: Candidate, transformed: Candidate, first
     """For the model that the two candidates make."""
     own = character(plain, first)
     interpolator = replace(model.interpolator, character=own if transformed is plain else character(transformed, first))
-    return replace(model, character=own, interpolator=interpolator)
+    return replace(model, plain=replace(model.plain, character=own), interpolator=interpolator)

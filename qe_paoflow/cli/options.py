@@ -124,6 +124,12 @@ class Parser(argparse.ArgumentParser):
         unfold = "unfold a supercell; optionally give 3 or 9 numbers M, supercell vectors = M times primitive vectors"
         self.add_argument("--unfold", nargs="*", metavar="M", action=Matrix, help=unfold)
 
+    def add_scissor(self) -> None:
+        """Add --scissor and --gap, for `model.with_scissor(shift=options.scissor, gap=options.gap)`."""
+        group = self.add_mutually_exclusive_group()
+        group.add_argument("--scissor", type=finite, metavar="EV", help="move the conduction bands up by this much")
+        group.add_argument("--gap", type=finite, metavar="EV", help="move the conduction bands so that the gap is this")
+
     def add_nbands(self) -> None:
         few = "compute only this many bands around the Fermi level, which is quicker for a large model"
         self.add_argument("--nbands", type=positive(int, 10**9), metavar="N", help=few)

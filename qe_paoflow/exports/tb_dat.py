@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qe_paoflow.files.fortran import fixed, integers, joined, side_by_side, wrapped
-from qe_paoflow.model.observables import common_cells, position_of
+from qe_paoflow.model.observables import common_cells
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arrays import Complex, Integer
 from qe_paoflow.support.units import BOHR
@@ -25,7 +25,7 @@ def blocks(vectors: Integer, terms: Complex, unit: float) -> Iterator[bytes]:
 
 def tb_dat(model: Model, spin: int) -> Iterator[bytes]:
     """In eV and Å. The replicas are folded in, so every degeneracy is 1."""
-    vectors, (hoppings, position) = common_cells(model.hoppings, position_of(model))
+    vectors, (hoppings, position) = common_cells(model.hoppings, model.operators.require_position())
     cell = "".join("".join(f" {x:19.12f}" for x in vector) + "\n" for vector in model.structure.cell * BOHR)
     title = f" written by qe-paoflow {__version__}: H(R) in eV on pw.x's scale, and r(R) in angstrom\n"
     yield f"{title}{cell}{len(model.orbitals):12d}\n{len(vectors):12d}\n".encode()

@@ -10,19 +10,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qe_paoflow.model.observables import NO_OPERATORS, centres, common_cells
+from qe_paoflow.model.observables import NO_OPERATORS, common_cells
+from qe_paoflow.model.point_group import Operations, point_group
 from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.orbitals.rotations import cartesian_rotations
 from qe_paoflow.support.arguments import require_integer
-from qe_paoflow.support.arrays import Complex, Integer
+from qe_paoflow.support.arrays import Complex
 from qe_paoflow.support.errors import notify
 from qe_paoflow.support.extras import optional_package
 from qe_paoflow.support.units import BOHR
 
 if TYPE_CHECKING:
     from qe_paoflow.model.tight_binding import Model
-
-Operations = list[tuple[Integer, bool]]  # W on crystal coordinates, and whether time reversal comes with it
 
 
 def engine(purpose: str) -> Any:
@@ -36,20 +35,8 @@ def engine(purpose: str) -> Any:
 
 
 def operations(model: Model, spin: int | None) -> Operations:
-    """The point group of one spin channel, or of the whole model."""
-    if model.symmetry is None:
-        return [(np.eye(3, dtype=int), False)]
-    w, reverses = model.symmetry.rotations, model.symmetry.antiunitary
-    if model.magnetic:
-        return list(zip(w, reverses.tolist(), strict=True))
-    if model.spin.channels == 2:
-        w = w[~reverses]  # the others swap the channels
-    if model.spin.channels == 2 and spin is None:
-        # WannierBerri turns the spin with the lattice, so keep what leaves σz as it is, with time reversal if need be.
-        turns = cartesian_rotations(w, model.structure.cell)
-        axial = turns[:, 2, 2] * np.linalg.det(turns)
-        return [(one, bool(z < 0)) for one, z in zip(w, axial, strict=True) if abs(z) > 1 - 1e-9]
-    return [(one, reversal) for one in np.unique(w, axis=0) for reversal in (False, True)]
+    """Return the point group of one spin channel, or of the whole model."""
+    return point_group(model.zone, model.spin, model.structure.cell, spin)
 
 
 def set_point_group(system: Any, group: Operations) -> None:
@@ -83,7 +70,7 @@ def berri_system(model: Model, spin: int | None, group: Operations | None = None
     series = {name: one for name, one in given.items() if one is not None}
     vectors, terms = common_cells(*series.values())
     matrices = {name: interlaced(x) if both else x[spin or 0] for name, x in zip(series, terms, strict=True)}
-    places = np.stack([model.sites] * model.spin.channels) if model.position is None else centres(model)
+    places = np.stack([model.sites] * model.spin.channels) if model.position is None else model.centres
     places = (places.swapaxes(0, 1).reshape(-1, 3) if both else places[spin or 0]) * BOHR
     size, home = len(places), np.abs(vectors).sum(axis=1) == 0
     if "AA" in matrices:  # it takes r from each orbital's own centre
@@ -99,7 +86,7 @@ def berri_system(model: Model, spin: int | None, group: Operations | None = None
     for name, x in matrices.items():
         system.set_R_mat(name, np.array(x if name == "Ham" else np.moveaxis(x, 1, 3), complex, order="C"))
     system.set_structure(model.structure.fractional, [model.structure.species[n] for n in model.structure.kinds])
-    set_point_group(system, group or operations(model, spin))
+    set_point_group(system, group or point_group(model.zone, model.spin, model.structure.cell, spin))
     return system
 
 

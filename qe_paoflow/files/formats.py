@@ -10,4 +10,4 @@ class Format:
 
 
 PROJECTIONS = Format("qe-paoflow projections", 2)
-MODEL = Format("qe-paoflow model", 2)
+MODEL = Format("qe-paoflow model", 3)

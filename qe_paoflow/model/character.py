@@ -2,20 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from qe_paoflow.model.lattice_sum import Samples
+from qe_paoflow.model.bands import ModelBands, chunks
 from qe_paoflow.model.near_fermi import near_fermi
 from qe_paoflow.model.spectra import LEFT_OVER, Validity
-from qe_paoflow.model.tight_binding import BandSource, Model, chunks
-from qe_paoflow.model.window import PROBES
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.groups import Groups
 from qe_paoflow.support.arguments import require_integer
-from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import workers
 
 Progress = Callable[[float], None]
@@ -27,9 +25,9 @@ def silent(fraction: float) -> None:
     """Progress that nobody sees."""
 
 
-def band_source(model: Model, plain: bool, nbands: int | None) -> BandSource:
+def band_source(model: Model, plain: bool, nbands: int | None) -> ModelBands:
     if nbands is None:
-        return model if plain else model.interpolator
+        return model.bands(plain)
     require_integer("nbands", nbands, "Give a positive number of bands", 1)
     return near_fermi(model, nbands, plain)
 
@@ -38,25 +36,18 @@ def band_source(model: Model, plain: bool, nbands: int | None) -> BandSource:
 class AtomicPart:
     """The part of a model's states that lies on pw.x's orbitals. See building/character.py."""
 
-    source: BandSource
-
-    @cached_property
-    def rows(self) -> Integer:
-        if (t := self.source.character) is None:
-            return np.arange(len(self.source.orbitals))
-        values = t.terms if isinstance(t, Samples) else t.at(PROBES[:2])
-        return np.flatnonzero(np.abs(values).max(axis=(0, 1, 3)) > 1e-13)
+    source: ModelBands
 
     @property
     def orbitals(self) -> tuple[Orbital, ...]:
-        return tuple(self.source.orbitals[index] for index in self.rows)
+        return self.source.atomic_orbitals
 
     def of(self, k: Real, vectors: Complex) -> Complex:
         """From eigenvectors [spin, k, orbital, band] to the amplitudes on `orbitals`."""
-        return vectors if self.source.character is None else self.source.character.at(k)[:, :, self.rows] @ vectors
+        return self.source.atomic_amplitudes(k, vectors)
 
 
-def in_chunks(source: BandSource, k: Real, progress: Progress) -> Iterator[Real]:
+def in_chunks(source: ModelBands, k: Real, progress: Progress) -> Iterator[Real]:
     """Parts that fit the memory, with a share of each for every thread."""
     parts = np.array_split(k, -(-len(chunks(source.matrices, k)) // workers(1e9)))
     for done, part in enumerate(parts, 1):

@@ -1,6 +1,7 @@
-"""Where the filled bands end."""
+"""The Fermi level and the edges of the gap."""
 
 from dataclasses import dataclass
+from math import hypot
 
 
 @dataclass(frozen=True)
@@ -15,12 +16,15 @@ class Extremum:
         Crystal coordinates: one of the equivalent points.
     spin, band : int
         Counted from 0.
+    uncertainty : float or None
+        Of `energy`, in eV: pw.x's own value is expected within twice this. None if it is unknown.
     """
 
     energy: float
     k: tuple[float, ...]
     spin: int
     band: int
+    uncertainty: float | None = None
 
 
 @dataclass(frozen=True)
@@ -38,18 +42,29 @@ class BandEdges:
     """
 
     fermi_levels: tuple[float, ...]
-    valence: Extremum | None
-    conduction: Extremum | None
-    interpolated: bool
+    valence: Extremum | None = None
+    conduction: Extremum | None = None
+    interpolated: bool = False
 
     @property
     def fermi_energy(self) -> float:
-        """The Fermi level, or the higher of the two, in eV."""
+        """Return the Fermi level, or the higher of the two, in eV."""
         return max(self.fermi_levels)
 
     @property
     def gap(self) -> float | None:
-        """In eV: 0 for a metal, and None if the conduction band is not known."""
+        """Return the gap in eV: 0 for a metal, and None if the conduction band is not known."""
         if self.valence is None:
             return 0.0
-        return None if self.conduction is None else max(self.conduction.energy - self.valence.energy, 0.0)
+        if self.conduction is None:
+            return None
+        return max(self.conduction.energy - self.valence.energy, 0.0)
+
+    @property
+    def gap_uncertainty(self) -> float | None:
+        """Return the uncertainty of the gap in eV, or None if there is no gap or its uncertainty is unknown."""
+        if self.valence is None or self.conduction is None:
+            return None
+        if self.valence.uncertainty is None or self.conduction.uncertainty is None:
+            return None
+        return hypot(self.valence.uncertainty, self.conduction.uncertainty)

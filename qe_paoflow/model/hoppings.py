@@ -3,25 +3,25 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from math import hypot
-from typing import TypeVar
 
 import numpy as np
 
-from qe_paoflow.crystal.run import Bands, Grid
+from qe_paoflow.crystal.run import Bands
+from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.edges import with_edges
 from qe_paoflow.model.lattice_sum import Elements, LatticeSum
 from qe_paoflow.model.sparse_sum import SparseSum, from_elements
-from qe_paoflow.model.tight_binding import Interpolator, Model
-from qe_paoflow.model.window import DEGENERATE, PROBES, band_distance, largest_error
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.support.arguments import require_number, require_type
 from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.support.errors import notify
 
 TOLERANCE = 1e-3  # eV, the default bound for a large model
 CUTOFFS = 2.0 ** np.arange(-40, 4, 0.125)  # eV, among which a tolerance chooses
 ROUNDING = 1e-11  # eV
-
-Source = TypeVar("Source", Model, Interpolator)
+LARGE_SHIFT = 0.05  # eV: a cut that moves the bands further gets a warning
 
 
 def shell_numbers(orbitals: Sequence[Orbital]) -> Integer:
@@ -62,7 +62,7 @@ def shift_bounds(series: LatticeSum, shells: Integer) -> Real:
     return sums.cumsum(axis=1).max(axis=0)[:-1]
 
 
-def trimmed(source: Source, tolerance: float | None) -> Source:
+def trimmed(source: ModelBands, tolerance: float | None) -> ModelBands:
     """Without as many weak hoppings as leave each trusted band within `tolerance` eV at every k."""
     series, old = source.matrices, source.accuracy
     if tolerance is None:
@@ -87,14 +87,13 @@ def trimmed(source: Source, tolerance: float | None) -> Source:
 
 
 def trim_hoppings(model: Model, bands: Bands) -> Model:
-    """Apply the model's `hopping_tolerance` to it and to its interpolator. `bands` are pw.x's."""
-    new = trimmed(model, model.settings.hopping_tolerance)
-    if model.interpolator.matrices is model.matrices:
-        new = replace(new, interpolator=replace(model.interpolator, matrices=new.matrices, accuracy=new.accuracy))
-    else:
-        new = replace(new, interpolator=trimmed(model.interpolator, model.settings.hopping_tolerance))
-    moved = max(new.accuracy.dropped, new.interpolator.accuracy.dropped) > DEGENERATE
-    return with_edges(new, bands) if moved else new
+    """Apply the model's `hopping_tolerance` to its H(R) and to its interpolator. `bands` are pw.x's."""
+    tolerance = model.settings.hopping_tolerance
+    plain = trimmed(model.plain, tolerance)
+    interpolator = trimmed(model.interpolator, tolerance) if model.has_interpolator else plain
+    new = replace(model, plain=plain, interpolator=interpolator)
+    bands_moved = max(plain.accuracy.dropped, interpolator.accuracy.dropped) > DEGENERATE
+    return with_edges(new, bands) if bands_moved else new
 
 
 def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
@@ -109,21 +108,19 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
     Returns
     -------
     Model
-        Its accuracy has grown by the shift.
+        With the Fermi level, the band edges and the accuracy of the cut H(R). Its interpolator is not cut.
     float
         The largest shift of a trusted band on a sample of k-points, in eV.
     """
     require_type("model", model, Model)
     require_number("cutoff", cutoff, "Give an energy in eV that is not negative", -1e-300)
+    strong = without_weak(model.hoppings, shell_numbers(model.orbitals), cutoff)
+    cut = model.with_hamiltonian(strong, approximation=True)
+    shift = cut.accuracy.cut - model.accuracy.cut
+    if shift > LARGE_SHIFT:
+        notify(
+            f"Cutting the hoppings below {cutoff:g} eV moves the bands of H(R) by up to {shift:.2f} eV",
+            "Use a smaller hopping_cutoff, or hopping_tolerance, which bounds how far they move",
+        )
     settings = replace(model.settings, hopping_cutoff=max(cutoff, model.settings.hopping_cutoff))
-    cut = replace(
-        model, matrices=without_weak(model.hoppings, shell_numbers(model.orbitals), cutoff), settings=settings
-    )
-
-    assert model.grid is not None
-    # The cut terms add up in phase at points of high symmetry, which a 6x6x6 grid has.
-    points = np.unique(np.vstack([PROBES, Grid((6, 6, 6)).points]) * (np.array(model.grid.shape) > 1), axis=0)
-    before, after, old = model.eigenvalues(points), cut.eigenvalues(points), model.accuracy
-    shift = largest_error(after, before, old.trusted)
-    estimate = None if old.estimate is None else hypot(old.estimate, band_distance(after, before, old.trusted))
-    return replace(cut, accuracy=replace(old, deviation=old.deviation + shift, estimate=estimate)), shift
+    return replace(cut, provenance=replace(cut.provenance, settings=settings)), shift

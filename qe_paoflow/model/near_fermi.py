@@ -1,29 +1,25 @@
 """The few bands of a large model that lie around its Fermi level."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, fields
 from math import inf
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.model.extrema import BandEdges
-from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum, Samples
+from qe_paoflow.model.bands import ModelBands, as_points
 from qe_paoflow.model.shift_invert import eigenpairs, factorised
-from qe_paoflow.model.tight_binding import Accuracy, BandSource, Model, as_points
-from qe_paoflow.model.transforms import Identity, Softplus
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
-from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.support.arguments import require_flag, require_integer, require_type
 from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import mapped, work
-from qe_paoflow.support.errors import InputError
 
 OFF_LEVEL = 1.2345e-3  # eV: the Fermi level may itself be an eigenvalue
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class NearFermi(BandSource):
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class NearFermi(ModelBands):
     """A model or interpolator whose `eigenvalues` and `eigenstates` give only `count` consecutive bands.
 
     Attributes
@@ -33,12 +29,6 @@ class NearFermi(BandSource):
     count : int
     """
 
-    orbitals: tuple[Orbital, ...]
-    matrices: LatticeSum
-    transform: Softplus | Identity = field()
-    accuracy: Accuracy
-    edges: BandEdges | None
-    character: LatticeSum | Samples | None
     shifts: tuple[float, ...]  # [spin], among the eigenvalues of `matrices`
     first: tuple[int, ...]
     count: int
@@ -51,7 +41,7 @@ class NearFermi(BandSource):
 
         def one(task: tuple[int, ...]) -> tuple[Real, Complex]:
             spin, n = task
-            matrix = self.matrices.sparse_at(points[n], spin)
+            matrix = self.lattice_sum.sparse_at(points[n], spin)
             values, vectors = eigenpairs(matrix, self.shifts[spin], self.first[spin], self.count)
             return values, keep(vectors)
 
@@ -95,9 +85,8 @@ def near_fermi(model: Model, count: int, plain: bool = False) -> NearFermi:
     require_type("model", model, Model)
     require_flag("plain", plain)
     require_integer("count", count, "Give a positive number of bands", 1)
-    source = model if plain else model.interpolator
-    if isinstance(series := source.matrices, Samples):
-        raise InputError("model", *NO_GRID)
+    source = model.bands(plain)
+    series = source.lattice_sum
     size, edges = len(source.orbitals), source.edges
     levels = model.fermi_levels + source.accuracy.deviation + OFF_LEVEL
     if edges and edges.valence and edges.conduction and not np.ptp(levels):
@@ -105,5 +94,5 @@ def near_fermi(model: Model, count: int, plain: bool = False) -> NearFermi:
     count, shifts = min(int(count), size), tuple(source.transform(levels).tolist())
     below = [factorised(series.sparse_at(np.zeros(3), spin), shift).below for spin, shift in enumerate(shifts)]
     first = tuple(min(max(n - count // 2, 0), size - count) for n in below)
-    shared = source.orbitals, series, source.transform, source.accuracy, edges, source.character
-    return NearFermi(*shared, shifts, first, count)
+    shared = {field.name: getattr(source, field.name) for field in fields(source)}
+    return NearFermi(**shared, shifts=shifts, first=first, count=count)

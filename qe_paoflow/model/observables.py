@@ -1,18 +1,15 @@
-"""What follows from a model's H(R), r(R) and σ(R) at any k. Lengths are in bohr."""
+"""The position and spin operators of a model, and the matrix elements that follow from them. Lengths are in bohr."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qe_paoflow.model.bands import ModelBands, chunks
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.batches import adjoint
 from qe_paoflow.support.errors import InputError
-
-if TYPE_CHECKING:
-    from qe_paoflow.model.tight_binding import Model
 
 NO_OPERATORS = (
     "it has no position operator",
@@ -20,62 +17,78 @@ NO_OPERATORS = (
 )
 
 
-def position_of(model: Model) -> LatticeSum:
-    if model.position is None:
-        raise InputError("model", *NO_OPERATORS)
-    return model.position
+@dataclass(frozen=True, eq=False)
+class Operators:
+    """The operators beside H(R), on the same orbitals. Each is None if the model lacks it."""
+
+    position: LatticeSum | None = None  # r(R), with terms [spin, R, 3, M, M] in bohr
+    spin_matrices: LatticeSum | None = None  # σ(R), with terms [1, R, 3, M, M]
+    spreads: Real | None = None  # [spin, orbital], ⟨r²⟩ - ⟨r⟩² in bohr²
+    # bohr²: how far the window's states turn towards parts of the orbitals that pw.x's bands miss
+    leakage: float | None = None
+
+    def require_position(self) -> LatticeSum:
+        """Return r(R), or say how to get a model that has it."""
+        if self.position is None:
+            raise InputError("model", *NO_OPERATORS)
+        return self.position
+
+    @property
+    def centres(self) -> Real:
+        """Return ⟨r⟩ of each orbital, the diagonal of r(0): [spin, orbital, 3], cartesian, in bohr."""
+        position = self.require_position()
+        home = np.flatnonzero(~position.vectors.any(axis=1))[0]
+        return np.einsum("sxii->six", position.terms[:, home]).real
 
 
 def vector_at(series: LatticeSum, k: Real) -> Complex:
-    """[spin, k, 3, M, M] from terms [spin, R, 3, M, M], at crystal k [k, 3]."""
-    spins, count, *shape = series.terms.shape
-    phases = np.exp(2j * np.pi * k @ series.vectors.T)
-    return (phases @ series.terms.reshape(spins, count, -1)).reshape(spins, len(k), *shape)
+    """Return a vector operator [spin, k, 3, M, M] at crystal k [k, 3], from its terms [spin, R, 3, M, M]."""
+    return series.at(k)
 
 
 def derivatives(series: LatticeSum, k: Real, factors: Complex) -> Complex:
-    """[spin, k, factor, M, M], Σ_R factors[:, R] exp(2πi k·R) X(R). The factors i R give ∂X/∂k."""
-    spins, count, size, _ = (terms := series.terms).shape
-    phases = (np.exp(2j * np.pi * k @ series.vectors.T)[:, None] * factors).reshape(-1, count)
-    return (phases @ terms.reshape(spins, count, -1)).reshape(spins, len(k), -1, size, size)
+    """Return Σ_R factors[n, R] exp(2πi k·R) X(R) as [spin, k, n, M, M]. The cartesian factors i R give ∂X/∂k."""
+    spins, cells, size, _ = series.shape
+    weighted_phases = series.phases(k)[:, None] * factors
+    return series.combined(weighted_phases.reshape(-1, cells)).reshape(spins, len(k), -1, size, size)
 
 
 def between_bands(states: Complex, operator: Complex) -> Complex:
-    """From states [..., orbital, band] and an operator [..., component, orbital, orbital] to the bands' basis."""
+    """Return an operator [..., component, orbital, orbital] in the basis of the states [..., orbital, band]."""
     states = states[..., None, :, :]
-    return states.conj().swapaxes(-1, -2) @ operator @ states
+    return adjoint(states) @ operator @ states
 
 
-def velocities(model: Model, k: ArrayLike) -> Complex:
-    """[spin, k, 3, band, band], ħv = ∂H/∂k + i[H, r] in eV bohr, between the states of `model.eigenstates(k)`."""
-    from qe_paoflow.model.tight_binding import chunks
-
-    position, series, parts = position_of(model), model.hoppings, list[Complex]()
-    energies, states = model.eigenstates(k)
-    for points in chunks(series, k):
-        own = slice(start := sum(part.shape[1] for part in parts), start + len(points))
-        slopes = derivatives(series, points, 1j * (series.vectors @ model.structure.cell).T)
-        apart = energies[:, own, None, :, None] - energies[:, own, None, None, :]
-        dipoles = between_bands(states[:, own], vector_at(position, points))
-        parts.append(between_bands(states[:, own], slopes) + 1j * apart * dipoles)
+def velocities(bands: ModelBands, position: LatticeSum, k: ArrayLike) -> Complex:
+    """Return ħv between the states of `bands.eigenstates(k)`: [spin, k, 3, band, band], cartesian, in eV bohr."""
+    hamiltonian = bands.lattice_sum
+    cartesian_vectors = hamiltonian.vectors @ bands.structure.cell
+    all_energies, all_states = bands.eigenstates(k)
+    parts = []
+    start = 0
+    for points in chunks(hamiltonian, k):
+        energies = all_energies[:, start : start + len(points)]
+        states = all_states[:, start : start + len(points)]
+        start += len(points)
+        # ħv_nm = ⟨n|∂H/∂k|m⟩ + i (E_n - E_m) ⟨n|r|m⟩
+        slopes = between_bands(states, derivatives(hamiltonian, points, 1j * cartesian_vectors.T))
+        dipoles = between_bands(states, position.at(points))
+        differences = energies[:, :, None, :, None] - energies[:, :, None, None, :]
+        if bands.scissor is not None:  # the differences include the shift already
+            slopes = slopes * bands.scissor.velocity_factors(energies)[:, :, None]
+        parts.append(slopes + 1j * differences * dipoles)
     return np.concatenate(parts, axis=1)
 
 
-def centres(model: Model) -> Real:
-    """[spin, orbital, 3], ⟨r⟩ of each orbital: cartesian, in bohr."""
-    position = position_of(model)
-    home = position.terms[:, ~position.vectors.any(axis=1)][:, 0]
-    return np.diagonal(home, axis1=2, axis2=3).real.swapaxes(1, 2)
-
-
 def common_cells(*series: LatticeSum) -> tuple[Integer, list[Complex]]:
-    """All their lattice vectors [R, 3], and the terms of each on those. Dropped hoppings leave H(R) with fewer."""
+    """Return all the lattice vectors [R, 3] of several sums, and the terms of each on those, with zeros for gaps."""
     if all(np.array_equal(one.vectors, series[0].vectors) for one in series):
         return series[0].vectors, [one.terms for one in series]
     vectors, places = np.unique(np.vstack([one.vectors for one in series]), axis=0, return_inverse=True)
-    result, ends = [], np.cumsum([len(one.vectors) for one in series])
-    for one, own in zip(series, np.split(places.ravel(), ends[:-1]), strict=True):
-        terms = one.terms
-        result.append(np.zeros((len(terms), len(vectors), *terms.shape[2:]), complex))
-        result[-1][:, own] = terms
-    return vectors, result
+    ends = np.cumsum([len(one.vectors) for one in series])
+    all_terms = []
+    for one, own_places in zip(series, np.split(places.ravel(), ends[:-1]), strict=True):
+        terms = np.zeros((one.shape[0], len(vectors), *one.shape[2:]), complex)
+        terms[:, own_places] = one.terms
+        all_terms.append(terms)
+    return vectors, all_terms

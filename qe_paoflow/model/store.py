@@ -1,4 +1,4 @@
-"""The file of a model. Version 1 lacks all that is optional here."""
+"""The HDF5 file of a model."""
 
 import json
 from dataclasses import asdict
@@ -9,16 +9,24 @@ from typing import Any
 import numpy as np
 
 from qe_paoflow.crystal.run import SpinMode
+from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.files.formats import MODEL
 from qe_paoflow.files.hdf5 import array, text
 from qe_paoflow.files.staging import staged
+from qe_paoflow.model.accuracy import Accuracy
+from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.extrema import BandEdges, Extremum
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
+from qe_paoflow.model.observables import Operators
+from qe_paoflow.model.old_files import completed
+from qe_paoflow.model.provenance import OffGridBands, Origin, Provenance
+from qe_paoflow.model.run_facts import RunFacts
 from qe_paoflow.model.sparse_sum import SparseSum
-from qe_paoflow.model.tight_binding import Accuracy, BandSource, Interpolator, Model, OffGridBands
-from qe_paoflow.model.transforms import Identity, Softplus
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.transforms import Identity, Scissor, Softplus
 from qe_paoflow.model.window import Window
+from qe_paoflow.model.zone import Zone
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.projection.stored_fields import (
     LONGEST_HOP,
@@ -52,36 +60,51 @@ def put_function(group: Any, function: LatticeSum | Samples) -> None:
     put(group, **({"vectors": function.vectors} if isinstance(function, LatticeSum) else {"kpoints": function.kpoints}))
 
 
-def put_source(group: Any, source: BandSource) -> None:
-    accuracy = source.accuracy
-    put_function(group, source.matrices)
-    put_orbitals(group, source.orbitals)
-    put(group, **asdict(accuracy) | {"lowest": accuracy.lowest if accuracy.lowest > -inf else None})
-    put(group, edges=source.edges and as_json(source.edges))
-    if source.character is not None:
-        put_function(group.create_group("character"), source.character)
+def put_bands(group: Any, bands: ModelBands) -> None:
+    """Write H(R) or the interpolator into a group."""
+    put_function(group, bands.matrices)
+    put_orbitals(group, bands.orbitals)
+    accuracy = asdict(bands.accuracy)
+    if bands.accuracy.lowest == -inf:
+        del accuracy["lowest"]
+    put(group, **accuracy, edges=as_json(bands.edges), electrons=bands.electrons)
+    transform = bands.transform
+    if isinstance(transform, Scissor):
+        put(group, scissor=transform.shift, midgap=transform.midgap, new_midgap=transform.new_midgap)
+        transform = transform.unshifted
+    put(group, **asdict(transform))
+    if bands.character is not None:
+        put_function(group.create_group("character"), bands.character)
+
+
+def put_provenance(file: Any, provenance: Provenance) -> None:
+    """Write how the model was made."""
+    put(file, settings=as_json(provenance.settings), kept=provenance.kept, occupations=provenance.occupations)
+    put(file, origin=provenance.origin.value, caveats=json.dumps(provenance.caveats))
+    if provenance.run_facts is not None:
+        put(file, run_facts=as_json(provenance.run_facts))
+    window = asdict(provenance.window) | {"skipped": np.array(provenance.window.skipped, int)}
+    put(file.create_group("window"), **window)
+    if provenance.off_grid is not None:
+        put(file.create_group("off_grid"), **asdict(provenance.off_grid))
 
 
 def write_model(path: Path, model: Model) -> None:
+    """Write a model's file in the newest version of the format."""
     with created(path, MODEL) as file:
-        put(file, spin=model.spin.value, fermi_energy=model.fermi_energy, settings=as_json(model.settings))
-        put(file, kept=model.kept, electrons=model.electrons, magnetic=model.magnetic, occupations=model.occupations)
-        put(file, spreads=model.spreads)
+        put(file, spin=model.spin.value, fermi_energy=model.fermi_energy, electrons=model.electrons)
+        put(file, magnetic=model.magnetic, spreads=model.spreads, leakage=model.operators.leakage)
         put_structure(file, model.structure)
         put_grid(file, model.grid)
-        w, interpolator = model.window, model.interpolator
-        put(file.create_group("window"), edge=w.edge, top=w.top, known=w.known, skipped=np.array(w.skipped, int))
-        put_source(file.create_group("hamiltonian"), model)
-        if interpolator.matrices is not model.matrices:
-            put_source(file.create_group("interpolator"), interpolator)
-            put(file["interpolator"], **asdict(interpolator.transform))
+        put_provenance(file, model.provenance)
+        put_bands(file.create_group("hamiltonian"), model.plain)
+        if model.has_interpolator:
+            put_bands(file.create_group("interpolator"), model.interpolator)
         for name, operator in (("position", model.position), ("spin_matrices", model.spin_matrices)):
             if operator is not None:
                 put_function(file.create_group(name), operator)
         if model.symmetry is not None:
             put(file.create_group("symmetry"), **asdict(model.symmetry))
-        if model.off_grid is not None:
-            put(file.create_group("off_grid"), **asdict(model.off_grid))
 
 
 def get_function(group: Any, spin: SpinMode, *shape: int) -> Any:
@@ -116,67 +139,104 @@ def get_orbitals(group: Any, atoms: int) -> tuple[Orbital, ...]:
     return tuple(map(Orbital, *columns))
 
 
-def get_edges(group: Any) -> BandEdges | None:
+def get_edges(group: Any, spin: SpinMode) -> BandEdges:
+    """Read the band edges. Version 1 has only pw.x's Fermi level."""
     if "edges" not in group.attrs:
-        return None
-    given = json.loads(text(group.attrs["edges"]))
-    ends = (end and Extremum(**end | {"k": tuple(end["k"])}) for end in (given["valence"], given["conduction"]))
-    return BandEdges(tuple(given["fermi_levels"]), next(ends), next(ends), given["interpolated"])
+        return BandEdges((number(group.file, "fermi_energy"),) * spin.channels)
+    stored = json.loads(text(group.attrs["edges"]))
+    for name in ("valence", "conduction"):
+        if stored[name] is not None:
+            stored[name] = Extremum(**stored[name] | {"k": tuple(stored[name]["k"])})
+    return BandEdges(**stored | {"fermi_levels": tuple(stored["fermi_levels"])})
 
 
-def get_source(group: Any, spin: SpinMode, atoms: int) -> Interpolator:
-    orbitals, lowest = get_orbitals(group["orbitals"], atoms), optional(group, "lowest")
-    figures = number(group, "trusted"), number(group, "deviation"), optional(group, "estimate")
-    return Interpolator(
-        orbitals,
-        get_function(group, spin, len(orbitals), len(orbitals)),
-        Softplus(number(group, "knee"), number(group, "width")) if "knee" in group.attrs else Identity(),
-        Accuracy(
-            *figures, -inf if lowest is None else lowest, optional(group, "measured"), optional(group, "dropped") or 0.0
-        ),
-        get_edges(group),
-        get_function(group["character"], spin, len(orbitals), len(orbitals)) if "character" in group else None,
+def get_accuracy(group: Any) -> Accuracy:
+    """Read the errors of H(R) or of the interpolator."""
+    lowest = optional(group, "lowest")
+    return Accuracy(
+        trusted=number(group, "trusted"),
+        deviation=number(group, "deviation"),
+        estimate=optional(group, "estimate"),
+        lowest=-inf if lowest is None else lowest,
+        measured=optional(group, "measured"),
+        dropped=optional(group, "dropped") or 0.0,
+        cut=optional(group, "cut") or 0.0,
+        misfit=optional(group, "misfit") or 0.0,
     )
 
 
-def get_off_grid(group: Any, spin: SpinMode) -> OffGridBands:
-    kpoints = array(group, "kpoints", None, 3)
-    return OffGridBands(kpoints, array(group, "energies", spin.channels, len(kpoints), None))
+def get_transform(group: Any) -> Softplus | Identity | Scissor:
+    """Read the function between the eigenvalues of the stored matrices and the band energies."""
+    transform = Softplus(number(group, "knee"), number(group, "width")) if "knee" in group.attrs else Identity()
+    if "scissor" not in group.attrs:
+        return transform
+    return Scissor(transform, number(group, "midgap"), number(group, "scissor"), number(group, "new_midgap"))
+
+
+def get_bands(group: Any, structure: Structure, spin: SpinMode) -> ModelBands:
+    """Read H(R) or the interpolator."""
+    orbitals = get_orbitals(group["orbitals"], len(structure.kinds))
+    size = len(orbitals)
+    return ModelBands(
+        structure,
+        spin,
+        orbitals,
+        matrices=get_function(group, spin, size, size),
+        accuracy=get_accuracy(group),
+        edges=get_edges(group, spin),
+        transform=get_transform(group),
+        character=get_function(group["character"], spin, size, size) if "character" in group else None,
+        electrons=array(group, "electrons", spin.channels) if "electrons" in group else None,
+    )
+
+
+def get_operators(file: Any, spin: SpinMode, size: int) -> Operators:
+    """Read those operators on `size` orbitals that the file has."""
+    return Operators(
+        position=get_function(file["position"], spin, 3, size, size) if "position" in file else None,
+        spin_matrices=get_function(file["spin_matrices"], spin, 3, size, size) if "spin_matrices" in file else None,
+        spreads=array(file, "spreads", spin.channels, size) if "spreads" in file else None,
+        leakage=optional(file, "leakage"),
+    )
+
+
+def get_provenance(file: Any, spin: SpinMode, size: int) -> Provenance:
+    """Read how the model, which has `size` orbitals, was made."""
+    window = file["window"]
+    skipped = tuple(whole(window, "skipped", 0, 10**9, None).tolist())
+    least, most = array(file, "kept", 2).tolist()
+    off_grid = None
+    if "off_grid" in file:
+        kpoints = array(file["off_grid"], "kpoints", None, 3)
+        off_grid = OffGridBands(kpoints, array(file["off_grid"], "energies", spin.channels, len(kpoints), None))
+    return Provenance(
+        window=Window(number(window, "edge"), number(window, "top"), number(window, "known"), skipped),
+        settings=ModelSettings(**json.loads(text(file.attrs["settings"]))),
+        kept=(least, most),
+        off_grid=off_grid,
+        occupations=array(file, "occupations", spin.channels, size) if "occupations" in file else None,
+        caveats=tuple((cause, cure) for cause, cure in json.loads(text(file.attrs.get("caveats", "[]")))),
+        origin=Origin(text(file.attrs.get("origin", Origin.PW.value))),
+        run_facts=RunFacts(**json.loads(text(file.attrs["run_facts"]))) if "run_facts" in file.attrs else None,
+    )
 
 
 def read_model(path: Path) -> Model:
+    """Read a model's file of any version."""
     with opened_as(path, MODEL) as file:
-        spin, structure = SpinMode(text(file.attrs["spin"])), get_structure(file)
-        atoms, group, (least, most) = len(structure.kinds), file["window"], array(file, "kept", 2).tolist()
-        plain, skipped = get_source(file["hamiltonian"], spin, atoms), whole(group, "skipped", 0, 10**9, None)
-        size, own = len(plain.orbitals), "interpolator" in file or int(file.attrs["version"]) == 1
-        position, spin_matrices = (
-            get_function(file[name], spin, 3, size, size) if name in file else None
-            for name in ("position", "spin_matrices")
-        )
-        return Model(
-            structure=structure,
-            spin=spin,
-            fermi_energy=number(file, "fermi_energy"),
+        spin = SpinMode(text(file.attrs["spin"]))
+        structure = get_structure(file)
+        plain = get_bands(file["hamiltonian"], structure, spin)
+        interpolator = get_bands(file["interpolator"], structure, spin) if "interpolator" in file else plain
+        zone = Zone(
             grid=get_grid(file),
-            window=Window(number(group, "edge"), number(group, "top"), number(group, "known"), tuple(skipped.tolist())),
-            orbitals=plain.orbitals,
-            matrices=plain.matrices,
-            settings=ModelSettings(**json.loads(text(file.attrs["settings"]))),
-            kept=(least, most),
-            accuracy=plain.accuracy,
-            interpolator=get_source(file["interpolator"], spin, atoms) if own else plain,
-            edges=plain.edges,
-            character=plain.character,
-            electrons=optional(file, "electrons"),
-            symmetry=get_symmetry(file["symmetry"], atoms) if "symmetry" in file else None,
+            symmetry=get_symmetry(file["symmetry"], len(structure.kinds)) if "symmetry" in file else None,
             magnetic=bool(file.attrs["magnetic"]) if "magnetic" in file.attrs else None,
-            off_grid=get_off_grid(file["off_grid"], spin) if "off_grid" in file else None,
-            occupations=array(file, "occupations", spin.channels, size) if "occupations" in file else None,
-            spreads=array(file, "spreads", spin.channels, size) if "spreads" in file else None,
-            position=position,
-            spin_matrices=spin_matrices,
         )
+        size = len(plain.orbitals)
+        model = Model(plain, interpolator, zone, get_operators(file, spin, size), get_provenance(file, spin, size))
+        version = int(file.attrs["version"])
+        return model if version == MODEL.version else completed(model, version, optional(file, "electrons"))
 
 
 def holds_grid_model(path: Path) -> bool:

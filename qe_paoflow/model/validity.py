@@ -53,7 +53,7 @@ def sampling_warning(axes: Boolean) -> str:
 
 def model_validity(model: Model, plain: bool, k: Real) -> Validity:
     """For a result that rests on the crystal points k [k, 3]."""
-    source = model if plain else model.interpolator
+    source = model.bands(plain)
     accuracy, warnings = source.accuracy, [grid_warning(model, source)] * (error_of(source) > VISIBLE)
     if (axes := np.asarray(leaves_sampling(model, k).any(axis=0))).any():
         warnings.append(sampling_warning(axes))

@@ -1,6 +1,6 @@
 """The energy window that a model is for, and the distance between two sets of bands within it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,10 @@ class Window:
     def limit(self) -> float:
         """As far as a model can be checked."""
         return min(self.top, self.known)
+
+    def shifted(self, shift: float) -> "Window":
+        """Return the window moved up by `shift` eV."""
+        return replace(self, edge=self.edge + shift, top=self.top + shift, known=self.known + shift)
 
 
 def band_edge(bands: Bands) -> float:

@@ -11,8 +11,7 @@ from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.extrema import BandEdges, Extremum
 from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.model.tight_binding import Accuracy, Interpolator
-from qe_paoflow.model.transforms import Identity
+from qe_paoflow.model.tight_binding import Accuracy
 from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.support.units import BOHR
 
@@ -48,7 +47,7 @@ def lattice(model):
             symmetry=None,
             magnetic=magnetic,
             position=LatticeSum(vectors, position[None] / BOHR + 0j),
-            interpolator=Interpolator(transform=Identity(), **shared),
+            interpolator=replace(base.plain, character=None, **shared),
             **shared,
         )
 

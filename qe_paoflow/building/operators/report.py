@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from qe_paoflow.model.observables import centres
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.units import BOHR
 
@@ -13,7 +12,7 @@ def centres_report(model: Model) -> str:
         return ""
     lines = []
     titles = (", spin up", ", spin down") if model.spin.channels == 2 else ("",)
-    for title, places, spreads in zip(titles, centres(model) * BOHR, model.spreads * BOHR**2, strict=True):
+    for title, places, spreads in zip(titles, model.centres * BOHR, model.spreads * BOHR**2, strict=True):
         lines += ["", f"Centres <r> in A, their distances from the sites, and spreads <r^2> - <r>^2 in A^2{title}:"]
         lines.append(f"{'':5}  {'orbital':<24}{'x':>10}{'y':>10}{'z':>10}{'distance':>10}{'spread':>10}")
         distances = np.linalg.norm(places - model.sites * BOHR, axis=1)

@@ -18,9 +18,12 @@ from qe_paoflow.building.small.search import SmallCandidate, best_small_model, i
 from qe_paoflow.crystal.structure import Symmetry
 from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.espresso.settings import ModelSettings
+from qe_paoflow.model.accuracy import Accuracy
+from qe_paoflow.model.bands import ModelBands
+from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum, Samples
-from qe_paoflow.model.tight_binding import Accuracy, Interpolator, Model
-from qe_paoflow.model.transforms import Identity
+from qe_paoflow.model.provenance import Provenance
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.support.errors import InputError, notify
@@ -95,19 +98,16 @@ def assemble_small_model(bands: ProjectedBands, candidates: Sequence[SmallCandid
     kept, s = subgroup.kept[: len(run.symmetry)], run.symmetry
     if len(schemes := {c.scheme for c in candidates}) == 1 and isinstance(w := schemes.pop(), SoftWindow):
         settings = replace(settings, energy_range=(w.low, w.high), softness=w.softness, exact_on_grid=w.pinned)
-    return model_of_run(
-        run,
-        chosen.sampling,
+    edges = BandEdges(tuple(run.bands.fermi_levels.tolist()))
+    hamiltonian = ModelBands(run.structure, run.spin, orbitals, matrices, accuracy, edges)
+    symmetry = Symmetry(s.rotations[kept], s.translations[kept], s.antiunitary[kept], s.images[kept])
+    provenance = Provenance(
         window=replace(bands.window, top=accuracy.trusted, skipped=()),
-        orbitals=orbitals,
-        matrices=matrices,
         settings=replace(settings, hopping_cutoff=0.0),
         kept=(int(np.min(counts)), int(np.max(counts))),
-        accuracy=accuracy,
-        interpolator=Interpolator(orbitals, matrices, Identity(), accuracy),
-        symmetry=Symmetry(s.rotations[kept], s.translations[kept], s.antiunitary[kept], s.images[kept]),
         occupations=occupations,
     )
+    return model_of_run(run, chosen.sampling, hamiltonian, hamiltonian, symmetry, provenance)
 
 
 def small_gauges(bands: ProjectedBands, candidates: Sequence[SmallCandidate]) -> list[Gauge]:
