@@ -20,7 +20,9 @@ from .exports.conversions import to_pymatgen as to_pymatgen
 from .exports.tbmodels import write_tbmodels as write_tbmodels
 from .exports.wannier import write_wannier90 as write_wannier90
 from .integration.smearing import Dos as Dos
-from .job.run import check_folder as check_folder
+from .job.check import check_folder as check_folder
+from .job.prepare.prepare import prepare_run as prepare_run
+from .job.prepare.result import Preparation as Preparation
 from .job.run import run_job as run_job
 from .model.accuracy import Accuracy as Accuracy
 from .model.bands import ModelBands as ModelBands

@@ -166,7 +166,7 @@ def _causes_of_error(subject: Subject, needs: Needs, error: float, band_cause: s
         band_cause = f"the {facts.nbnd} bands end only {headroom:.1f} eV above the window"
 
     present = subject.grid.shape if subject.grid else None
-    is_coarse = advised_run(subject, needs, more_bands=False, more_points=False).grid != present
+    is_coarse = advised_run(subject, needs).grid != present
     misses_states = not model.settings.orbitals and model.accuracy.trusted < model.window.limit - DEGENERATE
     has_other_cause = bool(band_cause) or misses_states or _is_rough(subject)
     if not grid_cause and (is_coarse or not has_other_cause):
@@ -226,14 +226,26 @@ def _run_cure(subject: Subject, needs: Needs, run: AdvisedRun) -> str:
     elif max(run.grid) == 1:
         points = "the same k-point"
     action = "Repeat the scf run" if subject.facts.hybrid else "Make an nscf run"
+    return f"{action} with {points} and nbnd={run.nbnd}; `{_prepare_command(subject, needs, run)}` writes such an input"
 
-    options = ""
-    further = [name for name in PURPOSES if name in needs.purposes and name in ("small", *WITH_OPERATORS)]
-    if further:
-        options += f" --for {' '.join(further)}"
-    if needs.window != needs_of(replace(subject, model=None), further, None, None, None, 0).window:
-        options += f" --window {needs.window:g}"
-    return f"{action} with {points} and nbnd={run.nbnd}; `qe-paoflow prepare scf.in{options}` writes such an input"
+
+def _prepare_command(subject: Subject, needs: Needs, run: AdvisedRun) -> str:
+    """Return the `prepare` command that writes the advised run, with only the options that it needs for that."""
+    words = ["qe-paoflow prepare scf.in"]
+    purposes = [name for name in ("small", *WITH_OPERATORS) if name in needs.purposes]
+    if purposes:
+        words.append(f"--for {' '.join(purposes)}")
+    run_alone = replace(subject, model=None)
+    usual_needs = needs_of(run_alone, purposes)
+    if needs.window != usual_needs.window:
+        words.append(f"--window {needs.window:g}")
+        usual_needs = needs_of(run_alone, purposes, window=needs.window)
+    usual_run = advised_run(run_alone, usual_needs)
+    if run.nbnd != usual_run.nbnd:
+        words.append(f"--nbnd {run.nbnd}")
+    if run.grid is not None and run.grid != usual_run.grid:
+        words.append(f"--grid {' '.join(map(str, run.grid))}")
+    return " ".join(words)
 
 
 def _basis_cure(model: Model) -> str:

@@ -42,10 +42,10 @@ class Needs:
 def needs_of(
     subject: Subject,
     purposes: Sequence[str],
-    window: float | None,
-    top: float | None,
-    photon_energy: float | None,
-    orbitals: int,
+    window: float | None = None,
+    top: float | None = None,
+    photon_energy: float | None = None,
+    orbitals: int = 0,
 ) -> Needs:
     """Return the needs of some purposes. The arguments are those of `assess`."""
     facts = subject.facts
@@ -73,7 +73,7 @@ def _misses_absorption(subject: Subject) -> bool:
     return not has_empty_bands or highest_photon < facts.direct_gap + ABOVE_ONSET / 2
 
 
-def advised_run(subject: Subject, needs: Needs, more_bands: bool, more_points: bool) -> AdvisedRun:
+def advised_run(subject: Subject, needs: Needs, more_bands: bool = False, more_points: bool = False) -> AdvisedRun:
     """Return the run that meets the needs. It never has fewer bands or k-points than the present one.
 
     Whatever the purpose, it serves a model, pictures and bonds, so that all commands name the same run.
@@ -82,7 +82,7 @@ def advised_run(subject: Subject, needs: Needs, more_bands: bool, more_points: b
     grid = _advised_grid(subject, needs, more_points)
     facts = subject.facts
     interpolates = grid is not None and max(grid) > 1
-    level = needs.top
+    level = facts.edge + needs.window
     if interpolates:
         level += OPERATOR_HEADROOM if needs.include(*WITH_OPERATORS) else HEADROOM
     if needs.include("small"):

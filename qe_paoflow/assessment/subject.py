@@ -30,15 +30,18 @@ class Subject:
 Source = Subject | Model | Projections | SaveFolder
 
 
-def subject_of(source: Source) -> Subject:
-    """Return what the assessment needs to know of a model, of projections or of a save folder."""
+def subject_of(source: Source, orbitals: int = 0) -> Subject:
+    """Return what the assessment needs to know of a model, of projections or of a save folder.
+
+    For a save folder, `orbitals` is the size of the basis if that is not made of the pseudopotentials' own orbitals.
+    """
     if isinstance(source, Subject):
         return source
     if isinstance(source, Projections):
         return _subject_of_run(source.run, source.basis.size)
     if isinstance(source, SaveFolder):
         shells = tuple(upf_shells(pseudo, source.run.spin) for pseudo in source.pseudopotentials)
-        return _subject_of_run(source.run, Basis(shells, source.run.structure.kinds).size)
+        return _subject_of_run(source.run, orbitals or Basis(shells, source.run.structure.kinds).size)
     facts = getattr(source, "run_facts", None) or _inferred_facts(source)
     symmetry = source.symmetry or _identity(source.structure)
     return Subject(facts, source.structure, symmetry, source.spin, source.grid, source)

@@ -1,12 +1,13 @@
 """Standard output, warnings and progress. This module does not import NumPy."""
 
+import io
 import os
 import sys
 import time
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TextIO
+from typing import TextIO, cast
 
 from qe_paoflow.files import log
 from qe_paoflow.support.errors import InputError, Notice
@@ -47,6 +48,20 @@ def stream(chunks: Iterable[bytes]) -> None:
 def say(text: str) -> None:
     """Write text to standard output, with no newline added."""
     stream([text.encode(errors="backslashreplace")])
+
+
+class _LiveLog(io.TextIOBase):
+    """A text file that prints at once whatever is written to it."""
+
+    def write(self, text: str) -> int:
+        """Print the text, and return its length."""
+        say(text)
+        return len(text)
+
+
+def live_log() -> TextIO:
+    """Return standard output as the `log` of a public function, which so prints in order with the warnings."""
+    return cast(TextIO, _LiveLog())
 
 
 @contextmanager

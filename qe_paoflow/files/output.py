@@ -1,7 +1,8 @@
 """Where a job's results go."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from qe_paoflow.files.staging import Staging
 
@@ -10,6 +11,7 @@ from qe_paoflow.files.staging import Staging
 class Output:
     files: Staging
     stream: Callable[[Iterable[bytes]], None]  # to the job's log, which the command prints
+    results: dict[str, Any] = field(default_factory=dict)  # what the log has said, as the numbers of --json
 
     def say(self, text: str) -> None:
         self.stream([text.encode(errors="backslashreplace")])

@@ -24,6 +24,8 @@ from qe_paoflow.support.batches import on_ranks
 from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.mpi import Ranks
 
+HEADING = "\n     Tight-binding Hamiltonian\n"
+
 
 def model_job(projections: Projections | None, ranks: Ranks, settings: Settings, output: Output) -> None:
     """The ranks share the building. The leader, which has the projections, reports and writes."""
@@ -34,7 +36,7 @@ def model_job(projections: Projections | None, ranks: Ranks, settings: Settings,
             return
         ranks = Ranks()
     if ranks.is_root:
-        output.say("\n     Tight-binding Hamiltonian\n")
+        output.say(HEADING)
     cutoff = given.hopping_cutoff
     projections = ranks.broadcast(projections)
     assert projections is not None

@@ -1,8 +1,9 @@
-"""The job of projwfc.x: from its settings to the choice of its three kinds of run."""
+"""The main job, from top to bottom: read the namelists and the run, project, and build the model."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from qe_paoflow.espresso.gww import with_quasiparticles
 from qe_paoflow.espresso.namelist_settings import parse_settings
@@ -13,66 +14,94 @@ from qe_paoflow.files import ledger, log
 from qe_paoflow.files.output import Output
 from qe_paoflow.files.staging import require_writable, staged, true_target
 from qe_paoflow.files.text import decode, read_bytes
+from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.projwfc import runs as projwfc
 from qe_paoflow.support import limits
 from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.mpi import Ranks
 
-CURE = "Name the file that holds &PROJWFC"
-
 
 def perform_job(
     source: Path | bytes, ranks: Ranks, stream: Callable[[Iterable[bytes]], None], progress: Callable[[float], None]
-) -> None:
-    """`source` is the input file, or what the leader read from standard input. The log goes to `stream`."""
+) -> dict[str, Any]:
+    """Do the job, write its files, and return what it printed as numbers. Every rank calls this.
+
+    `source` is the input file, or what rank 0 read from standard input. The log goes to `stream`, and the share of
+    the projection that is done to `progress`. Only rank 0 gets the numbers.
+    """
     with ledger.kept(), staged() as files:
-        data = source if isinstance(source, bytes) else b""
-        if isinstance(source, Path) and ranks.is_root:
-            data = read_bytes(source, limits.NAMELIST_BYTES, CURE)
-        name = "standard input" if isinstance(source, bytes) else str(source)
-        settings, output = parse_settings(decode(ranks.broadcast(data)), name), Output(files, stream)
-        given = settings.projwfc
+        settings = _read_settings(source, ranks)
+        output = Output(files, stream)
         if ranks.is_root:
-            output.say(log.reading(given.folder))
-            check_outputs(settings)
-        save = read_save_folder(Path(given.folder))
-        if given.lgww:
-            save = with_gww_energies(save)
-        if given.lbinary_data:
-            notify("lbinary_data has no effect, as in projwfc.x 7.5. For a binary file, set filhdf5 in &PAOFLOW.")
-        kind = projwfc.in_boxes if given.tdosinboxes else projwfc.in_spheres if given.pawproj else projwfc.on_orbitals
-        projections = kind(Sweep(save, ranks, progress), settings, output)
+            output.say(log.reading(settings.projwfc.folder))
+            _check_outputs(settings)
+        save = read_save_folder(Path(settings.projwfc.folder))
+        if settings.projwfc.lgww:
+            save = _with_gww_energies(save)
+        if settings.projwfc.lbinary_data:
+            notify("lbinary_data has no effect, as in projwfc.x 7.5", "For a binary file, set filhdf5 in &PAOFLOW")
+        output.results["fermi_level_eV"] = save.run.bands.reference
+
+        projections = _project(Sweep(save, ranks, progress), settings, output)
         if settings.extra.hamiltonian:
-            from qe_paoflow.job.model_job import model_job
+            from qe_paoflow.job.model_job import model_job  # the plain projwfc.x job need not load it
 
             model_job(projections, ranks, settings, output)
         ranks.wait()  # no rank publishes its files until all are whole
     ranks.wait()
+    return output.results
 
 
-def check_outputs(settings: Settings) -> None:
-    given, extra = settings.projwfc, settings.extra
-    if (given.pawproj or given.tdosinboxes) and (extra.hamiltonian or extra.filhdf5 or extra.lmspin):
+def _read_settings(source: Path | bytes, ranks: Ranks) -> Settings:
+    """Return the settings of the two namelists, which rank 0 reads and shares."""
+    if isinstance(source, bytes):
+        return parse_settings(decode(ranks.broadcast(source)), "standard input")
+    cure = "Name the file that holds &PROJWFC"
+    data = read_bytes(source, limits.NAMELIST_BYTES, cure) if ranks.is_root else b""
+    return parse_settings(decode(ranks.broadcast(data)), str(source))
+
+
+def _project(sweep: Sweep, settings: Settings, output: Output) -> Projections | None:
+    """Do one of projwfc.x's three kinds of run. Only that on atomic orbitals gives projections, and only to rank 0."""
+    if settings.projwfc.tdosinboxes:
+        projwfc.in_boxes(sweep, settings, output)
+        return None
+    if settings.projwfc.pawproj:
+        projwfc.in_spheres(sweep, settings, output)
+        return None
+    return projwfc.on_orbitals(sweep, settings, output)
+
+
+def _check_outputs(settings: Settings) -> None:
+    """Refuse outputs that cannot be made or cannot be written, before the long work."""
+    given = settings.projwfc
+    extra = settings.extra
+    has_no_orbitals = given.pawproj or given.tdosinboxes
+    if has_no_orbitals and (extra.hamiltonian or extra.filhdf5 or extra.lmspin):
         cause = "&PAOFLOW needs Löwdin projections, which pawproj and tdosinboxes do not make"
         raise InputError(settings.source, cause, "Make one run for each")
-    outputs = {
-        "filpdos": settings.pdos_stem if given.writes_pdos or given.pawproj or given.tdosinboxes else "",
+    targets = {
+        "filpdos": settings.pdos_stem if given.writes_pdos or has_no_orbitals else "",
         "filproj": given.filproj,
         "filowdin": given.filowdin,
         "filham": settings.model_stem if extra.hamiltonian else "",
         "filhdf5": extra.filhdf5,
     }
-    for setting, target in outputs.items():
+    for variable, target in targets.items():
         if target:
-            require_writable(target, setting)
-    for target in filter(None, (given.filowdin, extra.filhdf5)):  # whole names, where the others are stems
-        true_target(Path(target))
+            require_writable(target, variable)
+    # These two are whole names, and not the starts of names, so they could be those of inputs or of pw.x's files.
+    for target in (given.filowdin, extra.filhdf5):
+        if target:
+            true_target(Path(target))
 
 
-def with_gww_energies(save: SaveFolder) -> SaveFolder:
+def _with_gww_energies(save: SaveFolder) -> SaveFolder:
+    """Return the run with the quasiparticle energies that gww.x left in bands.dat, as projwfc.x's lgww does."""
     path = Path("bands.dat")
     if not path.exists():
-        notify("lgww found no bands.dat in the working directory, so pw.x's energies are used.")
+        notify("lgww found no bands.dat, so pw.x's energies are used", "Run the job in the folder where gww.x ran")
         return save
-    return replace(save, run=replace(save.run, bands=with_quasiparticles(save.run.bands, path)))
+    bands = with_quasiparticles(save.run.bands, path)
+    return replace(save, run=replace(save.run, bands=bands))

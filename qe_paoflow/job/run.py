@@ -1,18 +1,14 @@
-"""The main job and the check of a save folder, as the command does them."""
+"""The main job from Python."""
 
 import time
 from collections.abc import Iterable
-from typing import TextIO
+from pathlib import Path
+from typing import Any, TextIO
 
-from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.files.log import closing, opening
 from qe_paoflow.job.perform import perform_job
 from qe_paoflow.support.arguments import FilePath, as_path, require
-from qe_paoflow.support.mpi import Ranks
-
-
-def require_log(log: object) -> None:
-    require(log is None or hasattr(log, "write"), "log", log, "Give an open text file, such as sys.stdout")
+from qe_paoflow.support.mpi import SERIAL
 
 
 def run_job(input_file: FilePath, log: TextIO | None = None) -> None:
@@ -31,47 +27,27 @@ def run_job(input_file: FilePath, log: TextIO | None = None) -> None:
     InputError
         If the input or the run cannot be used. No file has then been changed.
     """
-    path, cpu, wall = as_path("input_file", input_file), time.process_time(), time.monotonic()
+    path = as_path("input_file", input_file)
     require_log(log)
+    perform_logged_job(path, log)
+
+
+def perform_logged_job(input_file: Path, log: TextIO | None) -> dict[str, Any]:
+    """Do the job between projwfc.x's opening and closing lines, and return what it printed as numbers."""
+    cpu_at_start = time.process_time()
+    wall_at_start = time.monotonic()
 
     def stream(chunks: Iterable[bytes]) -> None:
+        """Write to the log, if there is one."""
         if log is not None:
             log.writelines(chunk.decode() for chunk in chunks)
 
     stream([opening(1).encode()])
-    perform_job(path, Ranks(), stream, lambda fraction: None)
-    stream([closing(time.process_time() - cpu, time.monotonic() - wall).encode()])
+    results = perform_job(input_file, SERIAL, stream, lambda fraction: None)
+    stream([closing(time.process_time() - cpu_at_start, time.monotonic() - wall_at_start).encode()])
+    return results
 
 
-def check_folder(save_folder: FilePath, log: TextIO | None = None) -> str:
-    """Look a save folder over, as ``qe-paoflow check`` does. The wavefunctions' coefficients are not read.
-
-    Parameters
-    ----------
-    save_folder
-        Such as "out/si.save".
-    log
-        An open text file that gets the report as it is made, and so also if a wavefunction file then proves faulty.
-
-    Returns
-    -------
-    str
-        The report: the version of pw.x, files, orbitals, k-points, bands, memory and advice.
-
-    Raises
-    ------
-    InputError
-        For the first fault that would stop a job.
-    """
-    from qe_paoflow.job.inspection import check_wavefunctions, inspect_folder
-    from qe_paoflow.job.inspection_report import inspection_report, verdict
-
-    require_log(log)
-    save = read_save_folder(as_path("save_folder", save_folder))
-    report = inspection_report(inspect_folder(save))
-    if log is not None:
-        log.write(report)
-    check_wavefunctions(save)
-    if log is not None:
-        log.write(verdict(save))
-    return report + verdict(save)
+def require_log(log: object) -> None:
+    """Refuse a `log` argument that is neither None nor an open text file."""
+    require(log is None or hasattr(log, "write"), "log", log, "Give an open text file, such as sys.stdout")

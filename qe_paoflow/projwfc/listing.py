@@ -1,6 +1,7 @@
 """The results on projwfc.x's standard output: the states, each band's weights, and the Löwdin charges."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -92,6 +93,23 @@ def lowdin_charges(charges: Real, electrons: float, by_m: bool, local_frame: boo
             lines += shell_lines(f"{'':17}spin down    = ", spins[1].tolist())
             lines.append(summary(f"{'':17}polarization = ", spins[0] - spins[1]))
     return "\n".join([*lines, f"     Spilling Parameter: {1 - charges.sum() / electrons:8.4f}", ""])
+
+
+def charges_record(charges: Real, run: Run) -> dict[str, Any]:
+    """Return the numbers of `lowdin_charges` for --json, from the electrons [atom, spin, l, m]."""
+    atoms = []
+    for atom, electrons in enumerate(charges):
+        by_shell = electrons.sum(axis=(0, 2))
+        row = {"atom": atom + 1, "species": run.structure.label(atom), "electrons": by_shell.sum()}
+        row |= {f"{letter}_electrons": count for letter, count in zip(LETTERS, by_shell, strict=False)}
+        if len(electrons) == 2:
+            row["moment_bohr_magnetons"] = np.sum(electrons[0] - electrons[1])
+        if not run.spin.spinors:
+            row["electrons_by_spin_l_m"] = [
+                [shell[: 2 * l + 1] for l, shell in enumerate(channel)] for channel in electrons.tolist()
+            ]
+        atoms.append(row)
+    return {"lowdin_charges": atoms, "spilling": 1 - charges.sum() / run.bands.electrons}
 
 
 def occupation_matrices(frames: Sequence[LocalFrame]) -> str:

@@ -153,6 +153,7 @@ def report(
     run = force_theorem(zone.run, basis, summed, settings, plan, output) if given.lforcet else zone.run
     charges = by_harmonic(orbital_sums(summed, run.bands.charges), labels)
     text = listing.lowdin_charges(charges, run.bands.electrons, not run.spin.spinors, given.diag_basis)
+    output.results.update(listing.charges_record(charges, run))
     if given.filowdin:
         output.files.write(given.filowdin, [text.encode()])
     else:
