@@ -18,6 +18,7 @@ from qe_paoflow.assessment.result import AdvisedRun, Assessment, Limit
 from qe_paoflow.assessment.sizes import point_spacings
 from qe_paoflow.assessment.subject import Source, Subject, subject_of
 from qe_paoflow.crystal.geometry import thin_axes, vacuum_axes
+from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.support.arguments import require_choice
@@ -70,6 +71,9 @@ def assess(
     if subject.model is not None and subject.model.settings.orbitals:
         purposes.append("small")
     needs = needs_of(subject, purposes, window, top, photon_energy, orbitals)
+    caveats = subject.model.provenance.caveats if subject.model else ()
+    if subject.model is not None and subject.model.provenance.origin is not Origin.PW:
+        return Assessment((), AdvisedRun(0, None), needs.window, "", caveats)  # there is no run of ours to judge
 
     band_cause = too_few_bands or _band_shortage(subject, needs)
     grid_cause = too_few_points or _grid_shortage(subject, needs)
@@ -93,7 +97,7 @@ def assess(
     # EPW may need nothing but the same grid, listed in full.
     more_points = bool(grid_cause) and not needs.include("epw")
     run = advised_run(subject, needs, more_bands=bool(band_cause), more_points=more_points)
-    return Assessment(tuple(limits), run, needs.window, _cure(subject, needs, limits, run))
+    return Assessment(tuple(limits), run, needs.window, _cure(subject, needs, limits, run), caveats)
 
 
 def _band_shortage(subject: Subject, needs: Needs) -> str:
@@ -148,10 +152,10 @@ def _curable_error(subject: Subject) -> float | None:
     It is None without a model, or without anything between the k-points.
     """
     model = subject.model
-    if model is None or getattr(model.accuracy, "misfit", 0.0) > 0:  # a misfit is the fault of the chosen orbitals
+    if model is None or model.accuracy.misfit > 0:  # a misfit is the fault of the chosen orbitals
         return None
     # What the filter scheme or a cut of the hoppings adds is not the run's fault, and the interpolator is free of it.
-    is_degraded = model.settings.scheme == "filter" or model.settings.hopping_cutoff > 0
+    is_degraded = model.settings.scheme == "filter" or model.accuracy.cut > 0
     accuracy = model.interpolator.accuracy if is_degraded else model.accuracy
     return accuracy.estimate if accuracy.measured is None else accuracy.measured
 

@@ -36,12 +36,15 @@ class Assessment:
         The `window` of &PAOFLOW that the purposes need, in eV.
     cure : str
         What to do, in words. Empty if nothing limits the run.
+    caveats : tuple of (cause, cure)
+        The doubts that a model was built with, which are not about its run.
     """
 
     limits: tuple[Limit, ...]
     run: AdvisedRun
     window: float
     cure: str
+    caveats: tuple[tuple[str, str], ...] = ()
 
     def is_limited_by(self, *names: str) -> bool:
         """Return whether one of the limits has one of these names."""
@@ -60,9 +63,11 @@ class Assessment:
         return {"nbnd": self.run.nbnd, "grid": list(self.run.grid) if self.run.grid else None}
 
     def warn(self) -> None:
-        """Give all the limits and their cure as one warning. Do nothing if there is no limit."""
+        """Give all limits and their cure as one warning, and repeat the model's caveats. If all is well, do nothing."""
         if self.limits:
             notify(self.cause, self.cure)
+        for cause, cure in self.caveats:
+            notify(cause, cure)
 
     def refusal(self, source: object, cause: str) -> InputError:
         """Return the error for a request that the limits rule out altogether. It has the same cure as the warning."""

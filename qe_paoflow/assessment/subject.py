@@ -1,6 +1,6 @@
 """What is assessed: a run or a model, seen in the same few terms, so that both get the same answer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,7 +42,7 @@ def subject_of(source: Source, orbitals: int = 0) -> Subject:
     if isinstance(source, SaveFolder):
         shells = tuple(upf_shells(pseudo, source.run.spin) for pseudo in source.pseudopotentials)
         return _subject_of_run(source.run, orbitals or Basis(shells, source.run.structure.kinds).size)
-    facts = getattr(source, "run_facts", None) or _inferred_facts(source)
+    facts = _inferred_facts(source) if source.run_facts is None else _scissored(source.run_facts, source)
     symmetry = source.symmetry or _identity(source.structure)
     return Subject(facts, source.structure, symmetry, source.spin, source.grid, source)
 
@@ -52,6 +52,14 @@ def _subject_of_run(run: Run, orbitals: int) -> Subject:
     mapping = find_grid(run)
     grid = mapping.grid if mapping else None
     return Subject(run_facts(run, orbitals), run.structure, run.symmetry, run.spin, grid)
+
+
+def _scissored(facts: RunFacts, model: Model) -> RunFacts:
+    """Return the facts with the empty bands raised as the model's scissor raises them, if it has one."""
+    if model.plain.scissor is None:
+        return facts
+    shift = model.plain.scissor.shift
+    return replace(facts, edge=facts.edge + shift, reach=facts.reach + shift, direct_gap=facts.direct_gap + shift)
 
 
 def _inferred_facts(model: Model) -> RunFacts:

@@ -76,24 +76,33 @@ class PwInput:
         f90nml changes the text in place, and our own reader checks the result. f90nml can fail on what Fortran takes,
         such as a variable that is set twice. The new values then go to the namelist's end, where they win.
         """
+        changes = {name: value for name, value in changes.items() if self.value(group, name) != value}
         if not changes:
             return self
-        start, last, end = self._span(group)
-        wanted = self._namelists[group] | {name: (value,) for name, value in changes.items()}
+        start, end = self._span(group)
+        old_values = self._namelists[group]
+        wanted = old_values | {name: (value,) for name, value in changes.items()}
+        body = self.text[start:end]
+        own_lines = body.rstrip(" \t").removesuffix("\n") + "\n"  # so that an added variable starts a line
+        if wanted.keys() != old_values.keys():
+            body = own_lines
+
         with contextlib.suppress(Exception):  # f90nml raises anything from KeyError to AssertionError
-            patched = _patch_namelist(self.text[start:last] + "/\n", group, changes)
-            result = replace(self, text=self.text[:start] + patched + self.text[last:])
-            if result._namelists[group] == wanted:
+            patched = _patch_namelist(body + "/\n", group, changes)
+            result = replace(self, text=self.text[:start] + patched + self.text[end:])
+            keeps_comments = all(comment in patched for comment in re.findall(r"(?m)![^'\"\n]*$", body))
+            if keeps_comments and result._namelists[group] == wanted:
                 return result
-        lines = "".join(f"\n    {name} = {fortran_value(value)}" for name, value in changes.items())
-        result = replace(self, text=f"{self.text[:last].rstrip(' ').removesuffix(chr(10))}{lines}\n{self.text[last:]}")
+
+        added = "".join(f"    {name} = {fortran_value(value)}\n" for name, value in changes.items())
+        result = replace(self, text=self.text[:start] + own_lines + added + self.text[end:])
         if result._namelists[group] != wanted:
-            cause = f"&{group.upper()} could not be changed, near `{self.text[last:end]}`"
-            raise InputError(self.name, cause, "Write it with one variable a line, and end it with a /")
+            cure = "Write it with one variable a line, and end it with a /"
+            raise InputError(self.name, f"&{group.upper()} could not be changed", cure)
         return result
 
-    def _span(self, group: str) -> tuple[int, int, int]:
-        """Return where a namelist starts in the text, where its closing mark starts, and where that ends."""
+    def _span(self, group: str) -> tuple[int, int]:
+        """Return where a namelist starts in the text, and where its closing / stands."""
         opening = re.search(rf"^[^\S\n]*[&$]{group}\b", self.text, re.IGNORECASE | re.MULTILINE)
         opening = opening or re.search(rf"(?<=/)[^\S\n]*[&$]{group}\b", self.text, re.IGNORECASE)
         if opening is None:
@@ -101,7 +110,7 @@ class PwInput:
         position = opening.end()
         while token := TOKEN.match(self.text, position):
             if token["end"]:
-                return opening.start(), token.start(), token.end()
+                return opening.start(), token.start()
             position = token.end()
         raise InputError(self.name, f"&{group.upper()} has no end", "End it with a / on a line of its own")
 
@@ -113,7 +122,7 @@ class PwInput:
     def card(self, name: str) -> Card | None:
         """Return the card of this name, or None if there is none."""
         # Cards follow the namelists, in which a line may well start with `occupations`.
-        first_line = self.text.count("\n", 0, max(self._span(group)[2] for group in NAMELISTS)) + 1
+        first_line = self.text.count("\n", 0, max(self._span(group)[1] for group in NAMELISTS)) + 1
         lines = self.lines
         for number in range(first_line, len(lines)):
             header = re.match(rf"\s*{name}\b[^\w!#]*(\w*)", lines[number], re.IGNORECASE)

@@ -1,7 +1,6 @@
 """What `qe-paoflow check` found, as text and as the numbers of --json."""
 
 import os
-import textwrap
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,7 +60,7 @@ def inspection_report(inspection: Inspection) -> str:
         "Bands": [_bands_line(save)],
         "Memory": [f"about {inspection.memory / 1e6:.0f} MB for the projection"],
         "Notes": inspection.notes,
-        "Advice": textwrap.wrap(f"{cure}.", TEXT_WIDTH, break_on_hyphens=False) if cure else ["none"],
+        "Advice": f"{cure}.".split("; ") if cure else ["none"],
     }
     new_line = "\n" + " " * LABEL_WIDTH
     return "".join(f"{name + ':':<{LABEL_WIDTH}}{new_line.join(lines)}\n" for name, lines in rows.items() if lines)

@@ -13,7 +13,8 @@ from save_edits import drop, edited, fill, floats, put, relabel_second_atom, reo
 import qe_paoflow
 from qe_paoflow.crystal.kgrid import find_grid
 from qe_paoflow.espresso.save_folder import read_run
-from qe_paoflow.job.run import check_folder, run_job
+from qe_paoflow.job.check import check_folder
+from qe_paoflow.job.run import run_job
 from qe_paoflow.support.units import HARTREE
 
 BANDS, CONTROL = "output/band_structure", "input/control_variables"
