@@ -19,7 +19,7 @@ from qe_paoflow.cli.commands import COMMANDS, usage
 from qe_paoflow.cli.job import run_main_job
 from qe_paoflow.cli.processes import Request, join_ranks, leave_output_to_rank_zero
 from qe_paoflow.files import ledger, log
-from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.errors import InputError, NoResult
 from qe_paoflow.support.launch import Launch, current_launch
 from qe_paoflow.support.mpi import SERIAL, Ranks
 from qe_paoflow.support.version import __version__
@@ -84,17 +84,24 @@ def _run_and_record(request: Request, ranks: Ranks, unjoined: Launch | None) -> 
     # In the main job every rank writes some PDOS files. In a command, all ranks have the same results.
     writes_files = ranks.is_root or request.command is None
     with ledger.kept(writes_files) as files, console.printed_notices(quiet=not ranks.is_root) as notices:
-        if request.command is None:
-            results = run_main_job(request, arguments, ranks, unjoined)
-        else:
-            results = _run_command(request.command, arguments[1:], ranks)
-        if json_path is None:
-            return
-        written = set().union(*ranks.gather(files.written))
-        if ranks.is_root:
-            from qe_paoflow.cli.json_file import write_json
+        refusal = None
+        results: Mapping[str, Any] | None
+        try:
+            if request.command is None:
+                results = run_main_job(request, arguments, ranks, unjoined)
+            else:
+                results = _run_command(request.command, arguments[1:], ranks)
+        except NoResult as error:
+            refusal = error
+            results = error.values
+        if json_path is not None:
+            written = set().union(*ranks.gather(files.written))
+            if ranks.is_root:
+                from qe_paoflow.cli.json_file import write_json
 
-            write_json(json_path, request.command or "job", results or {}, notices, written)
+                write_json(json_path, request.command or "job", results or {}, notices, written)
+    if refusal is not None:
+        raise refusal
 
 
 def _run_command(command: str, arguments: Sequence[str], ranks: Ranks) -> Mapping[str, Any] | None:

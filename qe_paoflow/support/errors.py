@@ -18,6 +18,15 @@ class InputError(ValueError):
         return f"{self.source}: {self.cause}. {self.cure}."
 
 
+class NoResult(InputError):
+    """A command's refusal to give its main result. What it did find, `values`, still goes into the file of --json."""
+
+    def __init__(self, source: object, cause: str, cure: str, values: dict[str, object] | None = None) -> None:
+        """Take the parts of an InputError, and the keys for --json."""
+        super().__init__(source, cause, cure)
+        self.values = values or {}
+
+
 class Notice(UserWarning):
     """A warning: the work goes on, but the user should know something about its result.
 
