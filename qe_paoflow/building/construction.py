@@ -3,14 +3,10 @@
 from dataclasses import replace
 
 from qe_paoflow.building.full_model import construct
-from qe_paoflow.building.report import model_report
 from qe_paoflow.building.result import Construction
 from qe_paoflow.building.small.construct import construct_small
-from qe_paoflow.building.small.report import axes_report, hopping_report
-from qe_paoflow.crystal.run import Bands
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.hoppings import trim_hoppings
-from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.support.mpi import SERIAL, Ranks
 
@@ -27,12 +23,3 @@ def build_model(projections: Projections, settings: ModelSettings, ranks: Ranks 
 
         model = with_operators(model, built.gauges, source_sweep(projections, ranks))
     return replace(built, model=trim_hoppings(model, projections.run.bands))
-
-
-def construction_report(built: Construction, model: Model, asked: ModelSettings, bands: Bands) -> str:
-    """Of `model`, which is the built one or that with its small hoppings cut. `bands` are pw.x's."""
-    text = model_report(model, asked, built.first_size, bands, built.scheme)
-    if asked.orbitals:
-        text += axes_report(built.frames, model.structure, "the model's orbitals")
-        text += hopping_report(model) + "\n" if model.grid else ""
-    return text

@@ -1,127 +1,260 @@
-"""What standard output says of a model."""
+"""The job's report on its model, as text and as the numbers of --json.
 
-from collections.abc import Iterable
-from dataclasses import fields
+It leads with what was made, the gap or the Fermi level, the error and where the model holds. The search comes last.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
-from qe_paoflow.crystal.run import Bands
+from qe_paoflow.assessment.assess import assess
+from qe_paoflow.building.result import Construction
+from qe_paoflow.building.small.report import axes_report, hopping_report, small_model_record
+from qe_paoflow.crystal.geometry import formula
+from qe_paoflow.espresso.pw_input import fortran_value
 from qe_paoflow.espresso.settings import ModelSettings
-from qe_paoflow.model.extrema import BandEdges, Extremum
-from qe_paoflow.model.tight_binding import Accuracy, BandSource, Model
-from qe_paoflow.model.transforms import Softplus
+from qe_paoflow.model.accuracy import Accuracy
+from qe_paoflow.model.edges import describe_gap, gap_values, reported_edges
+from qe_paoflow.model.sparse_sum import SparseSum
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.units import BOHR
+
+LABEL_WIDTH = 19
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """All that the job reports on."""
+
+    asked: ModelSettings
+    built: Construction
+    model: Model  # as it was written: the built one, or that with its small hoppings cut
+    files: Sequence[str]
+
+
+def model_report(outcome: Outcome) -> str:
+    """Return the report as text."""
+    parts = [_rows(_summary(outcome))]
+    model = outcome.model
+    if outcome.asked.orbitals:
+        parts.append(axes_report(outcome.built.frames, model.structure, "the model's orbitals"))
+        if model.grid is not None:
+            parts.append(hopping_report(model))
+    if model.position is not None:
+        from qe_paoflow.building.operators.report import centres_report
+
+        parts.append(centres_report(model).rstrip("\n") + "\n")
+    parts += ["\n     How it was built\n\n", _rows(_details(outcome))]
+    return "".join(parts)
+
+
+def _rows(rows: Mapping[str, str]) -> str:
+    """Return labelled lines. A row without text is left out."""
+    return "".join(f"     {label + ':':<{LABEL_WIDTH}}{text}\n" for label, text in rows.items() if text)
+
+
+def _summary(outcome: Outcome) -> dict[str, str]:
+    """Return the rows that every user needs: what was made, its gap, its error and where it holds."""
+    model = outcome.model
+    accuracy = model.accuracy
+    edges = reported_edges(model)
+    sampling = f"a {model.grid} grid" if model.grid else "the k-points of a band path"
+    # The bands of a small model may all lie on one side of the gap, and then they tell nothing of it.
+    knows_gap = not outcome.asked.orbitals or edges.valence is not None
+    rows = {
+        "Model": f"{len(model.orbitals)} orbitals for {formula(model.structure)}, {model.spin.value}, from {sampling}",
+        "Files": ", ".join(outcome.files),
+        "Gap": describe_gap(model) if knows_gap else "",
+        "Fermi level": _describe_fermi_level(outcome),
+        "Estimated error": _describe_estimate(accuracy),
+    }
+    if accuracy.measured is not None and model.off_grid is not None:
+        points = f"the {len(model.off_grid.kpoints)} k-points without weight"
+        rows["Measured error"] = f"{1e3 * accuracy.measured:.2f} meV rms at {points}; .bands has pw.x's bands there"
+    rows["Trusted window"] = _describe_range(accuracy, edges.fermi_energy)
+    if accuracy.lowest < accuracy.trusted:
+        rows["Largest deviation"] = f"{1e3 * accuracy.deviation:.2f} meV in that window, at pw.x's own k-points"
+    if accuracy.dropped or isinstance(model.matrices, SparseSum):
+        rows["Elements of H(R)"] = _describe_size(outcome.built.model)
+    if outcome.asked.hopping_cutoff and model.grid is not None:
+        kept = f"{model.hoppings.count} of {outcome.built.model.hoppings.count} elements stay"
+        rows["Hopping cut"] = f"{kept}, and bands move by up to {1e3 * accuracy.cut:.2f} meV"
+    return rows
+
+
+def _details(outcome: Outcome) -> dict[str, str]:
+    """Return the rows on what the search chose, and the variables that repeat its choice."""
+    model = outcome.model
+    built = outcome.built
+    basis = describe_basis(model.orbitals)
+    if len(model.orbitals) > built.first_size:
+        basis += f", grown from {built.first_size} since that was not accurate enough"
+
+    scheme = built.scheme or model.settings.scheme
+    if not built.scheme and outcome.asked.scheme == "auto":
+        scheme += ", chosen automatically"
+
+    least, most = model.kept
+    kept = f"{least} states at each k-point" if least == most else f"{least} to {most} states at each k-point"
+    if model.settings.scheme == "smooth":
+        kept += ", weighted by energy"
+    if model.window.skipped:
+        kept += f"; the basis leaves out bands {' '.join(str(band + 1) for band in model.window.skipped)}"
+
+    rows = {"Basis": basis, "Scheme": scheme, "Kept": kept}
+    if model.has_interpolator:
+        interpolator = model.interpolator
+        rows["Band interpolator"] = f"{describe_basis(interpolator.orbitals)}, which `bands` and `dos` use"
+        rows["  its error"] = _describe_estimate(interpolator.accuracy)
+        if abs(interpolator.accuracy.trusted - model.accuracy.trusted) > 1e-3:
+            rows["  holds"] = _describe_range(interpolator.accuracy, reported_edges(model).fermi_energy)
+    rows["To repeat it"] = namelist(model.settings)
+    return rows
+
+
+def _describe_fermi_level(outcome: Outcome) -> str:
+    """Return the model's Fermi level, with pw.x's beside it where the two differ."""
+
+    def describe(levels: Sequence[float]) -> str:
+        """Return one level, or the two of a run with a fixed moment."""
+        if levels[0] == levels[-1]:
+            return f"{levels[0]:.3f} eV"
+        return f"{levels[0]:.3f} eV for spin up and {levels[1]:.3f} eV for spin down"
+
+    edges = reported_edges(outcome.model)
+    ours = describe(edges.fermi_levels)
+    theirs = describe(outcome.built.bands.run.bands.fermi_levels.tolist())
+    text = ours
+    if edges.valence is not None and abs(edges.valence.energy - edges.fermi_energy) < 1e-6:
+        text += ", the valence band maximum"
+    return text if ours == theirs else f"{text} (on pw.x's grid: {theirs})"
+
+
+def _describe_estimate(accuracy: Accuracy) -> str:
+    """Return the estimated error between the k-points."""
+    if accuracy.estimate is None:
+        return "not known beyond pw.x's k-points"
+    where = "near the Fermi level" if accuracy.misfit else "between pw.x's k-points"
+    return f"{1e3 * accuracy.estimate:.2f} meV rms, {where}"
+
+
+def _describe_range(accuracy: Accuracy, fermi_energy: float) -> str:
+    """Return the energies at which the bands hold, on pw.x's scale and from the Fermi level."""
+    high = accuracy.trusted
+    low = accuracy.lowest
+    if low >= high:
+        return "none: these orbitals give pw.x's bands nowhere"
+    if np.isfinite(low):
+        relative = f"{low - fermi_energy:+.3f} to {high - fermi_energy:+.3f}"
+        return f"from {low:.3f} up to {high:.3f} eV ({relative} eV from the Fermi level)"
+    return f"up to {high:.3f} eV ({high - fermi_energy:+.3f} eV from the Fermi level)"
+
+
+def _describe_size(model: Model) -> str:
+    """Return how many elements of H(R) are left after `hopping_tolerance`, and what dropping the others cost."""
+    count = model.hoppings.count
+    each = count / len(model.orbitals) / model.spin.channels
+    bound = max(model.accuracy.dropped, model.interpolator.accuracy.dropped)
+    dropped = f"those dropped move no band by more than {1e3 * bound:.3g} meV" if bound else "none was dropped"
+    return f"{count}, or {each:.0f} for each orbital; {dropped} (hopping_tolerance)"
+
+
+def describe_basis(orbitals: Sequence[Orbital]) -> str:
+    """Return a basis as its size and its shells, such as "M = 8 (Si: 3S 3P)"."""
+    listed = "; ".join(f"{species}: {' '.join(names)}" for species, names in _shells(orbitals).items())
+    return f"M = {len(orbitals)} ({listed})"
+
+
+def _shells(orbitals: Sequence[Orbital]) -> dict[str, list[str]]:
+    """Return each species' shells. Hybrids and bonds go by their kind, and part of a shell by its own name."""
+    shells: dict[str, list[str]] = {}
+    for orbital in orbitals:
+        is_combination = orbital.label and orbital.m is None
+        name = orbital.kind if is_combination else orbital.label or orbital.shell
+        names = shells.setdefault(orbital.species, [])
+        if name not in names:
+            names.append(name)
+    return shells
 
 
 def namelist(settings: ModelSettings) -> str:
-    """The variables that differ from their defaults, as they are typed in &PAOFLOW."""
-
-    def typed(value: object) -> str:
-        if isinstance(value, dict):
-            return ", ".join(typed(f"{species}: {text}") for species, text in value.items())
-        if isinstance(value, tuple):
-            return ", ".join(map(typed, value))
-        if isinstance(value, bool):
-            return f".{str(value).lower()}."
-        return "'" + value.replace("'", "''") + "'" if isinstance(value, str) else str(value)
-
-    values = ((f.name, getattr(settings, f.name)) for f in fields(settings))
-    return ", ".join(f"{name}={typed(value)}" for name, value in values if value != getattr(ModelSettings(), name))
-
-
-def basis_line(source: BandSource) -> str:
-    shells: dict[str, dict[str, None]] = {}
-    for orbital in source.orbitals:
-        name = orbital.kind if orbital.label and orbital.m is None else orbital.label or orbital.shell
-        shells.setdefault(orbital.species, {})[name] = None
-    listed = "; ".join(f"{species}: {' '.join(names)}" for species, names in shells.items())
-    return f"M = {len(source.orbitals)} ({listed})"
+    """Return the variables that differ from their defaults, as they are typed in &PAOFLOW."""
+    defaults = ModelSettings()
+    assignments = []
+    for variable in fields(settings):
+        value = getattr(settings, variable.name)
+        if value == getattr(defaults, variable.name):
+            continue
+        if isinstance(value, Mapping):
+            value = tuple(f"{species}: {text}" for species, text in value.items())
+        values = value if isinstance(value, tuple) else (value,)
+        assignments.append(f"{variable.name}={', '.join(map(fortran_value, values))}")
+    return ", ".join(assignments)
 
 
-def validity(accuracy: Accuracy, fermi_energy: float) -> str:
-    if np.isfinite(low := accuracy.lowest):
-        span = f"{low - fermi_energy:+.3f} to {accuracy.trusted - fermi_energy:+.3f}"
-        return f"from {low:.3f} up to {accuracy.trusted:.3f} eV ({span} eV from the Fermi level)"
-    return f"up to {accuracy.trusted:.3f} eV ({accuracy.trusted - fermi_energy:+.3f} eV from the Fermi level)"
-
-
-def estimate_line(accuracy: Accuracy) -> str:
-    return "not known beyond pw.x's k-points" if accuracy.estimate is None else f"{1e3 * accuracy.estimate:.2f} meV"
-
-
-def fermi_line(levels: Iterable[float]) -> str:
-    first, *others = levels
-    return f"{first:.3f} eV" + "".join(
-        f" for spin up and {level:.3f} eV for spin down" for level in others if level != first
-    )
-
-
-def gap_line(edges: BandEdges, error: float | None) -> str:
-    def at(edge: Extremum) -> str:
-        spin = (", spin up", ", spin down")[edge.spin] * (len(edges.fermi_levels) == 2)
-        return f"{edge.energy:.3f} eV at ({', '.join(f'{x:.3f}' for x in edge.k)}){spin}"
-
-    rough = f"; uncertain, with bands that are off by about {error:.2f} eV" if error and error > 0.02 else ""
-    where = rough if edges.interpolated else ", among pw.x's k-points"
-    if edges.valence is None:
-        return "none: bands cross the Fermi level"
-    if edges.conduction is None:
-        return f"not known; the valence top is {at(edges.valence)}{where}"
-    return f"{edges.gap:.3f} eV, from {at(edges.valence)} to {at(edges.conduction)}{where}"
-
-
-def model_report(model: Model, asked: ModelSettings, grown_from: int, bands: Bands, scheme: str = "") -> str:
-    """`grown_from` is the size of the basis that the model started with, and `bands` are pw.x's."""
-    accuracy, (least, most), chosen = model.accuracy, model.kept, model.settings
-    count = str(least) if least == most else f"{least} to {most}"
-    growth = f", grown from {grown_from} since that was not accurate enough"
-    kept = f"{count} states at each k-point" + (", weighted by energy" if chosen.scheme == "smooth" else "")
-    skipped, ours, theirs = (
-        " ".join(str(n + 1) for n in model.window.skipped),
-        *map(fermi_line, (model.fermi_levels, bands.fermi_levels)),
-    )
-    rows = {
-        "Scheme": scheme or chosen.scheme + (", chosen automatically" if asked.scheme == "auto" else ""),
-        "Sampling": f"{model.grid} grid" if model.grid else "the run's own k-points",
-        "Basis": basis_line(model) + (growth if len(model.orbitals) > grown_from else ""),
-        "Kept": kept + (f"; the basis leaves out bands {skipped}" if skipped else ""),
-        "Fermi level": theirs + ("" if chosen.kappa is None else f"; kappa is {chosen.kappa:g} eV above it"),
-        "  on the model": ours != theirs and f"{ours}, with the bands between pw.x's k-points; .win has this one",
-        "Gap": model.edges
-        and (not chosen.orbitals or bool(model.edges.gap))
-        and gap_line(model.edges, accuracy.estimate),
-        "Trusted window": validity(accuracy, model.fermi_energy),
-        "Largest deviation": f"{1e3 * accuracy.deviation:.2f} meV from pw.x's eigenvalues in that window",
-        "Estimated error": estimate_line(accuracy)
-        + " (eta_2 between the grid points)" * (accuracy.estimate is not None),
-        "Measured error": model.off_grid
-        and f"{1e3 * (accuracy.measured or 0):.2f} meV (eta_2 at the {len(model.off_grid.kpoints)} k-points "
-        "without weight; .bands has pw.x's own bands there)",
-        "To repeat it": namelist(chosen),
+def model_record(outcome: Outcome) -> dict[str, Any]:
+    """Return the numbers of the report, for --json."""
+    model = outcome.model
+    description = {
+        "orbitals": len(model.orbitals),
+        "shells": _shells(model.orbitals),
+        "grid": model.grid.shape if model.grid else None,
+        "files": list(outcome.files),
+        **_accuracy_record(model.accuracy),
+        "scheme": outcome.built.scheme or model.settings.scheme,
+        "first_orbitals": outcome.built.first_size,
+        "kept_states": model.kept,
+        "skipped_bands": [band + 1 for band in model.window.skipped],
+        "to_repeat": namelist(model.settings),
     }
-    if (interpolator := model.interpolator).matrices is not model.matrices:
-        rows["Band interpolator"] = basis_line(interpolator)
-        rows["  holds"] = validity(interpolator.accuracy, model.fermi_energy)
-        rows["  its error"] = estimate_line(interpolator.accuracy)
-    return "".join(f"     {name + ':':<19}{text}\n" for name, text in rows.items() if text)
+    if model.grid is not None:
+        description["elements"] = model.hoppings.count
+        if outcome.asked.orbitals:
+            description |= small_model_record(model)
+    if model.has_interpolator:
+        interpolator = model.interpolator
+        description["interpolator"] = {"orbitals": len(interpolator.orbitals)} | _accuracy_record(interpolator.accuracy)
+    if model.position is not None and model.spreads is not None:
+        description["centres_A"] = model.centres * BOHR
+        description["spreads_A2"] = model.spreads * BOHR**2
+    return {
+        **gap_values(model),
+        "advice": assess(model, "operators" if outcome.asked.operators else "model").advice,
+        "pw_fermi_level_eV": outcome.built.bands.run.bands.reference,
+        "model": description,
+    }
 
 
-def cut_report(before: int, after: int, shift: float) -> str:
-    return f"     Hopping cut:       {after} of {before} elements stay, and bands move by up to {1e3 * shift:.2f} meV\n"
+def _accuracy_record(accuracy: Accuracy) -> dict[str, float | None]:
+    """Return the errors of some bands, and the energies at which they hold, under the keys of --json."""
+    return {
+        "estimated_error_eV": accuracy.estimate,
+        "measured_error_eV": accuracy.measured,
+        "largest_deviation_eV": accuracy.deviation,
+        "trusted_from_eV": accuracy.lowest if np.isfinite(accuracy.lowest) else None,
+        "trusted_up_to_eV": accuracy.trusted,
+        "cut_shift_eV": accuracy.cut,
+        "dropped_shift_eV": accuracy.dropped,
+    }
 
 
-def source_report(source: BandSource, fermi_energy: float) -> str:
-    how = "transformed interpolation" if isinstance(source.transform, Softplus) else "the plain H(R)"
+def bands_summary(model: Model, plain: bool) -> str:
+    """Return where a command's bands come from, how well they hold, and their gap and Fermi level."""
+    bands = model.bands(plain)
+    level = bands.edges.fermi_energy
+    how = "transformed interpolation" if model.has_interpolator and not plain else "the plain H(R)"
     return (
-        f"Bands from {how}, {basis_line(source)}\nThey hold {validity(source.accuracy, fermi_energy)}\n"
-        f"Estimated error: {estimate_line(source.accuracy)}\n"
-    ) + (
-        f"Gap: {gap_line(source.edges, source.accuracy.estimate)}\n"
-        if source.edges and (source.edges.gap or not source.orbitals[0].label)
-        else ""
+        f"Bands from {how}, {describe_basis(bands.orbitals)}\nThey hold {_describe_range(bands.accuracy, level)}\n"
+        f"Estimated error: {_describe_estimate(bands.accuracy)}\nGap: {describe_gap(model, plain)}\n"
+        f"Fermi level: {level:.3f} eV\n"
     )
 
 
 def comparison_report(distance: float, largest: float, level: float, points: int) -> str:
+    """Return how far a model's bands are from pw.x's, from η₂ and the largest error below `level`, all in eV."""
     return (
         f"Against pw.x at {points} k-points, up to {level:.3f} eV: band distance eta_2 = {1e3 * distance:.2f} meV, "
         f"largest error {1e3 * largest:.2f} meV\n"

@@ -1,106 +1,115 @@
-"""The part of the main job that &PAOFLOW asks for."""
+"""The part of the main job that &PAOFLOW asks for: build the model, write its files, and report on it."""
 
 import os
 from collections.abc import Iterable
 from pathlib import Path
 
-from qe_paoflow.building.construction import build_model, construction_report
-from qe_paoflow.building.report import cut_report
-from qe_paoflow.building.size_report import size_report
+from qe_paoflow.building.construction import build_model
+from qe_paoflow.building.report import Outcome, model_record, model_report
 from qe_paoflow.crystal.path import listed_path
-from qe_paoflow.espresso.settings import Settings
+from qe_paoflow.espresso.settings import ExtraSettings, Settings
 from qe_paoflow.exports.tbmodels import write_tbmodels_files
 from qe_paoflow.exports.wannier import announce_hr, orbital_list, set_stale_files_aside, wannier_files
 from qe_paoflow.files.output import Output
 from qe_paoflow.files.staging import Staging
 from qe_paoflow.model.hoppings import cut_hoppings
 from qe_paoflow.model.lattice_sum import NO_GRID, Samples
-from qe_paoflow.model.sparse_sum import SparseSum
 from qe_paoflow.model.store import holds_grid_model, write_model
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.spectra.filband import band_files
 from qe_paoflow.support.batches import on_ranks
 from qe_paoflow.support.errors import InputError, notify
-from qe_paoflow.support.mpi import Ranks
+from qe_paoflow.support.mpi import SERIAL, Ranks
 
 HEADING = "\n     Tight-binding Hamiltonian\n"
 
+TextFiles = list[tuple[str, Iterable[bytes]]]  # the ending of each file's name, and its content
+
 
 def model_job(projections: Projections | None, ranks: Ranks, settings: Settings, output: Output) -> None:
-    """The ranks share the building. The leader, which has the projections, reports and writes."""
-    given = settings.model
-    lone_point = ranks.broadcast(projections is not None and len(projections.kpoints) == 1)
-    if lone_point and not (given.shells or given.orbital_files or given.operators):
-        if not ranks.is_root:  # one k-point cannot be shared, and its matrices may be large
+    """Build the model on all ranks. Rank 0, which alone has the projections at the start, writes and reports it."""
+    asked = settings.model
+    has_one_point = ranks.broadcast(projections is not None and len(projections.kpoints) == 1)
+    reads_wavefunctions_again = bool(asked.shells or asked.orbital_files or asked.operators)
+    if has_one_point and not reads_wavefunctions_again:
+        # The work on one k-point cannot be shared, and its matrices may be too large to copy to every rank.
+        if not ranks.is_root:
             return
-        ranks = Ranks()
+        ranks = SERIAL
     if ranks.is_root:
         output.say(HEADING)
-    cutoff = given.hopping_cutoff
     projections = ranks.broadcast(projections)
     assert projections is not None
     try:
         with on_ranks(ranks.comm):
-            built = build_model(projections, given, ranks)
+            built = build_model(projections, asked, ranks)
     except InputError as error:
         raise error.within(settings.source) from None
     if not ranks.is_root:
         return
-    model, more = built.model, ""
+
+    model = built.model
     if model.grid is None:
-        idle = [name for name in ("hopping_cutoff", "hopping_tolerance") if getattr(given, name)]
-        notify(
-            "No _hr.dat is written{}: {}. {}.".format("".join(f" and {name} has no effect" for name in idle), *NO_GRID)
-        )
-    else:
-        if model.accuracy.dropped or isinstance(model.matrices, SparseSum):
-            more = size_report(model)
-        if cutoff:
-            before, (model, shift) = model.hoppings.count, cut_hoppings(model, cutoff)
-            more += cut_report(before, model.hoppings.count, shift)
-    if model.position is not None:
-        from qe_paoflow.building.operators.report import centres_report
-
-        more += centres_report(model)
-    output.say("\n" + construction_report(built, model, given, projections.run.bands) + more)
-    names = write_model_files(model, settings, output.files)
-    output.say(f"     Files:             {', '.join(names)}\n")
+        cause, cure = NO_GRID
+        idle = [name for name in ("hopping_cutoff", "hopping_tolerance") if getattr(asked, name)]
+        notify(f"No _hr.dat is written{''.join(f' and {name} has no effect' for name in idle)}: {cause}", cure)
+    elif asked.hopping_cutoff:
+        model, _ = cut_hoppings(model, asked.hopping_cutoff)
+    outcome = Outcome(asked, built, model, _write_model_files(model, settings, output.files))
+    output.say("\n" + model_report(outcome))
+    output.results.update(model_record(outcome))
 
 
-def write_model_files(model: Model, settings: Settings, files: Staging) -> list[str]:
-    stem, extra, tables = settings.model_stem, settings.extra, list[tuple[str, Iterable[bytes]]]()
-    if isinstance(model.matrices, Samples):
-        stem, points = stem_beside_grid_model(stem), model.matrices.kpoints
-        tables += band_files(model.structure, listed_path(points, model.structure), model.eigenvalues(points))
-    elif extra.write_hr or extra.write_tb:
-        if extra.write_hr:
-            announce_hr(model, stem, "Set write_hr=.false., and write_tbmodels=.true. for a sparse file in its place")
-        tables += wannier_files(model, extra.write_tb, extra.write_hr)
-    else:
-        tables.append(("_orbitals.txt", [orbital_list(model).encode()]))
-    if (bands := model.off_grid) is not None:
-        tables += band_files(model.structure, listed_path(bands.kpoints, model.structure), bands.energies)
-    for ending, content in tables:
-        files.write(stem + ending, content)
-    names = [stem + ending for ending, _ in tables]
+def _write_model_files(model: Model, settings: Settings, files: Staging) -> list[str]:
+    """Write the files of the model that the settings ask for, and return their names."""
+    extra = settings.extra
+    stem = settings.model_stem if model.grid else _stem_beside_grid_model(settings.model_stem)
+    names = []
+    for ending, content in _text_files(model, stem, extra):
+        names.append(stem + ending)
+        files.write(names[-1], content)
     if model.grid is not None:
-        names += write_tbmodels_files(model, stem, files) if extra.write_tbmodels else []
+        if extra.write_tbmodels:
+            names += write_tbmodels_files(model, stem, files)
         set_stale_files_aside(files, stem, model)
+
+    model_file = f"{stem}_model.h5"
     if extra.write_model:
-        names.append(f"{stem}_model.h5")
-        with files.path(names[-1]) as draft:
+        names.append(model_file)
+        with files.path(model_file) as draft:
             write_model(draft, model)
-    elif os.path.isfile(f"{stem}_model.h5"):
-        notify(f"{stem}_model.h5 is of an earlier run, since write_model is false.")
+    elif os.path.isfile(model_file):
+        notify(f"{model_file} is of an earlier run, since write_model is false", "Delete it, or set write_model=.true.")
     return names
 
 
-def stem_beside_grid_model(stem: str) -> str:
-    """For a band path's model, which has no H(R) and so must not replace one that has."""
+def _text_files(model: Model, stem: str, extra: ExtraSettings) -> TextFiles:
+    """Return the model's text files: Wannier90's for a grid, or the bands of a path, which has no H(R)."""
+    structure = model.structure
+    texts: TextFiles = []
+    if isinstance(model.matrices, Samples):
+        kpoints = model.matrices.kpoints
+        texts += band_files(structure, listed_path(kpoints, structure), model.eigenvalues(kpoints))
+    elif extra.write_hr or extra.write_tb:
+        if extra.write_hr:
+            announce_hr(model, stem, "Set write_hr=.false., and write_tbmodels=.true. for a sparse file in its place")
+        texts += wannier_files(model, extra.write_tb, extra.write_hr)
+    else:
+        texts.append(("_orbitals.txt", [orbital_list(model).encode()]))
+    if model.off_grid is not None:  # pw.x's own bands, along a path that rode on the grid without weight
+        texts += band_files(structure, listed_path(model.off_grid.kpoints, structure), model.off_grid.energies)
+    return texts
+
+
+def _stem_beside_grid_model(stem: str) -> str:
+    """Return the stem for a band path's model, which has no H(R) and so must not replace a model that has."""
     name = f"{stem}_model.h5"
     if not os.path.isfile(name) or not holds_grid_model(Path(name)):
         return stem
-    other = stem_beside_grid_model(f"{stem}_path")
-    notify(f"{name} holds the model of a grid, with its H(R), so it stays. This run's model goes to {other}_model.h5.")
+    other = _stem_beside_grid_model(f"{stem}_path")
+    notify(
+        f"{name} holds the model of a grid, with its H(R), so it stays. This run's model goes to {other}_model.h5",
+        "To choose the name yourself, set filham",
+    )
     return other
