@@ -1,11 +1,6 @@
 """What standard output says of bands."""
 
-from dataclasses import replace
-
-import numpy as np
-
-from qe_paoflow.building.report import fermi_line, source_report
-from qe_paoflow.model.edges import band_edges
+from qe_paoflow.building.report import bands_summary
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.spectra.unfolding.primitive import in_words
@@ -14,9 +9,7 @@ from qe_paoflow.support.units import BOHR
 
 def bands_report(model: Model, plain: bool) -> str:
     """Where the bands come from, how well they hold, and their gap and Fermi level."""
-    edges = band_edges(model, plain)
-    source = replace(model, edges=edges) if plain else replace(model.interpolator, edges=edges)
-    return f"{source_report(source, edges.fermi_energy)}Fermi level: {fermi_line(np.array(edges.fermi_levels))}\n"
+    return bands_summary(model, plain)
 
 
 def folding_report(bands: BandStructure) -> str:
