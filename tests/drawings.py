@@ -1,6 +1,7 @@
 """Reading a figure as its reader would."""
 
 import csv
+from itertools import zip_longest
 
 import numpy as np
 from matplotlib.collections import LineCollection, PathCollection
@@ -13,7 +14,14 @@ def texts(figure):
 
 
 def legend(figure):
-    return [text.get_text() for one in figure.legends for text in one.get_texts()]
+    """The entries of its legends as they are read, row by row, each once."""
+    entries = []
+    for ax in figure.axes:
+        found = ax.get_legend().get_texts() if ax.get_legend() else []
+        columns = np.array_split(np.arange(len(found)), ax.get_legend()._ncols if found else 1)
+        order = [n for row in zip_longest(*columns) for n in row if n is not None]
+        entries += [" ".join(found[n].get_text().split()) for n in order]
+    return list(dict.fromkeys(entries))
 
 
 def ticks(ax):

@@ -15,7 +15,7 @@ from espresso import System, listed, run_pw
 from matplotlib.figure import Figure
 
 import qe_paoflow
-from qe_paoflow.plots.look import COLOURS
+from qe_paoflow.plots.palette import COLOURS
 
 BLUE, RED = COLOURS[:2]
 ENERGY = "$E - E_\\mathrm{HOMO}$ (eV)"

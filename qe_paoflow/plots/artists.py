@@ -1,162 +1,201 @@
-"""Marks as Matplotlib's artists."""
+"""Marks as artists of Matplotlib."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection, PathCollection, PolyCollection
-from matplotlib.colors import Normalize
 from matplotlib.path import Path
 from matplotlib.transforms import IdentityTransform
 
-from qe_paoflow.plots.chart import LENGTH, Mark, Sheet
-from qe_paoflow.plots.look import Look
+from qe_paoflow.plots import shapes
+from qe_paoflow.plots.chart import Mark, Sheet
+from qe_paoflow.plots.palette import Palette
 from qe_paoflow.support.arrays import Real
 
-# The style of each kind of line, and its width in points.
-LINES: dict[str, tuple[Any, float]] = {"line": ("-", 1.2), "dashes": ((0, (3.5, 1.8)), 1.2), "hairline": ("-", 0.45)}
-FULL_WEIGHT = 4.0  # points: the width of a ribbon or a dot of weight 1, in a picture of the usual size
-FAINT = 1e-3  # a lower weight is not drawn
-SECTORS = 48
-MANY = 5000  # more shapes than this are an image within a PDF or SVG file
-AREA_OPACITY = 0.25
+MANY = 5000  # more shapes than this are stored as an image within a PDF or SVG file
+
+# What lies over what. Lines lie over weights, so that a second run's bands are seen on fat or unfolded ones.
+MAP_LAYER = 0.4
+HAIRLINE_LAYER = 2.0
+WEIGHT_LAYER = 2.2
+LINE_LAYER = 2.3
+VEIL_LAYER = 2.4
+RULE_LAYER = 2.5
+RING_LAYER = 2.6
 
 
-class Ribbons(PolyCollection):
-    """Weights as stripes side by side along each line, across which they are measured, whatever its slope.
+@dataclass(frozen=True)
+class Pen:
+    """The colours of a chart, and how thick it is drawn."""
 
-    No stripe covers another of its line, and lines are drawn one after another, so no weight is favoured.
-    """
+    palette: Palette
+    scale: float  # of all widths: less than 1 in a small picture
 
-    def __init__(self, x: Real, y: Real, weights: Real, colours: Sequence[str], width: float) -> None:
-        """x and y [line, point], weights [stripe, line, point], and the width of weight 1 in points."""
-        self.pieces = [
-            (np.stack([x[n, part], y[n, part]], axis=1), weights[:, n, part])
-            for n in range(len(x))
-            for part in np.ma.clump_unmasked(np.ma.masked_invalid(x[n] + y[n]))
-            if part.stop - part.start > 1
-        ]
-        self.full_width = width
-        super().__init__([], facecolors=list(colours) * len(self.pieces), linewidths=0, zorder=2.2)
+
+def line_style(kind: str) -> Any:
+    """Return Matplotlib's line style for a kind of line."""
+    return (0, shapes.DASHES) if kind == "dashes" else "-"
+
+
+def draw_sheet(ax: Axes, sheet: Sheet, upright: bool, pen: Pen) -> None:
+    """Draw all marks of a sheet. The curves of an `upright` one are functions of y."""
+    for marks in shapes.stacks(sheet):
+        _draw_stack(ax, sheet, marks, pen)
+    for mark in sheet.marks:
+        if mark.kind == "map":
+            _draw_map(ax, sheet, mark, pen)
+        elif mark.kind == "arrows":
+            _draw_arrows(ax, sheet, mark, pen)
+        elif mark.kind in ("shaded line", "shaded dots"):
+            _draw_shaded(ax, sheet, mark, pen)
+        elif mark.kind in (*shapes.LINE_WIDTHS, "area", "rings", "specks"):
+            _draw_curve(ax, mark, *sheet.points(mark, upright), upright, pen)
+    if any(mark.weight or mark.shade for mark in sheet.marks if mark.kind != "map"):
+        # Collections do not widen an axis that has no span of its own.
+        first = sheet.marks[0]
+        ax.update_datalim(np.stack([sheet[first.x].ravel(), sheet[first.y].ravel()], axis=1))
+        ax.autoscale_view()
+
+
+class _Ribbons(PolyCollection):
+    """Ribbons whose widths are measured across each line. Its slope on paper is only known when it is drawn."""
+
+    def __init__(self, ribbons: Sequence[shapes.Ribbon], colours: Sequence[str], scale: float) -> None:
+        """Keep the ribbons, whose stripes have these colours."""
+        super().__init__([], facecolors=list(colours) * len(ribbons), linewidths=0, zorder=WEIGHT_LAYER)
+        self._ribbons = ribbons
+        self._scale = scale
 
     def draw(self, renderer: Any) -> None:
+        """Find the outline of each stripe for the present size of the axes, and draw it."""
         assert self.axes is not None
-        outlines, to_pixels = [], self.axes.transData
-        for points, weights in self.pieces:
-            pixels = to_pixels.transform(points)
-            steps = np.diff(pixels, axis=0)
-            steps /= np.maximum(np.hypot(*steps.T), 1e-12)[:, None]
-            tangents = np.concatenate([steps[:1], steps]) + np.concatenate([steps, steps[-1:]])
-            normals = tangents[:, ::-1] * (-1, 1) / np.maximum(np.hypot(*tangents.T), 1e-12)[:, None]
-            offsets = np.cumsum([-weights.sum(axis=0) / 2, *weights], axis=0)
-            edges = pixels + renderer.points_to_pixels(self.full_width) * offsets[..., None] * normals
-            outlines += list(np.concatenate([edges[:-1], edges[1:, ::-1]], axis=1))
-        self.set_verts([to_pixels.inverted().transform(outline) for outline in outlines])
+        to_pixels = self.axes.transData
+        pixels_per_point = renderer.points_to_pixels(self._scale)
+        outlines: list[Real] = []
+        for ribbon in self._ribbons:
+            line = to_pixels.transform(ribbon.points)
+            edges = line + pixels_per_point * ribbon.edges[..., None] * _normals(line)  # [stripe + 1, point, 2]
+            # A stripe's outline runs along one of its edges, and back along the next.
+            outlines.extend(np.concatenate([edges[:-1], edges[1:, ::-1]], axis=1))
+        to_data = to_pixels.inverted()
+        self.set_verts([to_data.transform(outline) for outline in outlines])
         super().draw(renderer)
 
 
+def _normals(line: Real) -> Real:
+    """Return the unit normals [point, 2] of a line [point, 2], halfway between those of the steps beside each point."""
+    steps = _unit_vectors(np.diff(line, axis=0))
+    tangents = _unit_vectors(np.concatenate([steps[:1], steps]) + np.concatenate([steps, steps[-1:]]))
+    return np.stack([-tangents[:, 1], tangents[:, 0]], axis=1)
+
+
+def _unit_vectors(vectors: Real) -> Real:
+    """Return vectors [n, 2] scaled to length 1. A zero vector stays zero."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=1, keepdims=True), 1e-12)
+
+
 @cache
-def sector(start: int, stop: int) -> Path:
-    """Of a disc of diameter 1, in steps of 1/SECTORS of a turn."""
-    turn = 360 / SECTORS
-    shape = Path.unit_circle() if stop - start == SECTORS else Path.wedge(90 + start * turn, 90 + stop * turn)
-    return Path(np.asarray(shape.vertices) / 2, shape.codes)
+def _sector_outline(start: int, stop: int) -> Path:
+    """Return a sector of a disc of diameter 1, between two of the steps of a turn."""
+    degrees = 360 / shapes.STEPS
+    whole = stop - start == shapes.STEPS
+    outline = Path.unit_circle() if whole else Path.wedge(90 + start * degrees, 90 + stop * degrees)
+    return Path(np.asarray(outline.vertices) / 2, outline.codes)
 
 
-def discs(ax: Axes, x: Real, y: Real, weights: Real, colours: Sequence[str], width: float) -> PathCollection:
-    """Points [point] with weights [sector, point]. Each sector's area is its weight."""
-    total = weights.sum(axis=0)
-    order = np.argsort(total, kind="stable")
-    order = order[(total[order] > FAINT) & np.isfinite(x + y)[order]]
-    ends = np.rint(SECTORS * np.cumsum([0 * total, *weights], axis=0)[:, order] / total[order]).astype(int).T
-    ends += 19 * order[:, None] % SECTORS  # each disc is turned, or its neighbour would always cover the same sector
-    point, part = np.nonzero(np.diff(ends, axis=1))
+def _sector_collection(ax: Axes, sectors: shapes.Sectors, scale: float) -> PathCollection:
+    """Return the artist of some sectors, which have no colours yet."""
+    borders = zip(sectors.starts.tolist(), sectors.stops.tolist(), strict=True)
     return PathCollection(
-        [sector(*pair) for pair in zip(ends[point, part].tolist(), ends[point, part + 1].tolist(), strict=True)],
-        width**2 * total[order[point]],
-        offsets=np.stack([x, y], axis=1)[order[point]],
+        [_sector_outline(start, stop) for start, stop in borders],
+        (scale * sectors.diameters) ** 2,
+        offsets=sectors.centres,
         offset_transform=ax.transData,
         transform=IdentityTransform(),
-        facecolors=[colours[index] for index in part.tolist()],
         linewidths=0,
-        zorder=2.3,
-        rasterized=len(point) > MANY,
+        zorder=WEIGHT_LAYER,
+        rasterized=len(sectors.marks) > MANY,
     )
 
 
-def bars(x: Real, y: Real, lengths: Real, colours: Sequence[str], width: float) -> LineCollection:
-    """Lengths [part, point], end to end about x."""
-    ends = x + np.cumsum([-lengths.sum(axis=0) / 2, *lengths], axis=0)
-    point, part = np.nonzero(lengths.T > 0)
-    segments = np.stack([ends[part, point], y[point], ends[part + 1, point], y[point]], axis=1).reshape(-1, 2, 2)
-    shades = [colours[index] for index in part.tolist()]
-    return LineCollection(list(segments), colors=shades, linewidths=width / 2, capstyle="butt", zorder=2.3)
-
-
-def draw_stack(ax: Axes, sheet: Sheet, marks: Sequence[Mark], look: Look, scale: float) -> None:
-    """The ribbons, the dots or the bars of a sheet."""
-    x, y, kind, width = sheet[marks[0].x], sheet[marks[0].y], marks[0].kind, FULL_WEIGHT * scale
-    weights, colours = np.nan_to_num([sheet[m.weight] for m in marks]), [look.colour(m.colour) for m in marks]
-    flat = weights.reshape(len(marks), -1)
-    if kind == "ribbon":
-        ax.add_collection(Ribbons(x, y, weights, colours, width), autolim=False)
-    elif kind == "dots":
-        ax.add_collection(discs(ax, x.ravel(), y.ravel(), flat, colours, width), autolim=False)
+def _draw_stack(ax: Axes, sheet: Sheet, marks: Sequence[Mark], pen: Pen) -> None:
+    """Draw the ribbons, the dots or the bars of a sheet."""
+    colours = np.array([pen.palette[mark.colour] for mark in marks])
+    artist: Any
+    if marks[0].kind == "ribbon":
+        artist = _Ribbons(list(shapes.ribbons(sheet, marks)), colours.tolist(), pen.scale)
+    elif marks[0].kind == "dots":
+        sectors = shapes.sectors(sheet, marks)
+        artist = _sector_collection(ax, sectors, pen.scale)
+        artist.set_facecolor(colours[sectors.marks].tolist())
     else:
-        ax.add_collection(bars(x.ravel(), y.ravel(), flat * sheet[LENGTH].ravel(), colours, width))
+        bars = shapes.bars(sheet, marks)
+        artist = LineCollection(list(bars.ends), linewidths=pen.scale * bars.widths, zorder=WEIGHT_LAYER)
+        artist.set(color=colours[bars.values.astype(int)].tolist(), capstyle="butt")
+    ax.add_collection(artist, autolim=False)
 
 
-def draw_shaded(ax: Axes, sheet: Sheet, mark: Mark, look: Look, scale: float) -> ScalarMappable:
-    x, y, shade, weight = (sheet[heading] for heading in (mark.x, mark.y, mark.shade, mark.weight))
-    colouring: dict[str, Any] = {"cmap": look.shades(mark.limits[0] < 0), "norm": Normalize(*mark.limits)}
-    if mark.kind == "map":
-        edges = np.append(x[:, 0] - 0.5, x[-1, 0] + 0.5)
-        steps = np.interp(np.arange(y.shape[1] + 1) - 0.5, np.arange(y.shape[1]), y[0])
-        return ax.pcolormesh(edges, steps, shade.T, rasterized=True, **colouring)
+def _draw_shaded(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
+    """Draw lines or dots whose colour shows a value."""
+    artist: Any
     if mark.kind == "shaded dots":
-        shown = np.isfinite(x + y) & (weight > FAINT)
-        sizes = (FULL_WEIGHT * scale) ** 2 * weight[shown]
-        return ax.scatter(x[shown], y[shown], sizes, shade[shown], linewidths=0, zorder=2.3, **colouring)
-    points = np.stack([x, y], axis=-1)
-    segments = np.stack([points[:, :-1], points[:, 1:]], axis=2)
-    shown = np.isfinite(segments).all(axis=(2, 3))
-    shade, weight = ((values[:, :-1] + values[:, 1:])[shown] / 2 for values in (shade, weight))
-    widths = weight * FULL_WEIGHT * scale * (1 if mark.weight else 0.45)
-    lines = LineCollection(list(segments[shown]), linewidths=widths, capstyle="round", zorder=2.2, **colouring)
-    lines.set_array(shade)
-    ax.add_collection(lines, autolim=False)
-    return lines
+        sectors = shapes.sectors(sheet, [mark])
+        artist = _sector_collection(ax, sectors, pen.scale)
+        values = sheet[mark.shade].ravel()[sectors.places]
+    else:
+        segments = shapes.shaded_segments(sheet, mark)
+        widths = pen.scale * segments.widths
+        artist = LineCollection(list(segments.ends), linewidths=widths, capstyle="round", zorder=WEIGHT_LAYER)
+        values = segments.values
+    scale = pen.palette.scale(mark)
+    artist.set(array=values, cmap=scale.cmap, norm=scale.norm)
+    ax.add_collection(artist, autolim=False)
 
 
-def draw_curve(ax: Axes, sheet: Sheet, mark: Mark, upright: bool, look: Look, scale: float) -> None:
-    (x, y), colour = sheet.points(mark, upright), look.colour(mark.colour)
+def _draw_map(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
+    """Draw values on a grid as colours."""
+    scale = pen.palette.scale(mark)
+    x = shapes.cell_edges(sheet[mark.x][:, 0])
+    y = shapes.cell_edges(sheet[mark.y][0])
+    values = sheet[mark.shade].T
+    if mark.logarithmic:
+        values = np.maximum(values, mark.limits[0])  # a zero has the lowest colour, and is not left blank
+    ax.pcolormesh(x, y, values, cmap=scale.cmap, norm=scale.norm, rasterized=True, zorder=MAP_LAYER)
+
+
+def _draw_arrows(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
+    """Draw an arrow through each point."""
+    centres, vectors, values = shapes.arrows(sheet, mark)
+    colours = pen.palette.scale(mark).to_rgba(values) if mark.shade else pen.palette[mark.colour]
+    inches = pen.scale * vectors / 72
+    # page.js draws arrows of the same proportions.
+    shape: dict[str, Any] = {"width": pen.scale * 0.9 / 72, "headwidth": 4, "headlength": 5, "headaxislength": 5}
+    units: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 1}
+    ax.quiver(*centres.T, *inches.T, color=colours, pivot="mid", zorder=LINE_LAYER, **shape, **units)
+
+
+def _draw_curve(ax: Axes, mark: Mark, x: Real, y: Real, upright: bool, pen: Pen) -> None:
+    """Draw the points x and y [line, point] as lines, as a filled area, or as small circles."""
+    colour = pen.palette[mark.colour]
     if mark.kind == "area":
-        fill, along, across = (ax.fill_betweenx, y, x) if upright else (ax.fill_between, x, y)
-        fill(along[0], across[0], color=colour, alpha=AREA_OPACITY, linewidth=0, label=mark.label)
+        style: dict[str, Any] = {"color": colour, "alpha": shapes.AREA_OPACITY, "linewidth": 0, "label": mark.label}
+        if upright:
+            ax.fill_betweenx(y[0], x[0], **style)
+        else:
+            ax.fill_between(x[0], y[0], **style)
     elif mark.kind in ("rings", "specks"):
-        style: dict[str, Any] = {"ms": 2.8 * scale, "mfc": "none", "mec": colour, "mew": 0.5, "zorder": 2.6}
-        if mark.kind == "specks":
-            style = {"ms": scale * (3.5 if x.size < 50 else 2), "mfc": colour, "mew": 0, "alpha": 0.8}
+        if mark.kind == "rings":
+            style = {"ms": shapes.RING * pen.scale, "mfc": "none", "mec": colour, "mew": 0.5, "zorder": RING_LAYER}
+        else:
+            style = {"ms": shapes.speck_size(x.size) * pen.scale, "mfc": colour, "mew": 0, "alpha": 0.8}
         ax.plot(x.ravel(), y.ravel(), "o", label=mark.label, rasterized=x.size > MANY, **style)
     else:
-        pattern, width = LINES[mark.kind]
-        lines = ax.plot(x.T, y.T, color=colour, linestyle=pattern, linewidth=width * scale)
-        for line in lines[:1] if mark.label else ():
-            line.set_label(mark.label)
-
-
-def draw_sheet(ax: Axes, sheet: Sheet, upright: bool, look: Look, scale: float) -> dict[str, ScalarMappable]:
-    """Returns what needs a colour bar, by its label."""
-    shaded = {}
-    for kind in ("ribbon", "dots", "bars"):
-        if marks := [mark for mark in sheet.marks if mark.kind == kind]:
-            draw_stack(ax, sheet, marks, look, scale)
-    for mark in sheet.marks:
-        if mark.shade is not None:
-            shaded[mark.label] = draw_shaded(ax, sheet, mark, look, scale)
-        elif mark.kind in (*LINES, "area", "rings", "specks"):
-            draw_curve(ax, sheet, mark, upright, look, scale)
-    return shaded
+        width = shapes.LINE_WIDTHS[mark.kind] * pen.scale
+        layer = HAIRLINE_LAYER if mark.kind == "hairline" else LINE_LAYER
+        lines = ax.plot(x.T, y.T, color=colour, linestyle=line_style(mark.kind), linewidth=width, zorder=layer)
+        if lines and mark.label:
+            lines[0].set_label(mark.label)

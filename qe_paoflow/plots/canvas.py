@@ -1,6 +1,7 @@
-"""What every plotting function does with its chart."""
+"""Where a plotting function of Python draws its chart: on the user's axes or a new figure, and into files."""
 
 from collections.abc import Sequence
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,12 @@ from qe_paoflow.support.arguments import FilePath, as_path, require
 
 
 class Canvas:
-    """The arguments `ax`, `output`, `data` and those of the look. Made before the long work, to find slips at once."""
+    """The arguments `ax`, `output`, `data` and those of the look, which all plotting functions share."""
 
     def __init__(
         self, ax: Axes | Sequence[Axes] | None, output: FilePath | None, data: FilePath | None, look: dict[str, Any]
     ) -> None:
+        """Check the arguments. Make the canvas before the long work, so that a slip in them is found at once."""
         self.axes: list[Axes] = [] if ax is None else list(np.array(ax, object).ravel())
         require(all(isinstance(one, Axes) for one in self.axes), "ax", ax, "Give Axes of Matplotlib")
         self.output = None if output is None else str(as_path("output", output))
@@ -29,12 +31,12 @@ class Canvas:
             picture_format(self.output)
 
     def draw(self, chart: Chart) -> Axes:
-        """Write the files, and return the first panel's Axes."""
+        """Draw the chart, write the files that were asked for, and return the first panel's Axes."""
         with staged() as files:
             for name, content in chart_files(chart, self.look, self.output, self.data):
                 files.write(name, content)
         if self.axes:
-            draw_chart(self.places(chart), chart, self.look)
+            draw_chart(self._places(chart), chart, self.look)
             return self.axes[0]
         if self.output is not None:  # pyplot would keep the figure open, and a script may make hundreds
             return chart_figure(chart, self.look).axes[0]
@@ -42,14 +44,16 @@ class Canvas:
 
         return chart_figure(chart, self.look, pyplot.figure).axes[0]
 
-    def places(self, chart: Chart) -> list[Axes]:
-        """Axes for each panel. If one is given for several, they share its place in the figure."""
-        count, first = len(chart.panels), self.axes[0]
+    def _places(self, chart: Chart) -> list[Axes]:
+        """Return Axes for each panel. If one was given for several panels, they share its place in the figure."""
+        count = len(chart.panels)
         if len(self.axes) == count:
             return self.axes
+        first = self.axes[0]
         place = first.get_subplotspec()
         require(len(self.axes) == 1 and place is not None, "ax", self.axes, f"Give {count} Axes, one for each panel")
         assert place is not None
-        grid = place.subgridspec(1, count, width_ratios=[panel.width for panel in chart.panels], wspace=0.06)
+        widths = [panel.width for panel in chart.panels[: chart.row_length]]
+        grid = place.subgridspec(ceil(count / len(widths)), len(widths), width_ratios=widths, wspace=0.06)
         first.set_subplotspec(grid[0])
         return [first, *(first.figure.add_subplot(grid[index]) for index in range(1, count))]

@@ -1,4 +1,4 @@
-"""The files of a chart: the picture, and its numbers."""
+"""The files of a chart: the picture, and the table of its numbers."""
 
 from collections.abc import Iterable
 from io import BytesIO
@@ -14,7 +14,7 @@ FORMATS = ("png", "pdf", "svg", "html")
 
 
 def picture_format(name: str) -> str:
-    """From the name's ending. Call it before the long work, as it also finds a missing extra."""
+    """Return the format that a file's name ends in. Call it before the long work, as it also finds a missing extra."""
     ending = name.rpartition(".")[2].lower()
     require(ending in FORMATS, "output", name, f"Give a name that ends in .{' or .'.join(FORMATS)}")
     if ending == "html":
@@ -22,20 +22,22 @@ def picture_format(name: str) -> str:
     return ending
 
 
-def rendered(chart: Chart, look: Look, name: str) -> bytes:
-    if (ending := picture_format(name)) == "html":
+def chart_files(chart: Chart, look: Look, picture: str | None, data: str | None) -> list[tuple[str, Iterable[bytes]]]:
+    """Return the name and content of each file that is asked for. A table has commas in a .csv file, and else tabs."""
+    files: list[tuple[str, Iterable[bytes]]] = []
+    if data is not None:
+        separator = "," if data.lower().endswith(".csv") else "\t"
+        files.append((data, chart_table(chart, separator)))
+    if picture is not None:
+        files.append((picture, [_rendered(chart, look, picture_format(picture))]))
+    return files
+
+
+def _rendered(chart: Chart, look: Look, ending: str) -> bytes:
+    """Return the picture in one of the FORMATS."""
+    if ending == "html":
         return chart_page(chart, look)
     buffer = BytesIO()
     with look.applied():
         chart_figure(chart, look).savefig(buffer, format=ending, dpi=look.dpi or DPI)
     return buffer.getvalue()
-
-
-def chart_files(chart: Chart, look: Look, picture: str | None, data: str | None) -> list[tuple[str, Iterable[bytes]]]:
-    """The name and content of each file that is asked for. A table has commas in a .csv file, and else tabs."""
-    files: list[tuple[str, Iterable[bytes]]] = []
-    if data is not None:
-        files.append((data, chart_table(chart, "," if data.lower().endswith(".csv") else "\t")))
-    if picture is not None:
-        files.append((picture, [rendered(chart, look, picture)]))
-    return files

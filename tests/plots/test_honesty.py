@@ -16,7 +16,8 @@ import qe_paoflow
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.plots.chart import Axis, Chart, Mark, Panel, Sheet
 from qe_paoflow.plots.figure import chart_figure
-from qe_paoflow.plots.look import COLOURS, Look
+from qe_paoflow.plots.look import Look
+from qe_paoflow.plots.palette import COLOURS
 from qe_paoflow.spectra.bands import band_structure
 from qe_paoflow.support.units import HARTREE
 
