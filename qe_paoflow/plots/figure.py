@@ -25,6 +25,7 @@ WARNING_COLOUR = "#C81E14"
 MARGIN = 0.7  # inches beside the panels, for the labels of the y axis
 USUAL_HEIGHT = 3.2  # inches, of a panel whose lines have their usual widths
 LINE_SPACING = 1.3  # from one line of text to the next, as a share of the font's size
+TEXT_BACKING = 0.7  # the opacity of the patch behind a text, by which it can be read on a map
 IN_DATA = "in data"  # the gid of a text that belongs to a place on the axes, and moves when a web page is zoomed
 
 
@@ -110,7 +111,8 @@ def _draw_panels(axes: Sequence[Axes], chart: Chart, pen: Pen) -> list[tuple[Mar
             line.set(color=pen.palette[rule.colour], linewidth=RULE_WIDTH, linestyle="--" if rule.dashed else "-")
             line.set(gid="rule", zorder=RULE_LAYER)
         for text in panel.texts:
-            ax.text(text.x, text.y, printable(text.text), ha="center", va="center", gid=IN_DATA, in_layout=False)
+            words = ax.text(text.x, text.y, printable(text.text), ha="center", va="center", gid=IN_DATA)
+            words.set(bbox={"facecolor": ax.get_facecolor(), "alpha": TEXT_BACKING, "lw": 0, "pad": 1}, in_layout=False)
         draw_axes(ax, panel)
         if chart.shares_y(index):
             _share_y(axes[index - 1], ax)

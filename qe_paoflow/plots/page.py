@@ -19,7 +19,7 @@ from matplotlib.text import Text
 from matplotlib.transforms import Bbox
 
 from qe_paoflow.plots.chart import Axis, Chart, Mark, Panel
-from qe_paoflow.plots.figure import IN_DATA, Drawing, chart_drawing
+from qe_paoflow.plots.figure import IN_DATA, TEXT_BACKING, Drawing, chart_drawing
 from qe_paoflow.plots.labels import shown_tick_labels
 from qe_paoflow.plots.legends import RULE_WIDTH, Entry
 from qe_paoflow.plots.look import Look
@@ -63,7 +63,8 @@ def chart_page(chart: Chart, look: Look) -> bytes:
         for text in drawing.figure.texts:
             page.add_text(text)
     figure = plotly().Figure(page.traces, page.layout)
-    config = {"displaylogo": False, "scrollZoom": True, "doubleClick": "reset"}
+    config: Json = {"displaylogo": False, "scrollZoom": True, "doubleClick": "reset", "showSendToCloud": False}
+    config |= {"modeBarButtonsToRemove": ["select2d", "lasso2d", "autoScale2d"]}
     start = "keepPainted(document.getElementById('chart'), PANELS);"
     plot = figure.to_html(config, include_plotlyjs=True, full_html=False, div_id="chart", post_script=start)
     painter = files(__package__).joinpath("page.js").read_text(encoding="utf-8")
@@ -177,7 +178,7 @@ class _Page:
             "zeroline": False,
             "automargin": False,
         }
-        if axis.ticks is not None or (axis.sides is not None and not axis.signed):
+        if axis.ticks is not None or (axis.sides is not None and not axis.signed) or (axis.logarithmic and ticks[1:]):
             names = drawn.get_major_formatter().format_ticks(drawn.get_majorticklocs())
             layout |= {"tickvals": drawn.get_majorticklocs().tolist(), "ticktext": [markup(name) for name in names]}
         return layout
@@ -224,6 +225,8 @@ class _Page:
         if not text.get_text():
             return
         annotation = self._annotation(text)
+        if text.get_bbox_patch() is not None:
+            annotation["bgcolor"] = rgba(self.layout["plot_bgcolor"], TEXT_BACKING)
         if ax is not None:
             centre = text.get_window_extent().get_points().mean(axis=0)
             # On a logarithmic axis Plotly takes the logarithm, which is what transScale gives.

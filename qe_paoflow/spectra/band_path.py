@@ -12,12 +12,12 @@ from qe_paoflow.crystal.run import Bands
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.save_folder import read_run
 from qe_paoflow.model.character import Progress, silent
+from qe_paoflow.model.folding.primitive import Folding, find_folding
 from qe_paoflow.model.path import read_path
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import BandSource, Model, OffGridBands, as_points
 from qe_paoflow.model.window import aligned, band_distance, largest_error
 from qe_paoflow.selection.groups import Colouring
-from qe_paoflow.spectra.unfolding.primitive import Folding, find_folding
 from qe_paoflow.support.arrays import Integer
 from qe_paoflow.support.errors import InputError
 

@@ -13,6 +13,7 @@ from qe_paoflow.crystal.path import BandPath, automatic_path
 from qe_paoflow.espresso.save_folder import read_run, read_save_folder
 from qe_paoflow.files.staging import staged
 from qe_paoflow.model.character import Progress, silent
+from qe_paoflow.model.folding.primitive import find_folding
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
@@ -24,7 +25,6 @@ from qe_paoflow.spectra.model_bands import model_bands
 from qe_paoflow.spectra.run_bands import run_bands, unfolded_run
 from qe_paoflow.spectra.unfolding.files import kpoints_card, unfolded_files
 from qe_paoflow.spectra.unfolding.path import folded_points, primitive_path
-from qe_paoflow.spectra.unfolding.primitive import find_folding
 from qe_paoflow.support import limits
 from qe_paoflow.support.arguments import (
     FilePath,

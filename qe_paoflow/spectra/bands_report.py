@@ -1,9 +1,9 @@
 """What standard output says of bands."""
 
 from qe_paoflow.building.report import bands_summary
+from qe_paoflow.model.folding.primitive import in_words
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.spectra.unfolding.primitive import in_words
 from qe_paoflow.support.units import BOHR
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.crystal.path import BandPath, crossings, level_columns, located
 from qe_paoflow.model.character import AtomicPart, band_colours, band_source, weighted_bands
+from qe_paoflow.model.folding.primitive import Folding
 from qe_paoflow.model.lattice_sum import Samples
 from qe_paoflow.model.near_fermi import NearFermi
 from qe_paoflow.model.path import band_path
@@ -17,7 +18,6 @@ from qe_paoflow.selection.groups import Groups, make_groups
 from qe_paoflow.spectra.band_path import POINTS, UNFOLDED_POINTS, BandRequest, given_path, wanted_folding
 from qe_paoflow.spectra.unfolding.orbitals import unfolded_model
 from qe_paoflow.spectra.unfolding.path import covered, primitive_path
-from qe_paoflow.spectra.unfolding.primitive import Folding
 from qe_paoflow.support.errors import InputError, notify
 
 

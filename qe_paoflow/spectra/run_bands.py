@@ -12,6 +12,7 @@ from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.espresso.wavefunctions import CURE, open_wavefunctions
 from qe_paoflow.model.character import band_colours
+from qe_paoflow.model.folding.primitive import Folding
 from qe_paoflow.model.spectra import BandStructure, Validity
 from qe_paoflow.model.validity import grid_warning, is_rough, run_validity
 from qe_paoflow.projection.lowdin import Projections
@@ -20,7 +21,6 @@ from qe_paoflow.selection.groups import Groups, make_groups
 from qe_paoflow.spectra.band_path import CARD_POINTS, BandRequest, given_path, wanted_folding
 from qe_paoflow.spectra.model_bands import model_bands
 from qe_paoflow.spectra.unfolding.path import covered, primitive_path
-from qe_paoflow.spectra.unfolding.primitive import Folding
 from qe_paoflow.spectra.unfolding.weights import unfolded_shares, wave_projectors
 from qe_paoflow.support.arrays import Complex, Integer, Real
 from qe_paoflow.support.errors import InputError, notify

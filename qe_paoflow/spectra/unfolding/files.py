@@ -6,8 +6,8 @@ import numpy as np
 
 from qe_paoflow.files.fortran import fixed, joined
 from qe_paoflow.files.staging import spin_tags
+from qe_paoflow.model.folding.primitive import in_words
 from qe_paoflow.model.spectra import BandStructure
-from qe_paoflow.spectra.unfolding.primitive import in_words
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.units import BOHR
 

@@ -3,9 +3,10 @@
 import numpy as np
 
 from qe_paoflow.model.character import AtomicPart, Progress, in_chunks
+from qe_paoflow.model.folding.orbital_images import orbital_images
+from qe_paoflow.model.folding.primitive import Folding
 from qe_paoflow.selection.groups import Groups
-from qe_paoflow.spectra.unfolding.primitive import Folding
-from qe_paoflow.spectra.unfolding.weights import orbital_images, unfolded_shares
+from qe_paoflow.spectra.unfolding.weights import unfolded_shares
 from qe_paoflow.support.arrays import Real
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.crystal.path import SAME_POINT, BandPath, automatic_path, crossings
-from qe_paoflow.spectra.unfolding.primitive import Folding
+from qe_paoflow.model.folding.primitive import Folding
 from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.errors import InputError
 

@@ -4,56 +4,14 @@ A supercell's state has the weight W_n(k) = ⟨ψ_n|P_k|ψ_n⟩, after Popescu a
 The weights at the det M points k that fold onto its K add up to 1.
 """
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from qe_paoflow.model.window import degenerate_sets
-from qe_paoflow.orbitals.shells import Orbital
-from qe_paoflow.spectra.unfolding.primitive import Folding
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 
 BLOCK = 4096  # plane waves read at once
-
-
-@dataclass(frozen=True, eq=False)
-class OrbitalImages:
-    """A supercell's orbitals as translated copies of those of the primitive cell."""
-
-    original: Integer  # [orbital], which of the primitive cell's each one is a copy of
-    cells: Integer  # [orbital, 3], n: the primitive cell that it lies in
-    count: int  # N, the primitive cells in the supercell
-
-    def amplitudes(self, k: Real, coefficients: Complex) -> Complex:
-        """[original, band] such that P_k = a† a, from coefficients [orbital, band] at K = M k in the lattice gauge."""
-        from scipy.sparse import csr_matrix
-
-        # a_α = N^{-1/2} Σ_n exp(-2πi k·n) c_αn. A vacancy just lacks its term.
-        phases = np.exp(-2j * np.pi * self.cells @ k) / np.sqrt(self.count)
-        return csr_matrix((phases, (self.original, np.arange(len(phases))))) @ coefficients
-
-
-def orbital_images(folding: Folding, orbitals: Sequence[Orbital]) -> OrbitalImages:
-    """Orbitals are copies if they have one site, shape and spin. A dopant's shells of each l stand for the host's,
-    from the outermost inwards: Al 3P for Ga 4P.
-    """
-    positions = np.array([folding.supercell.positions[o.atom] + o.offset for o in orbitals])
-    distinct, centre = np.unique(positions.round(6), axis=0, return_inverse=True)
-    site, cells, _ = folding.sites(distinct)
-    centres, shells = centre.ravel().tolist(), dict[tuple[int, int], set[str]]()
-    for at, orbital in zip(centres, orbitals, strict=True):
-        shells.setdefault((at, orbital.l), set()).add(orbital.shell)
-    originals: dict[tuple[object, ...], int] = {}
-    original, taken = [], set()
-    for at, o in zip(centres, orbitals, strict=True):
-        depth = -1 if o.shell.islower() else sum(s > o.shell and not s.islower() for s in shells[at, o.l])
-        key = (site[at], depth, o.name)
-        while (at, key) in taken:  # orbitals of one name, such as a site's hybrids, count in their order
-            key = (*key, None)  # type: ignore[assignment]
-        taken.add((at, key))
-        original.append(originals.setdefault(key, len(originals)))
-    return OrbitalImages(np.array(original), cells[centres], folding.count)
 
 
 def belongs(miller: Integer, shift: Integer, matrix: Integer) -> Boolean:

@@ -7,7 +7,7 @@ import pytest
 from supercells import CUBE, SKEW, crystal, repeated
 
 from qe_paoflow import InputError
-from qe_paoflow.spectra.unfolding.primitive import find_folding
+from qe_paoflow.model.folding.primitive import find_folding
 
 FCC = np.array([[-1, 0, 1], [0, 1, 1], [-1, 1, 0]]) / 2
 HEXAGONAL = np.array([[1, 0, 0], [-0.5, 0.75**0.5, 0], [0, 0, 1]])

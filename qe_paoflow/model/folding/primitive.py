@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.spectra.unfolding.translations import Matcher, host_translations, lengths
+from qe_paoflow.model.folding.translations import Matcher, host_translations, lengths
 from qe_paoflow.support.arguments import require
 from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.errors import InputError
