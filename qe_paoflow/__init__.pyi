@@ -29,6 +29,8 @@ from .model.bands import ModelBands as ModelBands
 from .model.edges import band_edges as band_edges
 from .model.extrema import BandEdges as BandEdges
 from .model.extrema import Extremum as Extremum
+from .model.fields import add_onsite_shifts as add_onsite_shifts
+from .model.fields import add_zeeman_field as add_zeeman_field
 from .model.from_hoppings import model_from_hoppings as model_from_hoppings
 from .model.hoppings import cut_hoppings as cut_hoppings
 from .model.lattice_sum import LatticeSum as LatticeSum
@@ -40,6 +42,7 @@ from .model.spectra import BandStructure as BandStructure
 from .model.store import load_model as load_model
 from .model.store import save_model as save_model
 from .model.tight_binding import Model as Model
+from .model.wannier90.read import read_wannier90 as read_wannier90
 from .orbitals.shells import Orbital as Orbital
 from .projection.lowdin import Projections as Projections
 from .projection.project import load_projections as load_projections

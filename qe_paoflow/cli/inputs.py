@@ -27,23 +27,20 @@ def model_file(text: str) -> Path:
 
 def model_stem(path: Path) -> str:
     """Return the start that a model's files share, such as `si` for `si_model.h5` or `si_hr.dat`."""
-    for ending in (MODEL_ENDING, "_hr.dat"):
+    for ending in (MODEL_ENDING, "_hr.dat", "_tb.dat"):
         if path.name.endswith(ending):
             return path.name.removesuffix(ending)
-    return path.stem
+    return path.stem if os.path.isfile(path) else path.name
 
 
 def open_model(path: Path) -> "Model":
     """Open the model of a MODEL argument. If that takes another file than the one named, say so."""
-    from qe_paoflow.model.store import load_model
+    from qe_paoflow.model.open_file import open_named_model
 
-    if path.name.endswith("_hr.dat"):
-        stem = str(path).removesuffix("_hr.dat")
-        for candidate in (stem, stem.removesuffix("_up").removesuffix("_dn")):
-            if os.path.isfile(candidate + MODEL_ENDING):
-                say(f"Reading {candidate}{MODEL_ENDING}, which goes with {path}.\n")
-                return load_model(candidate + MODEL_ENDING)
-    return load_model(path)
+    model, files_read = open_named_model(path)
+    if files_read:
+        say(files_read)
+    return model
 
 
 def save_folder(path: Path) -> Path:

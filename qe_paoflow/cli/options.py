@@ -94,7 +94,8 @@ class Parser(argparse.ArgumentParser):
 
     def add_model(self) -> None:
         """Add the model, the choice of its bands, and the names of the outputs."""
-        self.add_argument("model", type=model_file, help="the file STEM_model.h5 of a job with &PAOFLOW, or just STEM")
+        model = "the file STEM_model.h5 of a job with &PAOFLOW, or Wannier90's STEM_hr.dat, or just STEM"
+        self.add_argument("model", type=model_file, help=model)
         plain = "use the H(R) of _hr.dat as it is, in place of the more accurate interpolation"
         self.add_argument("--plain", action="store_true", help=plain)
         self.add_outputs()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qe_paoflow.support.arrays import Boolean, Integer, Real
+from qe_paoflow.support.units import BOHR
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,6 +17,16 @@ class Structure:
     elements: tuple[str, ...]  # chemical symbol of each species
     alat: float  # pw.x's unit of length, bohr
     ibrav: int
+
+    @property
+    def cell_angstrom(self) -> Real:
+        """Return the lattice vectors as rows [3, 3], in Å."""
+        return self.cell * BOHR
+
+    @property
+    def positions_angstrom(self) -> Real:
+        """Return the atoms' cartesian positions [atom, 3], in Å."""
+        return self.positions * BOHR
 
     @property
     def volume(self) -> float:

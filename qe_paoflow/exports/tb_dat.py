@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qe_paoflow.files.fortran import fixed, integers, joined, side_by_side, wrapped
-from qe_paoflow.model.observables import common_cells
+from qe_paoflow.model.lattice_sum import common_cells
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arrays import Complex, Integer
 from qe_paoflow.support.units import BOHR

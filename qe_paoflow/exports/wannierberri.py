@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qe_paoflow.model.observables import NO_OPERATORS, common_cells
+from qe_paoflow.model.lattice_sum import common_cells, interlaced
+from qe_paoflow.model.observables import NO_OPERATORS
 from qe_paoflow.model.point_group import Operations, point_group
 from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.orbitals.rotations import cartesian_rotations
 from qe_paoflow.support.arguments import require_integer
-from qe_paoflow.support.arrays import Complex
 from qe_paoflow.support.errors import notify
 from qe_paoflow.support.extras import optional_package
 from qe_paoflow.support.units import BOHR
@@ -51,14 +51,6 @@ def set_point_group(system: Any, group: Operations) -> None:
     members = [PointSymmetry(turn, reversal) for turn, (_, reversal) in zip(turns, group, strict=True)]
     system.pointgroup = PointGroup(real_lattice=ideal)
     system.pointgroup.symmetries = members  # a group already, which it would take seconds to close
-
-
-def interlaced(channels: Complex) -> Complex:
-    """From [2, ..., M, M] to [..., 2M, 2M], with the spin as the fastest index."""
-    size = channels.shape[-1]
-    result = np.zeros((*channels.shape[1:-2], 2 * size, 2 * size), complex)
-    result[..., ::2, ::2], result[..., 1::2, 1::2] = channels
-    return result
 
 
 def berri_system(model: Model, spin: int | None, group: Operations | None = None) -> Any:

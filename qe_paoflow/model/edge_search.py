@@ -25,7 +25,9 @@ WORK = 2e9  # k-points times (M³ + 300 M²) that one search may cost: about a s
 STARTS = 2  # grid points from which an extremum is refined
 TOUCHING = 0.01  # eV: bands that overlap by less are those of a semimetal with a point for its Fermi surface
 RINGING = 0.05  # eV: with a larger error, bands that overlap only between pw.x's k-points are not believed
-MAXIMUM, MINIMUM = 1, -1  # the sign that turns an extremum into a maximum
+GRAZED = 0.005  # states: a count that is nearer to a whole number is taken for it
+MAXIMUM = 1  # the sign that turns an extremum into a maximum
+MINIMUM = -1
 
 
 def filled_like_run(bands: ModelBands, zone: Zone, run: Bands) -> ModelBands:
@@ -42,6 +44,8 @@ def refilled(bands: ModelBands, zone: Zone) -> ModelBands:
     The number of electrons stays. If it is unknown, the Fermi level stays instead.
     """
     old = bands.edges
+    if not old.filling_known:
+        return bands
     points, weights = known_points(bands, zone)
     energies = bands.eigenvalues(points)
     levels = np.array(old.fermi_levels)
@@ -54,6 +58,19 @@ def refilled(bands: ModelBands, zone: Zone) -> ModelBands:
         height = np.clip(old.fermi_energy - old.valence.energy, 0, edges.gap or 0.0)
         edges = replace(edges, fermi_levels=(edges.valence.energy + float(height),) * len(levels))
     return replace(bands, edges=with_uncertainties(edges, bands, zone))
+
+
+def filled_up_to(bands: ModelBands, zone: Zone, levels: Real) -> ModelBands:
+    """Return the bands with the Fermi levels [spin] that a user gave, and with the electrons and edges that follow."""
+    bands = replace(bands, edges=BandEdges(tuple(levels.tolist())))
+    grid = _search_grid(bands, zone, multiple=2) or zone.grid
+    points, weights = known_points(bands, replace(zone, grid=grid))
+    states = np.sum(bands.eigenvalues(points) < levels[:, None, None] + DEGENERATE, axis=2) @ weights
+    # A level from a coarser grid may graze a band that is meant to be full or empty.
+    if np.abs(states - states.round()).max() < GRAZED:
+        states = states.round()
+    bands = refilled(replace(bands, electrons=bands.spin.degeneracy * states), zone)
+    return replace(bands, edges=replace(bands.edges, fermi_levels=tuple(levels.tolist())))
 
 
 def known_points(bands: ModelBands, zone: Zone) -> tuple[Real, Real]:

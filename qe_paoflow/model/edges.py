@@ -49,6 +49,8 @@ def reported_edges(model: Model, plain: bool | None = None) -> BandEdges:
 def describe_gap(model: Model, plain: bool | None = None) -> str:
     """Return the text that follows "Gap:" in every report. See `reported_edges` for `plain`."""
     edges = reported_edges(model, plain)
+    if not edges.filling_known:
+        return "not known, since the Fermi level is not"
     if edges.valence is None:
         return "none: bands cross the Fermi level"
     valence = _describe_extremum(edges.valence, model)
@@ -67,7 +69,7 @@ def gap_values(model: Model, plain: bool | None = None) -> dict[str, Any]:
         "gap_uncertainty_eV": edges.gap_uncertainty,
         "valence_maximum": _extremum_values(edges.valence),
         "conduction_minimum": _extremum_values(edges.conduction),
-        "fermi_level_eV": edges.fermi_energy,
+        "fermi_level_eV": edges.fermi_energy if edges.filling_known else None,
     }
 
 

@@ -39,12 +39,15 @@ class BandEdges:
         None for a metal. `conduction` is also None if the bands do not hold that high.
     interpolated : bool
         False if these are the values at pw.x's own k-points, since the bands between them are unknown or too rough.
+    filling_known : bool
+        False for another program's model whose files give no Fermi level. `fermi_levels` are then 0.
     """
 
     fermi_levels: tuple[float, ...]
     valence: Extremum | None = None
     conduction: Extremum | None = None
     interpolated: bool = False
+    filling_known: bool = True
 
     @property
     def fermi_energy(self) -> float:
@@ -53,7 +56,9 @@ class BandEdges:
 
     @property
     def gap(self) -> float | None:
-        """Return the gap in eV: 0 for a metal, and None if the conduction band is not known."""
+        """Return the gap in eV: 0 for a metal, and None if the conduction band or the Fermi level is not known."""
+        if not self.filling_known:
+            return None
         if self.valence is None:
             return 0.0
         if self.conduction is None:

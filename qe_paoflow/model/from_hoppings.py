@@ -12,7 +12,7 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.changes import keeps_time_reversal, require_hamiltonian
-from qe_paoflow.model.edge_search import refilled
+from qe_paoflow.model.edge_search import filled_up_to, refilled
 from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.observables import Operators
@@ -59,14 +59,16 @@ def model_from_hoppings(
     Model
     """
     require_flag("spinors", spinors)
-    cell = _as_array("cell", cell, float)
-    centres = _as_array("centres", centres, float)
+    cell = as_array("cell", cell, float)
+    centres = as_array("centres", centres, float)
     is_cell = cell.shape == (3, 3) and abs(np.linalg.det(cell)) > 1e-2
     require(is_cell, "cell", cell.tolist(), "Give three lattice vectors in Å that span a volume")
     is_list = centres.ndim == 2 and centres.shape[1] == 3 and len(centres) > 0
     require(is_list, "centres", centres.tolist(), "Give one cartesian point in Å for each orbital")
     if spinors and len(centres) % 2:
         raise InputError("centres", "spinors come in pairs", "Give each orbital twice, for spin up and down")
+
+    require_number("electrons", electrons, "Give the number of electrons in one cell")
 
     series = _as_lattice_sum(hoppings, len(centres))
     spin = SpinMode.COLLINEAR if series.shape[0] == 2 else SpinMode.UNPOLARISED
@@ -88,20 +90,21 @@ def assemble_bare_model(
     operators: Operators,
     origin: Origin,
     electrons: float | None,
-    fermi_energy: float = 0.0,
+    fermi_levels: Sequence[float] | None = None,
 ) -> Model:
-    """Return the model of an H(R). Its Fermi level follows from `electrons`, or else is `fermi_energy` in eV."""
+    """Return the model of an H(R), filled with `electrons` or up to `fermi_levels` [spin] in eV, if either is known."""
     # Hoppings that were given by hand are exact. The error of another program's is unknown.
     estimate = 0.0 if origin is Origin.HOPPINGS else None
-    edges = BandEdges((fermi_energy,) * spin.channels)
+    edges = BandEdges((0.0,) * spin.channels, filling_known=electrons is not None)
     bands = ModelBands(structure, spin, tuple(orbitals), series, Accuracy(np.inf, 0.0, estimate), edges)
     top = float(bands.eigenvalues(np.vstack([PROBES, Grid((2, 2, 2)).points])).max()) + ABOVE_THE_BANDS
     bands = replace(bands, accuracy=replace(bands.accuracy, trusted=top))
     if electrons is not None:
         capacity = spin.degeneracy * spin.channels * len(orbitals)
         require_number("electrons", electrons, f"Give a number from 0 to {capacity}", -1e-9, capacity + 1e-9)
-        bands = replace(bands, electrons=np.full(spin.channels, electrons / spin.channels))
-    bands = refilled(bands, zone)
+        bands = refilled(replace(bands, electrons=np.full(spin.channels, electrons / spin.channels)), zone)
+    elif fermi_levels is not None:
+        bands = filled_up_to(bands, zone, np.array(fermi_levels))
     edge = bands.edges.conduction.energy if bands.edges.conduction else bands.edges.fermi_energy
     provenance = Provenance(Window(edge, top, top, ()), kept=(len(orbitals), len(orbitals)), origin=origin)
     return Model(bands, bands, zone, operators, provenance)
@@ -127,7 +130,7 @@ def point_positions(centres: Real, spin: SpinMode) -> LatticeSum:
     return LatticeSum(np.zeros((1, 3), int), np.tile(diagonal, (spin.channels, 1, 1, 1, 1)))
 
 
-def _as_array(name: str, value: Any, dtype: type) -> Real:
+def as_array(name: str, value: Any, dtype: type) -> Real:
     """Return a user's numbers as an array, or refuse them."""
     try:
         array: Real = np.asarray(value, dtype)
@@ -143,8 +146,8 @@ def _as_lattice_sum(hoppings: Mapping[tuple[int, ...], ArrayLike], size: int) ->
     require(isinstance(hoppings, Mapping) and len(hoppings) > 0, "hoppings", hoppings, cure)
     terms = {}
     for vector, matrix in hoppings.items():
-        cell = _as_array("hoppings", vector, float)
-        term = _as_array("hoppings", matrix, complex)
+        cell = as_array("hoppings", vector, float)
+        term = as_array("hoppings", matrix, complex)
         require(cell.shape == (3,) and np.array_equal(cell, cell.round()), "hoppings", vector, cure)
         require(term.shape in ((size, size), (2, size, size)), "hoppings", term.shape, cure)
         terms[tuple(cell.astype(int).tolist())] = term.reshape(-1, size, size)

@@ -1,10 +1,10 @@
 """Matrix functions of k.
 
 H_ij(k) = Σ_R exp(2πi k·R) H_ij(R), where H_ij(R) = ⟨i, cell 0|H|j, cell R⟩. This lattice gauge, which is
-Wannier90's, puts no atomic position in the phase.
+Wannier90's, puts no atomic position in the phase. k is in crystal coordinates, and R in lattice vectors.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -18,85 +18,103 @@ NO_GRID = (
     "the run's k-points fill no uniform grid, so H(k) is known only at those points and there is no H(R)",
     "For H(R) and other k-points, use an scf or nscf run with K_POINTS automatic",
 )
+SAME_POINT = 1e-5  # k-points whose crystal coordinates differ by less are the same
 
 
 class Elements(NamedTuple):
-    """Some elements of one H(R)."""
+    """Some elements of one matrix H(R)."""
 
     rows: Integer  # [element]
     columns: Integer  # [element]
     values: Complex  # [spin, element]
 
     def where(self, chosen: Boolean) -> "Elements":
+        """Return those of the elements for which `chosen` [element] is true."""
         return Elements(self.rows[chosen], self.columns[chosen], self.values[:, chosen])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LatticeSum:
-    """A Hermitian matrix function of k.
+    """A matrix function of k, given by its Fourier terms: X(k) = Σ_R exp(2πi k·R) X(R).
 
     Attributes
     ----------
     vectors : array [R, 3]
         In lattice vectors.
     terms : array [spin, R, M, M]
-        Real for a gamma-only run. For a large cell this array is made only on use, and `sparse_terms` is far smaller.
+        Real for a gamma-only run. A vector operator has the shape [spin, R, 3, M, M]. For a large cell this array is
+        made only on use, and `sparse_terms` is far smaller.
     """
 
     vectors: Integer
     terms: Complex
 
     def __repr__(self) -> str:
+        """Return a summary of one line."""
         return f"<LatticeSum: {self.shape[-1]} orbitals and {len(self.vectors)} vectors>"
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of `terms`."""
+        """Return the shape of `terms`."""
         return self.terms.shape
 
     @property
     def count(self) -> int:
-        """The number of elements that are not zero, over all spins."""
+        """Return the number of elements that are not zero, over all spins."""
         return sum(int(np.count_nonzero(part.values)) for part in self.elements())
 
+    @property
+    def onsite(self) -> Complex:
+        """Return the term of R = 0, as [spin, ..., M, M]."""
+        is_home = ~self.vectors.any(axis=1)
+        return self.combined(is_home[None].astype(float))[:, 0]
+
     def phases(self, k: Real) -> Complex:
-        """[k, R], exp(2πi k·R) for crystal k [k, 3]. Their dtype is real if every k is its own opposite."""
+        """Return exp(2πi k·R) as [k, R] for crystal k [k, 3]. The array is real if every k is its own opposite."""
         if np.array_equal(2 * k, np.rint(2 * k)):
-            return 1 - 2 * (2 * k @ self.vectors.T % 2)
+            is_odd = (2 * k @ self.vectors.T) % 2
+            return 1 - 2 * is_odd
+        # The phase is a product over the three axes, and each axis has only a few distinct factors.
         reach = np.abs(self.vectors).max(initial=0)
-        tables = np.exp(2j * np.pi * k.T[:, :, None] * np.arange(-reach, reach + 1))
-        x, y, z = (table.take(n + reach, axis=1) for table, n in zip(tables, self.vectors.T, strict=True))
-        return x * y * z
+        steps = np.arange(-reach, reach + 1)
+        result = np.ones((len(k), len(self.vectors)), complex)
+        for axis in range(3):
+            factors = np.exp(2j * np.pi * k[:, axis, None] * steps)
+            result *= factors.take(self.vectors[:, axis] + reach, axis=1)
+        return result
 
     def combined(self, factors: Complex) -> Complex:
-        """[spin, n, orbital, orbital], Σ_R factors[n, R] H(R). It is real if both are."""
-        spins, count, *rest = self.shape
-        return (factors @ self.terms.reshape(spins, count, -1)).reshape(spins, len(factors), *rest)
+        """Return Σ_R factors[n, R] X(R) as [spin, n, ..., M, M]. It is real if the factors and the terms both are."""
+        spins, cells, *matrix_shape = self.shape
+        sums = factors @ self.terms.reshape(spins, cells, -1)
+        return sums.reshape(spins, len(factors), *matrix_shape)
 
     def at(self, k: Real) -> Complex:
-        """[spin, k, orbital, orbital] for crystal k [k, 3]."""
+        """Return X(k) as [spin, k, ..., M, M] for crystal k [k, 3]."""
         return self.combined(self.phases(k)).astype(complex, copy=False)
 
     def on_plane(self, k1: float, shape: tuple[int, ...]) -> Complex:
-        """[spin, n2 n3, orbital, orbital], its values at the points (k1, n2 / shape[0], n3 / shape[1]), by FFT."""
+        """Return X(k) as [spin, n2 n3, M, M] at the points (k1, n2 / shape[0], n3 / shape[1]), by a fast transform."""
         from scipy import fft
         from scipy.sparse import csr_matrix
 
-        spins, count, size, _ = self.terms.shape
-        cells = np.ravel_multi_index(tuple(self.vectors[:, 1:].T), shape, mode="wrap")
+        spins, cells, size, _ = self.terms.shape
+        # Sum over R1 with its phase, and fold R2 and R3 into the plane's supercell.
+        places = np.ravel_multi_index(tuple(self.vectors[:, 1:].T), shape, mode="wrap")
         phases = np.exp(2j * np.pi * k1 * self.vectors[:, 0])
-        fold = csr_matrix((phases, (cells, np.arange(count))), (shape[0] * shape[1], count))
-        plane = np.stack([fold @ terms.reshape(count, -1) for terms in self.terms]).reshape(spins, *shape, -1)
-        return fft.ifft2(plane, axes=(1, 2), norm="forward").reshape(spins, -1, size, size)
+        fold = csr_matrix((phases, (places, np.arange(cells))), (shape[0] * shape[1], cells))
+        plane = np.stack([fold @ terms.reshape(cells, -1) for terms in self.terms])
+        values = fft.ifft2(plane.reshape(spins, *shape, -1), axes=(1, 2), norm="forward")
+        return values.reshape(spins, -1, size, size)
 
     def elements(self) -> Iterator[Elements]:
-        """For each vector, the elements that are not zero."""
+        """Yield for each vector R the elements that are not zero."""
         for term in self.terms.swapaxes(0, 1):
             rows, columns = np.nonzero(term.any(axis=0))
             yield Elements(rows, columns, term[:, rows, columns])
 
     def sparse_terms(self, spin: int = 0) -> dict[tuple[int, ...], Any]:
-        """H(R) as SciPy matrices.
+        """Return H(R) as SciPy matrices.
 
         Parameters
         ----------
@@ -117,48 +135,90 @@ class LatticeSum:
         }
 
     def sparse_at(self, k: Real, spin: int) -> Any:
-        """Its value at one crystal k [3], as a `scipy.sparse.csr_matrix`."""
+        """Return one channel's X(k) at one crystal k [3], as a `scipy.sparse.csr_matrix`."""
         from scipy.sparse import csr_matrix
 
-        terms = zip(self.elements(), self.phases(k[None])[0], strict=True)
-        parts = [(part.rows, part.columns, part.values[spin] * phase) for part, phase in terms]
-        rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-        return csr_matrix((values, (rows, columns)), self.shape[2:])
+        parts = list(self.elements())
+        phases = self.phases(k[None])[0]
+        rows = np.concatenate([part.rows for part in parts])
+        columns = np.concatenate([part.columns for part in parts])
+        values = np.concatenate([part.values[spin] * phase for part, phase in zip(parts, phases, strict=True)])
+        return csr_matrix((values, (rows, columns)), self.shape[2:])  # elements in the same place are summed
 
     def reordered(self, order: Integer, signs: Real) -> "LatticeSum":
-        """On new orbitals, of which number i is signs[i] times the old number order[i]."""
+        """Return the sum on new orbitals, of which number i is signs[i] times the old number order[i]."""
         return LatticeSum(self.vectors, self.terms[..., order[:, None], order] * np.outer(signs, signs))
 
     def weighted(self, factors: Real, sites: Integer) -> "LatticeSum":
-        """Each element times its entry of factors [R, site, site], given the sites [orbital]."""
-        used = np.flatnonzero(factors.any(axis=(1, 2)) | ~self.vectors.any(axis=1))
-        return LatticeSum(self.vectors[used], self.terms[:, used] * factors[used][:, sites[:, None], sites])
+        """Return the sum with each element times its entry of factors [R, site, site], given the sites [orbital]."""
+        is_used = factors.any(axis=(1, 2)) | ~self.vectors.any(axis=1)
+        element_factors = factors[is_used][:, sites[:, None], sites]
+        return LatticeSum(self.vectors[is_used], self.terms[:, is_used] * element_factors)
+
+    def hermitian_part(self) -> "LatticeSum":
+        """Return (X + X†) / 2, whose terms are (X(R) + X(-R)†) / 2."""
+        half = self.terms / 2
+        return LatticeSum(self.vectors, half) + LatticeSum(-self.vectors, half.conj().swapaxes(-1, -2))
 
     def __add__(self, other: "LatticeSum") -> "LatticeSum":
-        """For two sums over the same vectors."""
-        return LatticeSum(self.vectors, self.terms + other.terms)
+        """Return the sum of two functions on the same orbitals."""
+        vectors, (first, second) = common_cells(self, other)
+        return LatticeSum(vectors, first + second)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Samples:
-    """A Hermitian matrix function that is known only at the points of a band path."""
+    """A matrix function of k that is known only at the points of a band path."""
 
     kpoints: Real  # [k, 3], crystal
-    terms: Complex  # [spin, k, orbital, orbital]
+    terms: Complex  # [spin, k, M, M]
 
     def __repr__(self) -> str:
+        """Return a summary of one line."""
         return f"<Samples: {self.shape[-1]} orbitals at {len(self.kpoints)} k-points>"
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """Return the shape of `terms`."""
         return self.terms.shape
 
     def reordered(self, order: Integer, signs: Real) -> "Samples":
+        """Return the samples on new orbitals, of which number i is signs[i] times the old number order[i]."""
         return Samples(self.kpoints, self.terms[..., order[:, None], order] * np.outer(signs, signs))
 
     def at(self, k: Real) -> Complex:
+        """Return the matrices [spin, k, M, M] at crystal k [k, 3], each of which must be one of `kpoints`."""
         apart = k[:, None] - self.kpoints
         distances = np.abs(apart - apart.round()).max(axis=2)
-        if distances.min(axis=1).max() > 1e-5:
+        if distances.min(axis=1).max() > SAME_POINT:
             raise InputError("k", *NO_GRID)
         return self.terms[:, distances.argmin(axis=1)]
+
+
+def common_cells(*series: LatticeSum) -> tuple[Integer, list[Complex]]:
+    """Return all the lattice vectors [R, 3] of several sums, and the terms of each on those, with zeros for gaps."""
+    if all(np.array_equal(one.vectors, series[0].vectors) for one in series):
+        return series[0].vectors, [one.terms for one in series]
+    vectors, places = np.unique(np.vstack([one.vectors for one in series]), axis=0, return_inverse=True)
+    ends = np.cumsum([len(one.vectors) for one in series])
+    all_terms = []
+    for one, own_places in zip(series, np.split(places.ravel(), ends[:-1]), strict=True):
+        terms = np.zeros((one.shape[0], len(vectors), *one.shape[2:]), complex)
+        terms[:, own_places] = one.terms
+        all_terms.append(terms)
+    return vectors, all_terms
+
+
+def stack_channels(channels: Sequence[LatticeSum]) -> LatticeSum:
+    """Return one sum whose spin channels are the given sums."""
+    vectors, terms = common_cells(*channels)
+    return LatticeSum(vectors, np.concatenate(terms))
+
+
+def interlaced(channels: Complex) -> Complex:
+    """Return matrices [..., 2M, 2M] on spinors, up and down in turn, from those of two channels [2, ..., M, M]."""
+    size = channels.shape[-1]
+    result = np.zeros((*channels.shape[1:-2], 2 * size, 2 * size), complex)
+    result[..., ::2, ::2] = channels[0]
+    result[..., 1::2, 1::2] = channels[1]
+    return result

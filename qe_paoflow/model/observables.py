@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from qe_paoflow.model.bands import ModelBands, chunks
 from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.model.lattice_sum import common_cells as common_cells
+from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import adjoint
 from qe_paoflow.support.errors import InputError
 
@@ -36,9 +37,7 @@ class Operators:
     @property
     def centres(self) -> Real:
         """Return ⟨r⟩ of each orbital, the diagonal of r(0): [spin, orbital, 3], cartesian, in bohr."""
-        position = self.require_position()
-        home = np.flatnonzero(~position.vectors.any(axis=1))[0]
-        return np.einsum("sxii->six", position.terms[:, home]).real
+        return np.einsum("sxii->six", self.require_position().onsite).real
 
 
 def vector_at(series: LatticeSum, k: Real) -> Complex:
@@ -78,17 +77,3 @@ def velocities(bands: ModelBands, position: LatticeSum, k: ArrayLike) -> Complex
             slopes = slopes * bands.scissor.velocity_factors(energies)[:, :, None]
         parts.append(slopes + 1j * differences * dipoles)
     return np.concatenate(parts, axis=1)
-
-
-def common_cells(*series: LatticeSum) -> tuple[Integer, list[Complex]]:
-    """Return all the lattice vectors [R, 3] of several sums, and the terms of each on those, with zeros for gaps."""
-    if all(np.array_equal(one.vectors, series[0].vectors) for one in series):
-        return series[0].vectors, [one.terms for one in series]
-    vectors, places = np.unique(np.vstack([one.vectors for one in series]), axis=0, return_inverse=True)
-    ends = np.cumsum([len(one.vectors) for one in series])
-    all_terms = []
-    for one, own_places in zip(series, np.split(places.ravel(), ends[:-1]), strict=True):
-        terms = np.zeros((one.shape[0], len(vectors), *one.shape[2:]), complex)
-        terms[:, own_places] = one.terms
-        all_terms.append(terms)
-    return vectors, all_terms

@@ -18,6 +18,8 @@ def shift_conduction_bands(bands: ModelBands, shift: float | None, gap: float | 
     conduction = bands.edges.conduction
     if isinstance(bands.transform, Scissor):
         raise InputError(name, "the model has a scissor already", "Apply the whole shift to the model without it")
+    if not bands.edges.filling_known:
+        raise InputError(name, "the model's Fermi level is unknown", "Add fermi_energy to its .win file")
     if valence is not None and conduction is None:
         cure = "Build it from a run with empty bands (a larger nbnd), and with orbitals that describe them"
         raise InputError(name, "the model has no conduction band to shift", cure)

@@ -286,7 +286,7 @@ class Model:
     @property
     def unsampled_axes(self) -> Boolean:
         """Return [3] which axes have one k-point and no vacuum, so that the dispersion along them is unknown."""
-        if self.grid is None or self.provenance.origin is Origin.HOPPINGS:
+        if self.grid is None or self.provenance.origin is not Origin.PW:
             return np.zeros(3, bool)
         return (np.array(self.grid.shape) == 1) & ~vacuum_axes(self.structure)
 

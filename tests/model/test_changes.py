@@ -94,7 +94,7 @@ def test_bad_changes_are_refused(slip, words):
 
 def test_weights_of_a_grown_basis_are_the_projections(projections):
     al = projections("al_tetra")
-    grown = qp.build_hamiltonian(al)
+    grown = qp.build_hamiltonian(al, window=12.0)
     for bands in (grown.bands(), grown.bands(plain=True)):
         weights = bands.orbital_weights(al.kpoints, "Al: p")
         exact = al.weights[:, :, [orbital.l == 1 for orbital in al.orbitals]].sum(axis=2)
@@ -113,3 +113,40 @@ def test_the_released_fields_can_still_be_replaced_and_pickled(model):
     assert larger.structure.volume == pytest.approx(8 * si.structure.volume)
     assert larger.fermi_energy == 1 and larger.symmetry is None and larger.interpolator.structure is larger.structure
     np.testing.assert_equal(pickle.loads(pickle.dumps(si)).eigenvalues(GENERAL_K), si.eigenvalues(GENERAL_K))
+
+
+def test_onsite_shifts_open_the_gap_of_a_uniform_chain():
+    """With ±Δ on the two sites, E = ±sqrt(Δ² + |t(k)|²)."""
+    uniform = dimerised_chain(weak=1.0)
+    for shifts in ({"1": 0.3, "2": -0.3}, [0.3, -0.3]):
+        assert qp.band_edges(qp.add_onsite_shifts(uniform, shifts)).gap == pytest.approx(0.6)
+
+
+def test_shifting_every_atom_moves_all_bands_alike(model):
+    si = model("si")
+    raised = qp.add_onsite_shifts(si, {"Si": 0.5})
+    np.testing.assert_allclose(raised.eigenvalues(GENERAL_K), si.eigenvalues(GENERAL_K) + 0.5, atol=1e-9)
+
+
+@pytest.mark.parametrize("field", [(0, 0, 0.13), (0.05, 0.12, 0)])
+def test_a_zeeman_field_splits_every_level_by_twice_its_size(field):
+    chain = dimerised_chain()
+    split = qp.add_zeeman_field(chain, field)
+    levels = chain.eigenvalues(GENERAL_K)[0]
+    expected = np.sort(np.hstack([levels - 0.13, levels + 0.13]))
+    np.testing.assert_allclose(np.sort(np.hstack(split.eigenvalues(GENERAL_K))), expected, atol=1e-12)
+    assert split.electrons == pytest.approx(2) and split.edges.gap == pytest.approx(0.8 - 0.26)
+    assert split.spin.spinors == split.magnetic == (field[2] == 0)
+    undone = qp.add_zeeman_field(split, -np.array(field))
+    assert undone.edges.gap == pytest.approx(0.8) and not undone.magnetic
+
+
+def test_a_staggered_field_makes_an_antiferromagnetic_insulator():
+    one_way = qp.add_zeeman_field(dimerised_chain(weak=1.0), (0.2, 0, 0), select="1")
+    assert qp.add_zeeman_field(one_way, (-0.2, 0, 0), select="2").edges.gap == pytest.approx(0.4)
+
+
+def test_a_strong_field_moves_electrons_to_the_other_spin():
+    """Each channel of the chain spans ±1.6 eV, so a splitting of 4 eV leaves spin up empty."""
+    polarised = qp.add_zeeman_field(dimerised_chain(), (0, 0, 2.0))
+    assert polarised.plain.electrons == pytest.approx([0, 2]) and polarised.edges.gap == pytest.approx(0.8)

@@ -1,0 +1,1 @@
+"""Models that Wannier90 made, read from its text files."""
