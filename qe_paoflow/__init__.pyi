@@ -68,3 +68,9 @@ from .spectra.pictures import write_dos as write_dos
 from .support.errors import InputError as InputError
 from .support.errors import Notice as Notice
 from .support.version import __version__ as __version__
+from .topology.chart import plot_topology as plot_topology
+from .topology.invariants import compute_topology as compute_topology
+from .topology.result import Topology as Topology
+from .topology.surface.chart import plot_surface as plot_surface
+from .topology.surface.result import SurfaceSpectrum as SurfaceSpectrum
+from .topology.surface.spectrum import surface_spectrum as surface_spectrum

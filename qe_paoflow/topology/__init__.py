@@ -1,1 +1,1 @@
-"""Topological invariants and surface spectra of a model."""
+"""Topological numbers of a model, and the spectra of its surfaces."""

@@ -1,0 +1,110 @@
+"""One spin channel of a model, and the directions in which it is periodic."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from qe_paoflow.assessment.assess import assess
+from qe_paoflow.crystal.geometry import thin_axes, vacuum_axes
+from qe_paoflow.model.bands import ModelBands
+from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum
+from qe_paoflow.model.provenance import Origin
+from qe_paoflow.model.tight_binding import SCISSOR_HAS_NO_HOPPINGS, Model
+from qe_paoflow.model.transforms import Identity, Transform
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.errors import InputError
+
+# Crystal k-points that lie on no symmetry element.
+GENERAL_K = np.array([[0.1171, 0.2939, 0.4327], [0.3613, -0.0791, 0.2087], [-0.2293, 0.4111, 0.0577]])
+FLAT = 1e-5  # eV: bands that move by less along an axis do not disperse, to the digits of an _hr.dat
+ACROSS_VACUUM = 0.03  # eV: a smaller dispersion across a vacuum comes from the periodic images, and is ignored
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """A Hamiltonian for one spin, or for spinors, with the places of its orbitals.
+
+    Its matrices may be f(H) for a rising function f, as a model's interpolator is. That has the eigenvectors of H.
+    """
+
+    series: LatticeSum  # with a spin axis of length 1
+    sites: Real  # [orbital, 3], crystal coordinates
+    transform: Transform = field(default_factory=Identity)
+
+    @property
+    def size(self) -> int:
+        """Return the number of orbitals."""
+        return len(self.sites)
+
+    def matrices(self, k: Real) -> Complex:
+        """Return the matrices [k, orbital, orbital] at crystal k [k, 3]."""
+        return self.series.at(k)[0]
+
+    def energies(self, k: Real) -> Real:
+        """Return the rising energies [k, band], in eV, at crystal k [k, 3]."""
+        return self.transform.energies(np.linalg.eigvalsh(self.matrices(k)))
+
+    def states(self, k: Real) -> tuple[Real, Complex]:
+        """Return the energies [k, band] and the eigenvectors [k, orbital, band] at crystal k [k, 3]."""
+        values, vectors = np.linalg.eigh(self.matrices(k))
+        return self.transform.energies(values), vectors
+
+    def on_plane(self, axis: int, value: float) -> "Channel":
+        """Return the channel with k fixed at `value` along one axis. Its Fourier sum has far fewer terms."""
+        vectors = self.series.vectors.copy()
+        phases = np.exp(2j * np.pi * value * vectors[:, axis])
+        vectors[:, axis] = 0
+        in_plane, places = np.unique(vectors, axis=0, return_inverse=True)
+        # H(R∥) = Σ_R⊥ exp(2πi k⊥ R⊥) H(R∥, R⊥)
+        terms = np.zeros((len(in_plane), self.size, self.size), complex)
+        for place, phase, term in zip(places.ravel(), phases, self.series.terms[0], strict=True):
+            terms[place] += phase * term
+        return replace(self, series=LatticeSum(in_plane, terms[None]))
+
+
+def spin_channels(bands: ModelBands) -> list[Channel]:
+    """Return one channel, or two for collinear spin."""
+    if bands.scissor is not None:
+        raise InputError("model", *SCISSOR_HAS_NO_HOPPINGS)
+    series = bands.lattice_sum
+    terms = series.terms
+    sites = bands.sites @ np.linalg.inv(bands.structure.cell)
+    return [Channel(LatticeSum(series.vectors, one[None]), sites, bands.transform) for one in terms]
+
+
+def _dispersing_axes(model: Model) -> tuple[int, ...]:
+    """Return the axes along which the bands disperse, or for a run of pw.x those that no vacuum interrupts.
+
+    A hopping to the next cell proves nothing: it may only join a layer that lies across the cell's boundary.
+    """
+    start = model.plain.eigenvalues(GENERAL_K[:2])
+    moved = np.array([model.plain.eigenvalues(GENERAL_K[:2] + 0.37 * step) for step in np.eye(3)])
+    shifts = np.abs(moved - start)  # [axis, spin, k, band]
+    periodic = shifts.max(axis=(1, 2, 3)) > FLAT
+    if model.provenance.origin is Origin.PW:
+        assert model.grid is not None
+        filled = start <= max(model.fermi_energy, start.min())
+        crosses_vacuum = (np.array(model.grid.shape) > 1) & (shifts[:, filled].max(axis=1) > ACROSS_VACUUM)
+        periodic = ~vacuum_axes(model.structure) | crosses_vacuum
+    return tuple(np.flatnonzero(periodic).tolist())
+
+
+def _lacks_dispersion(model: Model) -> bool:
+    """Return whether pw.x had one k-point along a short axis with no vacuum, so that the bands along it are unknown."""
+    return model.provenance.origin is Origin.PW and bool((model.unsampled_axes & thin_axes(model.structure)).any())
+
+
+def periodic_axes(model: Model) -> tuple[int, ...]:
+    """Return the axes, counted from 0, along which electrons move: three in a crystal, two in a layer, one in a chain.
+
+    A model is refused if it has no H(R), no such axis, or unknown bands along one of them.
+    """
+    if not isinstance(model.matrices, LatticeSum):
+        raise InputError("model", *NO_GRID)
+    if _lacks_dispersion(model):
+        cause = "pw.x had one k-point along a short axis with no vacuum, so the bands along it are unknown"
+        raise assess(model, "model", too_few_points=cause).refusal("model", cause)
+    axes = _dispersing_axes(model)
+    if not axes:
+        raise InputError("model", "it is periodic in no direction", "Give the model of a crystal, a layer or a chain")
+    return axes

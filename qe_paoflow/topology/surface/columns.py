@@ -1,0 +1,96 @@
+"""All that is computed at one k-point of the surface: the spectrum, the bulk's bands, and which peaks are doubtful."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qe_paoflow.orbitals.harmonics import PAULI
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.topology.surface.green import HalfInfinite, Slab
+from qe_paoflow.topology.surface.layers import Stack, Truncation, block_matrix, bulk_matrices, make_layer
+
+BULK_POINTS = 36  # wave numbers along the depth, and the cells over which a surface state is followed
+LEAST_PEAK = 0.15  # of the height that one state reaches if it lies wholly in the outermost cells
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What is the same at every k-point, for one spin channel."""
+
+    stack: Stack
+    truncation: Truncation | None  # None for a slab
+    slab: int | None  # its cells
+    depth: int  # the cells over which the spectrum is summed
+    energies: Real  # [energy], eV on pw.x's scale
+    width: float  # η, eV
+    spinors: bool  # whether the orbitals alternate between spin up and down
+    trusted: float  # eV: the bulk bands above this are not pw.x's. Infinite if that is unknown
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """The results at one k-point."""
+
+    spectrum: Real  # [energy], states/eV
+    spin: Real | None  # [energy, 3], the same weighted by σ
+    bulk: Real  # [band, 2], the lowest and the highest energy of each bulk band along the depth
+    peaks: Integer  # [peak], places among the energies
+    shifts: Real  # [peak], eV: see `_untrusted_energy`
+    levels: Real | None  # [state], of a slab
+
+
+def compute_column(problem: Problem, k: Real) -> Column:
+    """Return the spectrum A(E) = -Im Tr G/π of the outermost cells at one crystal k [3], and what goes with it."""
+    hoppings = problem.stack.hoppings(k)
+    crystal: Slab | HalfInfinite
+    if problem.truncation is None:
+        assert problem.slab is not None
+        crystal = Slab(block_matrix(hoppings, problem.slab))
+    else:
+        crystal = HalfInfinite(
+            make_layer(hoppings, problem.truncation.thickness, problem.truncation.weakest, problem.depth)
+        )
+    z = problem.energies + 1j * problem.width
+    outermost = problem.depth * problem.stack.size
+    green = crystal.on_surface(z, outermost, 2 if problem.spinors else 1)
+    spectrum = -np.trace(green, axis1=1, axis2=2).imag / np.pi
+    spin = -np.einsum("sab,eba->es", PAULI, green).imag / np.pi if problem.spinors else None
+
+    peaks = _peaks(spectrum * np.pi * problem.width) if np.isfinite(problem.trusted) else np.zeros(0, int)
+    bulk = bulk_matrices(hoppings, np.arange(BULK_POINTS) / BULK_POINTS)
+    shifts = []
+    if len(peaks):
+        bands, states = np.linalg.eigh(bulk)
+        source = np.exp(1j * np.arange(outermost) ** 2)  # any vector that no symmetry keeps from a state
+        for energy in z[peaks]:
+            wave = crystal.wave(energy, source, BULK_POINTS * problem.stack.size)
+            shifts.append(_untrusted_energy(wave, bands, states, problem.trusted))
+    else:
+        bands = np.linalg.eigvalsh(bulk) if len(z) > 1 else np.zeros((1, 0))
+    edges = np.stack([bands.min(axis=0), bands.max(axis=0)], axis=1)
+    levels = crystal.levels if isinstance(crystal, Slab) else None
+    return Column(spectrum, spin, edges, peaks, np.array(shifts), levels)
+
+
+def _peaks(heights: Real) -> Integer:
+    """Return the places of the maxima of a spectrum that pass LEAST_PEAK. At a single energy any such value counts."""
+    if len(heights) == 1:
+        return np.flatnonzero(heights > LEAST_PEAK)
+    inner = heights[1:-1]
+    return 1 + np.flatnonzero((inner > heights[:-2]) & (inner >= heights[2:]) & (inner > LEAST_PEAK))
+
+
+def _untrusted_energy(wave: Complex, bands: Real, states: Complex, trusted: float) -> float:
+    """Return how far, in eV, a surface state would rise if the bulk bands above `trusted` lay twice as far above it.
+
+    Those bands are set by `kappa` and the window, and not by pw.x. A dangling bond is half made of them. `wave`
+    [cell × orbital] goes from the surface down. `bands` [q, band] and `states` [q, orbital, band] are the bulk's.
+    """
+    count, size = bands.shape
+    cells = np.pad(wave, (0, count * size - len(wave))).reshape(count, size)
+    # A wave that has not died away must fade smoothly, or its end would be another surface.
+    fade = np.sin(np.pi / 2 * np.minimum(2 - 2 * np.arange(count) / count, 1)) ** 2
+    amplitudes = np.fft.fft(cells * fade[:, None], axis=0)
+    weights = np.abs(np.einsum("qon,qo->qn", states.conj(), amplitudes)) ** 2
+    # First-order perturbation theory: Σ |⟨qn|ψ⟩|² max(ε_qn - trusted, 0) / ⟨ψ|ψ⟩
+    return float(np.sum(weights * np.maximum(bands - trusted, 0)) / weights.sum())

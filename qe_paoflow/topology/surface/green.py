@@ -1,0 +1,129 @@
+"""The Green's function G = (E + iη - H)⁻¹ on the outermost orbitals of a half-infinite crystal, or of a slab.
+
+The half-infinite crystal is reached by doubling a stack of layers until its two faces no longer feel each other, after
+López Sancho et al., J. Phys. F 15, 851 (1985). The layer is diagonalised once for all energies, and the doubling runs
+on the few states through which layers couple. So its cost hardly depends on the thickness of the layer.
+"""
+
+import numpy as np
+
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.batches import adjoint
+from qe_paoflow.topology.surface.layers import Layer
+
+DECOUPLED = 1e-8  # the product of the two Green's functions from face to face, under which a stack counts as endless
+MOST_DOUBLINGS = 40
+BATCH = 2**19  # numbers in the arrays of one batch of energies
+
+
+class Slab:
+    """A finite slab, whose Green's function is the sum over its states."""
+
+    def __init__(self, matrix: Complex) -> None:
+        """Diagonalise H [orbital, orbital], whose orbitals go from the surface down."""
+        self.levels, self.states = np.linalg.eigh(matrix)
+
+    def propagators(self, z: Complex) -> Complex:
+        """Return g [energy, state] = 1/(z - ε), for complex energies z."""
+        return 1 / (z[:, None] - self.levels)
+
+    def on_surface(self, z: Complex, count: int, block: int) -> Complex:
+        """Return the diagonal blocks of G on the first `count` orbitals, summed: [energy, block, block], in 1/eV.
+
+        With blocks of 2 orbitals, spin up and down, that is the trace over all but the spin.
+        """
+        outer = self.states[:count].reshape(-1, block, len(self.levels))
+        return np.tensordot(self.propagators(z), np.einsum("pan,pbn->nab", outer, outer.conj()), 1)
+
+    def wave(self, z: complex, source: Complex, length: int) -> Complex:
+        """Return G G applied to a `source` on the first orbitals, on the first `length` orbitals or all there are.
+
+        Near a level, that is the level's state.
+        """
+        return self.states[:length] @ (self.states[: len(source)].conj().T @ source / (z - self.levels) ** 2)
+
+
+class HalfInfinite:
+    """A layer with an endless stack of equal ones below it."""
+
+    def __init__(self, layer: Layer) -> None:
+        """Diagonalise the layer, and express its couplings H₁ = A B† in its eigenstates."""
+        self.layer = Slab(layer.matrix)
+        self.lower = adjoint(self.layer.states) @ layer.lower  # A [state, coupling]
+        self.upper = adjoint(self.layer.states) @ layer.upper  # B
+
+    def scattering(self, z: Complex) -> Complex:
+        """Return T [energy, coupling, coupling], with which the first layer has G = g + g A T A† g."""
+        rank = self.lower.shape[1]
+        faces = np.hstack([self.upper, self.lower])
+        # The lone layer's Green's function between its faces: [[B† g B, B† g A], [A† g B, A† g A]]
+        lone = (adjoint(faces) * self.layer.propagators(z)[:, None, :]) @ faces
+        below = _endless(lone)
+        # The stack below adds the self-energy A (B† G B) A†. Dyson's equation sums its repeats.
+        return np.linalg.solve(np.eye(rank) - below @ lone[:, rank:, rank:], below)
+
+    def on_surface(self, z: Complex, count: int, block: int) -> Complex:
+        """Return the diagonal blocks of G on the first `count` orbitals, summed: [energy, block, block], in 1/eV."""
+        outer = self.layer.states[:count]
+        result = self.layer.on_surface(z, count, block)
+        step = max(BATCH // (2 * self.lower.size), 1)
+        for start in range(0, len(z), step):
+            part = slice(start, start + step)
+            g = self.layer.propagators(z[part])[:, :, None]
+            outgoing = outer @ (g * self.lower) @ self.scattering(z[part])  # g A T [energy, orbital, coupling]
+            incoming = outer.conj() @ (g * self.lower.conj())  # (A† g)ᵀ
+            shape = (len(g), count // block, block, -1)
+            result[part] += np.einsum("epac,epbc->eab", outgoing.reshape(shape), incoming.reshape(shape))
+        return result
+
+    def wave(self, z: complex, source: Complex, length: int) -> Complex:
+        """Return G G applied to a `source` on the first orbitals, on the first `length` orbitals from the surface.
+
+        Near the energy of a surface state, that is the state.
+        """
+        g = self.layer.propagators(np.array([z]))[0]
+        scattering = self.scattering(np.array([z]))[0]
+
+        def green(vector: Complex) -> Complex:
+            """Return G times a vector, within the first layer."""
+            return g * (vector + self.lower @ (scattering @ (adjoint(self.lower) @ (g * vector))))
+
+        parts = [green(green(self.layer.states[: len(source)].conj().T @ source))]
+        while len(parts) * len(g) < length:
+            # Each layer is the surface of the stack below it, and is driven by the one above: ψ' = G H₁† ψ
+            parts.append(green(self.upper @ (adjoint(self.lower) @ parts[-1])))
+        return (np.array(parts) @ self.layer.states.T).ravel()[:length]
+
+
+def _endless(faces: Complex) -> Complex:
+    """Return B† G B [energy, coupling, coupling] on the top face of an endless stack.
+
+    `faces` [energy, 2 coupling, 2 coupling] is the Green's function of one layer on and between its top and its bottom.
+    """
+    rank = faces.shape[1] // 2
+    top, up = faces[:, :rank, :rank], faces[:, :rank, rank:]
+    down, bottom = faces[:, rank:, :rank], faces[:, rank:, rank:]
+    result = np.empty(top.shape, complex)
+    active = np.arange(len(faces))
+    for _ in range(MOST_DOUBLINGS):
+        # Put the stack on a copy of itself. X = (1 - top bottom)⁻¹ sums the reflections at the joint.
+        solved = np.linalg.solve(np.eye(rank) - top @ bottom, np.concatenate([top @ down, up], axis=2))
+        upward = up @ solved  # [up X top down, up X up]
+        downward = down @ bottom @ solved  # [down bottom X top down, down bottom X up]
+        top = top + upward[:, :, :rank]
+        up = upward[:, :, rank:]
+        bottom = bottom + downward[:, :, rank:]
+        down = down @ down + downward[:, :, :rank]
+
+        result[active] = top
+        coupled = _largest(up) * _largest(down) > DECOUPLED
+        if not coupled.any():
+            break
+        if not coupled.all():
+            active, top, up, down, bottom = (array[coupled] for array in (active, top, up, down, bottom))
+    return result
+
+
+def _largest(matrices: Complex) -> Real:
+    """Return [matrix] the largest real or imaginary part of an element."""
+    return np.abs(np.ascontiguousarray(matrices).view(float)).max(axis=(1, 2))

@@ -1,0 +1,338 @@
+"""The spectrum of a model's surface: check what is asked for, cut the crystal, and compute at each k-point."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from math import ceil
+from numbers import Integral
+
+import numpy as np
+
+from qe_paoflow.assessment.assess import assess
+from qe_paoflow.crystal.path import BandPath
+from qe_paoflow.model.path import read_path
+from qe_paoflow.model.provenance import Origin
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.window import PROBES
+from qe_paoflow.support.arguments import FilePath, as_path, require, require_integer, require_number, require_type
+from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.support.errors import InputError, notify
+from qe_paoflow.support.limits import require_at_most
+from qe_paoflow.support.units import BOHR
+from qe_paoflow.topology.channel import periodic_axes, spin_channels
+from qe_paoflow.topology.surface.columns import Column, Problem, compute_column
+from qe_paoflow.topology.surface.layers import Stack, Truncation, choose_truncation
+from qe_paoflow.topology.surface.plane import Plane, make_plane, terminations, zone_corners
+from qe_paoflow.topology.surface.result import DOUBTFUL_SHIFT, SurfaceSpectrum
+from qe_paoflow.topology.surface.sampling import sample_map, sample_path, zoomed
+
+MARGIN = 1.0  # eV of the spectrum on either side of the gap or the Fermi level, by default
+ENERGY_STEPS = 200
+PATH_POINTS = 121
+MAP_POINTS = 61  # along each side
+MAP_SPEED = 1.0  # eV Å: a map's width is this times its step in k, so that the contours of most bands are unbroken
+SURFACE_DEPTH = 4.0  # Å: the spectrum is summed over the fewest whole cells that reach so deep
+CUT_TOLERANCE = 5e-3  # eV by which cutting the hoppings may move a bulk band, or half the width if that is less
+LARGEST_INDEX = 30
+MOST_STATES = 8000  # in a slab or a layer
+MOST_VALUES = 10**7  # in the spectrum
+
+
+def surface_spectrum(
+    model: Model,
+    miller: Sequence[int],
+    *,
+    emin: float | None = None,
+    emax: float | None = None,
+    width: float | None = None,
+    energy: float | None = None,
+    points: int | None = None,
+    radius: float | None = None,
+    path: FilePath | None = None,
+    termination: int = 1,
+    slab: int | None = None,
+    thickness: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> SurfaceSpectrum:
+    """Return the spectral function of a half-infinite crystal's surface, or of a layer's edge, from the model's H(R).
+
+    The surface has the bulk's hoppings, so only states that topology protects are predictions.
+
+    Parameters
+    ----------
+    model : Model
+    miller : 3 ints
+        The plane, in the model's own cell. The crystal lies on the side that its normal points away from.
+    emin, emax : float, optional
+        In eV from the Fermi level. By default 1 eV beyond the gap on either side.
+    width : float, optional
+        The half-width η of each level, and the step between energies, in eV. By default 1/200 of the range.
+    energy : float, optional
+        Give a map of the surface zone at this energy, in eV from the Fermi level, in place of a path.
+    points : int, optional
+        The k-points along the path, or along each side of a map.
+    radius : float, optional
+        Stay this near to Γ, in 1/Å.
+    path : str or path, optional
+        A file with a K_POINTS card of the bulk, whose points are projected on the surface.
+    termination : int
+        Which of the result's `terminations` to use, from 1. The first cuts through the widest empty space.
+    slab : int, optional
+        Take a slab of so many cells in place of the half-infinite crystal.
+    thickness : int, optional
+        Drop the hoppings that cross more cells than this. By default as many are kept as the bands need.
+    progress : callable, optional
+        Is told the share of the work that is done.
+
+    Returns
+    -------
+    SurfaceSpectrum
+    """
+    require_type("model", model, Model)
+    plane = _checked_plane(model, miller)
+    cuts = terminations(model.structure, plane)
+    listed = "; ".join(f"{n} for {' '.join(cut.species)} under {cut.space:.2f} Å" for n, cut in enumerate(cuts, 1))
+    require_integer("termination", termination, f"Give {listed}", 1, len(cuts))
+    _check_choices(plane, emin, emax, width, energy, points, radius, path, slab, thickness)
+
+    corners = zone_corners(plane)
+    zero = model.fermi_energy
+    map_axis = None
+    if energy is None:
+        energies, width = _energy_grid(model, emin, emax, width)
+        count = points or PATH_POINTS
+    else:
+        extent = radius or max(float(np.linalg.norm(k)) for _, k in corners)
+        map_axis = np.linspace(-extent, extent, points or MAP_POINTS)
+        energies = np.array([float(energy)])
+        width = width or float(MAP_SPEED * (map_axis[1] - map_axis[0]))
+        count = len(map_axis) ** 2
+    card = None if path is None else read_path(as_path("path", path), model.structure)
+    count = count if card is None else len(card.kpoints)
+    require_at_most(count * len(energies), MOST_VALUES, "values", "the spectrum", "Ask for fewer points or more width")
+    asked = energy if emax is None else emax
+    assess(model, "model", top=None if asked is None else zero + asked).warn()
+
+    stacks = [Stack(channel, plane.miller, cuts[termination - 1].height) for channel in spin_channels(model.plain)]
+    depth = min(ceil(SURFACE_DEPTH / plane.spacing), slab or MOST_STATES)
+    cells = slab or max(depth, min(thickness or stacks[0].reach, stacks[0].reach))
+    if slab or thickness:
+        require_at_most(cells * stacks[0].size, MOST_STATES, "orbitals", "slab" if slab else "thickness", "Lower it")
+    to_crystal = model.structure.cell.T * BOHR / (2 * np.pi)
+    truncation = None
+    if slab is None:
+        truncation = _truncation(model, stacks, _probes(plane) @ to_crystal, zero + energies, width, thickness)
+    checked = model.provenance.origin is Origin.PW
+    trusted = model.accuracy.trusted if checked else np.inf
+    problems = [
+        Problem(stack, truncation, slab, depth, zero + energies, width, model.spin.spinors, trusted) for stack in stacks
+    ]
+    symmetric = model.magnetic is False and model.spin.channels == 1
+    expected = (count + 1) // 2 if map_axis is not None and symmetric else count
+    compute = _Computation(problems, model.spin.degeneracy, to_crystal, expected, progress)
+
+    line = None
+    if map_axis is not None:
+        kpoints, columns = sample_map(plane.frame, map_axis, compute, _time_reversed if symmetric else None)
+    elif card is not None:
+        kpoints, line = _projected(card, model, plane)
+        columns = compute(kpoints)
+    else:
+        corners = corners if radius is None else zoomed(corners, radius)
+        distances, kpoints, columns, places = sample_path(np.array([k for _, k in corners]), count, compute)
+        names = {int(place): name for place, (name, _) in zip(places, corners, strict=True)}
+        line = BandPath(kpoints @ to_crystal, distances * BOHR, names)
+    if progress is not None:
+        progress(1.0)
+
+    marked = [
+        (index, energies[peak])
+        for index, column in enumerate(columns)
+        for peak in column.peaks[column.shifts > DOUBTFUL_SHIFT]
+    ]
+    return SurfaceSpectrum(
+        kpoints,
+        energies,
+        spectrum=np.array([column.spectrum for column in columns]),
+        spin=None if columns[0].spin is None else np.array([column.spin for column in columns]),
+        path=line,
+        map_axis=map_axis,
+        bulk_bands=np.array([column.bulk for column in columns]) - zero,
+        marked=np.reshape(marked, (-1, 2)),
+        levels=None if slab is None else np.array([column.levels for column in columns], float) - zero,
+        plane=plane,
+        terminations=cuts,
+        termination=termination,
+        depth=depth,
+        slab=slab,
+        truncation=truncation,
+        width=width,
+        fermi_energy=zero,
+        trusted=(model.accuracy.lowest - zero, trusted - zero),
+        checked=checked,
+    )
+
+
+def _checked_plane(model: Model, miller: Sequence[int]) -> Plane:
+    """Return the plane of a user's Miller indices, or refuse them."""
+    periodic = periodic_axes(model)
+    numbers = list(np.ravel(np.array(miller, object)))
+    whole = all(isinstance(n, Integral) and not isinstance(n, bool) and abs(int(n)) <= LARGEST_INDEX for n in numbers)
+    cure = f"Give three whole numbers up to {LARGEST_INDEX}, not all 0, in the model's own cell"
+    require(len(numbers) == 3 and whole and any(numbers), "miller", miller, cure)
+    for axis in range(3):
+        if numbers[axis] and axis not in periodic:
+            example = " ".join(str(int(other == periodic[-1])) for other in range(3))
+            cause = f"the model does not repeat along a{axis + 1}, so there is nothing to cut that way"
+            cure = f"Give 0 for that index, as in {example}. For the bands of the layer itself, use `qe-paoflow bands`"
+            raise InputError("miller", cause, cure)
+    return make_plane(model.structure, numbers, periodic)
+
+
+def _check_choices(
+    plane: Plane,
+    emin: float | None,
+    emax: float | None,
+    width: float | None,
+    energy: float | None,
+    points: int | None,
+    radius: float | None,
+    path: FilePath | None,
+    slab: int | None,
+    thickness: int | None,
+) -> None:
+    """Refuse arguments of `surface_spectrum` that are out of range, or that would have no effect."""
+    for name, value in (("emin", emin), ("emax", emax), ("energy", energy)):
+        if value is not None:
+            require_number(name, value, "Give eV from the Fermi level", -1e4, 1e4)
+    if width is not None:
+        require_number("width", width, "Give from 0.00001 to 10 eV", 0.99e-5, 10.01)
+    if radius is not None:
+        require_number("radius", radius, "Give a distance from Γ in 1/Å", 1e-6, 1e3)
+    for name, count, least in (("points", points, 3), ("slab", slab, 1), ("thickness", thickness, 1)):
+        if count is not None:
+            require_integer(name, count, f"Give a whole number from {least} to 10000", least, 10_000)
+    given = {"emin": emin, "emax": emax, "energy": energy, "points": points, "radius": radius, "path": path}
+    given |= {"slab": slab, "thickness": thickness}
+    for pair in ("energy emin", "energy emax", "energy path", "path points", "path radius", "slab thickness"):
+        first, second = pair.split()
+        if given[first] is not None and given[second] is not None:
+            raise InputError(second, f"it has no effect beside `{first}`", "Give one of the two")
+    if energy is not None and len(plane.vectors) < 2:
+        raise InputError("energy", "a map needs the surface of a crystal", "Leave it out, for the spectrum of the edge")
+    for name in ("points", "radius", "path"):
+        if given[name] is not None and len(plane.vectors) == 0:
+            raise InputError(name, "the end of a chain has no k-points", "Leave it out")
+
+
+def _energy_grid(model: Model, emin: float | None, emax: float | None, width: float | None) -> tuple[Real, float]:
+    """Return the energies of a spectrum in eV from the Fermi level, and the width. No step is wider than that."""
+    edges = model.edges
+    low = (edges.valence.energy - model.fermi_energy if edges.valence else 0.0) - MARGIN
+    high = (edges.conduction.energy - model.fermi_energy if edges.conduction else 0.0) + MARGIN
+    if emin is not None:
+        low = emin
+        high = max(high, emin + MARGIN)
+    if emax is not None:
+        high = emax
+        low = min(low, emax - MARGIN) if emin is None else low
+    require(high - low > 1e-4, "emax", emax, f"Give more than emin, which is {low:g}")
+    width = width or max((high - low) / ENERGY_STEPS, 1e-5)
+    steps = max(ceil((high - low) / width - 1e-9), ENERGY_STEPS)
+    require_at_most(steps, MOST_VALUES, "energies", "width", "Give a larger one, or a narrower range of energies")
+    return np.linspace(low, high, steps + 1), width
+
+
+def _probes(plane: Plane) -> Real:
+    """Return cartesian points [k, 3] in 1/Å that sample the surface zone: its corners, and some general ones."""
+    corners = np.unique([k for _, k in zone_corners(plane)], axis=0)
+    general = PROBES[: 6 * len(plane.vectors), : len(plane.vectors)] @ plane.reciprocal
+    # Bands near the Fermi level often lie in a small pocket about Γ.
+    return np.vstack([corners, general, 0.1 * general[:2]])
+
+
+def _truncation(
+    model: Model, stacks: list[Stack], probes: Real, energies: Real, width: float, thickness: int | None
+) -> Truncation:
+    """Return one truncation for all spin channels, which keeps the bulk bands near `energies` (eV, pw.x's scale)."""
+    edges = [edge.energy for edge in (model.edges.valence, model.edges.conduction) if edge]
+    # A state in a gap is made of the bands beside it, so those count even if the spectrum does not reach them.
+    window = (min(energies[0], *edges, np.inf) - MARGIN / 2, max(energies[-1], *edges, -np.inf) + MARGIN / 2)
+    tolerance = min(CUT_TOLERANCE, width / 2)
+    found = [choose_truncation(stack, probes, window, tolerance, thickness) for stack in stacks]
+    cells = max(one.thickness for one in found)
+    if any(one.thickness != cells for one in found):
+        found = [choose_truncation(stack, probes, window, tolerance, cells) for stack in stacks]
+    cost = max(one.cost for one in found)
+    if cost > max(2 * width, 4 * CUT_TOLERANCE):
+        cause = f"Cutting the hoppings at {cells} cells moves the bulk bands by up to {1e3 * cost:.0f} meV"
+        notify(cause, "Raise the thickness, or leave it out")
+    return Truncation(cells, min(one.weakest for one in found), cost)
+
+
+def _projected(card: BandPath, model: Model, plane: Plane) -> tuple[Real, BandPath]:
+    """Return a path of the bulk projected on the surface: its cartesian points [k, 3] in 1/Å, and the new path."""
+    cell = model.structure.cell * BOHR
+    in_bulk = card.kpoints @ model.structure.reciprocal / BOHR
+    kpoints = in_bulk @ (plane.vectors @ cell).T @ plane.reciprocal / (2 * np.pi)
+    steps = np.linalg.norm(np.diff(kpoints, axis=0), axis=1) * (np.diff(card.distances) > 0)
+    if steps.sum() < 1e-6:
+        raise InputError("path", "it runs along the normal, so it is one point of the surface", "Give another")
+    distances = np.concatenate([[0], np.cumsum(steps)]) * BOHR
+    return kpoints, BandPath(kpoints @ cell.T / (2 * np.pi), distances, card.corners)
+
+
+def _time_reversed(column: Column) -> Column:
+    """Return the column at -k, where the spin is opposite."""
+    return column if column.spin is None else replace(column, spin=-column.spin)
+
+
+class _Computation:
+    """Computes the columns of cartesian k-points on threads or ranks, and reports the progress over all its calls."""
+
+    def __init__(
+        self,
+        problems: list[Problem],
+        degeneracy: int,
+        to_crystal: Real,
+        expected: int,
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        """Take a problem for each spin channel, the electrons in one state, and the k-points `expected` in all."""
+        self.problems = problems
+        self.degeneracy = degeneracy
+        self.to_crystal = to_crystal
+        self.expected = expected
+        self.progress = progress
+        self.done = 0
+
+    def __call__(self, kpoints: Real) -> list[Column]:
+        """Return the column of each point [k, 3], in 1/Å, with the spin channels added up."""
+        problem = self.problems[0]
+        cells = problem.truncation.thickness if problem.truncation else problem.slab or 1
+        cost = work(2 * len(kpoints), cells * problem.stack.size) + work(len(kpoints) * len(problem.energies), 20)
+        report = partial(self._report, len(kpoints))
+        columns = mapped(self._column, list(kpoints @ self.to_crystal), cost, report)
+        self.done += len(kpoints)
+        return columns
+
+    def _report(self, count: int, share: float) -> None:
+        """Pass on the progress, given the share of this call's `count` points that is done."""
+        if self.progress is not None:
+            self.progress(min((self.done + share * count) / self.expected, 0.999))
+
+    def _column(self, k: Real) -> Column:
+        """Return the column of all spin channels at one crystal point."""
+        parts = [compute_column(problem, k) for problem in self.problems]
+        if len(parts) == 1:
+            return replace(parts[0], spectrum=self.degeneracy * parts[0].spectrum)
+        up, down = parts
+        return Column(
+            up.spectrum + down.spectrum,
+            np.outer(up.spectrum - down.spectrum, [0, 0, 1]),
+            np.concatenate([up.bulk, down.bulk]),
+            np.concatenate([up.peaks, down.peaks]),
+            np.concatenate([up.shifts, down.shifts]),
+            None if up.levels is None or down.levels is None else np.sort(np.concatenate([up.levels, down.levels])),
+        )

@@ -1,0 +1,156 @@
+"""Time reversal and inversion, found from the Hamiltonian itself, so that they serve a model of any origin."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.support.batches import adjoint
+from qe_paoflow.topology.channel import Channel
+
+SAME_SITE = 0.04  # bohr
+
+
+class TimeReversal(Enum):
+    """What time reversal Θ does in a channel."""
+
+    BROKEN = "broken"
+    SPINLESS = "spinless"  # Θ² = 1: H(R) is real
+    KRAMERS = "kramers"  # Θ² = -1, and H has been seen to commute with Θ
+    INFERRED = "inferred"  # the bands have Kramers pairs, but how Θ acts on the orbitals is unknown
+
+
+def find_time_reversal(
+    channel: Channel, k: Real, spinors: bool, tolerance: float
+) -> tuple[TimeReversal, Integer | None]:
+    """Return the kind of time reversal that H keeps to `tolerance` eV at the crystal points k [k, 3].
+
+    For KRAMERS the second result is [orbital] the partner of opposite spin. A model that is not said to have `spinors`
+    may still have them, if it comes from files that do not tell.
+    """
+    reversed_matrices = channel.matrices(-k).conj()
+    matrices = channel.matrices(k)
+    if not spinors and _norm(matrices - reversed_matrices) < tolerance:
+        return TimeReversal.SPINLESS, None
+    if channel.size % 2 == 0:
+        orbitals = np.arange(channel.size)
+        alternating = orbitals ^ 1  # up, down, up, down: our order and Wannier90's
+        in_blocks = np.roll(orbitals, channel.size // 2)  # all up, then all down
+        for partners in (alternating, in_blocks):
+            # Θ = iσ_y K, so Θ H(-k) Θ⁻¹ has the elements s_i s_j H*(-k) between the partners of i and j.
+            signs = np.where(orbitals < partners, 1, -1)
+            image = np.outer(signs, signs) * reversed_matrices[:, partners[:, None], partners]
+            if _norm(matrices - image) < tolerance:
+                return TimeReversal.KRAMERS, partners
+    return TimeReversal.BROKEN, None
+
+
+def kramers_splitting(channel: Channel, bands: range, invariant_k: Real, general_k: Real) -> float:
+    """Return, in eV, how far `bands` are from forming pairs at the points k = -k and from E(k) = E(-k) elsewhere."""
+    if len(bands) % 2:
+        return np.inf
+    at_invariant = channel.energies(invariant_k)[:, bands]
+    asymmetry = channel.energies(general_k)[:, bands] - channel.energies(-general_k)[:, bands]
+    return float(max(np.abs(at_invariant[:, 1::2] - at_invariant[:, ::2]).max(), np.abs(asymmetry).max()))
+
+
+def _norm(matrices: Complex) -> float:
+    """Return the most that adding one of these Hermitian matrices [k, orbital, orbital] could move a level."""
+    return float(np.abs(np.linalg.eigvalsh(matrices)).max())
+
+
+@dataclass(frozen=True, eq=False)
+class Inversion:
+    """Inversion takes orbital i of the home cell to signs[i] times orbital images[i] of the cell cells[i]."""
+
+    centre: Real  # [3], crystal coordinates
+    images: Integer  # [orbital]
+    cells: Real  # [orbital, 3]
+    signs: Real  # [orbital]
+
+    def matrices(self, k: Real) -> Complex:
+        """Return P [k, orbital, orbital], which takes the coefficients of a state at k to those of its image at -k."""
+        size = len(self.images)
+        result = np.zeros((len(k), size, size), complex)
+        result[:, self.images, np.arange(size)] = self.signs * np.exp(2j * np.pi * k @ self.cells.T)
+        return result
+
+
+def find_inversion(
+    channel: Channel, cell: Real, k: Real, parities: Real, partners: Integer | None, tolerance: float
+) -> Inversion | None:
+    """Return an inversion that H keeps to `tolerance` eV at the crystal points k [k, 3], or None.
+
+    `cell` [3, 3] is in bohr. `parities` [orbital] are the orbitals' own, (-1)^l, as far as they are known, and
+    `partners` [orbital] those of opposite spin. Sites that are each other's images must list their orbitals alike.
+    """
+    matrices = channel.matrices(k)
+    opposite = channel.matrices(-k)
+    for centre in _possible_centres(channel.sites, cell):
+        images = _inverted_orbitals(channel.sites, cell, centre)
+        if images is None:
+            continue
+        cells = np.rint(2 * centre - channel.sites - channel.sites[images])
+        unsigned = Inversion(centre, images, cells, np.ones(channel.size)).matrices(k)
+        # Inversion demands s_i s_j H_ij(k) = (P† H(-k) P)_ij, where P leaves the signs s out.
+        image = adjoint(unsigned) @ opposite @ unsigned
+        signs = _fitting_signs(np.sum(matrices.conj() * image, axis=0).real, parities, partners)
+        squares_to_one = np.array_equal(signs, signs[images])
+        if squares_to_one and _norm(np.outer(signs, signs) * matrices - image) < tolerance:
+            return Inversion(centre, images, cells, signs)
+    return None
+
+
+def _possible_centres(sites: Real, cell: Real) -> Real:
+    """Return [centre, 3] the points midway between the first site and each other one, those near the origin first."""
+    doubled = sites[0] + np.unique(sites.round(6), axis=0)
+    centres = (doubled - np.ceil(doubled - 0.5 - 1e-4)) / 2
+    return centres[np.argsort(np.linalg.norm(centres @ cell, axis=1), kind="stable")]
+
+
+def _inverted_orbitals(sites: Real, cell: Real, centre: Real) -> Integer | None:
+    """Return [orbital] the orbital in the same place on the inverted site, or None if a site has no such image."""
+
+    def orbitals_at(point: Real) -> Integer:
+        """Return the orbitals at a crystal point, in any cell."""
+        apart = sites - point
+        return np.flatnonzero(np.linalg.norm((apart - apart.round()) @ cell, axis=1) < SAME_SITE)
+
+    images = np.full(len(sites), -1)
+    for orbital, site in enumerate(sites):
+        if images[orbital] < 0:
+            own = orbitals_at(site)
+            inverted = orbitals_at(2 * centre - site)
+            if len(own) != len(inverted):
+                return None
+            images[own] = inverted
+    return images if np.array_equal(images[images], np.arange(len(sites))) else None
+
+
+def _fitting_signs(products: Real, parities: Real, partners: Integer | None) -> Real:
+    """Return signs s [orbital] for which s_i s_j has the sign of products[i, j], going by the largest products first.
+
+    Partners get the same sign. An orbital that nothing ties to those before it gets its entry of `parities`.
+    """
+    products = products.copy()
+    if partners is not None:
+        products[np.arange(len(partners)), partners] = np.inf
+    signs = np.zeros(len(parities))
+    strongest = np.full(len(parities), 1e-12)  # each orbital's tie to those that have their sign
+    proposed = np.array(parities, float)
+    for _ in range(len(parities)):
+        orbital = int(np.where(signs == 0, strongest, -1).argmax())
+        signs[orbital] = proposed[orbital]
+        stronger = np.abs(products[orbital]) > strongest
+        strongest[stronger] = np.abs(products[orbital, stronger])
+        proposed[stronger] = signs[orbital] * np.sign(products[orbital, stronger])
+    return signs
+
+
+def count_odd_states(channel: Channel, bands: range, inversion: Inversion, invariant_k: Real) -> Integer:
+    """Return [k] how many states of `bands` are odd under inversion, at crystal points [k, 3] with k = -k."""
+    states = channel.states(invariant_k)[1][:, :, bands]
+    # Tr P = (even states) - (odd states)
+    traces = np.sum(states.conj() * (inversion.matrices(invariant_k) @ states), axis=(1, 2)).real
+    return np.rint((len(bands) - traces) / 2).astype(int)
