@@ -15,6 +15,7 @@ from qe_paoflow.assessment.assess import assess
 from qe_paoflow.assessment.needs import PURPOSES
 from qe_paoflow.assessment.result import AdvisedRun, Assessment
 from qe_paoflow.assessment.subject import Subject, subject_of
+from qe_paoflow.building.small.orbitals import count_orbitals
 from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.espresso.pw_input import read_pw_input
 from qe_paoflow.espresso.save_folder import read_save_folder
@@ -104,7 +105,9 @@ def prepare_run(
     with _working_in(folder):
         scf = read_scf_run(given)
         subject = _subject(scf, wanted)
-        assessment = assess(subject, wanted, window=window, photon_energy=emax)
+        # A slip in the orbitals shows here, and not after pw.x's long run.
+        size = count_orbitals(scf.save, ModelSettings(orbitals=orbitals)) if orbitals else 0
+        assessment = assess(subject, wanted, window=window, photon_energy=emax, orbitals=size)
         advised = _run_to_make(scf, subject, assessment, wanted, nbnd, grid)
 
         place = None
