@@ -46,7 +46,8 @@ def test_the_advised_bands_are_enough_and_not_wasteful(name, default_nbnd, proje
     bottoms = np.sort(full.energies).min(axis=(0, 1))
     enough = np.sum(bottoms < band_edge(full.run.bands) + 2 + 3) + 1
     assert enough <= len(bottoms)
-    assert enough <= assess(with_fewer_bands(full, default_nbnd)).run.nbnd <= 1.5 * enough
+    for_bonds = len(full.orbitals)  # the advised run serves COHP too
+    assert enough <= assess(with_fewer_bands(full, default_nbnd)).run.nbnd <= 1.5 * max(enough, for_bonds)
 
 
 def test_bands_and_grid_are_advised_at_once(projections):

@@ -190,6 +190,7 @@ def test_epw_gets_every_point_in_its_order(scf, command):
     command("prepare", "pw.in", "--for", "epw", "--grid", 2, 3, 4).succeeded()
     option, count, *rows = card("si_small.nscf.in", "K_POINTS")
     expected = [(i / 2, j / 3, k / 4, 1 / 24) for i in range(2) for j in range(3) for k in range(4)]
+    assert namelists("si_small.nscf.in")["control"]["calculation"] == "nscf"
     assert (option, count) == (" crystal", "24") and namelists("si_small.proj.in")["paoflow"]["write_epw"]
     np.testing.assert_allclose(np.loadtxt(rows), expected, atol=1e-11)
 

@@ -3,8 +3,11 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from qe_paoflow.assessment.needs import WITH_OPERATORS
 from qe_paoflow.assessment.result import AdvisedRun
+from qe_paoflow.crystal.kgrid import full_group
 from qe_paoflow.crystal.run import Grid, Tetrahedra
 from qe_paoflow.espresso.namelist import Value
 from qe_paoflow.espresso.pw_input import CURE, PwInput, fortran_value
@@ -25,7 +28,7 @@ def pw_input_text(scf: ScfRun, advised: AdvisedRun, outdir: str, lists_grid: boo
     That is an nscf run, or another scf run for a hybrid functional. With `lists_grid` it lists every k-point.
     """
     given = scf.input
-    changed = given.with_values("control", _control_changes(scf, outdir))
+    changed = given.with_values("control", _control_changes(scf, outdir, lists_grid))
     changed = changed.with_values("system", _system_changes(scf, advised, lists_grid))
     changed = changed.with_values("electrons", _electrons_changes(scf))
     if given.string("control", "calculation").lower() in MOVES_ATOMS:
@@ -37,10 +40,10 @@ def pw_input_text(scf: ScfRun, advised: AdvisedRun, outdir: str, lists_grid: boo
     return f"{SIGNATURE}\n{changed.text.removeprefix(SIGNATURE + chr(10)).rstrip()}\n"
 
 
-def _control_changes(scf: ScfRun, outdir: str) -> dict[str, Value]:
+def _control_changes(scf: ScfRun, outdir: str, lists_grid: bool) -> dict[str, Value]:
     """Return the variables of &CONTROL that must change."""
     given = scf.input
-    changes: dict[str, Value] = {"calculation": "scf" if scf.save.run.hybrid else "nscf", "outdir": outdir}
+    changes: dict[str, Value] = {"calculation": _calculation(scf, lists_grid), "outdir": outdir}
     if given.value("control", "wfcdir") is not None:  # the scf run may have its own files there
         changes["wfcdir"] = outdir
     if given.string("control", "restart_mode").lower() == "restart":
@@ -48,6 +51,26 @@ def _control_changes(scf: ScfRun, outdir: str) -> dict[str, Value]:
     if given.string("control", "disk_io").lower() in ("none", "minimal", "nowf"):  # these keep no wavefunctions
         changes["disk_io"] = "medium"
     return changes
+
+
+def _calculation(scf: ScfRun, lists_grid: bool) -> str:
+    """Return the kind of the new run.
+
+    An nscf run takes listed k-points to be reduced by the lattice's symmetry. If the crystal has less, it adds their
+    images to the list, and EPW refuses that. A bands run keeps the list as it is.
+    """
+    run = scf.save.run
+    if run.hybrid:
+        return "scf"
+    if not lists_grid:
+        return "nscf"
+    import spglib
+
+    empty_lattice = (run.structure.cell, [[0.0, 0.0, 0.0]], [1])
+    lattice_operations = len(spglib.get_symmetry(empty_lattice, symprec=1e-4)["rotations"])
+    group = full_group(run) if scf.save.time_reversal else run.symmetry
+    actions_on_k = group.rotations * np.where(group.antiunitary, -1, 1)[:, None, None]
+    return "nscf" if len(np.unique(actions_on_k, axis=0)) == lattice_operations else "bands"
 
 
 def _system_changes(scf: ScfRun, advised: AdvisedRun, lists_grid: bool) -> dict[str, Value]:
