@@ -6,7 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from qe_paoflow.assessment.needs import (
+    HEADROOM,
     OPERATOR_BANDS,
+    PICTURE_WINDOW,
     PURPOSES,
     WITH_GRID,
     WITH_OPERATORS,
@@ -18,6 +20,7 @@ from qe_paoflow.assessment.result import AdvisedRun, Assessment, Limit
 from qe_paoflow.assessment.sizes import point_spacings
 from qe_paoflow.assessment.subject import Source, Subject, subject_of
 from qe_paoflow.crystal.geometry import thin_axes, vacuum_axes
+from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
@@ -25,9 +28,7 @@ from qe_paoflow.support.arguments import require_choice
 
 LARGE_ERROR = 0.01  # eV: a model with a larger rms error between the k-points gets a warning
 ROUGH = 3e-3  # eV: so does a run whose own bands are rougher than this
-# Before a model is built its error is unknown. These two then tell whether it is likely to be large.
-COARSE_SPACING = 0.27  # 1/Å between k-points
-LEAST_HEADROOM = 2.0  # eV of bands above the window
+COARSE_SPACING = 0.27  # 1/Å between k-points: beyond it, a model that is not yet built is likely to get that warning
 SLACK = 0.05  # eV by which a model may end below the energy that is asked for
 
 
@@ -118,7 +119,9 @@ def _band_shortage(subject: Subject, needs: Needs) -> str:
     # A model that was built up to this energy knows its error, and needs no rule of thumb.
     is_built = subject.model is not None and needs.top <= subject.model.window.top + SLACK
     if interpolates and not is_built:
-        if facts.reach < needs.top + LEAST_HEADROOM:
+        # The upper part of a picture's window need only look right, so it may serve as the headroom.
+        accurate_top = facts.edge + ModelSettings.window if needs.purposes == ("picture",) else needs.top
+        if facts.reach < accurate_top + HEADROOM:
             return f"the {facts.nbnd} bands are complete only up to {reach}, and a model needs some above its window"
         if needs.include(*WITH_OPERATORS) and facts.nbnd < OPERATOR_BANDS * needs.orbitals:
             return f"the position operator of {needs.orbitals} orbitals needs more than {facts.nbnd} bands"
@@ -166,7 +169,7 @@ def _causes_of_error(subject: Subject, needs: Needs, error: float, band_cause: s
     facts = subject.facts
     model = subject.model
     headroom = facts.reach - needs.top
-    if not band_cause and headroom < LEAST_HEADROOM and not model.settings.orbitals:
+    if not band_cause and headroom < HEADROOM and not model.settings.orbitals:
         band_cause = f"the {facts.nbnd} bands end only {headroom:.1f} eV above the window"
 
     present = subject.grid.shape if subject.grid else None
@@ -241,7 +244,8 @@ def _prepare_command(subject: Subject, needs: Needs, run: AdvisedRun) -> str:
         words.append(f"--for {' '.join(purposes)}")
     run_alone = replace(subject, model=None)
     usual_needs = needs_of(run_alone, purposes)
-    if needs.window != usual_needs.window:
+    is_served_anyway = needs.purposes == ("picture",) and subject.model is None and needs.window <= PICTURE_WINDOW
+    if needs.window != usual_needs.window and not is_served_anyway:
         words.append(f"--window {needs.window:g}")
         usual_needs = needs_of(run_alone, purposes, window=needs.window)
     usual_run = advised_run(run_alone, usual_needs)

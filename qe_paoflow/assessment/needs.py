@@ -15,7 +15,8 @@ WITH_OPERATORS = ("operators", "optics", "epw")  # these need the position opera
 WITH_GRID = ("bonds", *WITH_OPERATORS)  # these can do nothing with a band path
 
 # All in eV.
-HEADROOM = 4.0  # of bands above the window. With more, none of twelve materials had a clearly better model
+PICTURE_WINDOW = 4.0  # the default window of a picture. Every advised run serves it, so all commands name the same
+HEADROOM = 2.0  # of bands above a window. Beyond 3, which the spare bands add, none of twelve models clearly gained
 OPERATOR_HEADROOM = 12.0  # the same for the position operator, which feels the high bands more
 ANTIBONDING = 5.0  # above the band edge: a small model of a molecule needs its antibonding levels, as benzene's π*
 OPTICS_WINDOW = 6.0  # the `window` for optics, unless a photon energy is given
@@ -83,8 +84,10 @@ def advised_run(subject: Subject, needs: Needs, more_bands: bool = False, more_p
     facts = subject.facts
     interpolates = grid is not None and max(grid) > 1
     level = facts.edge + needs.window
-    if interpolates:
-        level += OPERATOR_HEADROOM if needs.include(*WITH_OPERATORS) else HEADROOM
+    if interpolates and needs.include(*WITH_OPERATORS):
+        level += OPERATOR_HEADROOM
+    elif interpolates:
+        level = max(level, facts.edge + PICTURE_WINDOW) + HEADROOM
     if needs.include("small"):
         level = max(level, facts.edge + ANTIBONDING)
 

@@ -61,7 +61,7 @@ def _summary(outcome: Outcome) -> dict[str, str]:
     model = outcome.model
     accuracy = model.accuracy
     edges = reported_edges(model)
-    sampling = f"a {model.grid} grid" if model.grid else "the k-points of a band path"
+    sampling = f"the {model.grid} grid" if model.grid else "the k-points of a band path"
     # The bands of a small model may all lie on one side of the gap, and then they tell nothing of it.
     knows_gap = not outcome.asked.orbitals or edges.valence is not None
     rows = {

@@ -9,6 +9,7 @@ from qe_paoflow.assessment.needs import WITH_OPERATORS
 from qe_paoflow.assessment.result import AdvisedRun
 from qe_paoflow.crystal.kgrid import full_group
 from qe_paoflow.crystal.run import Grid, Tetrahedra
+from qe_paoflow.crystal.special_points import symmetry_field
 from qe_paoflow.espresso.namelist import Value
 from qe_paoflow.espresso.pw_input import CURE, PwInput, fortran_value
 from qe_paoflow.espresso.settings import ModelSettings
@@ -64,10 +65,8 @@ def _calculation(scf: ScfRun, lists_grid: bool) -> str:
         return "scf"
     if not lists_grid:
         return "nscf"
-    import spglib
-
     empty_lattice = (run.structure.cell, [[0.0, 0.0, 0.0]], [1])
-    lattice_operations = len(spglib.get_symmetry(empty_lattice, symprec=1e-4)["rotations"])
+    lattice_operations = len(symmetry_field(empty_lattice, "rotations"))
     group = full_group(run) if scf.save.time_reversal else run.symmetry
     actions_on_k = group.rotations * np.where(group.antiunitary, -1, 1)[:, None, None]
     return "nscf" if len(np.unique(actions_on_k, axis=0)) == lattice_operations else "bands"
