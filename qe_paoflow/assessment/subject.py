@@ -72,9 +72,19 @@ def _inferred_facts(model: Model) -> RunFacts:
         fermi_level=model.fermi_energy,
         edge=model.window.edge,
         reach=model.window.known,
-        direct_gap=max(model.window.edge - model.fermi_energy, 0.0),
+        direct_gap=_direct_gap_at_edges(model),
         hybrid=False,
     )
+
+
+def _direct_gap_at_edges(model: Model) -> float:
+    """Return the smaller of the direct gaps at the k-points of the two band edges, in eV, or 0 without a gap."""
+    valence = model.edges.valence
+    conduction = model.edges.conduction
+    if valence is None or conduction is None:
+        return 0.0
+    energies = model.eigenvalues([valence.k, conduction.k])
+    return float(np.min(energies[conduction.spin, :, conduction.band] - energies[valence.spin, :, valence.band]))
 
 
 def _identity(structure: Structure) -> Symmetry:
