@@ -84,7 +84,7 @@ def test_settings_repeat_it_and_it_loads_back(name, orbitals, projections, tmp_p
 @pytest.mark.parametrize(
     ("name", "settings", "message"),
     [
-        ("si_small", {"orbitals": "Si: d"}, "no orbital matches.*Si: 3s 3p"),
+        ("si_small", {"orbitals": "Si: 2p"}, "no orbital matches.*Si: 3s 3p"),
         ("si_listed", {"orbitals": "Si: sp3"}, r"fewer bands than orbitals: 4 for 8, at k = \(.*nbnd=\d+"),
         ("si_small", {"orbitals": "Si: s p; bonds: Si-Si", "softness": 1}, "fewer bands than orbitals"),
         ("si", {"orbitals": "1: s sp3"}, r"at k = \(.*too little weight"),

@@ -41,7 +41,7 @@ def test_a_job_with_voids_and_its_pictures(projections, job, command):
 
 
 def test_hybrids_along_axes_have_the_bands_of_s_and_p(projections):
-    silicon = projections("si_small")
+    silicon = projections("si")
     settings = {"energy_range": (-12, 8), "softness": 2, "exact_on_grid": False}
     plain = qe_paoflow.build_hamiltonian(silicon, orbitals="Si: s p", **settings)
     hybrids = qe_paoflow.build_hamiltonian(silicon, orbitals="Si: sp3", axes="Si: z=0 0 1 x=0 1 0", **settings)
