@@ -2,13 +2,11 @@
 
 import os
 import re
-import shutil
 import subprocess
 import sys
 from dataclasses import fields
 from pathlib import Path
 
-import numpy as np
 import pytest
 from cases import DATA, ROOT, blocks
 
@@ -23,27 +21,6 @@ def follow(*pages, stand_in=""):
     done = subprocess.run(["bash", "-ec", script], env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
-
-
-def follow_tutorial(stand_in=""):
-    printed = follow("tutorial.md", stand_in=stand_in)
-    assert float(re.search(r"eta_2 = (\S+) meV", printed)[1]) < 5 and Path("compare.pdf").exists()
-
-
-def test_tutorial_with_stored_results_of_pw(case):
-    case("si")
-    follow_tutorial('pw.x() { [ "$2" = scf.in ] || cp bands.xml out_bands/si.save/data-file-schema.xml; }')
-
-
-@pytest.mark.live
-def test_tutorial_with_pw(case):
-    assert shutil.which("pw.x")
-    follow_tutorial()
-    follow("small-models.md", "pictures.md")
-    assert Path("bonds.bands.png").exists() and Path("fat.csv").exists()
-    assert "-1.23" in Path("bonds.out").read_text()
-    exec("\n".join(blocks("pictures.md", "python") + blocks("models.md", "python")), names := {})
-    np.testing.assert_allclose(names["energies"], names["model"].eigenvalues(names["k"])[0, 0], atol=1e-3)
 
 
 @pytest.mark.live

@@ -22,7 +22,7 @@ plugins:
             separate_signature: true
 nav:
   - index.md
-  - Start: [install.md, tutorial.md, magnetism.md, workflows.md, troubleshooting.md]
+  - Start: [install.md, tutorial.md, prepare.md, magnetism.md, workflows.md, troubleshooting.md]
   - Models: [models.md, small-models.md, choosing.md, large.md, operators.md, response.md, recipes.md]
   - Analysis: [selection.md, pictures.md, gallery.md, unfolding.md, bonds.md]
   - Look up: [input.md, runs.md, formats.md, python.md, reference.md]
