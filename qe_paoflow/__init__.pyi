@@ -8,8 +8,8 @@ from .bonds.results import BandCentre as BandCentre
 from .bonds.results import Bond as Bond
 from .bonds.results import Bonding as Bonding
 from .bonds.results import Populations as Populations
-from .building.build import build_hamiltonian as build_hamiltonian
-from .building.build import interpolate_bands as interpolate_bands
+from .building.construction import build_hamiltonian as build_hamiltonian
+from .building.construction import interpolate_bands as interpolate_bands
 from .building.schemes.diagnostics import kappa_dependence as kappa_dependence
 from .building.schemes.diagnostics import level_repulsion as level_repulsion
 from .building.schemes.diagnostics import projector_matrix as projector_matrix

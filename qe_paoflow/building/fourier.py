@@ -1,4 +1,9 @@
-"""Between H(k) on a grid and H(R), with minimal-distance replicas."""
+"""Step 4 of building: from H(k) on a grid to H(R).
+
+A grid of N points along an axis cannot tell R from R + N. Each element H_ij is therefore given to the images of R for
+which the two orbitals are nearest, that is, with the least |R + τ_j - τ_i|. Wannier90 calls these the minimal-distance
+replicas (Pizzi et al., J. Phys.: Condens. Matter 32, 165902 (2020)).
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -19,67 +24,105 @@ SAME_DISTANCE = 2e-3  # bohr: wide enough for a slightly imprecise cell
 
 @dataclass(frozen=True, eq=False)
 class Replicas:
-    """A grid fixes H(R) only up to its supercell. Each element goes to the images with the least |R + τ_j - τ_i|."""
+    """The lattice vectors R among which the elements between each two sites are shared."""
 
     grid: Grid
-    vectors: Integer  # [R, 3]
-    weights: Real  # [R, site, site], summing to 1 over the images
+    vectors: Integer  # [R, 3], in lattice vectors
+    weights: Real  # [R, site, site], the share of each R. They sum to 1 over the images that the grid confuses
 
 
 def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
-    """The sites are the positions of `structure`."""
-    supercell = reduced(np.diag(grid.shape), structure.cell)
-    shifts = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
-    steps = shifts @ structure.cell
-    cells, x = np.indices(grid.shape).reshape(3, -1).T, structure.fractional
-    images = []
-    for atom, origin in enumerate(x):
-        apart = cells[:, None] + (x - origin)  # [cell, other atom, 3]
-        wrap = -np.rint(apart @ np.linalg.inv(supercell)).astype(int) @ supercell
-        d = (apart + wrap) @ structure.cell
-        squares = np.sum(d * d, axis=2)[..., None] + 2 * d @ steps.T + np.sum(steps * steps, axis=1)
-        nearest = squares <= (np.sqrt(np.abs(squares.min(axis=2, keepdims=True))) + SAME_DISTANCE) ** 2
-        cell, other, shift = np.nonzero(nearest)
-        vectors = cells[cell] + wrap[cell, other] + shifts[shift]
-        images.append((vectors, np.full(len(cell), atom), other, 1 / nearest.sum(axis=2)[cell, other]))
-    vectors, first, second, shares = (np.concatenate(column) for column in zip(*images, strict=True))
+    """Return the minimal-distance replicas of `grid`, for orbitals that sit at the positions of `structure`."""
+    site_count = len(structure.positions)
+    from_each_site = [_nearest_images(structure, grid, site) for site in range(site_count)]
+    vectors = np.concatenate([vectors for vectors, _, _ in from_each_site])
+    first_sites = np.concatenate([np.full(len(shares), site) for site, (_, _, shares) in enumerate(from_each_site)])
+    second_sites = np.concatenate([sites for _, sites, _ in from_each_site])
+    shares = np.concatenate([shares for _, _, shares in from_each_site])
+
+    # Each vector is coded as one integer, since finding the distinct rows of a long table is slow.
     reach = np.abs(vectors).max()
     codes = np.ravel_multi_index(tuple(vectors.T + reach), (2 * reach + 1,) * 3)
-    _, distinct, index = np.unique(codes, return_index=True, return_inverse=True)
-    vectors = vectors[distinct]
-    weights = np.zeros((len(vectors), len(x), len(x)))
-    weights[index, first, second] = shares
-    return Replicas(grid, vectors, weights)
+    _, distinct, vector_index = np.unique(codes, return_index=True, return_inverse=True)
+    weights = np.zeros((len(distinct), site_count, site_count))
+    weights[vector_index, first_sites, second_sites] = shares
+    return Replicas(grid, vectors[distinct], weights)
+
+
+def _nearest_images(structure: Structure, grid: Grid, site: int) -> tuple[Integer, Integer, Real]:
+    """Return the images nearest to `site` of every site in every cell of the grid's supercell.
+
+    Each image has its lattice vector [image, 3], the site that it is an image of [image], and its share [image],
+    which is 1 over the number of images at the same distance.
+    """
+    supercell = reduced(np.diag(grid.shape), structure.cell)  # [3, 3] in lattice vectors, as short as they can be
+    cells = np.indices(grid.shape).reshape(3, -1).T
+
+    # Bring each separation R + τ_j - τ_i into the supercell around the origin. All are [cell, other site, 3].
+    separations = cells[:, None] + (structure.fractional - structure.fractional[site])
+    wraps = -np.rint(separations @ np.linalg.inv(supercell)).astype(int) @ supercell
+    d = (separations + wraps) @ structure.cell
+
+    # The nearest image is then a few supercell vectors T away at most: |d + T|² = d² + 2 d·T + T²
+    shifts = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
+    t = shifts @ structure.cell
+    squares = np.sum(d * d, axis=2)[..., None] + 2 * d @ t.T + np.sum(t * t, axis=1)
+    least_distance = np.sqrt(np.abs(squares.min(axis=2, keepdims=True)))
+    is_nearest = squares <= (least_distance + SAME_DISTANCE) ** 2
+
+    cell, other_site, shift = np.nonzero(is_nearest)
+    vectors = cells[cell] + wraps[cell, other_site] + shifts[shift]
+    shares = 1 / is_nearest.sum(axis=2)[cell, other_site]
+    return vectors, other_site, shares
 
 
 def to_real_space(matrices: Complex, replicas: Replicas, sites: Integer) -> LatticeSum:
-    """From matrices [spin, grid point, orbital, orbital] and sites [orbital]. The sum is exact at the grid points."""
-    grid, vectors, size = replicas.grid, replicas.vectors, len(sites)
-    counts = np.bincount(sites, minlength=replicas.weights.shape[1])
-    elements = counts @ np.count_nonzero(replicas.weights, axis=0) @ counts
-    sparse = is_sparse(len(vectors), size, elements)
-    values = len(matrices) * (elements if sparse else len(vectors) * size**2)
-    limits.require_at_most(values, limits.ARRAY_VALUES, "matrix elements", "H(R)", "Use a coarser grid or fewer shells")
-    # H(R) = (1/N) Σ_k exp(-2πi k·R) H(k)
-    periodic = matrices if grid.size == 1 else over_the_grid(matrices, grid)
-    cells = np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")
-    shifts = np.exp(-2j * np.pi * vectors @ (np.array(grid.offset) / grid.shape)) if any(grid.offset) else None
+    """Return H(R) for H(k) [spin, grid point, orbital, orbital]. Its sum over R is exact at the grid points.
 
-    def nearest_images() -> Iterator[Elements]:
-        for r, table in enumerate(replicas.weights):
-            i, j = np.nonzero((table != 0)[sites][:, sites])
-            factors = table[sites[i], sites[j]] * (1 if shifts is None else shifts[r])
-            yield Elements(i, j, periodic[:, cells[r], i, j] * factors)
+    `sites` [orbital] says on which site of the replicas each orbital sits. With the replicas' weights W,
+
+        H_ij(R) = W_ij(R) (1/N) Σ_k exp(-2πi k·R) H_ij(k).
+    """
+    grid = replicas.grid
+    vectors = replicas.vectors
+    sparse = _is_stored_sparse(replicas, sites, spins=len(matrices))
+
+    # With k = (n + offset)/shape, the sum is a discrete Fourier transform times exp(-2πi R·offset/shape).
+    transformed = matrices if grid.size == 1 else over_the_grid(matrices, grid)
+    cells = np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")
+    phases = np.ones(len(vectors))  # real, so that the real matrices of a gamma-only run stay real
+    if any(grid.offset):
+        phases = np.exp(-2j * np.pi * vectors @ (np.array(grid.offset) / grid.shape))
+
+    def elements_of_each_vector() -> Iterator[Elements]:
+        """Yield for each R the elements whose weight is not zero."""
+        for weights, cell, phase in zip(replicas.weights, cells, phases, strict=True):
+            rows, columns = np.nonzero((weights != 0)[sites][:, sites])
+            factors = weights[sites[rows], sites[columns]] * phase
+            yield Elements(rows, columns, transformed[:, cell, rows, columns] * factors)
 
     if sparse:
-        return from_elements(vectors, size, nearest_images())
-    terms = periodic.take(cells, axis=1)
+        return from_elements(vectors, len(sites), elements_of_each_vector())
+    terms = transformed.take(cells, axis=1)
     terms *= replicas.weights[:, sites[:, None], sites]
-    return LatticeSum(vectors, terms if shifts is None else terms * shifts[:, None, None])
+    if any(grid.offset):
+        terms = terms * phases[:, None, None]
+    return LatticeSum(vectors, terms)
+
+
+def _is_stored_sparse(replicas: Replicas, sites: Integer, spins: int) -> bool:
+    """Return whether H(R) should keep only its elements that are not zero. Refuse it if it is too large either way."""
+    orbitals_on_site = np.bincount(sites, minlength=replicas.weights.shape[1])
+    nonzero = orbitals_on_site @ np.count_nonzero(replicas.weights, axis=0) @ orbitals_on_site
+    sparse = is_sparse(len(replicas.vectors), len(sites), nonzero)
+    stored = nonzero if sparse else len(replicas.vectors) * len(sites) ** 2
+    cure = "Use a coarser grid or fewer shells"
+    limits.require_at_most(spins * stored, limits.ARRAY_VALUES, "matrix elements", "H(R)", cure)
+    return sparse
 
 
 def over_the_grid(matrices: Complex, grid: Grid) -> Complex:
-    """The discrete Fourier transform of matrices [spin, grid point, orbital, orbital]."""
+    """Return the discrete Fourier transform of matrices [spin, grid point, ...] over the grid, divided by its size."""
     from scipy import fft
 
     on_axes = matrices.reshape(len(matrices), *grid.shape, -1)

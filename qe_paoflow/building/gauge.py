@@ -5,12 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qe_paoflow.building.fourier import Replicas
-from qe_paoflow.building.search.candidate import Candidate
 from qe_paoflow.crystal.kgrid import GridMap
-from qe_paoflow.model.lattice_sum import NO_GRID
-from qe_paoflow.orbitals.shells import wannier_convention
 from qe_paoflow.support.arrays import Complex, Integer, Real
-from qe_paoflow.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +30,3 @@ def on_all_bands(columns: Complex, band_index: Integer, count: int) -> Complex:
     result = np.zeros((*columns.shape[:-1], count), columns.dtype)
     np.put_along_axis(result, band_index[:, :, None], columns, -1)
     return result
-
-
-def candidate_gauges(candidate: Candidate) -> list[Gauge]:
-    bands = candidate.bands
-    if bands.sampling is None:
-        raise InputError("operators", *NO_GRID)
-    columns = on_all_bands(candidate.rotation.columns, bands.band_index, bands.run.bands.count)
-    order, signs = wannier_convention(bands.basis)
-    sites, gauges = bands.basis.state_atoms[order], []
-    for mapping, replicas in bands.sampling.grids:
-        rotation = bands.representation.columns_on_grid(columns, mapping)[:, :, order] * signs[:, None]
-        gauges.append(Gauge(mapping, replicas, sites, bands.run.structure.positions[sites], rotation))
-    return gauges

@@ -78,9 +78,9 @@ def _summary(outcome: Outcome) -> dict[str, str]:
     if accuracy.lowest < accuracy.trusted:
         rows["Largest deviation"] = f"{1e3 * accuracy.deviation:.2f} meV in that window, at pw.x's own k-points"
     if accuracy.dropped or isinstance(model.matrices, SparseSum):
-        rows["Elements of H(R)"] = _describe_size(outcome.built.model)
+        rows["Elements of H(R)"] = _describe_size(outcome.built.uncut or model)
     if outcome.asked.hopping_cutoff and model.grid is not None:
-        kept = f"{model.hoppings.count} of {outcome.built.model.hoppings.count} elements stay"
+        kept = f"{model.hoppings.count} of {(outcome.built.uncut or model).hoppings.count} elements stay"
         rows["Hopping cut"] = f"{kept}, and bands move by up to {1e3 * accuracy.cut:.2f} meV"
     return rows
 

@@ -1,15 +1,16 @@
-"""A run's grid in real space, and how well it pins a function of k down."""
+"""A run's grid of k-points as seen in real space: which hoppings it resolves, and which it barely does."""
 
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
+from qe_paoflow.building import tuning
 from qe_paoflow.building.fourier import Replicas, minimal_replicas, to_real_space
 from qe_paoflow.building.shifted_grid import Copy, copies_of, doubled_grid, rotated_grids
 from qe_paoflow.crystal.geometry import reduced, vacuum_axes
-from qe_paoflow.crystal.kgrid import GridMap, find_grid
-from qe_paoflow.crystal.run import Run
+from qe_paoflow.crystal.kgrid import GridMap, find_grid, grid_index
+from qe_paoflow.crystal.run import Grid, Run
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.window import PROBES
@@ -18,83 +19,119 @@ from qe_paoflow.orbitals.void_species import without_voids
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 from qe_paoflow.support.batches import mapped, work, workers
 
-RIM, THICKEST_RIM = 0.8, 0.6  # the outer part of the supercell starts at this share of the way to its boundary
-NEAR_ALIAS = 0.72  # or, with copies of a shifted grid, at this share of the distance of the next image
-ENDLESS = 1000  # cells
+ENDLESS = 1000  # cells: the length that a supercell is given across a vacuum
 PROBE_VALUES = 2**23  # matrix elements held at once
 
 
 @dataclass(frozen=True, eq=False)
 class Sampling:
-    """A run's grid, whatever the basis."""
+    """A run's grid, with the lattice vectors of the H(R) that it gives."""
 
-    mapping: GridMap
+    mapping: GridMap  # how the run's k-points fill the grid by symmetry
     replicas: Replicas
-    rim: Real  # [R, site, site], rising from 0 to 1 towards the boundary of the Wigner-Seitz supercell
-    copies: tuple[Copy, ...] = ()  # of a shifted grid that lacks the symmetry. If there are any, R is theirs.
+    outer_shares: Real  # [R, site, site]: 0 for a short hopping, rising to 1 for the longest that the grid resolves
+    copies: tuple[Copy, ...] = ()  # of a shifted grid (see shifted_grid.py). If there are any, R is theirs
 
     @property
     def grids(self) -> tuple[Copy, ...]:
-        """The run's grid, or its copies. A lattice sum is that of their Fourier transforms."""
+        """Return the grids whose Fourier transforms add up to H(R): the copies, or else the run's grid alone."""
         return self.copies or (Copy(self.mapping, self.replicas),)
 
+    def is_off_grid(self, kpoints: Real) -> Boolean:
+        """Return [k]: whether each crystal point [k, 3] lies on none of the grids, so that H(R) is not exact there."""
+        return np.all([grid_index(kpoints, mapping.grid) < 0 for mapping, _ in self.grids], axis=0)
+
     def to_real_space(self, matrices: Complex, representation: Representation) -> LatticeSum:
-        """From symmetrised matrices [spin, k, orbital, orbital] at the run's k-points."""
-        first, *others = (
-            to_real_space(
-                representation.matrices_on_grid(matrices, mapping), replicas, representation.basis.state_atoms
-            )
+        """Return H(R) for the symmetrised H(k) [spin, k, orbital, orbital] at the run's k-points."""
+        sites = representation.basis.state_atoms
+        parts = (
+            to_real_space(representation.matrices_on_grid(matrices, mapping), replicas, sites)
             for mapping, replicas in self.grids
         )
-        return sum(others, first)
+        return sum(parts, next(parts))
 
 
 def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
-    """For cartesian sites [site, 3], by default the atoms and voids. None for a band path."""
-    if (mapping := find_grid(run)) is None:
+    """Return the run's grid for orbitals at `sites`, or None if its k-points are a band path.
+
+    `sites` are [site, 3], cartesian and in bohr. By default they are the atoms and voids of the run.
+    """
+    mapping = find_grid(run)
+    if mapping is None:
         return None
     structure = run.structure if sites is None else replace(run.structure, positions=sites)
     replicas = minimal_replicas(structure, mapping.grid)
     if mapping.grid.size == 1:  # nothing lies between the points
         return Sampling(mapping, replicas, np.broadcast_to(0.0, replicas.weights.shape))
-    lone = np.array(mapping.grid.shape) == 1
-    vacuum = lone & vacuum_axes(without_voids(run).structure) if lone.any() else lone
-    if not (mappings := rotated_grids(run, mapping)):
-        return Sampling(mapping, replicas, rim_of(replicas, structure, vacuum))
-    copies, reach = copies_of(mappings, structure)
+
+    across_vacuum = np.array(mapping.grid.shape) == 1
+    if across_vacuum.any():
+        across_vacuum &= vacuum_axes(without_voids(run).structure)
+    mappings = rotated_grids(run, mapping.grid)
+    if not mappings:
+        return Sampling(mapping, replicas, outer_shares(replicas, structure, across_vacuum))
+
+    # With copies, a hopping is barely resolved near the boundary of the doubled supercell, or near to its alias.
+    copies, nearness = copies_of(mappings, structure)
     used = np.any([copy.replicas.weights for copy in copies], axis=0)
-    outer = rim_of(Replicas(doubled_grid(mappings), copies[0].replicas.vectors, used), structure, vacuum)
-    return Sampling(mapping, replicas, np.maximum(outer, used * (reach - NEAR_ALIAS) / (1 - NEAR_ALIAS)), copies)
+    doubled = Replicas(doubled_grid(mappings), copies[0].replicas.vectors, used)
+    near_boundary = outer_shares(doubled, structure, across_vacuum)
+    near_alias = used * (nearness - tuning.NEAR_ALIAS) / (1 - tuning.NEAR_ALIAS)
+    return Sampling(mapping, replicas, np.maximum(near_boundary, near_alias), copies)
 
 
-def rim_of(replicas: Replicas, structure: Structure, vacuum: Boolean) -> Real:
-    """No one asks for bands across a vacuum [3], so the supercell has no boundary there."""
-    neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
-    t = neighbours @ reduced(np.diag(np.where(vacuum, ENDLESS, replicas.grid.shape)), structure.cell) @ structure.cell
-    cell, first, second = np.nonzero(replicas.weights)
-    d = replicas.vectors[cell] @ structure.cell + structure.positions[second] - structure.positions[first]
-    rim = np.zeros(replicas.weights.shape)
-    # A coarse grid has a thicker rim, or no lattice vector might lie in it.
-    start = np.clip(1 - 1.4 / min(n for n in replicas.grid.shape if n > 1), THICKEST_RIM, RIM)
-    # d is on the boundary when 2 d·T = T² for a vector T of the supercell.
-    rim[cell, first, second] = (np.max(2 * d @ t.T / np.sum(t * t, axis=1), axis=1) - start).clip(0) / (1 - start)
-    return rim
+def outer_shares(replicas: Replicas, structure: Structure, across_vacuum: Boolean) -> Real:
+    """Return [R, site, site]: 0 for hoppings well inside the Wigner-Seitz supercell, rising to 1 on its boundary.
 
-
-def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer) -> tuple[Real, Real]:
-    """Eigenvalues [spin, probe, band] between the grid points, with and without the terms near the boundary.
-
-    Those terms are as large as the ones beyond it, which the grid cannot resolve.
+    No one asks for bands across a vacuum, so the supercell has no boundary along the axes `across_vacuum` [3].
     """
-    # A small cell has a large grid, and can afford more points.
-    probes = PROBES if sampling.mapping.grid.size < 200 else np.vstack([PROBES, PROBES + 48 * (PROBES[1] - PROBES[0])])
-    probes = probes * (np.array(sampling.mapping.grid.shape) > 1)
-    rim, cost = series.weighted(sampling.rim, sites), work(2 * series.shape[0] * len(probes), len(sites))
+    shape = replicas.grid.shape
+    supercell = reduced(np.diag(np.where(across_vacuum, ENDLESS, shape)), structure.cell) @ structure.cell
+    neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
+    t = neighbours @ supercell
+    r, i, j = np.nonzero(replicas.weights)
+    d = replicas.vectors[r] @ structure.cell + structure.positions[j] - structure.positions[i]
 
-    def levels(points: Real) -> Real:
+    # x = max_T 2 d·T / T² is 0 at the origin, and 1 where the hopping d reaches the boundary.
+    x = np.max(2 * d @ t.T / np.sum(t * t, axis=1), axis=1)
+
+    # The outer part of a coarse grid's supercell is thicker, or no lattice vector might lie in it.
+    fewest_points = min(n for n in shape if n > 1)
+    start = np.clip(1 - tuning.OUTER_CELLS / fewest_points, tuning.LOWEST_OUTER_START, tuning.OUTER_START)
+    shares = np.zeros(replicas.weights.shape)
+    shares[r, i, j] = (x - start).clip(0) / (1 - start)
+    return shares
+
+
+def probe_points(grid: Grid, count: int | None = None) -> Real:
+    """Return crystal k-points [probe, 3] in general positions, spread evenly between the points of `grid`.
+
+    By default there are 48, or twice as many for a dense grid, whose cell is small and whose bands are cheap.
+    """
+    if count is None:
+        count = len(PROBES) if grid.size < tuning.DENSE_GRID else 2 * len(PROBES)
+    # PROBES are the start of an arithmetic sequence modulo 1, which is continued here.
+    points = PROBES[0] + np.arange(count)[:, None] * (PROBES[1] - PROBES[0])
+    return points % 1 * (np.array(grid.shape) > 1)
+
+
+def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer, count: int | None = None) -> tuple[Real, Real]:
+    """Return the eigenvalues [spin, probe, level] of H(R) at the probe points, with and without its outer hoppings.
+
+    The outer hoppings are about as large as those just beyond the supercell, which the grid cannot resolve.
+    So the difference between the two results tells the error of the interpolation.
+    `sites` [orbital] says on which site each orbital sits, and `count` is that of `probe_points`.
+    """
+    probes = probe_points(sampling.mapping.grid, count)
+    outer = series.weighted(sampling.outer_shares, sites)
+
+    def both_spectra(points: Real) -> Real:
+        """Return the two sets of eigenvalues at some of the probe points, as [2, spin, point, level]."""
         whole = series.at(points)
-        return np.stack([np.linalg.eigvalsh(whole), np.linalg.eigvalsh(whole - rim.at(points))])
+        return np.stack([np.linalg.eigvalsh(whole), np.linalg.eigvalsh(whole - outer.at(points))])
 
-    parts = min(max(workers(cost), len(probes) * len(sites) ** 2 // PROBE_VALUES), len(probes))
-    with_rim, without = np.concatenate(mapped(levels, np.array_split(probes, parts), cost), axis=2)
-    return with_rim, without
+    cost = work(2 * series.shape[0] * len(probes), len(sites))
+    parts_for_memory = len(probes) * len(sites) ** 2 // PROBE_VALUES
+    parts = min(max(workers(cost), parts_for_memory), len(probes))
+    with_outer, without_outer = np.concatenate(mapped(both_spectra, np.array_split(probes, parts), cost), axis=2)
+    return with_outer, without_outer

@@ -78,7 +78,7 @@ def _with_roughness(subject: Subject, save: SaveFolder) -> Subject:
         return subject
     facts = subject.facts
     top = min(facts.edge + ModelSettings.window, max(facts.reach, facts.fermi_level))
-    return replace(subject, facts=replace(facts, roughness=roughness(save, top, subject.grid.size)))
+    return replace(subject, facts=replace(facts, roughness=roughness(save, top, subject.grid.size) or 0.0))
 
 
 def expected_memory(save: SaveFolder, orbitals: int) -> float:

@@ -12,7 +12,6 @@ from qe_paoflow.exports.tbmodels import write_tbmodels_files
 from qe_paoflow.exports.wannier import announce_hr, orbital_list, set_stale_files_aside, wannier_files
 from qe_paoflow.files.output import Output
 from qe_paoflow.files.staging import Staging
-from qe_paoflow.model.hoppings import cut_hoppings
 from qe_paoflow.model.lattice_sum import NO_GRID, Samples
 from qe_paoflow.model.store import holds_grid_model, write_model
 from qe_paoflow.model.tight_binding import Model
@@ -52,10 +51,7 @@ def model_job(projections: Projections | None, ranks: Ranks, settings: Settings,
     model = built.model
     if model.grid is None:
         cause, cure = NO_GRID
-        idle = [name for name in ("hopping_cutoff", "hopping_tolerance") if getattr(asked, name)]
-        notify(f"No _hr.dat is written{''.join(f' and {name} has no effect' for name in idle)}: {cause}", cure)
-    elif asked.hopping_cutoff:
-        model, _ = cut_hoppings(model, asked.hopping_cutoff)
+        notify(f"No _hr.dat is written: {cause}", cure)
     outcome = Outcome(asked, built, model, _write_model_files(model, settings, output.files))
     output.say("\n" + model_report(outcome))
     output.results.update(model_record(outcome))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.building.full_model import construct
+from qe_paoflow.building.construction import build_model
 from qe_paoflow.crystal.kgrid import find_grid
 from qe_paoflow.crystal.path import BandPath, level_columns, listed_path, located
 from qe_paoflow.crystal.run import Run
@@ -80,7 +80,7 @@ def run_bands(projections: Projections, request: BandRequest) -> BandStructure:
                 "path", "the first run is drawn as levels at k-points that this one lacks", "Draw them apart"
             )
         return levels
-    model = construct(projections, ModelSettings(window=request.window)).model
+    model = build_model(projections, ModelSettings(window=request.window)).model
     if is_rough(model.interpolator) and first is None:
         notify(warning := f"{grid_warning(model, model.interpolator)} These are pw.x's own levels.")
         return own_levels(projections, replace(validity, warnings=(warning,)), request)

@@ -11,9 +11,6 @@ from espresso import run_pw
 from make_reference_data import silicon
 
 import qe_paoflow
-from qe_paoflow.building.advice import fine_grid
-from qe_paoflow.crystal.kgrid import full_group, is_symmetric
-from qe_paoflow.crystal.run import Grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 
@@ -23,13 +20,6 @@ def built(projections, **settings):
         warnings.simplefilter("always")
         model = qe_paoflow.build_hamiltonian(projections, **settings)
     return model, " ".join(str(warning.message) for warning in caught)
-
-
-@pytest.mark.parametrize("name", ["si_small", "si_nosym"])
-@pytest.mark.parametrize("shape", [(15, 4, 4), (2, 13, 3), (1, 1, 1), (12, 11, 11)])
-def test_an_advised_grid_keeps_the_symmetry(name, shape, projections):
-    advised = fine_grid(projections(name).run, shape)
-    assert is_symmetric(Grid(advised), full_group(projections("si_small").run)) and min(advised) >= max(10, *shape)
 
 
 def test_a_hybrid_run_is_not_told_to_do_nscf(projections):

@@ -11,7 +11,7 @@ from materials import prototype
 import qe_paoflow
 from qe_paoflow.building.fourier import minimal_replicas
 from qe_paoflow.building.report import namelist
-from qe_paoflow.building.sampling import rim_of
+from qe_paoflow.building.sampling import outer_shares
 from qe_paoflow.crystal.kgrid import full_group, star
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
@@ -120,7 +120,7 @@ def test_hoppings_across_a_vacuum_add_nothing_to_the_error_estimate():
     layer = crystal("triangular layer", 2.7, 12)
     sites = replace(layer, positions=np.array([[0, 0, -0.25], [0, 0, 0.25]]) @ layer.cell)
     replicas = minimal_replicas(sites, Grid((9, 9, 1)))
-    rim, in_plane = rim_of(replicas, sites, np.array([False, False, True])), replicas.vectors[:, :2]
+    rim, in_plane = outer_shares(replicas, sites, np.array([False, False, True])), replicas.vectors[:, :2]
     assert not rim[np.abs(in_plane).max(axis=1) < 3].any() and rim.max() == pytest.approx(1)
 
 

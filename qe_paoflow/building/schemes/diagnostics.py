@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qe_paoflow.building.schemes.filter import filter_rotation, filtered_hamiltonian
+from qe_paoflow.building.schemes.filter import filtered_hamiltonian, normalised_columns
 from qe_paoflow.espresso.settings import SHIFTS
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.projection.lowdin import Projections
@@ -11,15 +11,19 @@ from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import adjoint
 
 
-def coefficients_at(projections: Projections, spin: int, k: int) -> Complex:
+def _coefficients_at(projections: Projections, spin: int, k: int) -> Complex:
+    """Return B [orbital, band] for one spin and k-point, after checking the arguments."""
     require_type("projections", projections, Projections)
-    for name, index, count in zip(("spin", "k"), (spin, k), projections.energies.shape, strict=False):
+    spins, points, _ = projections.energies.shape
+    for name, index, count in (("spin", spin, spins), ("k", k, points)):
         require_integer(name, index, f"Give an index from 0 to {count - 1}", -count, count - 1)
     return projections.coefficients[spin, k]
 
 
 def projector_matrix(projections: Projections, spin: int = 0, k: int = 0) -> Complex:
-    """P_B = B†B. Its diagonal is the projectability, and |P_nm|² ≤ p_n (1 - p_n) off it.
+    """Return P = B†B, the projector on the orbitals as a matrix between bands.
+
+    Its diagonal is the projectability, and |P_nm|² ≤ p_n (1 - p_n) off it.
 
     Parameters
     ----------
@@ -31,20 +35,20 @@ def projector_matrix(projections: Projections, spin: int = 0, k: int = 0) -> Com
     -------
     array [band, band]
     """
-    b = coefficients_at(projections, spin, k)
+    b = _coefficients_at(projections, spin, k)
     return adjoint(b) @ b
 
 
-def lowest_states(projections: Projections, nstates: int, spin: int, k: int) -> tuple[Complex, Real]:
-    """A [orbital, state] and E [state] for a forced number of states."""
-    b = coefficients_at(projections, spin, k)
+def _lowest_states(projections: Projections, nstates: int, spin: int, k: int) -> tuple[Complex, Real]:
+    """Return the filter's A [orbital, state] for the lowest `nstates` states, and their energies [state] in eV."""
+    b = _coefficients_at(projections, spin, k)
     require_integer("nstates", nstates, f"Give a whole number from 1 to {b.shape[1]}", 1, b.shape[1])
-    a = filter_rotation(b[:, :nstates], np.array([True]), forced=True)
+    a = normalised_columns(b[:, :nstates], np.array([True]), forced=True)
     return a, projections.energies[spin, k, :nstates] - projections.fermi_energy
 
 
 def level_repulsion(projections: Projections, nstates: int, spin: int = 0, k: int = 0) -> Real:
-    """The levels of the filter's A E A†, to second order in the off-diagonal part of P = A†A.
+    """Return the levels of the filter's A E A†, to second order in the off-diagonal part of P = A†A.
 
     Parameters
     ----------
@@ -59,19 +63,19 @@ def level_repulsion(projections: Projections, nstates: int, spin: int = 0, k: in
     array [nstates]
         In eV from the Fermi level.
     """
-    a, energies = lowest_states(projections, nstates, spin, k)
+    a, energies = _lowest_states(projections, nstates, spin, k)
     p = adjoint(a) @ a
     # Ē_n = E_n P_nn + Σ_m E_n E_m |P_nm|² / (E_n P_nn - E_m P_mm), over non-degenerate m (Eq. 5)
-    first = energies * p.diagonal().real
-    gaps = first[:, None] - first
+    first_order = energies * p.diagonal().real
+    gaps = first_order[:, None] - first_order
     couplings = np.outer(energies, energies) * np.abs(p) ** 2
-    return first + np.sum(couplings / np.where(np.abs(gaps) > DEGENERATE, gaps, np.inf), axis=1)
+    return first_order + np.sum(couplings / np.where(np.abs(gaps) > DEGENERATE, gaps, np.inf), axis=1)
 
 
 def kappa_dependence(
     projections: Projections, nstates: int, kappas: Real, shift: str = "exact", spin: int = 0, k: int = 0
 ) -> Real:
-    """The filter's levels for each shift of the null space.
+    """Return the filter's levels for each energy κ that the null space is shifted to.
 
     Parameters
     ----------
@@ -92,7 +96,8 @@ def kappa_dependence(
     """
     require_choice("shift", shift, SHIFTS)
     require(np.iterable(kappas), "kappas", kappas, "Give a list of energies in eV")
-    (a, energies), levels = lowest_states(projections, nstates, spin, k), []
+    a, energies = _lowest_states(projections, nstates, spin, k)
+    levels = []
     for kappa in kappas:
         require_number("kappas", kappa, "Give a list of energies in eV")
         levels.append(np.linalg.eigvalsh(filtered_hamiltonian(a, energies, kappa, shift)))

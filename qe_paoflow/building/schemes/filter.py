@@ -1,7 +1,12 @@
-"""The filter-and-shift scheme of Agapito et al., Phys. Rev. B 93, 035104 (2016).
+"""The filter-and-shift scheme of Agapito et al., Phys. Rev. B 93, 035104 (2016). Equation numbers are that paper's.
 
-Its eigenvalues are those of E A†A, so they depend on the zero of energy. E is measured from the Fermi level or the
-highest occupied state.
+The states that project well are kept, and their normalised projections make the columns of A. The rest of the orbitals'
+space, the null space, is shifted to an energy κ:
+
+    H = A E A† + κ Q,    Q = 1 - A (A†A)⁻¹ A†.
+
+The eigenvalues are those of E A†A, so they depend on the zero of energy. Here E and κ count from the Fermi level, or
+from the highest occupied state.
 """
 
 from dataclasses import replace
@@ -10,8 +15,8 @@ from math import ceil
 import numpy as np
 
 from qe_paoflow.building.projected_bands import ProjectedBands
+from qe_paoflow.building.recipe import Candidate
 from qe_paoflow.building.schemes.rotation import Rotation
-from qe_paoflow.building.search.candidate import Candidate, measured_candidate
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.transforms import Identity
 from qe_paoflow.model.window import DEGENERATE, with_partners
@@ -19,70 +24,91 @@ from qe_paoflow.support.arrays import Boolean, Complex, Real
 from qe_paoflow.support.batches import adjoint, svd
 from qe_paoflow.support.errors import InputError
 
-THRESHOLD = 0.85  # the default; and when N is forced, columns below it are not normalised
+THRESHOLD = 0.85  # the default of `threshold`: the least projectability of a good state
 DEPENDENT = 1e-3  # singular values of A below this are noise
 
 
-def kept_states(energies: Real, p: Real, threshold: float, by_state: bool, count: int | None) -> Boolean:
-    """[spin, k, band]: the lowest `count` states, each state that passes, or the bands below the first that fails."""
-    if count is not None:
-        chosen = np.arange(p.shape[-1]) < count
-    elif by_state:
-        chosen = p >= threshold
-    else:
-        chosen = np.logical_and.accumulate(p.min(axis=1, keepdims=True) >= threshold, axis=2)
-    return with_partners(np.broadcast_to(chosen, p.shape), energies)
+def filtered_candidate(
+    bands: ProjectedBands, settings: ModelSettings
+) -> tuple[Candidate[ProjectedBands], float, ModelSettings]:
+    """Return the paper's Hamiltonian, the energy in eV below which it holds, and the settings that repeat it."""
+    zero = bands.run.bands.reference
+    energies = bands.energies - zero
+    shift = settings.shift or "exact"
+    forced = settings.nstates is not None
+    kept = _kept_states(bands, settings)
+    first_dropped = float(np.min(energies[~kept], initial=bands.window.known - zero))
+
+    kappa = settings.kappa
+    if kappa is None:  # above all that is kept, and not within a gap
+        kappa = float(ceil(max(energies[kept].max() + 1, first_dropped, 1)))
+
+    a = normalised_columns(bands.b, kept, forced)
+    matrices = bands.symmetrised(filtered_hamiltonian(a, energies, kappa, shift)) + zero * np.eye(bands.basis.size)
+    candidate = Candidate(bands, Rotation(a, bands.energies, zero + kappa), Identity(), matrices)
+
+    # The bands hold up to the first state that is dropped, or up to the levels of the null space.
+    trusted = first_dropped - DEGENERATE / 2
+    has_null_space = kept.sum(axis=2).min() < bands.basis.size
+    if has_null_space:
+        trusted = min(trusted, DEGENERATE / 2 if shift == "none" else kappa - DEGENERATE)
+    threshold = None if forced else settings.threshold or THRESHOLD
+    return candidate, zero + trusted, replace(settings, scheme="filter", kappa=kappa, threshold=threshold)
 
 
-def filter_rotation(b: Complex, kept: Boolean, forced: bool) -> Complex:
-    """A [..., orbital, band]: the columns of B over √p_n, and zero for the states that are not kept."""
-    p = np.sum(np.abs(b) ** 2, axis=-2)
-    # A_n = B_n / √p_n, but B_n itself for a forced state with a low p_n (Eq. 6)
-    scale = 1 / np.sqrt(np.where(p > (THRESHOLD if forced else 0), p, 1))
-    return b * (scale * kept)[..., None, :]
+def _kept_states(bands: ProjectedBands, settings: ModelSettings) -> Boolean:
+    """Return [spin, k, band]: whether the filter keeps a state. A degenerate set is kept whole."""
+    projectability = bands.projectability
+    threshold = settings.threshold or THRESHOLD
+    available = projectability.shape[-1]
+    if settings.nstates is not None:  # that many of the lowest states
+        if settings.nstates > available:
+            cure = f"Lower it, or run pw.x with nbnd={settings.nstates + len(bands.window.skipped)}"
+            raise InputError("nstates", f"{settings.nstates} is more than the run's {available} bands", cure)
+        chosen = np.arange(available) < settings.nstates
+    elif settings.filter_by == "states":  # each state that passes
+        chosen = projectability >= threshold
+    else:  # the bands below the first that fails at some k-point
+        band_passes = projectability.min(axis=1, keepdims=True) >= threshold
+        chosen = np.logical_and.accumulate(band_passes, axis=2)
+
+    kept = with_partners(np.broadcast_to(chosen, projectability.shape), bands.energies)
+    kept &= bands.b.any(axis=2)  # not the states of a set that nbnd has cut
+    if not kept.any():
+        cause = f"even the lowest band has a projectability below {threshold}"
+        best = np.floor(1e3 * projectability[..., 0].min()) / 1e3
+        raise InputError("threshold", cause, f"Lower it to {best}, or use filter_by='states' or scheme='auto'")
+    return kept
+
+
+def normalised_columns(b: Complex, kept: Boolean, forced: bool) -> Complex:
+    """Return A [..., orbital, band] for the projections B. Its columns are zero for states that are not `kept`.
+
+    If the number of states is `forced`, some may project poorly. Normalising those would magnify their error.
+    """
+    # A_n = B_n / √p_n, but B_n itself for a forced state with a low projectability p_n (Eq. 6)
+    projectability = np.sum(np.abs(b) ** 2, axis=-2)
+    is_normalised = projectability > (THRESHOLD if forced else 0)
+    scale = 1 / np.sqrt(np.where(is_normalised, projectability, 1))
+    return b * np.where(kept, scale, 0)[..., None, :]
 
 
 def null_projector(a: Complex) -> Complex:
-    """Q = 1 - A (A†A)⁻¹ A† (Eq. 3). The singular values reveal the rank, so dependent columns do no harm."""
-    u, s, _ = svd(a)
-    return np.eye(a.shape[-2]) - u * (s > DEPENDENT)[..., None, :] @ adjoint(u)
+    """Return Q = 1 - A (A†A)⁻¹ A† (Eq. 3), for A [..., orbital, band] whose columns may be linearly dependent."""
+    # With A = X s Y†, Q = 1 - X X†, summed over the singular values that are not zero.
+    left, singular_values, _ = svd(a)
+    in_span = singular_values > DEPENDENT
+    return np.eye(a.shape[-2]) - left * in_span[..., None, :] @ adjoint(left)
 
 
 def filtered_hamiltonian(a: Complex, energies: Real, kappa: float, shift: str) -> Complex:
-    """H = A E A† + κ Q as [..., orbital, orbital], where Q is exact, approximately 1 - A A†, or none."""
+    """Return H [..., orbital, orbital] in eV. `shift` says which Q is taken: "exact", "approximate" or "none"."""
     # H = A E A† (Eq. 2)
     hamiltonian = a * energies[..., None, :] @ adjoint(a)
     if shift == "exact":
-        # H_κ = H + κ Q (Eq. 4)
+        # H + κ Q (Eq. 4)
         return hamiltonian + kappa * null_projector(a)
     if shift == "approximate":
+        # Q ≈ 1 - A A†, which is exact if the columns of A are orthonormal
         return hamiltonian + kappa * (np.eye(a.shape[-2]) - a @ adjoint(a))
     return hamiltonian
-
-
-def filter_candidate(bands: ProjectedBands, settings: ModelSettings) -> Candidate:
-    """The paper's model. Its basis never grows."""
-    threshold, shift, count = settings.threshold or THRESHOLD, settings.shift or "exact", settings.nstates
-    zero, available = bands.run.bands.reference, bands.energies.shape[-1]
-    if count is not None and count > available:
-        cure = f"Lower it, or run pw.x with nbnd={count + len(bands.window.skipped)}"
-        raise InputError("nstates", f"{count} is more than the run's {available} bands", cure)
-    kept = kept_states(bands.energies, bands.projectability, threshold, settings.filter_by == "states", count)
-    kept &= bands.b.any(axis=2)
-    if not kept.any():
-        cause = f"even the lowest band has a projectability below {threshold}"
-        best = np.floor(1e3 * bands.projectability[..., 0].min()) / 1e3
-        raise InputError("threshold", cause, f"Lower it to {best}, or use filter_by='states' or scheme='auto'")
-    energies = bands.energies - zero
-    first_dropped = float(np.min(energies[~kept], initial=bands.window.known - zero))
-    # By default the null space lies above all that is kept, and leaves a gap empty.
-    kappa = float(ceil(max(energies[kept].max() + 1, first_dropped, 1))) if settings.kappa is None else settings.kappa
-    rotation = Rotation(filter_rotation(bands.b, kept, count is not None), bands.energies, zero + kappa)
-    matrices = filtered_hamiltonian(rotation.columns, energies, kappa, shift)
-    matrices = bands.representation.symmetrised(matrices) + zero * np.eye(bands.basis.size)
-
-    trusted = zero + first_dropped - DEGENERATE / 2
-    if kept.sum(axis=2).min() < bands.basis.size:  # the null space
-        trusted = min(trusted, zero + (DEGENERATE / 2 if shift == "none" else kappa - DEGENERATE))
-    chosen = replace(settings, scheme="filter", kappa=kappa, threshold=None if count else threshold)
-    return measured_candidate(bands, rotation, Identity(), matrices, chosen, trusted)

@@ -1,4 +1,4 @@
-"""What a scheme yields: the rotation U(k) from bands to orbitals."""
+"""The rotation U(k) from pw.x's bands to a model's orbitals, and the Hamiltonian that it gives."""
 
 from dataclasses import dataclass
 
@@ -11,15 +11,20 @@ from qe_paoflow.support.batches import adjoint
 
 @dataclass(frozen=True, eq=False)
 class Rotation:
-    """U_mn = ⟨w_m|ψ_n⟩. The part 1 - U U† of the orbitals, which no band supplies, sits at `ceiling`."""
+    """U_mn = ⟨w_m|ψ_n⟩, the amplitude of pw.x's state n on the model's orbital m.
 
-    columns: Complex  # [spin, k, orbital, band]
-    energies: Real  # [spin, k, band], eV
-    ceiling: float
+    pw.x computes only so many bands, so a part 1 - U U† of the orbitals may lie in none of them.
+    That part is given one energy, the ceiling.
+    """
+
+    columns: Complex  # [..., k, orbital, band], U
+    energies: Real  # [..., k, band], eV: E
+    ceiling: float = 0.0  # eV: c. It has no effect if U U† = 1, as in a small model
 
     def matrix(self, transform: Transform) -> Complex:
-        """g(H) as [spin, k, orbital, orbital]."""
-        rest = float(transform(np.array(self.ceiling)))
-        # g(H) = U g(E) U† + g(c) (1 - U U†)
-        weighted = self.columns * (transform(self.energies) - rest)[..., None, :]
-        return rest * np.eye(self.columns.shape[-2]) + weighted @ adjoint(self.columns)
+        """Return g(H) as [..., k, orbital, orbital] in eV, for the function g that `transform` is."""
+        # g(H) = U g(E) U† + g(c) (1 - U U†) = g(c) + U (g(E) - g(c)) U†
+        at_ceiling = float(transform(np.array(self.ceiling)))
+        weighted = self.columns * (transform(self.energies) - at_ceiling)[..., None, :]
+        identity = np.eye(self.columns.shape[-2])
+        return at_ceiling * identity + weighted @ adjoint(self.columns)

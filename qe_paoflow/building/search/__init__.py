@@ -1,1 +1,1 @@
-"""The search for the basis and the settings that give the most accurate model."""
+"""The search for the recipe that gives the most accurate model, as told from the run alone."""

@@ -1,14 +1,15 @@
-"""The bases that a model may take: its first one, and larger ones from a pool of further shells."""
+"""The bases that a full model may take: its first one, and larger ones from a pool of further shells."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from qe_paoflow.building import tuning
 from qe_paoflow.building.projected_bands import ProjectedBands, projected_bands
 from qe_paoflow.building.sampling import Sampling, make_sampling
-from qe_paoflow.building.search.growth import Step, names_with
+from qe_paoflow.building.search.growth import AddedShell, names_with
 from qe_paoflow.building.search.semicore import split_semicore
 from qe_paoflow.integration.occupations import fermi_function
 from qe_paoflow.orbitals.catalogue import ShellLibrary
@@ -18,91 +19,122 @@ from qe_paoflow.projection.lowdin import DependentBasisError, Projections, ortho
 from qe_paoflow.support.arrays import Complex, Integer
 from qe_paoflow.support.batches import adjoint
 
-Steps = frozenset[Step]
-ABOVE, FADE = 2.0, 1.0  # eV: states up to this far above the window count as missed, with a Fermi edge of this width
+Added = frozenset[AddedShell]
+TINY = 1e-12  # keeps a ratio of two sums finite when both vanish
 
 
 @dataclass(frozen=True, eq=False)
 class ShellPool:
-    """The brackets of every shell that a basis may gain, from one pass over the wavefunctions."""
+    """The overlaps of every shell that a basis may gain. They take one pass over the wavefunctions."""
 
     library: ShellLibrary
-    voids: Mapping[str, str]  # those among its species that the search proposes
-    steps: tuple[Step, ...]
-    overlaps: Complex  # [spin, k, orbital, orbital], ⟨φ|Ŝ|φ⟩ on the library's first shells and all the steps
+    voids: Mapping[str, str]  # label -> sites, for those of the library's species that are proposed voids
+    shells: tuple[AddedShell, ...]
+    overlaps: Complex  # [spin, k, orbital, orbital], ⟨φ|Ŝ|φ⟩ of the first basis and all of `shells`
     brackets: Complex  # [spin, k, orbital, band], ⟨φ|Ŝ|ψ⟩
 
     @cached_property
     def basis(self) -> Basis:
-        return self.library.basis(names_with(self.library, self.steps))
+        """Return the basis that has every shell of the pool."""
+        return self.library.basis(names_with(self.library, self.shells))
 
-    def rows(self, steps: Steps) -> Integer:
-        """The states of the first shells and of `steps`."""
-        names, sites = names_with(self.library, tuple(steps)), list(self.basis.sites())
-        wanted = [shell.radial.label in names[self.basis.kinds[atom]] for atom, shell, _ in sites]
-        return np.flatnonzero(np.repeat(wanted, [shell.size for _, shell, _ in sites]))
-
-    def projections(self, steps: Steps) -> Projections | None:
-        """On a run with only the voids that carry shells. None if the shells are linearly dependent."""
-        rows, names = self.rows(steps), names_with(self.library, tuple(steps))
+    def projections(self, added: Added) -> Projections | None:
+        """Return the Löwdin projections on the first basis and `added`, or None if those are linearly dependent."""
+        rows = self._rows(added)
         try:
             b = orthonormalised(self.overlaps[:, :, rows[:, None], rows], self.brackets[:, :, rows])
         except DependentBasisError:
             return None
-        run = without_species(self.library.run, [k for k in void_kinds(self.library.run.structure) if not names[k]])
-        shells = (tuple(s for s in own if s.radial.label in n) for own, n in zip(self.basis.shells, names, strict=True))
-        return Projections(run, Basis(tuple(filter(None, shells)), run.structure.kinds), b, None, None)
-
-    def ranked(self, steps: Steps, top: float) -> list[Step]:
-        """The other steps, by how much of the missed weight Σ (1 - p)² near the window they recover for their cost."""
-        bands, have = self.library.run.bands, self.rows(steps)
-        weights = fermi_function((bands.energies - top - ABOVE) / FADE) * (bands.weights[:, None] + 1e-12)
-        across = self.overlaps[:, :, have]
-        inverse = np.linalg.inv(across[..., have])
-        duals = inverse @ self.brackets[:, :, have]
-        missed = 1 - np.sum(self.brackets[:, :, have].conj() * duals, axis=2).real
-
-        def merit(step: Step) -> float:
-            # The new functions less their part in the present ones have the overlap S and the brackets r.
-            new = np.setdiff1d(self.rows(steps | {step}), have)
-            link = adjoint(across[..., new])
-            s = self.overlaps[:, :, new[:, None], new] - link @ inverse @ adjoint(link) + 1e-9 * np.eye(len(new))
-            r = self.brackets[:, :, new] - link @ duals
-            left = missed - np.sum(r.conj() * np.linalg.solve(s, r), axis=2).real
-            return float(
-                np.log((np.sum(weights * missed**2) + 1e-12) / (np.sum(weights * left**2) + 1e-12)) / step.cost
-            )
-
-        empty = [kind for kind, names in enumerate(names_with(self.library, tuple(steps))) if not names]
-        # A void takes its s function first.
-        open_steps = (
-            step for step in self.steps if step not in steps and (step.kinds[0] not in empty or step.shell == "s")
+        names = names_with(self.library, added)
+        empty_voids = [kind for kind in void_kinds(self.library.run.structure) if not names[kind]]
+        run = without_species(self.library.run, empty_voids)
+        shells = tuple(
+            tuple(shell for shell in all_shells if shell.radial.label in wanted)
+            for all_shells, wanted in zip(self.basis.shells, names, strict=True)
+            if wanted
         )
-        return sorted(open_steps, key=lambda step: -round(merit(step), 6))
+        return Projections(run, Basis(shells, run.structure.kinds), b, None, None)
+
+    def ranked(self, added: Added, top: float) -> list[AddedShell]:
+        """Return the shells that could join `added`, the most promising first. The window ends at `top` eV.
+
+        A basis misses the weight W = Σ (1 - p)² of the states in and just above the window, where p is their
+        projectability. The promise of a shell is ln(W without it / W with it), over its cost.
+        """
+        bands = self.library.run.bands
+        in_reach = fermi_function((bands.energies - top - tuning.RANKING_HEIGHT) / tuning.RANKING_WIDTH)
+        state_weights = in_reach * (bands.weights[:, None] + TINY)
+
+        # p = ⟨ψ|φ⟩ O⁻¹ ⟨φ|ψ⟩ on the present functions φ, whose overlap is O
+        present = self._rows(added)
+        overlaps_with_present = self.overlaps[:, :, present]
+        inverse = np.linalg.inv(overlaps_with_present[..., present])
+        coefficients = inverse @ self.brackets[:, :, present]
+        missed = 1 - np.sum(self.brackets[:, :, present].conj() * coefficients, axis=2).real
+        missed_weight = np.sum(state_weights * missed**2)
+
+        def promise(shell: AddedShell) -> float:
+            """Return how much of the missed weight a shell recovers for its cost."""
+            new = np.setdiff1d(self._rows(added | {shell}), present)
+            # Take from the new functions χ their part in the present ones: χ' = χ - φ O⁻¹ ⟨φ|χ⟩
+            new_with_present = adjoint(overlaps_with_present[..., new])
+            overlap = self.overlaps[:, :, new[:, None], new] - new_with_present @ inverse @ adjoint(new_with_present)
+            brackets = self.brackets[:, :, new] - new_with_present @ coefficients
+            # p grows by ⟨ψ|χ'⟩ ⟨χ'|χ'⟩⁻¹ ⟨χ'|ψ⟩. The small diagonal allows for functions that add nothing.
+            solved = np.linalg.solve(overlap + 1e-9 * np.eye(len(new)), brackets)
+            still_missed = missed - np.sum(brackets.conj() * solved, axis=2).real
+            ratio = (missed_weight + TINY) / (np.sum(state_weights * still_missed**2) + TINY)
+            # Rounded, so that two shells which are alike by symmetry keep their order on every machine.
+            return round(float(np.log(ratio)) / shell.cost, 6)
+
+        return sorted((shell for shell in self.shells if shell not in added), key=promise, reverse=True)
+
+    def _rows(self, added: Added) -> Integer:
+        """Return the places, among the pool's orbitals, of those of the first basis and of `added`."""
+        names = names_with(self.library, added)
+        shells = list(self.basis.sites())
+        wanted = [shell.radial.label in names[self.basis.kinds[atom]] for atom, shell, _ in shells]
+        return np.flatnonzero(np.repeat(wanted, [shell.size for _, shell, _ in shells]))
 
 
 @dataclass(frozen=True, eq=False)
 class Bases:
-    """The searches for a model and for its interpolator visit the same bases, so each is made once."""
+    """pw.x's bands on each basis that a search asks for. A model and its interpolator ask for the same ones."""
 
-    first: ProjectedBands
-    height: float  # of the window over the band edge, eV
-    roughness: float = 0.0  # eV, the η₂ of pw.x's own bands that no model follows
-    pool: ShellPool | None = None  # without it, the basis cannot grow
+    first: ProjectedBands  # on the basis that the search starts from
+    height: float  # eV, of the window over the band edge
+    roughness: float | None  # eV, the η₂ of pw.x's own bands that no model follows. None if it is not known
+    make_pool: Callable[[], ShellPool | None]
+    _bands: dict[tuple[Added, bool], ProjectedBands | None] = field(default_factory=dict)
     _samplings: dict[tuple[str, ...], Sampling | None] = field(default_factory=dict)
-    _made: dict[tuple[Steps, bool], ProjectedBands | None] = field(default_factory=dict)
 
-    def get(self, steps: Steps, split: bool) -> ProjectedBands | None:
-        """The first basis and `steps`, with the semicore split off or not. None if they are linearly dependent."""
-        if (steps, split) not in self._made:
-            bands = self._grown(steps) if steps else self.first
-            self._made[steps, split] = split_semicore(bands) if bands and split else bands
-        return self._made[steps, split]
+    @cached_property
+    def pool(self) -> ShellPool | None:
+        """Return the shells that may be added, or None if the basis cannot grow. This reads the wavefunctions."""
+        return self.make_pool()
 
-    def _grown(self, steps: Steps) -> ProjectedBands | None:
-        if self.pool is None or (projections := self.pool.projections(steps)) is None:
+    def bands_on(self, added: Added, split: bool) -> ProjectedBands | None:
+        """Return the bands on the first basis and `added`, or None if those are linearly dependent.
+
+        With `split`, any semicore bands are split off.
+        """
+        if (added, split) not in self._bands:
+            bands = self._grown(added) if added else self.first
+            if bands is not None and split:
+                bands = split_semicore(bands)
+            self._bands[added, split] = bands
+        return self._bands[added, split]
+
+    def _grown(self, added: Added) -> ProjectedBands | None:
+        """Project the bands on the first basis and `added`. Return None if those are linearly dependent."""
+        assert self.pool is not None
+        projections = self.pool.projections(added)
+        if projections is None:
             return None
-        self._samplings[self.first.run.structure.species] = self.first.sampling
-        if (species := projections.run.structure.species) not in self._samplings:
+        # The replicas depend on the sites alone, which change only when voids are added.
+        species = projections.run.structure.species
+        if species == self.first.run.structure.species:
+            return projected_bands(projections, self.first.sampling, self.height)
+        if species not in self._samplings:
             self._samplings[species] = make_sampling(projections.run)
         return projected_bands(projections, self._samplings[species], self.height)

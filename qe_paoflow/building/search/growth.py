@@ -1,79 +1,119 @@
-"""The steps by which a basis may grow, and how much of what the bands miss each would recover."""
+"""The shells that a basis may gain: on the atoms, and in the voids between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
+from qe_paoflow.building import tuning
 from qe_paoflow.orbitals.catalogue import ShellLibrary, ShellNames
 from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.void_species import VOID, as_text, void_kinds, void_widths, with_voids
 from qe_paoflow.orbitals.voids import void_sites
 from qe_paoflow.support.errors import InputError
 
-SEMICORE = 0.85  # a p shell with a mean radius under this share of the s shell's is no valence shell
-TIGHT = ("s0.6", "p0.6", "d0.6")  # for ghost states, which a pseudopotential can hide inside its core
-MOST_VOIDS, SPARE_VOIDS = 6, 10  # in one set: for each atom, and beyond those for a thick vacuum
-
 
 @dataclass(frozen=True)
-class Step:
-    """One shell on every atom of an element, or on a set of voids."""
+class AddedShell:
+    """One shell on every atom of an element, or on every site of a set of voids."""
 
-    kinds: tuple[int, ...]
-    shell: str
-    cost: float  # its functions, counted dearer if they are less of a valence shell
+    kinds: tuple[int, ...]  # the species that get it
+    name: str  # as in the setting `shells`: 6P is an orbital of the pseudopotential, and p a function of ours
+    cost: float  # its number of functions, counted dearer the less it is a valence shell. Cheap ones are tried first
 
 
 def with_candidate_voids(library: ShellLibrary) -> tuple[ShellLibrary, dict[str, str]]:
-    """With up to two sets of voids as species without shells, and their `voids`. A basis of the user's gets none."""
-    run, voids = library.run, dict[str, str]()
+    """Return the library with the crystal's largest voids as further species, which have no shells yet.
+
+    The second result is the value of the setting `voids` that names them. A basis that the user chose gets none.
+    """
+    run = library.run
     if any(library.listed) or void_kinds(run.structure):
         return library, {}
-    for number, sites in enumerate(islice(void_sites(run.structure), 2), 1):
-        if len(sites) > MOST_VOIDS * len(library.run.structure.kinds) + SPARE_VOIDS:
+    most_sites = tuning.VOIDS_PER_ATOM * len(run.structure.kinds) + tuning.SPARE_VOIDS
+    voids: dict[str, str] = {}
+    for number, sites in enumerate(islice(void_sites(run.structure), tuning.VOID_SETS), 1):
+        if len(sites) > most_sites:
             break
+        new_set = {f"X{number}": as_text(sites)}
         try:
-            run = with_voids(run, added := {f"X{number}": as_text(sites)})
-        except InputError:  # a hole on the edge of a threshold, which only some of its images passed
+            run = with_voids(run, new_set)
+        except InputError:  # a hole on the edge of a threshold, which only some of its symmetry images passed
             break
-        voids |= added
-    count, widths = len(voids), np.append(library.widths, void_widths(run.structure))
-    catalogues, names = (*library.catalogues, *({} for _ in voids)), library.names + ((),) * count
-    return ShellLibrary(run, catalogues, widths, names, library.listed + (False,) * count), voids
-
-
-def further_shells(library: ShellLibrary, kind: int, rare: bool) -> Iterator[tuple[str, float]]:
-    """Names and costs for each function. An unoccupied orbital of the file serves before a function of ours."""
-    catalogue, names, element = library.catalogues[kind], library.names[kind], library.run.structure.elements[kind]
-    if element == VOID:
-        yield from [("s", 2.0), ("p", 2.0)] * (not names)
-        return
-    radii = np.zeros(4)
-    for f in (catalogue[name][0] for name in names):
-        radii[f.l] = max(radii[f.l], f.values**2 * f.r @ f.dr)
-    light = element in ("H", "He")
-    lacking = radii[0] == 0, radii[1] < SEMICORE * radii[0] and not light, radii[2] == 0, radii[3] == 0
-    for l in range(2 if light else 4 if rare else 3):
-        spare = (name for name in catalogue if name not in names and catalogue[name][0].l == l)
-        yield next(spare, LETTERS[l]), (0.5, 0.5, 1.0, 1.0)[l] if lacking[l] else 2.0
-    yield from [(name, 4.0) for name in TIGHT] * rare
-
-
-def growth_steps(library: ShellLibrary, rare: bool) -> tuple[Step, ...]:
-    """With `rare`, also those that only a state which is missed altogether can need: f shells and tight functions."""
-    structure, steps = library.run.structure, dict[tuple[object, ...], Step]()
-    for kind in (kind for kind, listed in enumerate(library.listed) if not listed):
-        element, sites = structure.elements[kind], int(np.sum(structure.kinds == kind))
-        for shell, price in further_shells(library, kind, rare):
-            l = library.catalogues[kind][shell][0].l if shell in library.catalogues[kind] else LETTERS.index(shell[0])
-            old = steps.get(key := (kind if element == VOID else element, shell), Step((), shell, 0.0))
-            steps[key] = replace(old, kinds=(*old.kinds, kind), cost=old.cost + price * sites * (2 * l + 1))
-    return tuple(steps.values())
-
-
-def names_with(library: ShellLibrary, steps: tuple[Step, ...]) -> ShellNames:
-    return tuple(
-        (*names, *(step.shell for step in steps if kind in step.kinds)) for kind, names in enumerate(library.names)
+        voids |= new_set
+    extended = ShellLibrary(
+        run,
+        catalogues=library.catalogues + tuple({} for _ in voids),
+        widths=np.append(library.widths, void_widths(run.structure)),
+        names=library.names + tuple(() for _ in voids),
+        listed=library.listed + tuple(False for _ in voids),
     )
+    return extended, voids
+
+
+def possible_shells(library: ShellLibrary, with_rare: bool) -> tuple[AddedShell, ...]:
+    """Return every shell that the basis may gain. The species of one element gain a shell together.
+
+    `with_rare` adds the f shells and tight functions, which only a state that is missed altogether can need.
+    """
+    structure = library.run.structure
+    shells: dict[tuple[str, str], AddedShell] = {}
+    for kind, element in enumerate(structure.elements):
+        if library.listed[kind]:  # the user has chosen its shells
+            continue
+        owner = structure.species[kind] if element == VOID else element
+        site_count = int(np.sum(structure.kinds == kind))
+        for name, l, cost_of_function in _further_shells(library, kind, with_rare):
+            shell = shells.get((owner, name), AddedShell((), name, 0.0))
+            cost = shell.cost + cost_of_function * site_count * (2 * l + 1)
+            shells[owner, name] = replace(shell, kinds=(*shell.kinds, kind), cost=cost)
+    return tuple(shells.values())
+
+
+def _further_shells(library: ShellLibrary, kind: int, with_rare: bool) -> Iterator[tuple[str, int, float]]:
+    """Yield the name, the angular momentum and the cost of one function, for each shell that a species may gain."""
+    catalogue = library.catalogues[kind]
+    present = library.names[kind]
+    element = library.run.structure.elements[kind]
+    if element == VOID:
+        if not present:
+            yield "s", 0, tuning.SECOND_SHELL_COST
+            yield "p", 1, tuning.SECOND_SHELL_COST
+        return
+
+    mean_radii = dict.fromkeys("spdf", 0.0)  # bohr, of the outermost shell of each kind
+    for name in present:
+        radial = catalogue[name][0]
+        letter = LETTERS[radial.l]
+        mean_radii[letter] = max(mean_radii[letter], radial.values**2 * radial.r @ radial.dr)
+
+    letters = "spdf" if with_rare else "spd"
+    if element in ("H", "He"):
+        letters = "sp"
+    for l, letter in enumerate(letters):
+        # An unoccupied orbital of the pseudopotential serves before a function of ours.
+        unused = (name for name in catalogue if name not in present and catalogue[name][0].l == l)
+        yield next(unused, letter), l, _function_cost(letter, mean_radii, element)
+    if with_rare:
+        for name in tuning.TIGHT_SHELLS:
+            yield name, LETTERS.index(name[0]), tuning.TIGHT_SHELL_COST
+
+
+def _function_cost(letter: str, mean_radii: dict[str, float], element: str) -> float:
+    """Return the cost of one added function. It is low if the element lacks a valence shell of that letter."""
+    if letter == "p":
+        # A p shell well inside the s shell is semicore, as the 3p of Ca is, so the valence p is still missing.
+        missing = mean_radii["p"] < tuning.SEMICORE_RADIUS * mean_radii["s"] and element not in ("H", "He")
+    else:
+        missing = mean_radii[letter] == 0
+    return tuning.MISSING_SHELL_COST[letter] if missing else tuning.SECOND_SHELL_COST
+
+
+def names_with(library: ShellLibrary, added: Iterable[AddedShell]) -> ShellNames:
+    """Return the names of each species' shells: those that it starts with, and then those of `added`."""
+    names = [list(own) for own in library.names]
+    for shell in added:
+        for kind in shell.kinds:
+            names[kind].append(shell.name)
+    return tuple(map(tuple, names))

@@ -11,33 +11,43 @@ from dataclasses import replace
 
 import numpy as np
 
+from qe_paoflow.building import tuning
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.support.arrays import Boolean
 from qe_paoflow.support.batches import adjoint, svd
 
-DEPTH, GAP = 10.0, 3.0  # eV that semicore bands lie under the Fermi level, and under the next band
-LEAST_OVERLAP = 0.3  # of P with Π at every k-point, or the rotation would not be smooth
-
-
-def deep_groups(bands: ProjectedBands) -> Iterator[tuple[int, Boolean]]:
-    """Each count of lowest bands that a deep gap ends, from the top down, and the orbitals [orbital] that hold them."""
-    tops, bottoms = bands.energies.max(axis=(0, 1))[:-1], bands.energies.min(axis=(0, 1))[1:]
-    deep = (bottoms - tops > GAP) & (tops < min(bands.run.bands.reference, bands.window.top) - DEPTH)
-    shells = np.array([states.start for _, _, states in bands.basis.sites()])
-    sizes = np.diff(shells, append=bands.basis.size)
-    for count in np.flatnonzero(deep)[::-1] + 1:
-        weights = np.sum(np.abs(bands.b[..., :count]) ** 2, axis=3).mean(axis=(0, 1))
-        own = np.repeat(np.add.reduceat(weights, shells) / sizes > 0.5, sizes)
-        if own.sum() == count and np.linalg.svd(bands.b[:, :, own, :count], compute_uv=False).min() > LEAST_OVERLAP:
-            yield int(count), own
-
 
 def split_semicore(bands: ProjectedBands) -> ProjectedBands:
-    """`bands` itself if it has no semicore."""
-    b = bands.b
-    for count, own in deep_groups(bands):
-        deep = np.linalg.qr(b[..., :count])[0]
-        projector = deep @ adjoint(deep)
-        u, _, v = svd(np.where(own, projector, np.eye(len(own)) - projector))
-        b = adjoint(u @ v) @ b
-    return bands if b is bands.b else replace(bands, b=b, split=True)
+    """Return the bands on orbitals so rotated that each group of semicore bands lies on its own shells alone."""
+    identity = np.eye(bands.basis.size)
+    for count, own_orbitals in list(_semicore_groups(bands)):
+        deep_states = np.linalg.qr(bands.b[..., :count])[0]
+        projector = deep_states @ adjoint(deep_states)
+        # P Π + (1 - P)(1 - Π) has the columns of P for the group's own orbitals, and those of 1 - P for the others.
+        left, _, right = svd(np.where(own_orbitals, projector, identity - projector))
+        bands = replace(bands, b=adjoint(left @ right) @ bands.b, split=True)
+    return bands
+
+
+def _semicore_groups(bands: ProjectedBands) -> Iterator[tuple[int, Boolean]]:
+    """Yield each number of lowest bands that a deep gap ends, with the orbitals [orbital] that hold those bands.
+
+    The largest group comes first. A group counts only if whole shells hold it, with one orbital for each band.
+    """
+    tops = bands.energies.max(axis=(0, 1))[:-1]
+    next_bottoms = bands.energies.min(axis=(0, 1))[1:]
+    deep = tops < min(bands.run.bands.reference, bands.window.top) - tuning.SEMICORE_DEPTH
+    ends_a_group = deep & (next_bottoms - tops > tuning.SEMICORE_GAP)
+
+    shell_starts = np.array([states.start for _, _, states in bands.basis.sites()])
+    shell_sizes = np.diff(shell_starts, append=bands.basis.size)
+    for count in np.flatnonzero(ends_a_group)[::-1] + 1:
+        orbital_weights = np.sum(np.abs(bands.b[..., :count]) ** 2, axis=3).mean(axis=(0, 1))
+        shell_weights = np.add.reduceat(orbital_weights, shell_starts) / shell_sizes
+        own_orbitals = np.repeat(shell_weights > 0.5, shell_sizes)
+        if own_orbitals.sum() != count:
+            continue
+        # The rotation is smooth in k only if the bands and the orbitals overlap well everywhere.
+        least_overlap = np.linalg.svd(bands.b[:, :, own_orbitals, :count], compute_uv=False).min()
+        if least_overlap > tuning.SEMICORE_OVERLAP:
+            yield int(count), own_orbitals

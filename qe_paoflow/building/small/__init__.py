@@ -1,1 +1,1 @@
-"""Small models: a few chosen orbitals, with the bands that they describe and no compression."""
+"""The parts that only a small model needs: its orbitals, their symmetry, its checks and its range of validity."""

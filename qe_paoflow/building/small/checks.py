@@ -1,96 +1,126 @@
-"""Why a selection gives no model, and what its user should know if it does."""
+"""Why a selection of orbitals gives no small model, and what its user should know if it does."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from qe_paoflow.building.advice import LARGE, bands_to_reach, grid_advice, rerun
+from qe_paoflow.assessment.assess import assess
+from qe_paoflow.building import tuning
+from qe_paoflow.building.search.small import EnergyRange, SmallMeasured, asked_ranges, is_within, range_of_weight
+from qe_paoflow.building.small.accuracy import important_range
 from qe_paoflow.building.small.chosen_bands import ChosenBands, weakest
-from qe_paoflow.building.small.schemes import BandGroup
-from qe_paoflow.building.small.search import SmallCandidate, range_of_weight
 from qe_paoflow.crystal.run import Run
 from qe_paoflow.espresso.settings import ModelSettings
-from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.accuracy import Accuracy
+from qe_paoflow.projection.lowdin import Projections
+from qe_paoflow.selection.holes import interstitial_example
 from qe_paoflow.support.batches import adjoint
-from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.errors import InputError, notify
 
-LEAST_WEIGHT = 0.03  # with less of an orbital than this, states cannot stand for it
-OFF = 0.03  # eV: a level further from pw.x's ends the range in which a small model holds
-LEAST_HELD = 0.05  # of a model's levels must be pw.x's
-LEAST_IN_RANGE = 0.2  # of a model's states must lie within energy_range
+ADD_ORBITALS = "Add the orbitals that these mix with"
+FEW_LEVELS = 0.02  # of all: so few may lie outside energy_range without a warning
 
 
-def require_enough_bands(bands: ChosenBands, run: Run, within: tuple[float, ...] | None) -> None:
-    size, more = (
-        bands.size,
-        f"{rerun(run).capitalize()} with nbnd={max(bands_to_reach(run, run.bands.reach + 10), 2 * bands.size)}",
-    )
-    if run.bands.count < size:
-        cause = f"there are fewer bands than orbitals: {run.bands.count} for {size}, at {bands.place(0)} and everywhere"
-        raise InputError("orbitals", cause, f"{more}, or choose fewer orbitals")
+def require_enough_bands(bands: ChosenBands, projections: Projections, within: EnergyRange) -> None:
+    """Refuse orbitals that pw.x's bands, or those in the range `within`, are too few to stand for."""
+    count = projections.run.bands.count
+
+    def more_bands(cause: str, otherwise: str) -> InputError:
+        """Return the refusal whose cure is the advised pw.x run, or else a change of the selection."""
+        advice = assess(projections, "small", orbitals=bands.size, too_few_bands=cause)
+        return InputError("orbitals", cause, f"{advice.cure}. Or {otherwise}")
+
+    if bands.energies.shape[-1] < bands.size:
+        cause = f"there are fewer bands than orbitals: {bands.energies.shape[-1]} for {bands.size}"
+        raise more_bands(f"{cause}, at {bands.place(0)} and everywhere", "choose fewer orbitals")
     share, place, orbital = weakest(bands.a, bands)
-    if share < LEAST_WEIGHT:
-        cause = f"at {place} the {run.bands.count} bands have too little weight, {share:.1%}, on {orbital}"
-        raise InputError("orbitals", cause, f"{more}, or leave out an orbital that lies too high or repeats others")
-    if within is not None:
-        inside = (within[0] <= bands.energies) & (bands.energies <= within[1])
-        counts = np.minimum(np.sum(inside & (bands.weights > LEAST_WEIGHT), axis=1), size)
-        if counts @ bands.subgroup.shares < LEAST_IN_RANGE * size:
-            cause = f"it has fewer bands of these orbitals than orbitals: {counts.min()} for {size} at "
-            cause += bands.place(int(counts.argmin()))
-            raise InputError("energy_range", cause, range_cure(bands))
+    if share < tuning.LEAST_ORBITAL_WEIGHT:
+        cause = f"at {place} the {count} bands have too little weight, {share:.1%}, on {orbital}"
+        raise more_bands(cause, "leave out an orbital that lies too high or repeats others")
+    if within is None:
+        return
+    usable = is_within(bands.energies, within) & (bands.weights > tuning.LEAST_ORBITAL_WEIGHT)
+    usable_counts = np.minimum(usable.sum(axis=1), bands.size)
+    if usable_counts @ bands.subgroup.shares < tuning.LEAST_IN_RANGE * bands.size:
+        cause = (
+            f"it has fewer bands of these orbitals than orbitals: {usable_counts.min()} for {bands.size} at "
+            f"{bands.place(int(usable_counts.argmin()))}"
+        )
+        raise InputError("energy_range", cause, _range_cure(bands))
 
 
-def range_cure(bands: ChosenBands) -> str:
-    return "Their weight lies at energy_range={}, {}: use that, or leave it out".format(*range_of_weight(bands))
+def require_faithful(channel: SmallMeasured, within: EnergyRange) -> None:
+    """Refuse a model whose orbitals are not the chosen ones, or whose levels are hardly ever those of pw.x."""
+    bands = channel.candidate.bands
+    k_weights = bands.subgroup.shares
+    add_orbitals = f"{ADD_ORBITALS}, or leave `softness` out"
 
-
-def require_faithful(candidate: SmallCandidate, within: tuple[float, ...] | None) -> None:
-    """The states that were taken must hold each orbital everywhere, or the model's orbitals are not localised."""
-    bands = candidate.bands
-    share, place, orbital = weakest(bands.a @ adjoint(candidate.rotation), bands)
-    if share < LEAST_WEIGHT:
+    # If the states that were taken lack an orbital at some k-point, the model's orbitals are not localised.
+    share, place, orbital = weakest(bands.a @ adjoint(channel.candidate.rotation.columns), bands)
+    if share < tuning.LEAST_ORBITAL_WEIGHT:
         cause = f"at {place} the states that were taken have too little weight, {share:.1%}, on {orbital}"
-        cure = range_cure(bands) if within else "Add the orbitals that these mix with, or leave `softness` out"
-        raise InputError("energy_range" if within else "orbitals", cause, cure)
-    inside = np.sum((within[0] <= candidate.levels) & (candidate.levels <= within[1]), axis=1) if within else None
-    if inside is not None and inside @ bands.subgroup.shares < LEAST_IN_RANGE * bands.size:
-        cause = (
-            f"the states in it have too little weight on the orbitals, above all at {bands.place(int(inside.argmin()))}"
-        )
-        raise InputError("energy_range", cause, range_cure(bands))
-    if np.mean(candidate.misses < OFF, axis=1) @ bands.subgroup.shares < LEAST_HELD:
-        place = bands.place(int(candidate.misses.max(axis=1).argmax()))
-        cause = (
-            f"no bands are made of these orbitals alone: at {place} the model misses by {candidate.misses.max():.2f} eV"
-        )
-        raise InputError("orbitals", cause, "Add the orbitals that these mix with, or leave `softness` out")
+        if within:
+            raise InputError("energy_range", cause, _range_cure(bands))
+        raise InputError("orbitals", cause, add_orbitals)
+
+    levels_in_range = is_within(channel.levels, within).sum(axis=1)
+    if levels_in_range @ k_weights < tuning.LEAST_IN_RANGE * bands.size:
+        place = bands.place(int(levels_in_range.argmin()))
+        cause = f"the states in it have too little weight on the orbitals, above all at {place}"
+        raise InputError("energy_range", cause, _range_cure(bands))
+
+    share_of_right_levels = np.mean(channel.misses < tuning.SMALL_MISSED, axis=1) @ k_weights
+    if share_of_right_levels < tuning.LEAST_HELD:
+        place = bands.place(int(channel.misses.max(axis=1).argmax()))
+        miss = channel.misses.max()
+        cause = f"no bands are made of these orbitals alone: at {place} the model misses by {miss:.2f} eV"
+        raise InputError("orbitals", cause, add_orbitals)
 
 
-def small_model_advice(model: Model, candidates: Sequence[SmallCandidate], run: Run, asked: ModelSettings) -> list[str]:
-    chosen, accuracy, zero, lines = candidates[0].bands, model.accuracy, run.bands.reference, []
-    if not (kept := chosen.subgroup.kept).all():
-        lines.append(
+def _range_cure(bands: ChosenBands) -> str:
+    """Return the cure for an energy_range in which the orbitals' bands do not lie."""
+    low, high = range_of_weight(bands)
+    return f"Their weight lies at energy_range={low}, {high}: use that, or leave it out"
+
+
+def warn_of_choices(channels: Sequence[SmallMeasured], asked: ModelSettings) -> None:
+    """Warn if the selection breaks the crystal's symmetry, or if the model has left the user's energy_range."""
+    kept = channels[0].candidate.bands.subgroup.kept
+    if not kept.all():
+        cause = (
             f"The selection breaks the crystal's symmetry: it keeps {kept.sum()} of its {len(kept)} operations, "
-            "counting time reversal. The model is built from the whole grid, and has only those."
+            "counting time reversal. The model is built from the whole grid, and has only those"
         )
-    levels = np.array([c.levels for c in candidates]) + zero
-    if levels.min() < accuracy.lowest or levels.max() > accuracy.trusted:
-        lines.append(
-            f"Other orbitals mix with the chosen ones, so the model's bands are pw.x's only from "
-            f"{accuracy.lowest - zero:+.2f} to {accuracy.trusted - zero:+.2f} eV from the Fermi level. They span "
-            f"{levels.min() - zero:+.2f} to {levels.max() - zero:+.2f} eV. For a wider range, add those orbitals."
-        )
-    if (
-        asked.energy_range
-        and np.mean((levels - zero < asked.energy_range[0]) | (levels - zero > asked.energy_range[1])) > 0.02
-    ):
-        lines.append(
-            "At some k-points energy_range holds fewer bands than orbitals, so states outside it were taken too."
-        )
-    if len(candidates) == 2 and (isolated := [isinstance(c.scheme, BandGroup) for c in candidates])[0] != isolated[1]:
-        lines.append("The bands are isolated in one spin channel only, so the two channels' orbitals differ in shape.")
-    held = [c.ripples[(accuracy.lowest < c.probes + zero) & (c.probes + zero < accuracy.trusted)] for c in candidates]
-    if chosen.sampling and np.sum((ripples := np.concatenate(held)) ** 2) > len(ripples) * LARGE**2:
-        lines += grid_advice(run, chosen.sampling, accuracy, "add the orbitals that these mix with")
-    return lines
+        notify(cause, "If that is not what you want, select all the atoms and orbitals that symmetry makes alike")
+    inside = [is_within(c.levels, within) for c, within in zip(channels, asked_ranges(asked), strict=False)]
+    if 1 - np.mean(inside) > FEW_LEVELS and asked.softness is None:
+        cause = "At some k-points energy_range holds fewer bands than orbitals, so states outside it were taken too"
+        notify(cause, "Widen it, or leave it out")
+
+
+def range_caveats(channels: Sequence[SmallMeasured], accuracy: Accuracy, run: Run) -> list[tuple[str, str]]:
+    """Return the cause and cure of a warning if the model does not hold for all its levels near the Fermi level."""
+    zero = run.bands.reference
+    gap = channels[0].candidate.bands.gap
+    low = accuracy.lowest - zero
+    high = accuracy.trusted - zero
+    levels = np.array([channel.levels for channel in channels])
+    important_low, important_high = important_range(levels, gap)
+    if not accuracy.misfit and low <= important_low and important_high <= high:
+        return []
+
+    cause = (
+        f"Other orbitals mix with the chosen ones, so the model's bands follow pw.x's at best from {low:+.2f} to "
+        f"{high:+.2f} eV from the Fermi level. They span {levels.min():+.2f} to {levels.max():+.2f} eV"
+    )
+    if not accuracy.misfit:
+        return [(cause, "For a wider range, add those orbitals")]
+    cause = (
+        f"The orbitals are the limit: they cannot hold the bands nearest to the Fermi level, which are off by up to "
+        f"{accuracy.misfit:.2f} eV. More k-points would not cure that. {cause}"
+    )
+    cure = f"{ADD_ORBITALS}, such as the s and p shells beside a d shell"
+    voids = interstitial_example(run.structure) if len(run.structure.kinds) == 1 else ""
+    if voids:
+        cure += f", or s orbitals between the atoms: 'X: s' with voids='{voids}'"
+    return [(cause, cure)]

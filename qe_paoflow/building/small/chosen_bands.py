@@ -44,6 +44,15 @@ class ChosenBands:
         """Return the share [k, band] of each state that lies on the chosen orbitals."""
         return np.sum(np.abs(self.a) ** 2, axis=1)
 
+    @property
+    def b(self) -> Complex:
+        """Return A. For a small model it takes the place of the projections B."""
+        return self.a
+
+    def symmetrised(self, matrices: Complex) -> Complex:
+        """Return matrices [k, orbital, orbital], averaged over the operations that leave each k in place."""
+        return self.subgroup.symmetrised(matrices)
+
     def to_real_space(self, matrices: Complex) -> LatticeSum:
         """Return the Fourier series H(R) of matrices [spin, k, orbital, orbital] at the irreducible points."""
         assert self.sampling is not None

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.building.small.schemes import BandGroup, SoftWindow
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.neighbour_shells import hopping_table
 from qe_paoflow.model.tight_binding import Model
@@ -131,15 +130,3 @@ def _table(head: Sequence[str], rows: Sequence[str]) -> str:
     if len(rows) > MOST_ROWS:
         lines.append(f"... and {len(rows) - MOST_ROWS} more")
     return "".join(f"     {line}".rstrip() + "\n" for line in lines)
-
-
-def scheme_line(schemes: Sequence[BandGroup | SoftWindow], size: int, skipped: int) -> str:
-    """`skipped` deep bands lie below those that the schemes count."""
-
-    def described(scheme: BandGroup | SoftWindow) -> str:
-        if isinstance(scheme, BandGroup):
-            return f"the isolated bands {skipped + scheme.first + 1} to {skipped + scheme.first + size}"
-        pinned = ", pinned near the Fermi level" * scheme.pinned
-        return f"a window from {scheme.low:g} to {scheme.high:g} eV with softness {scheme.softness:g} eV{pinned}"
-
-    return "small model of " + " for spin up, and for spin down of ".join(dict.fromkeys(map(described, schemes)))

@@ -1,0 +1,186 @@
+"""Where a small model holds, and how well.
+
+A small model can be exact at every k-point of the grid and still be wrong between them. That happens when the chosen
+orbitals lack a band in a part of the zone, as copper's d and s lack the state under the Fermi level at L. So its bands
+between the points are compared with those of a full model on the same grid.
+
+Energies are in eV from the Fermi level, unless a docstring says otherwise.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from math import hypot
+
+import numpy as np
+
+from qe_paoflow.building import tuning
+from qe_paoflow.building.projected_bands import ProjectedBands
+from qe_paoflow.building.sampling import probe_levels, probe_points
+from qe_paoflow.building.schemes.windows import BandGroup
+from qe_paoflow.building.search.errors import Measured
+from qe_paoflow.building.search.small import SmallMeasured, importance
+from qe_paoflow.building.small.chosen_bands import from_gap
+from qe_paoflow.model.accuracy import Accuracy
+from qe_paoflow.model.bands import spectrum
+from qe_paoflow.model.lattice_sum import LatticeSum, Samples
+from qe_paoflow.model.window import DEGENERATE
+from qe_paoflow.support.arrays import Boolean, Real
+
+
+@dataclass(frozen=True, eq=False)
+class _Levels:
+    """Some levels of a model, in any spin channel and at any k-point, each with its error."""
+
+    energies: Real
+    errors: Real  # in the same shape
+    tolerance: float = np.inf  # a level with a larger error is wrong
+
+    @property
+    def wrong(self) -> Boolean:
+        """Return whether each level is wrong."""
+        return self.errors > self.tolerance
+
+    def errors_between(self, low: float, high: float) -> Real:
+        """Return the errors of the levels in a range of energy."""
+        return self.errors[(low < self.energies) & (self.energies < high)]
+
+    def rms_between(self, low: float, high: float) -> float:
+        """Return the root mean square of the errors in a range of energy, or 0 if it has no level."""
+        errors = self.errors_between(low, high)
+        return float(np.sqrt(np.sum(errors**2) / max(len(errors), 1)))
+
+
+def small_accuracy(
+    channels: Sequence[SmallMeasured],
+    hamiltonian: LatticeSum | Samples,
+    bands: ProjectedBands,
+    make_reference: Callable[[], Measured],
+    roughness: float,
+) -> Accuracy:
+    """Return the range in which a small model holds, and its errors, on pw.x's scale as `hamiltonian` is.
+
+    `make_reference` builds a full model's interpolator, which is done only if the bands are in doubt.
+    `roughness` is that of pw.x's own bands, in eV.
+    """
+    zero = bands.run.bands.reference
+    gap = channels[0].candidate.bands.gap
+    on_grid = _Levels(
+        np.array([channel.levels for channel in channels]),
+        np.array([channel.misses for channel in channels]),
+        tuning.SMALL_MISSED,
+    )
+    from_outer_hoppings = _Levels(
+        np.array([channel.probe_levels for channel in channels]),
+        np.array([channel.outer_shifts for channel in channels]),
+    )
+    off_grid = _against_unused_points(channels[0], hamiltonian, bands)
+
+    # An isolated group is smooth in k, so its error between the points can only be that of the grid.
+    is_entangled = not isinstance(channels[0].recipe.weights, BandGroup)
+    largest_shift = from_outer_hoppings.errors_between(-np.inf, bands.window.top - zero).max(initial=0)
+    between = from_outer_hoppings
+    grid_error = 0.0
+    if is_entangled and largest_shift > tuning.SMALL_MISSED:
+        assert isinstance(hamiltonian, LatticeSum)
+        reference = make_reference()
+        between = _against_full_model(channels[0], hamiltonian, reference)
+        grid_error = reference.error
+
+    def rms_between(low: float, high: float) -> float:
+        """Return the estimated rms error in a range of energy: the largest that any of the comparisons gives."""
+        estimated = hypot(on_grid.rms_between(low, high), from_outer_hoppings.rms_between(low, high))
+        return max(estimated, between.rms_between(low, high), off_grid.rms_between(low, high))
+
+    low, high = _best_range(on_grid, between, channels[0].candidate.bands.subgroup.shares, gap)
+    deviation = max(levels.errors_between(low, high).max(initial=0) for levels in (on_grid, off_grid))
+
+    # If the levels nearest to the Fermi level are far worse than a full model's, the orbitals are at fault.
+    important = important_range(on_grid.energies, gap)
+    important_error = on_grid.rms_between(*important)
+    if between is not from_outer_hoppings:
+        important_error = max(important_error, between.rms_between(*important))
+    misfit = 0.0
+    if important_error > max(tuning.SMALL_MISSED, tuning.MISFIT_RATIO * grid_error):
+        misfit = max(levels.errors_between(*important).max(initial=0) for levels in (on_grid, between))
+
+    # The stated error covers those levels in any case, also if the range that holds leaves them out.
+    error = rms_between(low, high)
+    if misfit or important[0] < low or high < important[1]:
+        error = max(error, rms_between(*important))
+    estimate = hypot(error, roughness) if bands.interpolates else None
+    return Accuracy(zero + high, float(deviation), estimate, lowest=zero + low, misfit=float(misfit))
+
+
+def important_range(levels: Real, gap: float) -> tuple[float, float]:
+    """Return the range of a model's levels that matter most: those within 1 eV of the Fermi level or of the gap.
+
+    If the model has no level there, the 1 eV are counted from its nearest one.
+    """
+    reach = float(from_gap(levels, gap).min()) + tuning.NEAR_FERMI
+    important = levels[from_gap(levels, gap) < reach]
+    # Where the model's bands end within that reach, so does the range.
+    low = max(-reach, important.min() - tuning.RANGE_TAIL / 2)
+    high = min(gap + reach, important.max() + tuning.RANGE_TAIL / 2)
+    return float(low), float(high)
+
+
+def _best_range(on_grid: _Levels, between: _Levels, k_weights: Real, gap: float) -> tuple[float, float]:
+    """Return the range of energy without a wrong level that holds most levels. Those near the Fermi level count more.
+
+    The levels `on_grid` are [spin, k, level], and `k_weights` [k] are the weights of their k-points.
+    """
+    wrong = np.sort(np.concatenate([levels.energies[levels.wrong] for levels in (on_grid, between)]))
+    lowest = on_grid.energies.min() - tuning.RANGE_TAIL
+    highest = on_grid.energies.max() + tuning.RANGE_TAIL
+    ends = np.concatenate([[lowest], wrong.clip(lowest, highest), [highest]])
+
+    right = ~on_grid.wrong
+    worth = importance(on_grid.energies, gap) ** 2 * k_weights[:, None]
+    range_of_level = np.searchsorted(wrong, on_grid.energies[right])
+    best = int(np.bincount(range_of_level, worth[right], minlength=len(wrong) + 1).argmax())
+
+    # Step back from the wrong levels at both ends, but not past the right ones.
+    inside = on_grid.energies[right][range_of_level == best]
+    low = min(ends[best] + DEGENERATE, (ends[best] + inside.min(initial=ends[best + 1])) / 2)
+    high = max(ends[best + 1] - DEGENERATE, (ends[best + 1] + inside.max(initial=ends[best])) / 2)
+    return float(low), float(high)
+
+
+def _against_unused_points(channel: SmallMeasured, hamiltonian: LatticeSum | Samples, bands: ProjectedBands) -> _Levels:
+    """Return the model's levels and their errors at those of pw.x's k-points that lie off the model's grid."""
+    run = bands.run
+    unused = bands.sampling.is_off_grid(run.bands.kpoints) if bands.sampling else np.array([False])
+    if not unused.any():
+        return _Levels(np.zeros(0), np.zeros(0))
+    levels = spectrum(hamiltonian, run.bands.kpoints[unused])
+    exact = bands.energies[:, unused]
+    weights = channel.recipe.weights
+    if isinstance(weights, BandGroup):
+        errors = np.abs(levels - exact[..., weights.first : weights.first + levels.shape[-1]])
+    else:
+        errors = _distance_to_nearest(levels, exact)
+    return _Levels(levels - run.bands.reference, errors)
+
+
+def _against_full_model(channel: SmallMeasured, hamiltonian: LatticeSum, reference: Measured) -> _Levels:
+    """Return the model's levels between the points of the grid, with their distances from a full model's bands.
+
+    Above the energy up to which the full model holds, the outer hoppings must tell the error.
+    """
+    chosen = channel.candidate.bands
+    full = reference.candidate
+    assert chosen.sampling is not None
+    count = tuning.CHECK_PROBES if full.bands.basis.size < tuning.CHECK_ORBITALS else None
+    probes = probe_points(chosen.sampling.mapping.grid, count)
+    levels, without_outer = probe_levels(hamiltonian, chosen.sampling, chosen.sites, count)
+    full_bands = full.transform.energies(spectrum(full.bands.function_of_k(full.matrices), probes))
+
+    is_covered = levels < reference.trusted - tuning.MISSED
+    errors = np.where(is_covered, _distance_to_nearest(levels, full_bands), np.abs(levels - without_outer))
+    tolerance = max(tuning.MISSED, tuning.SMALL_MISSED_RATIO * reference.error)
+    return _Levels(levels - full.bands.run.bands.reference, errors, tolerance)
+
+
+def _distance_to_nearest(levels: Real, bands: Real) -> Real:
+    """Return the distance of each level [spin, k, level] from the nearest of the bands [spin, k, band] at its k."""
+    return np.abs(levels[..., None] - bands[:, :, None]).min(axis=-1)
