@@ -1,4 +1,4 @@
-"""Quasiparticle energies of the GWL code: projwfc.x's lgww."""
+"""Reading quasiparticle energies of the GWL code, for projwfc.x's lgww."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,15 +12,16 @@ CURE = "Give a first line with the number of bands, then for each band: its inde
 
 
 def with_quasiparticles(bands: Bands, path: Path) -> Bands:
-    """The fourth column of bands.dat replaces the energies of the first k-point and spin."""
-    lines = [line for line in read_text(path, limits.UPF_BYTES, CURE).split("\n") if line.strip()][1:]
-    if len(lines[0].split() if lines else "") == 1:  # GWL also writes the number of spins
-        lines = lines[1:]
-    if len(lines) < bands.count:
-        raise InputError(path, f"it has {len(lines)} bands, and the run has {bands.count}", CURE)
+    """Return the bands with the fourth column of GWL's bands.dat as the energies of the first k-point and spin."""
+    text = read_text(path, limits.UPF_BYTES, CURE)
+    rows = [line for line in text.split("\n") if line.strip()][1:]  # after the number of bands
+    if rows and len(rows[0].split()) == 1:  # GWL also writes the number of spins
+        rows = rows[1:]
+    if len(rows) < bands.count:
+        raise InputError(path, f"it has {len(rows)} bands, and the run has {bands.count}", CURE)
     energies = bands.energies.copy()
     try:
-        energies[0, 0] = [numbers(line, 5)[3] for line in lines[: bands.count]]
+        energies[0, 0] = [numbers(row, 5)[3] for row in rows[: bands.count]]
     except ValueError as error:
         raise InputError(path, f"a line is unreadable ({error})", CURE) from None
     return replace(bands, energies=energies)

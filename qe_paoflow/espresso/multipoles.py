@@ -1,4 +1,4 @@
-"""Every multipole of the augmentation functions of a UPF. Ŝ needs only L = 0, and the position operator all."""
+"""Reading every multipole of the augmentation functions. Ŝ needs only L = 0, but the position operator needs all."""
 
 import re
 from collections.abc import Iterator
@@ -7,68 +7,89 @@ from pathlib import Path
 import numpy as np
 
 from qe_paoflow.espresso.tabulated import Tabulated
-from qe_paoflow.espresso.upf import Upf, opened
-from qe_paoflow.espresso.upf_v1 import UpfV1, lines_of, take
+from qe_paoflow.espresso.upf import PseudoFile, open_pseudopotential
+from qe_paoflow.espresso.upf_v1 import UpfV1, read_block, split_lines
 from qe_paoflow.files.text import logical, numbers
 from qe_paoflow.support.arrays import Real
 
-Wanted = dict[tuple[int, int], range]  # for each pair i ≤ j of projectors, its L
-Found = Iterator[tuple[int, int, int, Real]]  # L, i, j and r² Q on the whole mesh
+AllowedL = dict[tuple[int, int], range]  # for each pair i ≤ j of projectors, the L that it has
+Multipoles = Iterator[tuple[int, int, int, Real]]  # L, i, j and r² Q_ij^L(r) on the whole mesh
 
 
 def read_multipoles(path: Path) -> Real:
-    """[L, projector, projector, point], r² Q_ij^L(r) on the projectors' mesh, for an ultrasoft or PAW file."""
-    with opened(path) as upf:
-        projectors = upf.projectors()
-        l, points = [beta.l for beta in projectors], len(projectors[0].r)
-        wanted = {(i, j): range(abs(l[i] - l[j]), l[i] + l[j] + 1, 2) for j in range(len(l)) for i in range(j + 1)}
+    """Return r² Q_ij^L(r) of an ultrasoft or PAW file, as [L, projector, projector, point] on the projectors' mesh."""
+    with open_pseudopotential(path) as file:
+        projectors = file.read_projectors()
+        l = [beta.l for beta in projectors]
+        points = len(projectors[0].r)
+        # L runs from |l_i - l_j| to l_i + l_j in steps of 2.
+        allowed = {(i, j): range(abs(l[i] - l[j]), l[i] + l[j] + 1, 2) for j in range(len(l)) for i in range(j + 1)}
+        if isinstance(file.dialect, Tabulated):
+            multipoles = _read_older_format(file.dialect, allowed)
+        elif isinstance(file.dialect, UpfV1):
+            multipoles = _read_version_1(file, allowed)
+        else:
+            multipoles = _read_version_2(file, allowed)
         result = np.zeros((2 * max(l) + 1, len(l), len(l), points))
-        reader = {UpfV1: of_version_1, Tabulated: of_older_format}.get(type(upf.dialect), of_version_2)
-        for degree, i, j, values in reader(upf, wanted):
+        for degree, i, j, values in multipoles:
             result[degree, i, j] = result[degree, j, i] = values[:points]
         return result
 
 
-def softened(r: Real, values: Real, degree: int, radii: Real, polynomials: Real) -> Real:
-    """Vanderbilt's files have one function for all L. Inside radii[L] it gives way to r^L Σ_n c[L, n] r^2n."""
+def _pseudise(r: Real, values: Real, degree: int, radii: Real, polynomials: Real) -> Real:
+    """Return r² Q^L(r) for L = degree, from the one function for all L that Vanderbilt's kind of file has.
+
+    Inside radii[L] it gives way to r^(L+2) Σ_n polynomials[L, n] r^(2n). With no polynomials it stays as it is.
+    """
     if not polynomials.size:
         return values
-    return np.where(r < radii[degree], r ** (degree + 2) * np.polyval(polynomials[degree, ::-1], r * r), values)
+    inside = r ** (degree + 2) * np.polyval(polynomials[degree, ::-1], r * r)
+    return np.where(r < radii[degree], inside, values)
 
 
-def of_version_2(upf: Upf, wanted: Wanted) -> Found:
-    markup, count = upf.markup, upf.dialect.header.projectors
-    given, tags = markup.one("PP_AUGMENTATION").attributes, {tag.name: tag for tag in markup.tags}
-    by_degree = logical(given["q_with_l"])
-    radii, polynomials = np.zeros(0), np.zeros((count, count, 0, 0))
-    if not by_degree and (terms := int(given.get("nqf", "0"))):
-        radii = numbers(markup.one("PP_RINNER").content)
-        polynomials = numbers(markup.one("PP_QFCOEF").content).reshape(count, count, -1, terms)
-    for (i, j), degrees in wanted.items():
+def _read_version_2(file: PseudoFile, allowed: AllowedL) -> Multipoles:
+    """Yield the multipoles of a UPF 2, which has either a tag for each L (q_with_l) or one for all."""
+    markup = file.markup
+    count = file.dialect.header.projectors
+    given = markup.find("PP_AUGMENTATION").attributes
+    by_l = logical(given["q_with_l"])
+    terms = 0 if by_l else int(given.get("nqf", "0"))
+    radii = np.zeros(0)
+    polynomials = np.zeros((count, count, 0, 0))
+    if terms:
+        radii = numbers(markup.find("PP_RINNER").content)
+        polynomials = numbers(markup.find("PP_QFCOEF").content).reshape(count, count, -1, terms)
+    tags = {tag.name: tag for tag in markup.tags}
+    for (i, j), degrees in allowed.items():
         for degree in degrees:
-            tag = tags[f"PP_QIJL.{i + 1}.{j + 1}.{degree}" if by_degree else f"PP_QIJ.{i + 1}.{j + 1}"]
+            tag = tags[f"PP_QIJL.{i + 1}.{j + 1}.{degree}" if by_l else f"PP_QIJ.{i + 1}.{j + 1}"]
             if not logical(tag.attributes.get("is_null", "F")):
-                yield degree, i, j, softened(upf.r, numbers(tag.content, len(upf.r)), degree, radii, polynomials[j, i])
+                values = numbers(tag.content, len(file.r))
+                yield degree, i, j, _pseudise(file.r, values, degree, radii, polynomials[j, i])
 
 
-def of_version_1(upf: Upf, wanted: Wanted) -> Found:
-    text = upf.markup.one("PP_QIJ").content
+def _read_version_1(file: PseudoFile, allowed: AllowedL) -> Multipoles:
+    """Yield the multipoles of a UPF 1, which has one function for each pair, and maybe a polynomial for each L."""
+    text = file.markup.find("PP_QIJ").content
     terms = int(text.split(None, 1)[0])
-    radii = numbers(upf.markup.one("PP_RINNER").content)[1::2] if terms else np.zeros(0)
-    series = [numbers(tag.content).reshape(-1, terms) for tag in upf.markup.every("PP_QFCOEF")] if terms else []
-    # Without those blocks, nqf is followed for each pair by "i j l", its integral and the function.
-    lines, at = lines_of(re.sub(r"<(PP_RINNER|PP_QFCOEF)>.*?</\1>", "", text, flags=re.DOTALL)), 1
-    for number in range(len(wanted)):
-        i, j = sorted(int(word) - 1 for word in lines[at].split()[:2])
-        values, at = take(lines, at + 2, len(upf.r))
-        for degree in wanted[i, j]:
-            yield degree, i, j, softened(upf.r, values, degree, radii, series[number] if terms else np.zeros(0))
+    radii = np.zeros(0)
+    polynomials = [np.zeros(0)] * len(allowed)
+    if terms:
+        radii = numbers(file.markup.find("PP_RINNER").content)[1::2]  # each follows its index
+        polynomials = [numbers(tag.content).reshape(-1, terms) for tag in file.markup.find_all("PP_QFCOEF")]
+    # Without those blocks, the line of nqf is followed for each pair by `i j l`, its integral and its function.
+    lines = split_lines(re.sub(r"<(PP_RINNER|PP_QFCOEF)>.*?</\1>", "", text, flags=re.DOTALL))
+    line = 1
+    for pair in range(len(allowed)):
+        i, j = sorted(int(word) - 1 for word in lines[line].split()[:2])
+        values, line = read_block(lines, line + 2, len(file.r))
+        for degree in allowed[i, j]:
+            yield degree, i, j, _pseudise(file.r, values, degree, radii, polynomials[pair])
 
 
-def of_older_format(upf: Upf, wanted: Wanted) -> Found:
-    table = upf.dialect
-    assert isinstance(table, Tabulated)
-    for (i, j), degrees in wanted.items():
-        radii, polynomials = table.inner.get((i, j), (np.zeros(0), np.zeros(0)))
+def _read_older_format(table: Tabulated, allowed: AllowedL) -> Multipoles:
+    """Yield the multipoles of a Vanderbilt or RRKJ3 file, which has been read whole already."""
+    for (i, j), degrees in allowed.items():
+        radii, polynomials = table.pseudisation.get((i, j), (np.zeros(0), np.zeros(0)))
         for degree in degrees:
-            yield degree, i, j, softened(upf.r, table.augmentation[i, j].values, degree, radii, polynomials)
+            yield degree, i, j, _pseudise(table.r, table.augmentation[i, j].values, degree, radii, polynomials)

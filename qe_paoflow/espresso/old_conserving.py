@@ -6,10 +6,16 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from qe_paoflow.espresso.old_ultrasoft import symbol
-from qe_paoflow.espresso.tabulated import NO_LABEL, Records, Tabulated, counted, logarithmic_mesh
+from qe_paoflow.espresso.tabulated import (
+    NO_LABEL,
+    Records,
+    Tabulated,
+    check_size,
+    element_symbol,
+    make_logarithmic_mesh,
+)
 from qe_paoflow.espresso.upf_markup import Function
-from qe_paoflow.espresso.xml_fields import child
+from qe_paoflow.espresso.xml_fields import find_child
 from qe_paoflow.files.text import logical, number, numbers
 from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.pseudo import simpson_weights
@@ -18,143 +24,215 @@ from qe_paoflow.support import limits
 from qe_paoflow.support.arrays import Real
 
 SEMILOCAL_RADIUS = 10.0  # bohr: the projectors of a semilocal potential stop here
-E2 = 2.0  # Rydberg in a Hartree
+RYDBERGS_IN_HARTREE = 2.0
+LAST_CHANNEL = -1000  # as the local channel of pw.x's first format
+PSML_MESH = np.linspace(0, 20, 2001)  # bohr
 
 
-def smeared_ion(valence: float, exponent: float, r: Real) -> Real:
-    """-Z erf(√α r) / r, in Rydberg."""
-    return -E2 * valence * np.array([erf(x) for x in np.sqrt(exponent) * r]) / r
+def read_semilocal(text: str) -> Tabulated:
+    """Return the pseudopotential in pw.x's first format: a potential for each l, as a table or as Gaussians."""
+    file = Records(text)
+    file.read_line()  # the functional
+    words = re.findall(r"""'[^']*'|"[^"]*"|[^\s,]+""", file.read_line())
+    element = words[0].strip("'\" ")
+    valence = number(words[1])
+    channels = check_size(int(words[2]) + 1, "channels")
+    ion_terms = int(words[3])
+    gaussians = int(words[4])
+    has_core = logical(words[5])
+    l_local = channels - 1 if int(words[6]) == LAST_CHANNEL else int(words[6])
+    from_bhs_tables = logical(words[7]) and (ion_terms, gaussians) == (2, 3)
+
+    is_analytic = ion_terms > 0 or gaussians > 0
+    if is_analytic:
+        ion = file.read_reals(4)  # two exponents, then their two weights
+        rows = [file.read_reals(9) for _ in range(channels)]
+        core_terms = file.read_reals(3) if has_core else np.zeros(3)
+    z, start, step, points, orbital_count = file.read_reals(5)
+    r, steps = make_logarithmic_mesh(start, step, z, points)
+
+    if is_analytic:
+        ionic = np.zeros(len(r))
+        for term in range(ion_terms):
+            ionic += ion[2 + term] * _smeared_ion_potential(valence, ion[term], r)
+        potentials = [ionic + _sum_gaussians(row, gaussians, from_bhs_tables, r) for row in rows]
+        potentials.append(ionic)  # the local one, if l_local passes the last channel
+        # ρ_core = (a + b r²) exp(-α r²)
+        core = (core_terms[0] + core_terms[1] * r**2) * np.exp(-core_terms[2] * r**2)
+    else:
+        potentials = []
+        for _ in range(channels):
+            file.read_line()  # a title
+            potentials.append(file.read_reals(len(r)))
+        core = file.read_reals(len(r)) if has_core else np.zeros(len(r))
+
+    orbitals = []
+    valence_charge = np.zeros(len(r))
+    for _ in range(check_size(orbital_count, "orbitals")):
+        file.read_line()  # a title
+        l, occupation = file.read_reals(2)
+        orbitals.append(Function(NO_LABEL, int(l), None, file.read_reals(len(r)), occupation))
+        valence_charge += occupation * orbitals[-1].values ** 2
+
+    local = potentials[l_local]
+    differences = {l: potentials[l] - local for l in range(channels) if l != l_local}
+    projectors, strengths = _make_separable(differences, orbitals, r, steps)
+    return Tabulated(element, valence, r, steps, orbitals, projectors, strengths, local, valence_charge, core)
 
 
-def bhs_amplitudes(exponents: Real, coefficients: Real) -> Real:
-    """Of exp(-α_i r²) and r² exp(-α_i r²), from the tables' coefficients of those six made orthonormal in turn.
+def _smeared_ion_potential(valence: float, exponent: float, r: Real) -> Real:
+    """Return -Z erf(√α r) / r in Ry, the potential of a Gaussian ion of charge Z and exponent α."""
+    return -RYDBERGS_IN_HARTREE * valence * np.array([erf(x) for x in np.sqrt(exponent) * r]) / r
 
-    Bachelet, Hamann and Schlüter, Phys. Rev. B 26, 4199 (1982).
+
+def _sum_gaussians(row: Real, count: int, from_bhs_tables: bool, r: Real) -> Real:
+    """Return Σ_i (a_i + a_(i+3) r²) exp(-α_i r²) in Ry, from a row of three exponents α and six coefficients."""
+    exponents = row[:3]
+    amplitudes = _convert_bhs_coefficients(exponents, row[3:]) if from_bhs_tables else row[3:]
+    potential = np.zeros(len(r))
+    for i in range(count):
+        potential += (amplitudes[i] + amplitudes[i + 3] * r**2) * np.exp(-exponents[i] * r**2)
+    return RYDBERGS_IN_HARTREE * potential
+
+
+def _convert_bhs_coefficients(exponents: Real, coefficients: Real) -> Real:
+    """Return the amplitudes of exp(-α_i r²) and r² exp(-α_i r²), i = 1 to 3.
+
+    The tables of Bachelet, Hamann and Schlüter, Phys. Rev. B 26, 4199 (1982), give the coefficients of those six
+    functions after they are made orthonormal one by one.
     """
-    alpha, power = np.tile(exponents, 2), np.repeat([0, 1], 3)
+    alpha = np.tile(exponents, 2)
+    power = np.repeat([0, 1], 3)  # of r²
+    # S_ij = ∫ r^(2 p_i + 2 p_j + 2) exp(-(α_i + α_j) r²) dr = Γ(n) / (2 (α_i + α_j)^n), with n = p_i + p_j + 3/2
     order = power[:, None] + power + 1.5
     overlap = np.vectorize(gamma)(order) / (2 * (alpha[:, None] + alpha) ** order)
     return -np.linalg.solve(np.linalg.cholesky(overlap).T, coefficients)
 
 
-def read_semilocal(text: str) -> Tabulated:
-    """A potential for each l, as a table or as Gaussians, which pw.x makes separable with the file's orbitals."""
-    file = Records(text)
-    file.line()  # the functional
-    words = re.findall(r"""'[^']*'|"[^"]*"|[^\s,]+""", file.line())
-    valence, has_core, tabled = number(words[1]), logical(words[5]), logical(words[7])
-    channels, ions, gaussians, l_local = counted(int(words[2]) + 1, "channels"), *map(int, words[3:5]), int(words[6])
-    l_local, analytic = channels - 1 if l_local == -1000 else l_local, ions > 0 or gaussians > 0
-    if analytic:
-        ion, rows, model_core = file.reals(4), [file.reals(9) for _ in range(channels)], file.reals(3 * has_core)
-    z, start, step, points, orbitals = file.reals(5)
-    r, steps = logarithmic_mesh(start, step, z, points)
-
-    potentials, core = [], np.zeros(len(r))
-    if analytic:
-        ionic = sum(ion[2 + i] * smeared_ion(valence, ion[i], r) for i in range(ions)) + np.zeros(len(r))
-        for row in rows:
-            a = bhs_amplitudes(row[:3], row[3:]) if tabled and (ions, gaussians) == (2, 3) else row[3:]
-            terms = [(a[i] + a[i + 3] * r**2) * np.exp(-row[i] * r**2) for i in range(gaussians)]
-            potentials.append(ionic + E2 * sum(terms))
-        potentials.append(ionic)  # the local one, if l_local passes the last channel
-        core = (model_core[0] + model_core[1] * r**2) * np.exp(-model_core[2] * r**2) if has_core else core
-    else:
-        for _ in range(channels):
-            file.line()
-            potentials.append(file.reals(len(r)))
-        core = file.reals(len(r)) if has_core else core
-    chi = []
-    for _ in range(counted(orbitals, "orbitals")):
-        file.line()
-        l, occupation = file.reals(2)
-        chi.append(Function(NO_LABEL, int(l), None, file.reals(len(r)), occupation))
-
-    # Kleinman and Bylander: β = (V_l - V_local) χ_l, and D = 1 / ⟨χ_l|β⟩.
-    reach, local = min(int(np.searchsorted(r, SEMILOCAL_RADIUS)) + 1, len(r)), potentials[l_local]
-    nonlocal_ = [l for l in range(channels) if l != l_local]
-    beta = [Function("", l, None, (potentials[l] - local) * chi[l].values, 0, reach) for l in nonlocal_]
-    couplings = np.diag([1 / ((f.values * chi[f.l].values)[:reach] @ simpson_weights(steps[:reach])) for f in beta])
-    charge = sum((f.occupation * f.values**2 for f in chi), np.zeros(len(r)))
-    return Tabulated(words[0].strip("'\" "), valence, r, steps, chi, beta, couplings, local, charge, core)
+def _make_separable(
+    differences: dict[int, Real], orbitals: list[Function], r: Real, steps: Real
+) -> tuple[list[Function], Real]:
+    """Return the projectors and D_ij of Kleinman and Bylander, from V_l - V_local of each nonlocal channel l."""
+    reach = min(int(np.searchsorted(r, SEMILOCAL_RADIUS)) + 1, len(r))
+    dr = simpson_weights(steps[:reach])
+    projectors = []
+    strengths = []
+    for l, difference in differences.items():
+        # β = (V_l - V_local) χ_l, and D = 1 / ⟨χ_l|β⟩
+        chi = orbitals[l].values
+        beta = difference * chi
+        projectors.append(Function("", l, None, beta, reach=reach))
+        strengths.append(1 / ((beta * chi)[:reach] @ dr))
+    return projectors, np.diag(strengths)
 
 
 def read_gth(text: str) -> Tabulated:
-    """ABINIT's formats 10 and 12. Hartwigsen, Goedecker and Hutter, Phys. Rev. B 58, 3641 (1998), equations 1 to 3."""
+    """Return the pseudopotential of GTH parameters in ABINIT's format 10 or 12, on a mesh of ours.
+
+    The formulas are equations 1 to 3 of Hartwigsen, Goedecker and Hutter, Phys. Rev. B 58, 3641 (1998).
+    """
     file = Records(text)
-    file.line()  # the title
-    z, valence = file.reals(2)
-    kind, _, l_max = file.integers(3)
-    r, steps = logarithmic_mesh(-7.0, 0.0125, 1.0, 881)
+    file.read_line()  # the title
+    z, valence = file.read_reals(2)
+    format_code, _, l_max = file.read_integers(3)
+    r, steps = make_logarithmic_mesh(-7.0, 0.0125, 1.0, 881)
 
-    def counted_row() -> tuple[float, Real]:
-        """A radius, a count, and that many numbers."""
-        line = file.line()
-        radius, count = numbers(line, 2)
-        return radius, numbers(line, 2 + counted(count, "terms in a row", 4))[2:]
+    # V_local = -Z erf(r / √2 r_loc) / r + exp(-x²/2) Σ_n C_n x^(2n), with x = r / r_loc
+    radius, coefficients = _read_gth_row(file)
+    x_squared = (r / radius) ** 2
+    short_range = np.exp(-x_squared / 2) * np.polyval(coefficients[::-1], x_squared)
+    local = _smeared_ion_potential(valence, 0.5 / radius**2, r) + RYDBERGS_IN_HARTREE * short_range
 
-    radius, c = counted_row()
-    x2 = (r / radius) ** 2
-    local = smeared_ion(valence, 0.5 / radius**2, r) + E2 * np.exp(-x2 / 2) * np.polyval(c[::-1], x2)
-    file.line()  # the number of channels
-    beta, blocks = [], []
-    for l in range(counted(l_max + 1, "channels", 4)):
-        radius, first = counted_row()
-        h, size = np.zeros((len(first),) * 2), len(first)
+    file.read_line()  # the number of channels
+    projectors = []
+    blocks = []
+    for l in range(check_size(l_max + 1, "channels", 4)):
+        radius, first_row = _read_gth_row(file)
+        size = len(first_row)
+        h = np.zeros((size, size))
         for i in range(size):
-            h[i, i:] = h[i:, i] = file.reals(size - i) if i else first
-            power = l + 2 * i + 1.5
-            values = r ** (power - 0.5) * np.exp(-((r / radius) ** 2) / 2) * np.sqrt(2 / gamma(power)) / radius**power
-            beta.append(Function("", l, None, values))
-        for _ in range(size if l else 0):  # the spin-orbit terms, which pw.x does not use
-            file.line()
-        blocks.append(E2 * h)
+            h[i, i:] = h[i:, i] = file.read_reals(size - i) if i else first_row
+            # r p_i(r) = √(2 / Γ(n)) r^(n - 1/2) exp(-r² / 2 r_l²) / r_l^n, with n = l + 2i + 3/2
+            n = l + 2 * i + 1.5
+            values = r ** (n - 0.5) * np.exp(-((r / radius) ** 2) / 2) * np.sqrt(2 / gamma(n)) / radius**n
+            projectors.append(Function("", l, None, values))
+        if l > 0:
+            for _ in range(size):  # the spin-orbit terms, which pw.x does not use
+                file.read_line()
+        blocks.append(RYDBERGS_IN_HARTREE * h)
+
     core = np.zeros(len(r))
-    if kind == 12:
-        width, share = file.reals(2)
+    if format_code == 12:  # a Gaussian that holds a share of the core's electrons
+        width, share = file.read_reals(2)
         core = share * (z - valence) * np.exp(-((r / width) ** 2) / 2) / (np.sqrt(2 * np.pi) * width) ** 3
-    return Tabulated(symbol(z), valence, r, steps, [], beta, block_diagonal(blocks), local, None, core)
+    return Tabulated(element_symbol(z), valence, r, steps, [], projectors, block_diagonal(blocks), local, None, core)
+
+
+def _read_gth_row(file: Records) -> tuple[float, Real]:
+    """Return the radius and the coefficients on a line that has a radius, a count, and that many numbers."""
+    line = file.read_line()
+    radius, count = numbers(line, 2)
+    return radius, numbers(line, 2 + check_size(count, "terms in a row", 4))[2:]
 
 
 def read_psml(root: Element) -> Tabulated:
-    """García et al., Comput. Phys. Commun. 227, 51 (2018). In Hartree; densities are 4π ρ, and projectors lack the r.
+    """Return the pseudopotential in a PSML document, after García et al., Comput. Phys. Commun. 227, 51 (2018).
 
-    Few files hold orbitals, and pw.x cuts those at 5 bohr, so they are left to be generated.
+    PSML is in Hartree, its densities are 4π ρ, and its projectors lack the factor r. Few files hold orbitals, and pw.x
+    cuts those at 5 bohr, so the orbitals are left to be generated.
+    """
+    for node in root.iter():
+        node.tag = node.tag.rpartition("}")[2]  # without its namespace
+    r = PSML_MESH
+    atom = find_child(root, "pseudo-atom-spec")
+    valence = number(atom.get("z-pseudo") or find_child(atom, "valence-configuration").attrib["total-valence-charge"])
+    projectors, strengths = _read_psml_projectors(root)
+    coulomb_tail = -valence / np.maximum(r, r[1])
+    core_density = np.zeros(len(r))
+    for node in root.iterfind("pseudocore-charge"):
+        core_density += _read_psml_function(root, node) / (4 * np.pi)
+    return Tabulated(
+        element=element_symbol(number(atom.attrib["atomic-number"])),
+        valence=valence,
+        r=r,
+        steps=np.full(len(r), r[1]),
+        orbitals=[],
+        projectors=projectors,
+        strengths=strengths,
+        local=RYDBERGS_IN_HARTREE * _read_psml_function(root, find_child(root, "local-potential"), beyond=coulomb_tail),
+        valence_charge=r**2 * _read_psml_function(root, find_child(root, "valence-charge")),
+        core_density=core_density,
+        left_out_orbitals=root.find("pseudo-wave-functions") is not None,
+    )
+
+
+def _read_psml_projectors(root: Element) -> tuple[list[Function], Real]:
+    """Return the projectors and D_ij in Ry, from the most relativistic set that a PSML document has."""
+    sets = {node.get("set"): node for node in root.iterfind("nonlocal-projectors")}
+    names = [name for name in ("lj", "scalar_relativistic", "non_relativistic", None) if name in sets]
+    if not names:
+        raise ValueError("<nonlocal-projectors> is missing")
+    chosen = sets[names[0]]
+    nodes = chosen.findall("proj")
+    check_size(len(nodes), "projectors")
+    projectors = []
+    for node in nodes:
+        j = number(node.get("j", "0.5")) if names[0] == "lj" else None
+        values = PSML_MESH * _read_psml_function(root, chosen, node)
+        projectors.append(Function("", LETTERS.index(node.attrib["l"]), j, values))
+    return projectors, RYDBERGS_IN_HARTREE * np.diag([number(node.attrib["ekb"]) for node in nodes])
+
+
+def _read_psml_function(*nested: Element, beyond: Real | float = 0.0) -> Real:
+    """Return the radial function of the last of these nested elements on our mesh, and `beyond` where it has ended.
+
+    Its own points are those of the innermost element that has a grid.
     """
     from scipy.interpolate import CubicSpline
 
-    for node in root.iter():
-        node.tag = node.tag.rpartition("}")[2]
-    r = np.linspace(0, 20, 2001)
-
-    def function(*nested: Element, beyond: Real | float = 0.0) -> Real:
-        """The function of the last element, on the innermost grid, and `beyond` where it ends."""
-        radial = child(nested[-1], "radfunc")
-        holder = next((node for node in (radial, *nested[::-1]) if node.find("grid") is not None), root)
-        values = numbers(child(radial, "data").text or "")
-        points = numbers(
-            child(holder, "grid/grid-data").text or "", counted(len(values), "points", limits.RADIAL_POINTS)
-        )
-        return np.where(r <= points[-1], CubicSpline(points, values)(r), beyond)
-
-    atom = child(root, "pseudo-atom-spec")
-    valence = number(atom.get("z-pseudo") or child(atom, "valence-configuration").attrib["total-valence-charge"])
-    sets = {node.get("set"): node for node in root.iterfind("nonlocal-projectors")}
-    chosen = next(
-        (sets[name] for name in ("lj", "scalar_relativistic", "non_relativistic", None) if name in sets), None
-    )
-    if chosen is None:
-        raise ValueError("<nonlocal-projectors> is missing")
-    nodes = chosen.findall("proj")
-    counted(len(nodes), "projectors")
-    js = [number(node.get("j", "0.5")) if "lj" in sets else None for node in nodes]
-    beta = [
-        Function("", LETTERS.index(p.attrib["l"]), j, r * function(chosen, p)) for p, j in zip(nodes, js, strict=True)
-    ]
-    couplings = E2 * np.diag([number(node.attrib["ekb"]) for node in nodes])
-    local = E2 * function(child(root, "local-potential"), beyond=-valence / np.maximum(r, r[1]))
-    charge = r**2 * function(child(root, "valence-charge"))
-    core = sum((function(node) / (4 * np.pi) for node in root.iterfind("pseudocore-charge")), np.zeros(len(r)))
-    element, steps = symbol(number(atom.attrib["atomic-number"])), np.full(len(r), r[1])
-    unused = root.find("pseudo-wave-functions") is not None
-    return Tabulated(element, valence, r, steps, [], beta, couplings, local, charge, core, left_out_orbitals=unused)
+    radial = find_child(nested[-1], "radfunc")
+    grid_holder = next((node for node in (radial, *reversed(nested)) if node.find("grid") is not None), nested[0])
+    values = numbers(find_child(radial, "data").text or "")
+    count = check_size(len(values), "points", limits.RADIAL_POINTS)
+    points = numbers(find_child(grid_holder, "grid/grid-data").text or "", count)
+    return np.where(points[-1] >= PSML_MESH, CubicSpline(points, values)(PSML_MESH), beyond)

@@ -1,98 +1,158 @@
 """The two formats of ultrasoft pseudopotentials from before UPF: Vanderbilt's (.van, .vdb) and .RRKJ3."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from qe_paoflow.espresso.tabulated import (
     NO_LABEL,
     Records,
     Tabulated,
-    counted,
-    logarithmic_mesh,
-    padded,
-    shell_to_density,
+    check_size,
+    element_symbol,
+    make_logarithmic_mesh,
 )
 from qe_paoflow.espresso.upf_markup import Charge, Function
-from qe_paoflow.orbitals.configuration import PERIODS
 from qe_paoflow.support import limits
+from qe_paoflow.support.arrays import Real
 
-ULTRASOFT = 3  # the kind of pseudopotential, in both formats
+ULTRASOFT = 3  # the code of that kind of pseudopotential, in both formats
 
 
-def symbol(z: float) -> str:
-    symbols = PERIODS.split()
-    return symbols[counted(round(z) - 1, "as its atomic number less one", len(symbols) - 1)]
+class _NonlocalPart(NamedTuple):
+    """The projectors, and what belongs to each pair of them. The fields are those of Tabulated."""
+
+    projectors: list[Function]
+    strengths: Real
+    augmentation: dict[tuple[int, int], Charge]
+    pseudisation: dict[tuple[int, int], tuple[Real, Real]]
 
 
 def read_vanderbilt(text: str) -> Tabulated:
+    """Return the pseudopotential in a file of Vanderbilt's program, of version 6 or 7."""
     file = Records(text)
-    version = tuple(file.integers(6)[:2])
+    version = tuple(file.read_integers(6)[:2])
     if not (6, 0) <= version < (8, 0):
         raise ValueError(f"it is of Vanderbilt's version {version[0]}, and only 6 and 7 hold orbitals")
-    z, valence = Records(file.line()[20:]).reals(2)
-    orbitals, mesh = file.integers(2)
-    orbitals, mesh = counted(orbitals, "orbitals"), counted(mesh, "mesh points", limits.RADIAL_POINTS)
-    states = [file.reals(2) for _ in range(orbitals)]  # the digits n l m, and the occupation
-    kind, has_core = file.integers(2)
-    channels, *_, terms = file.columns(5, 5, 9, 5, 5)
-    multipoles, terms = 2 * counted(channels, "channels") - 1, counted(terms, "terms of Q")
-    radii = file.reals(multipoles)
-    file.line()  # relativistic or not
-    file.reals(int(channels))  # the cutoff radii
-    count, reach = file.integers(2)
-    count, reach = counted(count, "projectors"), counted(reach, "points in a projector", mesh)
-
-    projectors, couplings, charges, inner = [], np.zeros((count, count)), {}, {}
-    for i in range(count):
-        l = file.integers(1)[0]
-        projectors.append(Function("", l, None, padded(file.reals(1 + reach)[1:], mesh), 0, reach))
-        for j in range(i, count):
-            # D⁰, the screened D, the integral of Q, r² Q(r), and then a polynomial for each multipole
-            row = file.reals(3 + reach + terms * multipoles)
-            couplings[i, j] = couplings[j, i] = row[0]
-            inner[i, j] = radii, row[3 + reach :].reshape(multipoles, terms)
-            charges[i, j] = Charge(padded(row[3:][:reach], mesh), radii[0] * bool(terms), inner[i, j][1][0])
+    z, valence = Records(file.read_line()[20:]).read_reals(2)  # after a title of 20 characters
+    orbital_count, mesh = file.read_integers(2)
+    check_size(orbital_count, "orbitals")
+    check_size(mesh, "mesh points", limits.RADIAL_POINTS)
+    states = [file.read_reals(2) for _ in range(orbital_count)]  # the digits n l m, and the occupation
+    kind, core_flag = file.read_integers(2)
+    part = _read_vanderbilt_projectors(file, mesh)
     if version >= (7, 2):  # how the projectors were made
-        file.reals(count)
-        file.line()
-    r_local = file.reals(1 + mesh)[1:]
-    file.reals(int(has_core == 1 and version >= (7, 0)))
-    core = file.reals(mesh) if has_core == 1 else np.zeros(mesh)
-    _, valence_charge, r, steps = (file.reals(mesh) for _ in range(4))
-    if version >= (7, 0) and file.integers(1) != [orbitals]:
+        file.read_reals(len(part.projectors))
+        file.read_line()
+
+    r_times_local = file.read_reals(1 + mesh)[1:]  # after its cutoff radius
+    core_charge = np.zeros(mesh)
+    if core_flag == 1:
+        if version >= (7, 0):
+            file.read_reals(1)  # the radius of the core correction
+        core_charge = file.read_reals(mesh)
+    file.read_reals(mesh)  # the screened local potential
+    valence_charge = file.read_reals(mesh)
+    r = file.read_reals(mesh)
+    steps = file.read_reals(mesh)
+
+    if version >= (7, 0) and file.read_integers(1) != [orbital_count]:
         raise ValueError("it counts its orbitals in two ways")
-    values = file.reals(orbitals * mesh).reshape(orbitals, mesh)
-    chi = [Function(NO_LABEL, int(nlm) // 10 % 10, None, f, n) for (nlm, n), f in zip(states, values, strict=True)]
-    local = np.interp(r, r[1:], r_local[1:] / r[1:])
-    potentials = couplings, local, valence_charge, shell_to_density(core, r)
-    charges = charges if kind == ULTRASOFT else {}
-    return Tabulated(symbol(z), valence, r, steps, chi, projectors, *potentials, charges, inner)
+    values = file.read_reals(orbital_count * mesh).reshape(orbital_count, mesh)
+    orbitals = []
+    for (nlm, occupation), chi in zip(states, values, strict=True):
+        orbitals.append(Function(NO_LABEL, int(nlm) // 10 % 10, None, chi, occupation))
+    return Tabulated(
+        element=element_symbol(z),
+        valence=valence,
+        r=r,
+        steps=steps,
+        orbitals=orbitals,
+        projectors=part.projectors,
+        strengths=part.strengths,
+        local=np.interp(r, r[1:], r_times_local[1:] / r[1:]),  # the mesh starts at r = 0
+        valence_charge=valence_charge,
+        core_density=_to_density(core_charge, r),
+        augmentation=part.augmentation if kind == ULTRASOFT else {},
+        pseudisation=part.pseudisation,
+    )
+
+
+def _read_vanderbilt_projectors(file: Records, mesh: int) -> _NonlocalPart:
+    """Read the part of a Vanderbilt file that has the projectors, D_ij and Q_ij."""
+    sizes = file.read_columns(5, 5, 9, 5, 5)
+    channels = check_size(sizes[0], "channels")
+    terms = check_size(sizes[-1], "terms of Q")
+    multipoles = 2 * channels - 1
+    inner_radii = file.read_reals(multipoles)
+    file.read_line()  # relativistic or not
+    file.read_reals(channels)  # the cutoff radii
+    count, reach = file.read_integers(2)
+    check_size(count, "projectors")
+    check_size(reach, "points in a projector", mesh)
+
+    part = _NonlocalPart([], np.zeros((count, count)), {}, {})
+    for i in range(count):
+        l = file.read_integers(1)[0]
+        beta = file.read_reals(1 + reach)[1:]  # after its reference energy
+        part.projectors.append(Function("", l, None, _pad(beta, mesh), reach=reach))
+        for j in range(i, count):
+            # D_ij, the screened D_ij, the integral of Q, r² Q(r), and then a polynomial for each multipole
+            row = file.read_reals(3 + reach + terms * multipoles)
+            polynomials = row[3 + reach :].reshape(multipoles, terms)
+            inner_radius = inner_radii[0] if terms else 0.0
+            part.strengths[i, j] = part.strengths[j, i] = row[0]
+            part.augmentation[i, j] = Charge(_pad(row[3 : 3 + reach], mesh), inner_radius, polynomials[0])
+            part.pseudisation[i, j] = (inner_radii, polynomials)
+    return part
 
 
 def read_rrkj3(text: str) -> Tabulated:
+    """Return the pseudopotential in an .RRKJ3 file of ld1.x."""
     file = Records(text)
-    file.line()  # the title
-    kind, has_core = file.integers(1)[0], "T" in file.line()[5:].upper()
-    file.line()  # the functional
-    valence = float(file.columns(17)[0])
-    start, _, z, step, points = file.columns(17, 17, 17, 17, 5)
-    r, steps = logarithmic_mesh(start, step, z, points)
-    orbitals, count = (counted(n, "radial functions") for n in file.integers(2))
-    for _ in range(2):  # the cutoff radii
-        file.reals(orbitals)
-    states = [Records(file.line()[5:]).columns(3, 6) for _ in range(orbitals)]  # l and the occupation
+    file.read_line()  # the title
+    kind = file.read_integers(1)[0]
+    has_core = "T" in file.read_line()[5:].upper()
+    file.read_line()  # the functional
+    valence = float(file.read_columns(17)[0])
+    start, _, z, step, points = file.read_columns(17, 17, 17, 17, 5)
+    r, steps = make_logarithmic_mesh(start, step, z, points)
+    mesh = len(r)
+    orbital_count, count = (check_size(size, "radial functions") for size in file.read_integers(2))
+    file.read_reals(orbital_count)  # the norm-conserving cutoff radii
+    file.read_reals(orbital_count)  # the ultrasoft ones
+    states = [Records(file.read_line()[5:]).read_columns(3, 6) for _ in range(orbital_count)]  # l and the occupation
 
-    projectors, couplings, charges = [], np.zeros((count, count)), {}
+    projectors = []
+    strengths = np.zeros((count, count))
+    charges = {}
     for j in range(count):
-        reach = counted(file.integers(1)[0], "points in a projector", len(r))
-        projectors.append(Function("", int(states[j][0]), None, padded(file.reals(reach), len(r)), 0, reach))
+        reach = check_size(file.read_integers(1)[0], "points in a projector", mesh)
+        l = int(states[j][0])
+        projectors.append(Function("", l, None, _pad(file.read_reals(reach), mesh), reach=reach))
         for i in range(j + 1):
-            couplings[i, j] = couplings[j, i] = file.reals(1)[0]
+            strengths[i, j] = strengths[j, i] = file.read_reals(1)[0]
             if kind == ULTRASOFT:
-                file.reals(1)  # the integral of Q
-                charges[i, j] = Charge(file.reals(len(r)), 0.0, np.zeros(0))
-    local, valence_charge = file.reals(1 + len(r))[1:], file.reals(len(r))
-    core = shell_to_density(file.reals(len(r)), r) if has_core else np.zeros(len(r))
-    values = file.reals(orbitals * len(r)).reshape(orbitals, len(r))
-    # The format lists every reference state, bound or not. QE takes the empty ones for unbound.
-    chi = [Function(NO_LABEL, int(l), None, f, n if n > 0 else -1.0) for (l, n), f in zip(states, values, strict=True)]
-    return Tabulated(symbol(z), valence, r, steps, chi, projectors, couplings, local, valence_charge, core, charges)
+                file.read_reals(1)  # the integral of Q
+                charges[i, j] = Charge(file.read_reals(mesh), 0.0, np.zeros(0))
+    local = file.read_reals(1 + mesh)[1:]  # after its cutoff radius
+    valence_charge = file.read_reals(mesh)
+    core = _to_density(file.read_reals(mesh), r) if has_core else np.zeros(mesh)
+
+    values = file.read_reals(orbital_count * mesh).reshape(orbital_count, mesh)
+    orbitals = []
+    for (l, occupation), chi in zip(states, values, strict=True):
+        # The format lists every reference state, bound or not. QE takes the empty ones for unbound.
+        orbitals.append(Function(NO_LABEL, int(l), None, chi, occupation if occupation > 0 else -1.0))
+    element = element_symbol(z)
+    return Tabulated(element, valence, r, steps, orbitals, projectors, strengths, local, valence_charge, core, charges)
+
+
+def _pad(values: Real, count: int) -> Real:
+    """Return the values followed by zeros, `count` in all."""
+    return np.concatenate([values, np.zeros(count - len(values))])
+
+
+def _to_density(charge: Real, r: Real) -> Real:
+    """Return ρ from 4π r² ρ, with 0 at r = 0."""
+    return np.divide(charge, 4 * np.pi * r**2, out=np.zeros(len(r)), where=r > 0)

@@ -10,6 +10,8 @@ from qe_paoflow.support.arrays import Integer
 
 @dataclass(frozen=True, eq=False)
 class PlaneWaves:
+    """The plane-wave basis of a run."""
+
     gamma_only: bool  # only half the sphere is stored
     wave_cutoff: float  # Ry
     density_cutoff: float  # Ry
@@ -19,6 +21,8 @@ class PlaneWaves:
 
 @dataclass(frozen=True, eq=False)
 class SaveFolder:
+    """All that a save folder holds, except the wavefunctions and the density."""
+
     path: Path
     version: str  # of the pw.x that wrote it
     run: Run

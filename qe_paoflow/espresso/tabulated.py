@@ -1,4 +1,4 @@
-"""A pseudopotential that is not a UPF file, once read; and Fortran's way of reading the older formats."""
+"""What the readers of pseudopotentials other than UPF share: their result, and Fortran's way of reading lines."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,6 +7,7 @@ import numpy as np
 
 from qe_paoflow.espresso.upf_markup import Charge, Function, Header
 from qe_paoflow.files.text import numbers
+from qe_paoflow.orbitals.configuration import PERIODS
 from qe_paoflow.support import limits
 from qe_paoflow.support.arrays import Real
 
@@ -17,85 +18,106 @@ NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eEdD][-+]?\d+|(?<=\d{7})[-+]\d
 
 @dataclass(frozen=True, eq=False)
 class Tabulated:
-    """In Rydberg and bohr, with the methods of a UPF's Dialect."""
+    """A pseudopotential that was read whole, in Rydberg and bohr. It has the methods of a UPF's Dialect."""
 
     element: str
     valence: float
     r: Real  # [point]
     steps: Real  # [point], dr/di
-    chi: list[Function]
-    beta: list[Function]
-    couplings: Real  # [projector, projector], D_ij
-    local: Real  # [point]
+    orbitals: list[Function]
+    projectors: list[Function]
+    strengths: Real  # [projector, projector], D_ij
+    local: Real  # [point], the local potential
     valence_charge: Real | None  # [point], 4π r² ρ
-    core_density: Real  # [point]
+    core_density: Real  # [point], ρ
     augmentation: dict[tuple[int, int], Charge] = field(default_factory=dict)
-    inner: dict[tuple[int, int], tuple[Real, Real]] = field(default_factory=dict)  # Q's radii [L], terms [L, n]
-    left_out_orbitals: bool = False  # whether pw.x may have counted orbitals that `chi` lacks
+    # For each pair of projectors, the radii [L] inside which Q is a polynomial, and its terms [L, n].
+    pseudisation: dict[tuple[int, int], tuple[Real, Real]] = field(default_factory=dict)
+    left_out_orbitals: bool = False  # whether pw.x may have counted orbitals that `orbitals` lacks
 
     @property
     def header(self) -> Header:
-        sizes, relativistic = (len(self.r), len(self.chi), len(self.beta)), any(f.j for f in self.beta)
-        return Header(self.element, self.valence, *sizes, bool(self.augmentation), False, relativistic)
+        """The kind and the sizes. None of these formats is PAW."""
+        return Header(
+            element=self.element,
+            valence=self.valence,
+            mesh=len(self.r),
+            orbitals=len(self.orbitals),
+            projectors=len(self.projectors),
+            augmented=bool(self.augmentation),
+            paw=False,
+            relativistic=any(projector.j for projector in self.projectors),
+        )
 
-    def orbitals(self) -> list[Function]:
-        return self.chi
+    def read_orbitals(self) -> list[Function]:
+        """Return the orbitals χ."""
+        return self.orbitals
 
-    def projectors(self) -> list[Function]:
-        return self.beta
+    def read_projectors(self) -> list[Function]:
+        """Return the projectors β."""
+        return self.projectors
 
-    def strengths(self) -> Real:
-        return self.couplings
+    def read_strengths(self) -> Real:
+        """Return D_ij as [projector, projector], in Ry."""
+        return self.strengths
 
-    def charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
+    def read_charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
+        """Return the L = 0 augmentation function of each of these pairs of projectors."""
         return [self.augmentation[pair] for pair in pairs]
 
 
 class Records:
-    """Lines of text. Each read starts on a new line and drops what is left of its last one. Raises ValueError."""
+    """Text read as Fortran reads it: each read starts on a new line, and drops what is left of its last one.
+
+    A text that ends early or is no number raises ValueError.
+    """
 
     def __init__(self, text: str) -> None:
         self.lines = iter(text.split("\n"))
 
-    def line(self) -> str:
-        if (line := next(self.lines, None)) is None:
-            raise ValueError("it ends early")
-        return line
+    def read_line(self) -> str:
+        """Return the next line."""
+        for line in self.lines:
+            return line
+        raise ValueError("it ends early")
 
-    def reals(self, count: int) -> Real:
+    def read_reals(self, count: int) -> Real:
+        """Return the next `count` numbers, from as many lines as they take."""
         words: list[str] = []
         while len(words) < count:
-            words += NUMBER.findall(self.line())
+            words += NUMBER.findall(self.read_line())
         return numbers(" ".join(words), count)
 
-    def integers(self, count: int) -> list[int]:
-        return [int(value) for value in self.reals(count)]
+    def read_integers(self, count: int) -> list[int]:
+        """Return the next `count` numbers as integers."""
+        return [int(value) for value in self.read_reals(count)]
 
-    def columns(self, *widths: int) -> Real:
-        """Fields that may touch whatever their signs."""
-        line, ends = self.line(), np.cumsum(widths)
-        return numbers(" ".join(line[end - width : end] for end, width in zip(ends, widths, strict=True)), len(widths))
+    def read_columns(self, *widths: int) -> Real:
+        """Return the numbers in fields of these widths on the next line. Such fields may touch."""
+        line = self.read_line()
+        fields = [line[end - width : end] for end, width in zip(np.cumsum(widths), widths, strict=True)]
+        return numbers(" ".join(fields), len(widths))
 
 
-def counted(value: float, what: str, most: int = limits.RADIAL_FUNCTIONS) -> int:
-    """A size from the file, before anything of that size is allocated."""
+def check_size(value: float, what: str, most: int = limits.RADIAL_FUNCTIONS) -> int:
+    """Return a size from the file as an integer. One past the limit is refused before anything is allocated."""
     if not 0 <= value <= most:
         raise ValueError(f"it has {value:g} {what}, and the limit is {most}")
     return int(value)
 
 
-def logarithmic_mesh(start: float, step: float, z: float, count: float) -> tuple[Real, Real]:
-    """r_i = exp(start + i step) / z, and dr/di."""
+def element_symbol(z: float) -> str:
+    """Return the symbol of the element with this atomic number."""
+    symbols = PERIODS.split()
+    if not 1 <= round(z) <= len(symbols):
+        raise ValueError(f"no element has the atomic number {z:g}")
+    return symbols[round(z) - 1]
+
+
+def make_logarithmic_mesh(start: float, step: float, z: float, count: float) -> tuple[Real, Real]:
+    """Return the mesh r_i = exp(start + i step) / z in bohr, and dr/di."""
     if not (z > 0 and step > 0 and abs(start) + step * count < 100):
         raise ValueError("its radial mesh is absurd")
-    r = np.exp(start + step * np.arange(counted(count, "mesh points", limits.RADIAL_POINTS))) / z
+    indices = np.arange(check_size(count, "mesh points", limits.RADIAL_POINTS))
+    r = np.exp(start + step * indices) / z
     return r, step * r
-
-
-def padded(values: Real, count: int) -> Real:
-    return np.concatenate([values, np.zeros(count - len(values))])
-
-
-def shell_to_density(charge: Real, r: Real) -> Real:
-    """ρ from 4π r² ρ."""
-    return np.divide(charge, 4 * np.pi * r**2, out=np.zeros(len(r)), where=r > 0)

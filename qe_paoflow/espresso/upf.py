@@ -1,6 +1,6 @@
-"""Pseudopotentials in UPF 1 and 2, and in the other formats of pw.x.
+"""Reading pseudopotentials, in UPF 1 and 2 and in the other formats of pw.x.
 
-Each function parses only the parts that it returns.
+The files are large, so each function parses only the parts that it returns.
 """
 
 from collections.abc import Iterator
@@ -24,70 +24,118 @@ CURE = "Put the pseudopotential that pw.x used in its place"
 
 
 @dataclass(frozen=True, eq=False)
-class Upf:
-    markup: Markup
+class PseudoFile:
+    """An open pseudopotential of any format, with its radial mesh."""
+
+    markup: Markup  # empty if the file is no UPF
     dialect: Dialect
-    r: Real
-    steps: Real
+    r: Real  # [point], bohr
+    steps: Real  # [point], dr/di
 
-    def on_mesh(self, name: str) -> Real:
-        return numbers(self.markup.one(name).content, len(self.r))
+    def read_on_mesh(self, tag: str) -> Real:
+        """Return the values [point] in a tag that tabulates one function on the whole mesh."""
+        return numbers(self.markup.find(tag).content, len(self.r))
 
-    def radials(self, functions: list[Function], expected: int) -> tuple[Radial, ...]:
-        """Orbitals keep the whole mesh, and projectors stop together at the longest reach."""
-        if len(functions) != expected:
-            raise ValueError(f"it has {len(functions)} radial functions where the header counts {expected}")
-        for f in functions:
-            if not 0 <= f.l <= limits.ANGULAR_MOMENTUM or f.j not in (None, f.l + 0.5, abs(f.l - 0.5)) or f.reach < 0:
-                raise ValueError(f"a radial function has l = {f.l}, j = {f.j} and {f.reach} points")
-        cut = slice(max([4] + [f.reach or len(self.r) for f in functions]))
-        return tuple(
-            Radial(f.label, f.l, f.j, self.r[cut], self.steps[cut], f.values[cut], f.occupation) for f in functions
-        )
+    def read_orbitals(self) -> tuple[Radial, ...]:
+        """Return the orbitals r χ(r), on the whole mesh."""
+        return self._attach_mesh(self.dialect.read_orbitals(), self.dialect.header.orbitals)
 
-    def projectors(self) -> tuple[Radial, ...]:
-        return self.radials(self.dialect.projectors(), self.dialect.header.projectors)
+    def read_projectors(self) -> tuple[Radial, ...]:
+        """Return the projectors r β(r), all cut where the longest ends."""
+        return self._attach_mesh(self.dialect.read_projectors(), self.dialect.header.projectors)
 
-    def augmentation(self, projectors: tuple[Radial, ...]) -> Real | None:
-        """[projector, projector, point], r² Q_ij(r) for L = 0, which only joins projectors of one channel."""
+    def read_augmentation(self, projectors: tuple[Radial, ...]) -> Real | None:
+        """Return r² Q_ij(r) for L = 0 as [projector, projector, point], or None for a norm-conserving file.
+
+        It is zero unless the two projectors have the same l and j.
+        """
         if not self.dialect.header.augmented or not projectors:
             return None
         r = projectors[0].r
-        pairs = [(i, j) for j, b in enumerate(projectors) for i in range(j + 1) if projectors[i].channel == b.channel]
-        result = np.zeros((len(projectors), len(projectors), len(r)))
-        for (i, j), charge in zip(pairs, self.dialect.charges(pairs), strict=True):
-            inner = r**2 * np.polyval(charge.polynomial[::-1], r**2)
-            result[i, j] = result[j, i] = np.where(r < charge.inner_radius, inner, charge.values[: len(r)])
-        return result
+        count = len(projectors)
+        pairs = [(i, j) for j in range(count) for i in range(j + 1) if projectors[i].channel == projectors[j].channel]
+        functions = np.zeros((count, count, len(r)))
+        for (i, j), charge in zip(pairs, self.dialect.read_charges(pairs), strict=True):
+            # Inside the inner radius, r² Q(r) = r² Σ_n c_n r^(2n).
+            inside = r**2 * np.polyval(charge.polynomial[::-1], r**2)
+            functions[i, j] = np.where(r < charge.inner_radius, inside, charge.values[: len(r)])
+            functions[j, i] = functions[i, j]
+        return functions
+
+    def _attach_mesh(self, functions: list[Function], expected: int) -> tuple[Radial, ...]:
+        """Return the file's functions with their mesh, cut at the longest reach, once their l and j are checked."""
+        if len(functions) != expected:
+            raise ValueError(f"it has {len(functions)} radial functions where the header counts {expected}")
+        for f in functions:
+            j_fits = f.j in (None, f.l + 0.5, abs(f.l - 0.5))
+            if not 0 <= f.l <= limits.ANGULAR_MOMENTUM or not j_fits or f.reach < 0:
+                raise ValueError(f"a radial function has l = {f.l}, j = {f.j} and {f.reach} points")
+        points = max([4] + [f.reach or len(self.r) for f in functions])  # Simpson's rule needs four
+        r = self.r[:points]
+        steps = self.steps[:points]
+        return tuple(Radial(f.label, f.l, f.j, r, steps, f.values[:points], f.occupation) for f in functions)
 
 
-def parsed(text: str, path: Path) -> Upf:
-    if "<PP_HEADER" not in text:
-        from qe_paoflow.espresso.other_formats import read_other_format
+def read_upf(path: Path) -> Pseudopotential:
+    """Return what the projections need of a pseudopotential: its orbitals, its projectors and their Q_ij."""
+    with open_pseudopotential(path) as file:
+        header = file.dialect.header
+        projectors = file.read_projectors()
+        orbitals = file.read_orbitals()
+        if any(orbital.l > 3 and orbital.occupation >= 0 for orbital in orbitals):
+            raise InputError(path, "it has an orbital with l > 3", "Use a pseudopotential whose orbitals stop at f")
+        # Q_ij = ∫ r² Q_ij(r) dr, [projector, projector]
+        functions = file.read_augmentation(projectors)
+        charges = None if functions is None else functions @ projectors[0].dr
+        return Pseudopotential(
+            name=str(path),
+            element=header.element.strip().capitalize(),
+            valence=header.valence,
+            paw=header.paw,
+            relativistic=header.relativistic,
+            orbitals=orbitals,
+            projectors=projectors,
+            augmentation=charges,
+            left_out_orbitals=isinstance(file.dialect, Tabulated) and file.dialect.left_out_orbitals,
+        )
 
-        with np.errstate(divide="raise", invalid="raise", over="raise"):
-            table = read_other_format(text, path, CURE)
-        return Upf(Markup(""), table, table.r, table.steps)
-    markup = Markup(text.lstrip())
-    dialect: Dialect = UpfV2(markup) if markup.one("PP_HEADER").attributes else UpfV1(markup)
-    header = dialect.header
-    limits.require_at_most(min(header.mesh, 10**100), limits.RADIAL_POINTS, "mesh points", path, CURE)
-    count = min(max(header.orbitals, header.projectors), 10**100)
-    limits.require_at_most(count, limits.RADIAL_FUNCTIONS, "radial functions", path, CURE)
-    if "</PP_RHOATOM" not in text:
-        raise ValueError("it ends before PP_RHOATOM does")
-    r, steps = (numbers(markup.one(name).content, header.mesh) for name in ("PP_R", "PP_RAB"))
-    return Upf(markup, dialect, r, steps)
+
+def read_partial_waves(path: Path) -> tuple[Radial, ...]:
+    """Return the all-electron partial wave of each projector, cut at the PAW sphere. A file may have none."""
+    with open_pseudopotential(path) as file:
+        if not file.markup.has("PP_AEWFC"):
+            return ()
+        pairs = zip(file.read_projectors(), file.markup.find_all("PP_AEWFC"), strict=True)
+        return tuple(replace(beta, values=numbers(tag.content, len(beta.r))) for beta, tag in pairs)
+
+
+def read_atomic_potential(path: Path) -> AtomicPotential:
+    """Return what it takes to solve the pseudo-atom of a pseudopotential, in Rydberg atomic units."""
+    with open_pseudopotential(path) as file:
+        dialect = file.dialect
+        projectors = file.read_projectors()
+        if isinstance(dialect, Tabulated):
+            local = dialect.local
+            valence_charge = dialect.valence_charge
+            core_density = dialect.core_density
+        else:
+            local = _read_local_potential(file)
+            valence_charge = file.read_on_mesh("PP_RHOATOM")
+            core_density = file.read_on_mesh("PP_NLCC") if file.markup.has("PP_NLCC") else np.zeros_like(file.r)
+        strengths = dialect.read_strengths() if projectors else np.zeros((0, 0))
+        augmentation = file.read_augmentation(projectors)
+        return AtomicPotential(file.r, local, valence_charge, core_density, strengths, augmentation)
 
 
 @contextmanager
-def opened(path: Path) -> Iterator[Upf]:
-    """The file, with any failure to parse it turned into an error that names it."""
+def open_pseudopotential(path: Path) -> Iterator[PseudoFile]:
+    """Open a pseudopotential. Within the block, any failure to parse it becomes an error that names the file."""
     try:
-        upf = parsed(read_text(path, limits.UPF_BYTES, CURE), path)
-        if len(upf.r) < 8 or upf.r[0] < 0 or upf.r[-1] > 1e5 or (np.diff(upf.r) <= 0).any():
+        file = _scan(read_text(path, limits.UPF_BYTES, CURE), path)
+        r = file.r
+        if len(r) < 8 or r[0] < 0 or r[-1] > 1e5 or (np.diff(r) <= 0).any():
             raise ValueError("its radial mesh does not rise")
-        yield upf
+        yield file
     except InputError:
         raise
     except KeyError as error:
@@ -96,43 +144,30 @@ def opened(path: Path) -> Iterator[Upf]:
         raise InputError(path, f"the pseudopotential is cut off or damaged ({error})", CURE) from None
 
 
-def read_upf(path: Path) -> Pseudopotential:
-    with opened(path) as upf:
-        header, projectors = upf.dialect.header, upf.projectors()
-        orbitals = upf.radials(upf.dialect.orbitals(), header.orbitals)
-        if any(f.l > 3 and f.occupation >= 0 for f in orbitals):
-            raise InputError(path, "it has an orbital with l > 3", "Use a pseudopotential whose orbitals stop at f")
-        functions = upf.augmentation(projectors)
-        charges = None if functions is None else functions @ projectors[0].dr
-        element = header.element.strip().capitalize()
-        left_out = isinstance(upf.dialect, Tabulated) and upf.dialect.left_out_orbitals
-        return Pseudopotential(
-            str(path), element, header.valence, header.paw, header.relativistic, orbitals, projectors, charges, left_out
-        )
+def _scan(text: str, path: Path) -> PseudoFile:
+    """Tell the format from the text, and return the file with its header and its mesh read."""
+    if "<PP_HEADER" not in text:
+        from qe_paoflow.espresso.other_formats import read_other_format
+
+        with np.errstate(divide="raise", invalid="raise", over="raise"):
+            table = read_other_format(text, path, CURE)
+        return PseudoFile(Markup(""), table, table.r, table.steps)
+
+    markup = Markup(text.lstrip())
+    dialect: Dialect = UpfV2(markup) if markup.find("PP_HEADER").attributes else UpfV1(markup)
+    header = dialect.header
+    functions = max(header.orbitals, header.projectors)
+    limits.require_at_most(header.mesh, limits.RADIAL_POINTS, "mesh points", path, CURE)
+    limits.require_at_most(functions, limits.RADIAL_FUNCTIONS, "radial functions", path, CURE)
+    if "</PP_RHOATOM" not in text:
+        raise ValueError("it ends before PP_RHOATOM does")
+    r = numbers(markup.find("PP_R").content, header.mesh)
+    steps = numbers(markup.find("PP_RAB").content, header.mesh)
+    return PseudoFile(markup, dialect, r, steps)
 
 
-def read_partial_waves(path: Path) -> tuple[Radial, ...]:
-    """The all-electron partial wave of each projector, cut at the sphere; none if the file has none."""
-    with opened(path) as upf:
-        if not upf.markup.has("PP_AEWFC"):
-            return ()
-        pairs = zip(upf.projectors(), upf.markup.every("PP_AEWFC"), strict=True)
-        return tuple(replace(beta, values=numbers(tag.content, len(beta.r))) for beta, tag in pairs)
-
-
-def read_atomic_potential(path: Path) -> AtomicPotential:
-    with opened(path) as upf:
-        projectors = upf.projectors()
-        if isinstance(table := upf.dialect, Tabulated):
-            charges = table.valence_charge, table.core_density
-            return AtomicPotential(upf.r, table.local, *charges, table.couplings, upf.augmentation(projectors))
-        # A bare Coulomb potential is not tabulated.
-        tabulated = upf.markup.has("PP_LOCAL") and upf.markup.one("PP_LOCAL").attributes.get("type") != "1/r"
-        return AtomicPotential(
-            r=upf.r,
-            local=upf.on_mesh("PP_LOCAL") if tabulated else -2 * upf.dialect.header.valence / np.maximum(upf.r, 1e-8),
-            valence_charge=upf.on_mesh("PP_RHOATOM"),
-            core_density=upf.on_mesh("PP_NLCC") if upf.markup.has("PP_NLCC") else np.zeros_like(upf.r),
-            strengths=upf.dialect.strengths() if projectors else np.zeros((0, 0)),
-            augmentation=upf.augmentation(projectors),
-        )
+def _read_local_potential(file: PseudoFile) -> Real:
+    """Return the local potential [point] of a UPF, in Ry. A bare Coulomb potential -2Z/r is not tabulated."""
+    if file.markup.has("PP_LOCAL") and file.markup.find("PP_LOCAL").attributes.get("type") != "1/r":
+        return file.read_on_mesh("PP_LOCAL")
+    return -2 * file.dialect.header.valence / np.maximum(file.r, 1e-8)

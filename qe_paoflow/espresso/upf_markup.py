@@ -1,4 +1,7 @@
-"""Tags of a UPF. Real files are not valid XML, and most of their bulk is never needed, so only tags are scanned."""
+"""The tags of a UPF file, and what every format of pseudopotential must provide.
+
+Real files are not valid XML, and most of their bulk is never needed, so only their tags are scanned.
+"""
 
 import re
 from collections.abc import Iterator
@@ -9,10 +12,13 @@ from qe_paoflow.support.arrays import Real
 
 ATTRIBUTE = re.compile(r"""([\w.]+)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 TAG = re.compile(r"""<(PP_[\w.]+)((?:[^>"']|"[^"]*"|'[^']*')*)>""")
+LONGEST_TAG = 10**4  # characters
 
 
 @dataclass(frozen=True)
 class Tag:
+    """An opening tag, such as <PP_CHI.1 l="0">, and its place in the file."""
+
     name: str
     head: str  # the attributes as text
     document: str
@@ -20,11 +26,12 @@ class Tag:
 
     @property
     def attributes(self) -> dict[str, str]:
+        """Its attributes, with their names in lower case and their values stripped."""
         return {key.lower(): (double or single).strip() for key, double, single in ATTRIBUTE.findall(self.head)}
 
     @property
     def content(self) -> str:
-        """All up to its closing tag."""
+        """The text up to its closing tag."""
         stop = self.document.find(f"</{self.name}", self.start)
         if stop < 0:
             raise ValueError(f"<{self.name}> is not closed")
@@ -32,52 +39,56 @@ class Tag:
 
 
 class Markup:
-    """The tags after the free text of PP_INFO, in order."""
+    """The opening tags of a UPF file, in order. The free text of PP_INFO is skipped."""
 
     def __init__(self, document: str) -> None:
-        self.tags: list[Tag] = []
-        position = max(document.find("</PP_INFO"), 0)
-        while (position := document.find("<", position + 1)) >= 0:
-            if match := TAG.match(document, position, position + 10**4):
-                self.tags.append(Tag(match[1], match[2], document, match.end()))
-        if first := TAG.match(document):
-            self.tags.insert(0, Tag(first[1], first[2], document, first.end()))
+        starts = [0]
+        position = document.find("<", max(document.find("</PP_INFO"), 0) + 1)
+        while position >= 0:
+            starts.append(position)
+            position = document.find("<", position + 1)
+        matches = (TAG.match(document, start, start + LONGEST_TAG) for start in starts)
+        self.tags = [Tag(match[1], match[2], document, match.end()) for match in matches if match]
 
-    def every(self, name: str) -> Iterator[Tag]:
-        """Tags called `name`, or `name` and a dotted index."""
+    def find_all(self, name: str) -> Iterator[Tag]:
+        """Yield the tags of this name, with or without a dotted index as in PP_CHI.1."""
         return (tag for tag in self.tags if tag.name.partition(".")[0] == name)
 
     def has(self, name: str) -> bool:
-        return any(self.every(name))
+        """Return whether there is a tag of this name."""
+        return any(self.find_all(name))
 
-    def one(self, name: str) -> Tag:
-        if (tag := next(self.every(name), None)) is None:
-            raise ValueError(f"<{name}> is missing")
-        return tag
+    def find(self, name: str) -> Tag:
+        """Return the first tag of this name, which must exist."""
+        for tag in self.find_all(name):
+            return tag
+        raise ValueError(f"<{name}> is missing")
 
 
 @dataclass(frozen=True)
 class Header:
+    """The kind and the sizes of a pseudopotential."""
+
     element: str
     valence: float
-    mesh: int
+    mesh: int  # radial points
     orbitals: int
     projectors: int
-    augmented: bool
+    augmented: bool  # ultrasoft or PAW
     paw: bool
-    relativistic: bool
+    relativistic: bool  # with separate channels for j = l ± 1/2
 
 
 @dataclass(frozen=True, eq=False)
 class Function:
-    """A radial function as the file gives it."""
+    """An orbital or a projector as the file gives it."""
 
     label: str
     l: int
     j: float | None
-    values: Real  # [mesh]
+    values: Real  # [mesh], r f(r)
     occupation: float = 0.0
-    reach: int = 0  # of a projector, in mesh points
+    reach: int = 0  # the mesh points that a projector covers; 0 means all
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,17 +101,20 @@ class Charge:
 
 
 class Dialect(Protocol):
-    """What differs between the formats."""
+    """The reading of one format of pseudopotential."""
 
     @property
-    def header(self) -> Header: ...
+    def header(self) -> Header:
+        """The kind and the sizes."""
 
-    def orbitals(self) -> list[Function]: ...
+    def read_orbitals(self) -> list[Function]:
+        """Return the orbitals χ, in the file's order."""
 
-    def projectors(self) -> list[Function]: ...
+    def read_projectors(self) -> list[Function]:
+        """Return the projectors β, in the file's order."""
 
-    def strengths(self) -> Real:
-        """[projector, projector], D_ij in Ry."""
+    def read_strengths(self) -> Real:
+        """Return D_ij as [projector, projector], in Ry."""
 
-    def charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
-        """For pairs i ≤ j of projectors, counted from 0."""
+    def read_charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
+        """Return the augmentation function of each of these pairs i ≤ j of projectors, counted from 0."""

@@ -1,6 +1,7 @@
-"""UPF version 1: tagged blocks of Fortran list-directed text."""
+"""UPF version 1, which has tagged blocks of Fortran's list-directed text."""
 
 import re
+from math import ceil
 
 import numpy as np
 
@@ -9,31 +10,34 @@ from qe_paoflow.files.text import number, numbers
 from qe_paoflow.support.arrays import Real
 
 
-def lines_of(text: str) -> list[str]:
+def split_lines(text: str) -> list[str]:
+    """Return the lines that are not blank."""
     return [line for line in text.split("\n") if line.strip()]
 
 
-def take(lines: list[str], at: int, count: int) -> tuple[Real, int]:
-    """`count` numbers from line `at` on, and the line after them."""
-    stop = at + -(-count // len(lines[at].split()))
-    return numbers(" ".join(lines[at:stop]), count), stop
+def read_block(lines: list[str], first: int, count: int) -> tuple[Real, int]:
+    """Return `count` numbers from the line `first` on, and the index of the line after them."""
+    stop = _find_end_of_block(lines, first, count)
+    return numbers(" ".join(lines[first:stop]), count), stop
+
+
+def _find_end_of_block(lines: list[str], first: int, count: int) -> int:
+    """Return the index of the line after a block of `count` numbers, whose lines are as full as its first."""
+    return first + ceil(count / len(lines[first].split()))
 
 
 class UpfV1:
+    """The reading of a UPF file of version 1."""
+
     def __init__(self, markup: Markup) -> None:
         self.markup = markup
-        rows = [line.split() for line in lines_of(markup.one("PP_HEADER").content)]
+        # Each line of the header starts with its value, and goes on with a description.
+        rows = [line.split() for line in split_lines(markup.find("PP_HEADER").content)]
         kind = rows[2][0].upper()
-        orbitals, projectors = int(rows[10][0]), int(rows[10][1].rstrip(","))
-        self.states = rows[12 : 12 + orbitals]
-        # PP_ADDINFO gives j: a line "label n l j occupation" for each orbital, then "l j" for each projector.
-        self.js: list[float | None] = []
-        if markup.has("PP_ADDINFO"):
-            extra = [line.split() for line in lines_of(markup.one("PP_ADDINFO").content)]
-            self.js = [number(row[3]) for row in extra[:orbitals]]
-            self.js += [number(row[1]) for row in extra[orbitals : orbitals + projectors]]
-        if not any(self.js):
-            self.js = []
+        orbitals = int(rows[10][0])
+        projectors = int(rows[10][1].rstrip(","))
+        self.states = rows[12 : 12 + orbitals]  # the label, l and occupation of each orbital
+        self.j_values = self._read_j_values(orbitals, projectors)
         self.header = Header(
             element=rows[1][0],
             valence=number(rows[5][0]),
@@ -42,50 +46,79 @@ class UpfV1:
             projectors=projectors,
             augmented=kind in ("US", "PAW"),
             paw=kind == "PAW",
-            relativistic=bool(self.js),
+            relativistic=bool(self.j_values),
         )
 
-    def orbitals(self) -> list[Function]:
-        lines = lines_of(self.markup.one("PP_PSWFC").content) if self.states else []
-        functions, at = [], 0
+    def read_orbitals(self) -> list[Function]:
+        """Return the orbitals of PP_PSWFC, where each has a line of title and then its values."""
+        lines = split_lines(self.markup.find("PP_PSWFC").content) if self.states else []
+        orbitals = []
+        title = 0
         for index, (label, l, occupation, *_) in enumerate(self.states):
-            values, at = take(lines, at + 1, self.header.mesh)
-            functions.append(Function(label, int(l), self.js[index] if self.js else None, values, number(occupation)))
-        return functions
+            values, title = read_block(lines, title + 1, self.header.mesh)
+            orbitals.append(Function(label, int(l), self._j_of(index), values, number(occupation)))
+        return orbitals
 
-    def projectors(self) -> list[Function]:
-        functions = []
-        for index, tag in enumerate(self.markup.every("PP_BETA"), self.header.orbitals):
-            lines = lines_of(tag.content)
+    def read_projectors(self) -> list[Function]:
+        """Return the projectors. Each PP_BETA has a line `index l`, one with its number of points, and its values."""
+        projectors = []
+        for index, tag in enumerate(self.markup.find_all("PP_BETA"), self.header.orbitals):
+            lines = split_lines(tag.content)
+            l = int(lines[0].split()[1])
             reach = int(lines[1].split()[0])
             values = np.zeros(self.header.mesh)
-            values[:reach] = take(lines, 2, reach)[0]
-            functions.append(
-                Function("", int(lines[0].split()[1]), self.js[index] if self.js else None, values, 0, reach)
-            )
-        return functions
+            values[:reach], _ = read_block(lines, 2, reach)
+            projectors.append(Function("", l, self._j_of(index), values, reach=reach))
+        return projectors
 
-    def strengths(self) -> Real:
-        matrix = np.zeros((self.header.projectors,) * 2)
-        for line in lines_of(self.markup.one("PP_DIJ").content)[1:]:
-            i, j, value = line.split()[:3]
-            matrix[int(i) - 1, int(j) - 1] = matrix[int(j) - 1, int(i) - 1] = number(value)
-        return matrix
+    def read_strengths(self) -> Real:
+        """Return D_ij in Ry. PP_DIJ has a count, then a line `i j value` for each element of one triangle."""
+        strengths = np.zeros((self.header.projectors, self.header.projectors))
+        for line in split_lines(self.markup.find("PP_DIJ").content)[1:]:
+            first, second, value = line.split()[:3]
+            i = int(first) - 1
+            j = int(second) - 1
+            strengths[i, j] = strengths[j, i] = number(value)
+        return strengths
 
-    def charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
-        text = self.markup.one("PP_QIJ").content
+    def read_charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
+        """Return the augmentation functions of these pairs of projectors.
+
+        PP_QIJ starts with nqf, the number of terms of the polynomials, and maybe PP_RINNER. Then each pair has a line
+        `i j l`, a line with its integral, the function, and maybe its polynomials in PP_QFCOEF.
+        """
+        text = self.markup.find("PP_QIJ").content
         terms = int(text.split(None, 1)[0])
-        inner = float(numbers(self.markup.one("PP_RINNER").content, 2)[1]) if terms else 0.0
-        # After nqf and the radii, each pair has "i j l", its integral, the function, and maybe its polynomials.
-        lines = lines_of(re.sub(r"<PP_RINNER>.*?</PP_RINNER>", "", text, count=1, flags=re.DOTALL))
-        entries, at = {}, 1
-        while at < len(lines):
-            i, j = (int(word) - 1 for word in lines[at].split()[:2])
-            body = at + 2
-            at = body + -(-self.header.mesh // len(lines[body].split()))
-            polynomial = take(lines, at + 1, terms)[0] if terms else np.zeros(0)
-            if (i, j) in pairs:
-                entries[i, j] = Charge(take(lines, body, self.header.mesh)[0], inner, polynomial)
+        inner_radius = float(numbers(self.markup.find("PP_RINNER").content, 2)[1]) if terms else 0.0
+        lines = split_lines(re.sub(r"<PP_RINNER>.*?</PP_RINNER>", "", text, count=1, flags=re.DOTALL))
+        charges = {}
+        line = 1
+        while line < len(lines):
+            i, j = (int(word) - 1 for word in lines[line].split()[:2])
+            function_start = line + 2
+            line = _find_end_of_block(lines, function_start, self.header.mesh)
+            polynomial = np.zeros(0)
             if terms:
-                at = next((n for n in range(at, len(lines)) if "</PP_QFCOEF" in lines[n]), len(lines)) + 1
-        return [entries[pair] for pair in pairs]
+                polynomial, _ = read_block(lines, line + 1, terms)
+                closing = next((n for n in range(line, len(lines)) if "</PP_QFCOEF" in lines[n]), len(lines))
+                line = closing + 1
+            if (i, j) in pairs:
+                values, _ = read_block(lines, function_start, self.header.mesh)
+                charges[i, j] = Charge(values, inner_radius, polynomial)
+        return [charges[pair] for pair in pairs]
+
+    def _read_j_values(self, orbitals: int, projectors: int) -> list[float]:
+        """Return j of each orbital and then of each projector, or nothing for a scalar-relativistic file.
+
+        PP_ADDINFO has a line `label n l j occupation` for each orbital, and then a line `l j` for each projector.
+        """
+        if not self.markup.has("PP_ADDINFO"):
+            return []
+        rows = [line.split() for line in split_lines(self.markup.find("PP_ADDINFO").content)]
+        values = [number(row[3]) for row in rows[:orbitals]]
+        values += [number(row[1]) for row in rows[orbitals : orbitals + projectors]]
+        return values if any(values) else []
+
+    def _j_of(self, index: int) -> float | None:
+        """Return j of a function, counted over the orbitals and then the projectors."""
+        return self.j_values[index] if self.j_values else None

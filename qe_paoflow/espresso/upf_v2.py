@@ -1,4 +1,4 @@
-"""UPF version 2: nearly XML. Numbered tags are taken in the order of the file, since some files misnumber them."""
+"""UPF version 2, which is nearly XML. Numbered tags are taken in the file's order, since some files misnumber them."""
 
 import numpy as np
 
@@ -8,14 +8,16 @@ from qe_paoflow.support.arrays import Real
 
 
 class UpfV2:
+    """The reading of a UPF file of version 2."""
+
     def __init__(self, markup: Markup) -> None:
         self.markup = markup
-        given = markup.one("PP_HEADER").attributes
+        given = markup.find("PP_HEADER").attributes
         paw = logical(given.get("is_paw", "F"))
         self.header = Header(
             element=given["element"],
             valence=number(given["z_valence"]),
-            mesh=int(markup.one("PP_MESH").attributes.get("mesh") or given["mesh_size"]),
+            mesh=int(markup.find("PP_MESH").attributes.get("mesh") or given["mesh_size"]),
             orbitals=int(given["number_of_wfc"]),
             projectors=int(given["number_of_proj"]),
             augmented=paw or logical(given["is_ultrasoft"]),
@@ -23,52 +25,64 @@ class UpfV2:
             relativistic=logical(given.get("has_so", "F")),
         )
 
-    def js(self, name: str, attribute: str, count: int) -> list[float | None]:
-        if not self.header.relativistic:
-            return [None] * count
-        return [number(tag.attributes[attribute]) for tag in self.markup.every(name)]
+    def read_orbitals(self) -> list[Function]:
+        """Return the orbitals of the tags PP_CHI."""
+        j_values = self._read_j_values("PP_RELWFC", "jchi", self.header.orbitals)
+        orbitals = []
+        for tag, j in zip(self.markup.find_all("PP_CHI"), j_values, strict=False):
+            given = tag.attributes
+            values = numbers(tag.content, self.header.mesh)
+            orbitals.append(Function(given.get("label", ""), int(given["l"]), j, values, number(given["occupation"])))
+        return orbitals
 
-    def orbitals(self) -> list[Function]:
-        functions = []
-        for tag, j in zip(
-            self.markup.every("PP_CHI"), self.js("PP_RELWFC", "jchi", self.header.orbitals), strict=False
-        ):
-            given, values = tag.attributes, numbers(tag.content, self.header.mesh)
-            functions.append(Function(given.get("label", ""), int(given["l"]), j, values, number(given["occupation"])))
-        return functions
-
-    def projectors(self) -> list[Function]:
+    def read_projectors(self) -> list[Function]:
+        """Return the projectors of the tags PP_BETA. Those of a PAW file reach at least to the end of its sphere."""
+        mesh = self.header.mesh
         sphere = 0
         if self.header.paw:
-            sphere = int(self.markup.one("PP_AUGMENTATION").attributes.get("cutoff_r_index", "0"))
-        functions = []
-        js = self.js("PP_RELBETA", "jjj", self.header.projectors)
-        for tag, j in zip(self.markup.every("PP_BETA"), js, strict=False):
-            given, values = tag.attributes, numbers(tag.content)[: self.header.mesh]
-            reach = int(given.get("cutoff_radius_index") or 0) or self.header.mesh
-            if len(values) < min(reach, self.header.mesh):
+            sphere = int(self.markup.find("PP_AUGMENTATION").attributes.get("cutoff_r_index", "0"))
+        j_values = self._read_j_values("PP_RELBETA", "jjj", self.header.projectors)
+        projectors = []
+        for tag, j in zip(self.markup.find_all("PP_BETA"), j_values, strict=False):
+            given = tag.attributes
+            reach = int(given.get("cutoff_radius_index") or 0) or mesh
+            values = numbers(tag.content)[:mesh]
+            if len(values) < min(reach, mesh):
                 raise ValueError(f"<{tag.name}> is too short")
-            values = np.concatenate([values, np.zeros(self.header.mesh - len(values))])
-            functions.append(Function("", int(given["angular_momentum"]), j, values, 0, max(reach, sphere)))
-        return functions
+            values = np.concatenate([values, np.zeros(mesh - len(values))])
+            projectors.append(Function("", int(given["angular_momentum"]), j, values, reach=max(reach, sphere)))
+        return projectors
 
-    def strengths(self) -> Real:
+    def read_strengths(self) -> Real:
+        """Return D_ij as [projector, projector], in Ry."""
         count = self.header.projectors
-        return numbers(self.markup.one("PP_DIJ").content, count**2).reshape(count, count)
+        return numbers(self.markup.find("PP_DIJ").content, count**2).reshape(count, count)
 
-    def charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
-        given, count = self.markup.one("PP_AUGMENTATION").attributes, self.header.projectors
+    def read_charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
+        """Return the L = 0 augmentation functions of these pairs of projectors.
+
+        A file has either a function for each L (q_with_l), or one for all L with a polynomial for each near the atom.
+        """
+        given = self.markup.find("PP_AUGMENTATION").attributes
+        count = self.header.projectors
         by_l = logical(given["q_with_l"])
         terms = 0 if by_l else int(given.get("nqf", "0"))
-        polynomials, inner = np.zeros((count, count, 0)), 0.0
+        polynomials = np.zeros((count, count, 0))
+        inner_radius = 0.0
         if terms:
-            polynomials = numbers(self.markup.one("PP_QFCOEF").content).reshape(count, count, -1)[:, :, :terms]
-            inner = number(self.markup.one("PP_RINNER").content)
+            polynomials = numbers(self.markup.find("PP_QFCOEF").content).reshape(count, count, -1)[:, :, :terms]
+            inner_radius = number(self.markup.find("PP_RINNER").content)
         tags = {tag.name: tag for tag in self.markup.tags}
         charges = []
         for i, j in pairs:
             tag = tags[f"PP_QIJL.{i + 1}.{j + 1}.0" if by_l else f"PP_QIJ.{i + 1}.{j + 1}"]
-            null = logical(tag.attributes.get("is_null", "F"))
-            values = np.zeros(self.header.mesh) if null else numbers(tag.content, self.header.mesh)
-            charges.append(Charge(values, inner, polynomials[j, i]))
+            is_zero = logical(tag.attributes.get("is_null", "F"))
+            values = np.zeros(self.header.mesh) if is_zero else numbers(tag.content, self.header.mesh)
+            charges.append(Charge(values, inner_radius, polynomials[j, i]))
         return charges
+
+    def _read_j_values(self, tag_name: str, attribute: str, count: int) -> list[float | None]:
+        """Return j of each of `count` functions, from tags of their own. A scalar-relativistic file has None."""
+        if not self.header.relativistic:
+            return [None] * count
+        return [number(tag.attributes[attribute]) for tag in self.markup.find_all(tag_name)]

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.espresso.waves import Reader
+from qe_paoflow.espresso.wavefunctions import Reader
 from qe_paoflow.orbitals.plane_waves import Expansion, axis_phases, make_block
 from qe_paoflow.projection.two_centre import two_centre_cost, two_centre_sums
 from qe_paoflow.support.arrays import Complex, Integer, Real

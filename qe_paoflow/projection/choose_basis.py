@@ -9,7 +9,7 @@ import numpy as np
 from qe_paoflow.crystal.run import Run
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.save import SaveFolder
-from qe_paoflow.espresso.save_folder import foreign
+from qe_paoflow.espresso.save_folder import wrong_pseudopotentials
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.espresso.upf import read_atomic_potential, read_upf
 from qe_paoflow.orbitals.atomic import projector_count, upf_shells
@@ -48,7 +48,9 @@ def upf_basis(save: SaveFolder) -> Basis:
         tuple(upf_shells(pseudo, save.run.spin) for pseudo in save.pseudopotentials), save.run.structure.kinds
     )
     if save.orbital_count and save.orbital_count != basis.size:
-        raise foreign(save.pseudopotentials, f"{basis.size} atomic states, where the run has {save.orbital_count}")
+        raise wrong_pseudopotentials(
+            save.pseudopotentials, f"{basis.size} atomic states, where the run has {save.orbital_count}"
+        )
     return basis
 
 

@@ -21,4 +21,5 @@ ARRAY_VALUES = 2**32  # in one table of results: a DOS, H(R), a dataset of a sto
 def require_at_most(count: float, limit: int, what: str, source: object, cure: str) -> None:
     """Refuse `count` of `what` when it passes `limit`."""
     if not count <= limit:
+        count = min(count, 1e300)  # an integer from a damaged file may be too long for a float
         raise InputError(source, f"{count:.6g} {what} pass the limit of {limit}", cure)

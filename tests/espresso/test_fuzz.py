@@ -1,11 +1,13 @@
 """Any input gives a result or our own error. Set FUZZ_EXAMPLES for a longer search."""
 
 import re
+from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 from cases import ROOT
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import qe_paoflow
@@ -53,18 +55,23 @@ def mutated(draw, data):
     return data
 
 
-def outcome(function, *arguments):
-    """The result, or our error once it is seen to name a source, a cause and a cure."""
+@contextmanager
+def result_or_error_of(source):
+    """The block may end in our error, if that names the file, a cause and a cure. Any other exception fails."""
     try:
-        return function(*arguments)
+        yield
     except qe_paoflow.InputError as error:
-        assert error.source and error.cause and error.cure
-        return error
+        assert error.source.startswith(source) and error.cause and error.cure
 
 
 @given(st.binary(max_size=60) | mutated(CLEAN.encode() + b"&paoflow shells='Si: 3S d', kappa=8, nstates=4 /"))
 def test_namelists(data):
-    assert outcome(parse_settings, decode(data), "x.in") is not None
+    """What is accepted has the declared types, and comes from the text."""
+    with result_or_error_of("x.in"):
+        found = parse_settings(decode(data), "x.in").projwfc
+        assert (type(found.prefix), type(found.degauss), type(found.lsym)) == (str, float, bool)
+        assert found.prefix == "pwscf" or found.prefix.partition("'")[0] in decode(data)
+        assert 0 <= found.degauss < 1e3
 
 
 @pytest.mark.parametrize(
@@ -94,16 +101,34 @@ def test_k_points_cards(case, projections):
     @given(mutated(b"K_POINTS {crystal_b}\n3\n0 0 0 10 ! G\n0.5 0 0.5 1 ! X\n0.5 0.5 0.5 1\n"))
     def check(data):
         Path("card").write_bytes(data)
-        assert outcome(read_path, Path("card"), projections("si_small").run.structure) is not None
+        with result_or_error_of("card"):
+            path = read_path(Path("card"), projections("si_small").run.structure)
+            assert np.isfinite(path.kpoints).all() and path.kpoints.shape == (len(path.distances), 3)
+            assert (np.diff(path.distances) >= 0).all()
 
     check()
 
 
-@pytest.mark.parametrize(("file", "load"), [("projections_1.h5", "load_projections"), ("model_1.h5", "load_model")])
-def test_our_own_files(file, load, case):
-    @given(mutated((ROOT / "tests/formats" / file).read_bytes()))
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    ("kind", "numbers"),
+    [
+        ("projections", lambda path: qe_paoflow.load_projections(path).coefficients),
+        ("model", lambda path: qe_paoflow.load_model(path).hoppings.terms),
+    ],
+)
+def test_our_own_files(kind, numbers, version, case):
+    """A damaged file that opens has the right shape, and with the checksum of version 2 the right numbers."""
+    sample = ROOT / f"tests/formats/{kind}_{version}.h5"
+    intact = numbers(sample)
+
+    @settings(max_examples=settings().max_examples // 2)
+    @given(mutated(sample.read_bytes()))
     def check(data):
-        Path(file).write_bytes(data)
-        assert outcome(getattr(qe_paoflow, load), file) is not None
+        Path("stored.h5").write_bytes(data)
+        with result_or_error_of("stored.h5"):
+            found = numbers("stored.h5")
+            assert found.shape == intact.shape and np.isfinite(found).all()
+            assert version == 1 or np.array_equal(found, intact)
 
     check()

@@ -18,7 +18,7 @@ SAME = {
     "UTF-16": CLEAN.encode("utf-16"),
     "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
     "Latin-1 comment": CLEAN.replace("0.02", "0.02 ! Löwdin, 5 Å").encode("latin-1"),
-    "text around": f"Bob's PDOS & more / less\n{CLEAN}that's all &c.\n".encode(),
+    "comments around": f"! Bob's PDOS & more / less\n{CLEAN}# that's all &c.\n".encode(),
     "no final newline": CLEAN.rstrip().encode(),
     "&end": CLEAN.replace("\n/", "\n&end").encode(),
     "double quotes": CLEAN.replace("'", '"').encode(),
@@ -35,6 +35,7 @@ SAME = {
 }
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("data", SAME.values(), ids=SAME)
 def test_forgiven(data):
     found = parse_settings(decode(data), "x.in").projwfc
@@ -45,6 +46,53 @@ def test_forgiven(data):
         True,
         True,
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cure"),
+    [
+        (CLEAN + "  Emin = -5\n/\n", r"line 8 \(Emin = -5\)", "move these variables"),
+        (CLEAN.rstrip() + " Emin = -5 /\n", r"line 7 \(Emin = -5 /\)", "move these variables"),
+        (CLEAN + "&PROJWFC Emin=-5 /\n", r"line 8 \(&PROJWFC Emin=-5 /\)", "join the two"),
+        (CLEAN + "& PAOFLOW\n window=4\n/\n", r"line 8 \(& PAOFLOW\), line 9 \(window=4\)", "no blank"),
+        (CLEAN + "PAOFLOW\n/\n", r"line 8 \(PAOFLOW\)", "with an &"),
+        (CLEAN + "!&PAOFLOW\n window=4\n/\n", r"line 9 \(window=4\)", "move these variables"),
+        (CLEAN + "&BANDS filband='x' /\n", r"line 8 \(&BANDS", "make it a comment"),
+        ("Bob's PDOS & more / less\n" + CLEAN, r"line 1 \(Bob's PDOS", "make it a comment"),
+    ],
+)
+def test_a_line_that_is_not_read_is_named(text, line, cure):
+    with pytest.warns(Notice, match=f"^x.in.*not read: {line}.*{cure}"):
+        found = parse_settings(text, "x.in")
+    assert found == parse_settings(CLEAN, "x.in")
+
+
+def test_a_second_paoflow_is_named():
+    with pytest.warns(Notice, match=r"line 9 \(&PAOFLOW window=6 /\).*join the two"):
+        assert parse_settings(CLEAN + "&PAOFLOW window=3 /\n&PAOFLOW window=6 /\n", "x.in").model.window == 3
+
+
+@pytest.mark.parametrize(
+    "entries",
+    [
+        "shells='Si: 3S 3P', 'Si: d'",
+        "shells='Si: 3S 3P', shells='si: d'",
+        "shells(1)='Si: 3S', shells(2)='Si: 3P d'",
+        "shells='Si: 3S 3P; Si: 3p d'",
+    ],
+)
+def test_entries_for_one_species_add_up(entries):
+    assert parse_settings(f"&projwfc / &paoflow {entries} /", "x.in").model.shells == {"Si": "3S 3P d"}
+
+
+def test_sites_of_one_void_add_up():
+    voids = parse_settings("&projwfc / &paoflow voids='X1: 0 0 0.5', 'X1: 0 0.5 0' /", "x.in").model.voids
+    assert voids == {"X1": "0 0 0.5 0 0.5 0"}
+
+
+def test_a_value_that_replaces_another_is_named():
+    with pytest.warns(Notice, match="line 3: degauss is set twice, and 0.01 replaces the earlier 0.02"):
+        assert parse_settings("&projwfc\n degauss=0.02\n degauss=0.01 /", "x.in").projwfc.degauss == 0.01
 
 
 def test_obsolete_variables_get_a_notice():
@@ -107,6 +155,8 @@ def test_boxes_by_element_and_by_section():
         ("&projwfc irmin(4,1)=1 /", "does not fit"),
         ("&projwfc prefix='si", "not closed"),
         ("&projwfc prefix='si'\n&paoflow /", "has no end"),
+        ("&projwfc / &paoflow orbital_files='C: a.upf', 'C: b.upf' /", "both a.upf and b.upf"),
+        ("& projwfc /", "no blank after the &"),
         ("&projwfc / &paoflow threshold=1.5 /", "threshold"),
         ("&projwfc / &paoflow scheme='best' /", "'auto' or 'smooth' or 'filter'"),
     ],
