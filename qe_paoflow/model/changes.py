@@ -8,6 +8,8 @@ import numpy as np
 from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.edge_search import refilled
+from qe_paoflow.model.edge_uncertainty import add_known_errors
+from qe_paoflow.model.extrema import Extremum
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.provenance import OffGridBands
 from qe_paoflow.model.window import PROBES, aligned, band_distance, largest_error
@@ -102,7 +104,15 @@ def approximated_bands(
     if accuracy.measured is not None and off_grid is not None:
         ours, theirs = aligned(new.eigenvalues(off_grid.kpoints), off_grid.energies, skipped)
         accuracy = replace(accuracy, measured=band_distance(ours, theirs, accuracy.trusted))
-    return refilled(replace(new, accuracy=accuracy), zone)
+    new = refilled(replace(new, accuracy=accuracy), zone)
+    valence_shift = _edge_shift(old.edges.valence, new.edges.valence, shift)
+    conduction_shift = _edge_shift(old.edges.conduction, new.edges.conduction, shift)
+    return replace(new, edges=add_known_errors(new.edges, valence_shift, conduction_shift))
+
+
+def _edge_shift(old: Extremum | None, new: Extremum | None, largest_shift: float) -> float:
+    """Return how far a band edge has moved in eV, or the largest shift of any band if one of the two is missing."""
+    return abs(new.energy - old.energy) if old and new else largest_shift
 
 
 def _comparison_points(matrices: LatticeSum | Samples, zone: Zone) -> Real:

@@ -5,6 +5,7 @@ Energies are in eV on pw.x's scale, and k-points in crystal coordinates.
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from qe_paoflow.crystal.run import Bands, Grid
 from qe_paoflow.integration.fermi_level import metallic_level
 from qe_paoflow.integration.tetrahedra import tetrahedralise
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.edge_uncertainty import with_uncertainties
+from qe_paoflow.model.edge_uncertainty import add_known_errors, inherit_uncertainties, with_uncertainties
 from qe_paoflow.model.extrema import BandEdges, Extremum
 from qe_paoflow.model.lattice_sum import Samples
 from qe_paoflow.model.window import DEGENERATE
@@ -30,12 +31,32 @@ MAXIMUM = 1  # the sign that turns an extremum into a maximum
 MINIMUM = -1
 
 
-def filled_like_run(bands: ModelBands, zone: Zone, run: Bands) -> ModelBands:
-    """Return the bands with the run's electrons in them, and with the Fermi level and the edges that follow."""
+class _Search(NamedTuple):
+    """The edges that a search found, and the bands at the points that it looked at."""
+
+    edges: BandEdges
+    points: Real  # [k, 3]
+    energies: Real  # [spin, k, band]
+
+
+def filled_like_run(bands: ModelBands, zone: Zone, run: Bands, roughness: float) -> ModelBands:
+    """Return the bands with the run's electrons in them, and with the Fermi level and the edges that follow.
+
+    `roughness` is η₂ of the run's own bands from its finite cutoff.
+    """
     energies = bands.eigenvalues(run.kpoints)
     bands = replace(bands, electrons=_electrons_of_run(bands, energies, run))
-    edges = _find_edges(bands, zone, run.kpoints, energies, run.fermi_levels, bands.accuracy.estimate or 0.0)
-    return replace(bands, edges=with_uncertainties(edges, bands, zone))
+    search = _find_edges(bands, zone, run.kpoints, energies, run.fermi_levels, bands.accuracy.estimate or 0.0)
+    bands = with_uncertainties(replace(bands, edges=search.edges), zone, search.points, search.energies, roughness)
+    return replace(bands, edges=add_known_errors(bands.edges, *_edge_errors_at_run(bands, energies, run)))
+
+
+def with_estimated_uncertainties(bands: ModelBands, zone: Zone) -> ModelBands:
+    """Return the bands of an old file with uncertainties on the edges that they have."""
+    if bands.edges.valence is None or zone.grid is None:
+        return bands
+    points, _ = known_points(bands, replace(zone, grid=_search_grid(bands, zone, multiple=6) or zone.grid))
+    return with_uncertainties(bands, zone, points, bands.eigenvalues(points), roughness=0.0)
 
 
 def refilled(bands: ModelBands, zone: Zone) -> ModelBands:
@@ -52,12 +73,12 @@ def refilled(bands: ModelBands, zone: Zone) -> ModelBands:
     if bands.electrons is not None:
         levels, electrons = _fill_lowest_states(bands, energies, weights)
         bands = replace(bands, electrons=electrons)
-    edges = _find_edges(bands, zone, points, energies, levels, error=0.0)
+    edges = _find_edges(bands, zone, points, energies, levels, error=0.0).edges
     if old.valence and edges.valence and not np.ptp(levels):
         # A Fermi level that smearing had put inside the gap keeps its height above the valence band.
         height = np.clip(old.fermi_energy - old.valence.energy, 0, edges.gap or 0.0)
         edges = replace(edges, fermi_levels=(edges.valence.energy + float(height),) * len(levels))
-    return replace(bands, edges=with_uncertainties(edges, bands, zone))
+    return replace(bands, edges=inherit_uncertainties(edges, old, bands.accuracy.estimate))
 
 
 def filled_up_to(bands: ModelBands, zone: Zone, levels: Real) -> ModelBands:
@@ -127,7 +148,29 @@ def _electrons_of_run(bands: ModelBands, energies: Real, run: Bands) -> Real | N
     return charges - bands.spin.degeneracy * deep_bands
 
 
-def _find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, levels: Real, error: float) -> BandEdges:
+def _edge_errors_at_run(bands: ModelBands, energies: Real, run: Bands) -> tuple[float, float]:
+    """Return how far the valence top and the conduction minimum among the run's k-points are from the run's own.
+
+    `energies` [spin, k, band] are the model's there. The errors are large if it lacks the band that makes an edge.
+    """
+    is_empty = run.energies > run.fermi_levels[:, None, None] + DEGENERATE
+    valence = bands.edges.valence
+    conduction = bands.edges.conduction
+    valence_error = 0.0
+    conduction_error = 0.0
+    if valence is not None and not is_empty.all():
+        valence_error = _distance_to_levels(run.energies[~is_empty].max(), energies)
+    if conduction is not None and is_empty.any():
+        conduction_error = _distance_to_levels(run.energies[is_empty].min(), energies)
+    return valence_error, conduction_error
+
+
+def _distance_to_levels(energy: float, levels: Real) -> float:
+    """Return the distance from an energy to the nearest of some levels."""
+    return float(np.abs(levels - energy).min())
+
+
+def _find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, levels: Real, error: float) -> _Search:
     """Return the edges of the bands, starting from their energies [spin, k, band] at pw.x's points [k, 3].
 
     `levels` [spin] are the Fermi levels at those points. A metal keeps them unless the bands between the points move
@@ -140,19 +183,19 @@ def _find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, lev
     # A grid of multiples of 6 has the special points, where the edges of a gap often lie.
     grid = _search_grid(bands, zone, multiple=2 if filled is None else 6)
     if grid is None or (filled is not None and not filled.any()):
-        return on_grid
+        return _Search(on_grid, points, energies)
     distinct, equivalent = zone.irreducible_points(grid, bands.spin)
     dense_energies = bands.eigenvalues(grid.points[distinct])
+    points = np.vstack([points, grid.points[distinct]])
+    energies = np.concatenate([energies, dense_energies], axis=1)
     if filled is not None:
-        all_points = np.vstack([points, grid.points[distinct]])
-        all_energies = np.concatenate([energies, dense_energies], axis=1)
-        edges = _edges_of_gap(bands, grid, all_points, all_energies, filled, levels)
+        edges = _edges_of_gap(bands, grid, points, energies, filled, levels)
         if edges is not None:
-            return edges
+            return _Search(edges, points, energies)
         may_ring = (bands.accuracy.estimate or 0.0) > RINGING and not bands.accuracy.cut
         if (on_grid.gap or 0) > TOUCHING and may_ring:
-            return on_grid
-    return _edges_of_metal(bands, grid, dense_energies, equivalent, levels, error)
+            return _Search(on_grid, points, energies)
+    return _Search(_edges_of_metal(bands, grid, dense_energies, equivalent, levels, error), points, energies)
 
 
 def _count_filled_bands(bands: ModelBands, energies: Real, levels: Real) -> Integer | None:

@@ -1,17 +1,187 @@
-"""How far a band edge of a model may lie from pw.x's."""
+"""How far a band edge of a model may lie from pw.x's own.
+
+A grid fixes H(R) only within its supercell. The hoppings beyond are missing, and are about as large as the outermost
+ones that are there. So the error of a band at k is estimated by fading those out, and seeing how far the band moves.
+That sees what an average over the zone cannot: at a point of high symmetry, where most edges lie, they add up in phase.
+
+Energies are in eV. The constants were chosen on the half `tuning` of tools/calibrate_gaps.py, so that pw.x's value lies
+within twice the uncertainty.
+"""
 
 from dataclasses import replace
+from itertools import product
+from math import hypot
 
-from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.extrema import BandEdges
+import numpy as np
+
+from qe_paoflow.crystal.geometry import reduced, vacuum_axes
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.model.bands import ModelBands, spectrum
+from qe_paoflow.model.extrema import BandEdges, Extremum
+from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.zone import Zone
+from qe_paoflow.support.arrays import Boolean, Real
+
+# Each fade takes the hoppings from 1 to 0 between two shares of the way to the supercell's boundary. One alone would
+# often see nothing, since the shells of neighbours alternate in sign.
+FADES = ((0.5, 1.0), (0.7, 1.0), (0.8, 0.9), (0.85, 1.1), (0.6, 0.8))
+FADE_FACTOR = 1.1  # the error, over the root-mean-square shift that the fades cause
+ROUGHNESS_FACTOR = 7.0  # at a point of high symmetry, up to 48 plane waves cross the cutoff together: √48
+FAR = 1.3  # the error is full at this distance from pw.x's nearest k-point, in units of half their mean spacing
+SCF_NOISE = 1.5e-3  # by so much the energies of an scf run with the default conv_thr differ from a band run's
+AT_AN_EDGE = 4.0  # the error at an edge, over the mean error η₂, where nothing better is known
+RIVALS = 40  # k-points besides the edge's own at which the true edge is looked for
+WORK = 1e10  # diagonalisations times (M³ + 300 M²) that one estimate may cost: a few seconds
+ENDLESS = 1000  # cells: the supercell has no boundary across a vacuum
 
 
-def with_uncertainties(edges: BandEdges, bands: ModelBands, zone: Zone) -> BandEdges:
-    """Return the edges of the bands with their uncertainties, which stay unknown if the bands' error is."""
-    estimate = bands.accuracy.estimate
-    if estimate is None:
-        return edges
-    valence = edges.valence and replace(edges.valence, uncertainty=4 * estimate)
-    conduction = edges.conduction and replace(edges.conduction, uncertainty=4 * estimate)
-    return replace(edges, valence=valence, conduction=conduction)
+def with_uncertainties(bands: ModelBands, zone: Zone, points: Real, energies: Real, roughness: float) -> ModelBands:
+    """Return the bands with an uncertainty on each of their edges, unless they are known only along a path.
+
+    `energies` [spin, k, band] are theirs at the crystal `points` [k, 3] that the search for the edges looked at.
+    `roughness` is η₂ of pw.x's own bands from its finite cutoff.
+    """
+    edges = bands.edges
+    if zone.grid is None or edges.valence is None:
+        return bands
+    size = len(bands.orbitals)
+    affordable_points = int(WORK / (2 * (len(FADES) + 1) * bands.spin.channels * (size**3 + 300 * size**2)))
+    is_periodic = _periodic_axes(bands, zone.grid).any()
+    special_points = np.unique(Grid((2, 2, 2)).points * _periodic_axes(bands, zone.grid), axis=0)
+    can_fade = is_periodic and affordable_points > len(special_points)
+    faded = faded_bands(bands, zone) if can_fade else []
+
+    def with_uncertainty(edge: Extremum, sign: int) -> Extremum:
+        """Return a maximum (sign 1) or a minimum (sign -1) with its uncertainty."""
+        if can_fade:
+            count = min(RIVALS, affordable_points - len(special_points))
+            rivals = points[np.argsort(-sign * energies[edge.spin, :, edge.band])[:count]]
+            candidates = np.vstack([edge.k, special_points, rivals])
+            between = _error_between_points(bands, faded, zone, edge, sign, candidates, roughness)
+        elif not is_periodic:
+            between = 0.0
+        elif bands.accuracy.estimate is not None:
+            between = AT_AN_EDGE * bands.accuracy.estimate
+        else:
+            return edge
+        return replace(edge, uncertainty=hypot(between, SCF_NOISE, bands.accuracy.deviation / 2))
+
+    valence = with_uncertainty(edges.valence, 1)
+    conduction = edges.conduction and with_uncertainty(edges.conduction, -1)
+    return replace(bands, edges=replace(edges, valence=valence, conduction=conduction))
+
+
+def inherit_uncertainties(new: BandEdges, old: BandEdges, estimate: float | None) -> BandEdges:
+    """Return the edges of a changed Hamiltonian with the uncertainties of the old ones, or else from its η₂."""
+
+    def inherited(edge: Extremum | None, old_edge: Extremum | None) -> Extremum | None:
+        """Return one edge with its uncertainty."""
+        if edge is None:
+            return None
+        if old_edge is not None:
+            return replace(edge, uncertainty=old_edge.uncertainty)
+        return replace(edge, uncertainty=None if estimate is None else AT_AN_EDGE * estimate)
+
+    valence = inherited(new.valence, old.valence)
+    return replace(new, valence=valence, conduction=inherited(new.conduction, old.conduction))
+
+
+def add_known_errors(edges: BandEdges, valence_error: float, conduction_error: float) -> BandEdges:
+    """Return the edges with their uncertainties widened to cover errors that were seen."""
+
+    def widened(edge: Extremum | None, error: float) -> Extremum | None:
+        """Return one edge with its wider uncertainty."""
+        if edge is None or edge.uncertainty is None:
+            return edge
+        # With this factor, twice the uncertainty of the gap covers the sum of both errors.
+        return replace(edge, uncertainty=hypot(edge.uncertainty, 0.75 * error))
+
+    valence = widened(edges.valence, valence_error)
+    return replace(edges, valence=valence, conduction=widened(edges.conduction, conduction_error))
+
+
+def faded_bands(bands: ModelBands, zone: Zone) -> list[ModelBands]:
+    """Return the bands with their outermost hoppings faded out, in each of the ways of FADES.
+
+    The root-mean-square change of any quantity over these is an estimate of its error between pw.x's k-points.
+    """
+    assert zone.grid is not None
+    series = bands.lattice_sum
+    sites, site_of_orbital = np.unique(bands.sites.round(5), axis=0, return_inverse=True)
+    reach = _share_of_way_to_boundary(bands, zone, series, sites)
+    results = []
+    for start, end in FADES:
+        factors = np.clip((end - reach) / (end - start), 0, 1)
+        results.append(replace(bands, matrices=series.weighted(factors, site_of_orbital.ravel())))
+    return results
+
+
+def _error_between_points(
+    bands: ModelBands, faded: list[ModelBands], zone: Zone, edge: Extremum, sign: int, k: Real, roughness: float
+) -> float:
+    """Return the error of a maximum (sign 1) or a minimum (sign -1) that interpolation may cause.
+
+    The true extremum may lie at any of the crystal points k [k, 3], of which the first is the model's own.
+    """
+    assert zone.grid is not None
+    # The interpolator holds f(H). Its errors are those of f(E), which the slope of f at the edge turns into eV.
+    level, nearby_level = bands.transform(edge.energy + np.array([0, 1e-3]))
+    slope = (nearby_level - level) / 1e-3
+    values = spectrum(bands.matrices, k)[edge.spin, :, edge.band]
+    shifts = np.array([spectrum(one.matrices, k)[edge.spin, :, edge.band] - values for one in faded]) / slope
+
+    # σ(k) = g(k) sqrt(fades² + η₂² + roughness²), where g rises from 0 at pw.x's own points to 1 far from them
+    fades = FADE_FACTOR * np.sqrt(np.mean(shifts**2, axis=0))
+    everywhere = hypot(bands.accuracy.estimate or 0.0, ROUGHNESS_FACTOR * roughness)
+    errors = np.minimum(_distance_to_grid(bands, zone, k) / FAR, 1) ** 2 * np.hypot(fades, everywhere)
+
+    # A point that falls short of the edge by less than its error may hold the true one. A shifted grid has none of the
+    # special points, where edges usually lie, so there a point counts even if it falls short by twice its error.
+    heights = sign * (values - level) / slope
+    if any(zone.grid.offset):
+        heights = heights / 2
+    return float(max(np.max(heights + errors), -np.max(heights - errors)))
+
+
+def _periodic_axes(bands: ModelBands, grid: Grid) -> Boolean:
+    """Return [3] the axes along which the bands disperse: those with several k-points, and those without a vacuum."""
+    is_sampled = np.array(grid.shape) > 1
+    return is_sampled if is_sampled.all() else is_sampled | ~vacuum_axes(bands.structure)
+
+
+def _density_factor(bands: ModelBands, zone: Zone) -> float:
+    """Return by how much symmetry shrinks the spacing of pw.x's k-points, by adding copies of a shifted grid."""
+    assert zone.grid is not None
+    images = (zone.grid.points @ zone.k_rotations(bands.spin)).reshape(-1, 3)
+    steps = 2 * np.prod(zone.grid.shape)  # every image lies on a grid of this many points an axis
+    distinct = len(np.unique(np.rint(images * steps).astype(int) % steps, axis=0))
+    return float((distinct / zone.grid.size) ** (1 / _periodic_axes(bands, zone.grid).sum()))
+
+
+def _share_of_way_to_boundary(bands: ModelBands, zone: Zone, series: LatticeSum, sites: Real) -> Real:
+    """Return [R, site, site] how far each hopping reaches: 1 on the Wigner-Seitz boundary of the grid's supercell."""
+    assert zone.grid is not None
+    cell = bands.structure.cell
+    supercell = np.diag(np.where(_periodic_axes(bands, zone.grid), zone.grid.shape, ENDLESS))
+    neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
+    hops = (series.vectors @ cell)[:, None, None] + sites - sites[:, None]
+    share = np.zeros(hops.shape[:3])
+    for translation in neighbours @ reduced(supercell, cell) @ cell:
+        # A vector d lies on the boundary when 2 d·T = T² for a translation T of the supercell.
+        share = np.maximum(share, 2 * hops @ translation / (translation @ translation))
+    return share / _density_factor(bands, zone)
+
+
+def _distance_to_grid(bands: ModelBands, zone: Zone, k: Real) -> Real:
+    """Return [k] how far each crystal point [k, 3] is from pw.x's nearest, in units of half their mean spacing."""
+    assert zone.grid is not None
+    grid = zone.grid
+    is_periodic = _periodic_axes(bands, grid)
+    steps = (bands.structure.reciprocal / np.array(grid.shape)[:, None])[is_periodic]
+    # The place of each symmetric image of k within its cell of the grid, and its distance to that cell's corners
+    places = ((k @ zone.k_rotations(bands.spin)) * grid.shape - grid.offset)[..., is_periodic] % 1
+    corners = np.array(list(product((0, 1), repeat=len(steps))))
+    distances = np.linalg.norm((places[:, :, None] - corners) @ steps, axis=-1).min(axis=(0, 2))
+    volume = np.sqrt(np.linalg.det(steps @ steps.T))
+    spacing = volume ** (1 / len(steps)) / _density_factor(bands, zone)
+    return distances / (spacing / 2)

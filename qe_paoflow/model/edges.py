@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from qe_paoflow.crystal.run import Bands
+from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.edge_search import filled_like_run
 from qe_paoflow.model.extrema import BandEdges, Extremum
 from qe_paoflow.model.tight_binding import Model
@@ -30,8 +31,9 @@ def band_edges(model: Model, plain: bool = False) -> BandEdges:
 
 def with_edges(model: Model, run: Bands) -> Model:
     """Return a newly built model with the run's electrons, and with the Fermi level and edges of its own bands."""
-    plain = filled_like_run(model.plain, model.zone, run)
-    interpolator = filled_like_run(model.interpolator, model.zone, run) if model.has_interpolator else plain
+    roughness = model.run_facts.roughness if model.run_facts else 0.0
+    plain = filled_like_run(model.plain, model.zone, run, roughness)
+    interpolator = filled_like_run(model.interpolator, model.zone, run, roughness) if model.has_interpolator else plain
     return replace(model, plain=plain, interpolator=interpolator)
 
 
@@ -41,30 +43,40 @@ def reported_edges(model: Model, plain: bool | None = None) -> BandEdges:
     If hoppings were cut, they are those of the cut H(R) that the files hold. A command that lets its user choose the
     bands passes that choice as `plain`.
     """
-    if plain is None:
-        plain = model.accuracy.cut > 0
-    return model.bands(plain).edges
+    return _reported_bands(model, plain).edges
+
+
+def _reported_bands(model: Model, plain: bool | None) -> ModelBands:
+    """Return the bands whose edges `reported_edges` gives."""
+    return model.bands(model.accuracy.cut > 0 if plain is None else plain)
 
 
 def describe_gap(model: Model, plain: bool | None = None) -> str:
     """Return the text that follows "Gap:" in every report. See `reported_edges` for `plain`."""
-    edges = reported_edges(model, plain)
+    bands = _reported_bands(model, plain)
+    edges = bands.edges
     if not edges.filling_known:
         return "not known, since the Fermi level is not"
+    if edges.valence is None and bands.electrons is not None and bands.electrons.sum() < 1e-3:
+        return "not known; the model has no occupied band"
     if edges.valence is None:
         return "none: bands cross the Fermi level"
     valence = _describe_extremum(edges.valence, model)
     where = "" if edges.interpolated else ", among pw.x's k-points"
+    if bands.scissor is not None:
+        where += f", after a scissor of {bands.scissor.shift:.3f} eV"
     if edges.conduction is None:
-        return f"not known; the valence top is {valence}{where}"
+        return f"not known; the valence top ({_describe_uncertainty(edges.valence.uncertainty)}) is {valence}{where}"
     conduction = _describe_extremum(edges.conduction, model)
     return f"{edges.gap:.3f} eV ({_describe_uncertainty(edges.gap_uncertainty)}), from {valence} to {conduction}{where}"
 
 
 def gap_values(model: Model, plain: bool | None = None) -> dict[str, Any]:
     """Return what `describe_gap` says, and the Fermi level, under the keys of --json. A metal's gap is None."""
-    edges = reported_edges(model, plain)
-    return {
+    bands = _reported_bands(model, plain)
+    edges = bands.edges
+    scissor = {} if bands.scissor is None else {"scissor_eV": bands.scissor.shift}
+    return scissor | {
         "gap_eV": None if edges.valence is None else edges.gap,
         "gap_uncertainty_eV": edges.gap_uncertainty,
         "valence_maximum": _extremum_values(edges.valence),
@@ -77,6 +89,8 @@ def _describe_uncertainty(uncertainty: float | None) -> str:
     """Return an uncertainty in eV as words. One that would be printed as 0 is rounded up."""
     if uncertainty is None:
         return "uncertainty unknown"
+    if uncertainty == 0:
+        return "exact"
     return f"uncertain by {max(uncertainty, 0.001):.3f} eV"
 
 

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.edge_search import known_points, refilled
-from qe_paoflow.model.edge_uncertainty import with_uncertainties
+from qe_paoflow.model.edge_search import known_points, refilled, with_estimated_uncertainties
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.model.zone import Zone
@@ -36,8 +35,8 @@ def _completed_bands(bands: ModelBands, zone: Zone, electrons: float | None, nee
     if electrons is not None:
         bands = replace(bands, electrons=_electrons_by_channel(bands, zone, electrons))
     if needs_edges:
-        return refilled(bands, zone)
-    return replace(bands, edges=with_uncertainties(bands.edges, bands, zone))
+        bands = refilled(bands, zone)
+    return with_estimated_uncertainties(bands, zone)
 
 
 def _electrons_by_channel(bands: ModelBands, zone: Zone, total: float) -> Real:

@@ -1,5 +1,6 @@
 """The Fermi level and the gap between pw.x's k-points."""
 
+import json
 import re
 from pathlib import Path
 
@@ -22,6 +23,7 @@ def test_silicon_s_gap_lies_between_the_grid_points(model, projections):
     edges, gap = qe_paoflow.band_edges(si), exact.energies[0, :, 4].min() - exact.energies[0, :, 3].max()
     assert np.ptp(projections("si").energies[0, :, 3:5], axis=1).min() > gap + 0.01
     assert edges.gap == pytest.approx(gap, abs=0.006) and edges.valence.k == (0, 0, 0)
+    assert abs(edges.gap - gap) < 2 * edges.gap_uncertainty < 0.05
     k = np.sort(np.abs(si.structure.in_alat_units(np.array(edges.conduction.k) - np.round(edges.conduction.k))))
     assert min(np.abs(k - [0, 0, 0.84]).max(), np.abs(k - [0.16, 1, 1]).max(), np.abs(k - [0, 0, 1.16]).max()) < 0.02
 
@@ -36,6 +38,8 @@ def test_a_grid_without_gamma_still_has_its_zero_at_the_valence_top(job):
     run_pw(system.text("bands", listed([[0, 0, 0]])), Path(), "bands", [])
     si, exact = qe_paoflow.load_model("shifted_model.h5"), read_run(Path("out/shifted.save")).bands.energies[0, 0, 3]
     assert exact > coarse + 0.25 and si.fermi_energy == pytest.approx(exact, abs=0.08)
+    valence = qe_paoflow.band_edges(si).valence
+    assert abs(valence.energy - exact) < 2 * valence.uncertainty < 0.1
     top = si.eigenvalues(np.vstack([Grid((6, 6, 6)).points, np.random.default_rng(0).random((99, 3))]))[0, :, 3].max()
     assert top - 1e-3 < si.fermi_energy < top + 0.05
     written = float(re.search(r"fermi_energy = (\S+)", Path("shifted.win").read_text())[1])
@@ -79,3 +83,21 @@ def test_a_model_of_format_1_has_edges_too(projections):
 
 def test_a_gap_from_a_coarse_grid_is_marked(job):
     assert re.search("Gap:.*(uncertain|among pw.x's k-points)", job("si_upf_v1", "", "").succeeded().out)
+
+
+@pytest.mark.live
+def test_the_job_and_bands_give_one_gap_that_covers_pw_x_s(job, command):
+    """Diamond on a coarse shifted grid, which has neither the valence top at Γ nor the valley near X."""
+    settings, atoms = "ibrav=2, celldm(1)=6.7, ecutwfc=40, nbnd=10", "C 0 0 0; C 0.25 0.25 0.25"
+    system = System("diamond", settings, {"C": "C.nc.UPF"}, atoms, "4 4 4 1 1 1", electrons="conv_thr=1d-7")
+    run_pw(system.text(), Path(), "scf", [DATA / "pseudo"])
+    of_job = re.search(r"[Gg]ap: +([\d.]+) eV \(uncertain by ([\d.]+)", job("diamond", "", "").succeeded().words)
+    command("bands", "diamond", "--points", 20, "--json", "bands.json").succeeded()
+    of_bands = json.loads(Path("bands.json").read_text())
+    assert of_job.groups() == (f"{of_bands['gap_eV']:.3f}", f"{of_bands['gap_uncertainty_eV']:.3f}")
+
+    line = np.outer([0, *np.arange(0.68, 0.82, 0.02)], [0.5, 0, 0.5])
+    run_pw(system.text("bands", listed(line)), Path(), "bands", [])
+    exact = read_run(Path("out/diamond.save")).bands.energies[0]
+    error = of_bands["gap_eV"] - (exact[:, 4].min() - exact[:, 3].max())
+    assert abs(error) < 2 * of_bands["gap_uncertainty_eV"] < 0.5
