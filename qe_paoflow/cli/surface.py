@@ -42,10 +42,10 @@ def main(arguments: Sequence[str]) -> dict[str, Any]:
     from qe_paoflow.cli.outputs import Outputs
     from qe_paoflow.topology.surface.chart import NO_SPIN, surface_chart
     from qe_paoflow.topology.surface.report import surface_report, surface_table, surface_values
-    from qe_paoflow.topology.surface.spectrum import surface_spectrum
+    from qe_paoflow.topology.surface.spectrum import has_spin, surface_spectrum
 
     model = open_model(options.model)
-    if options.spin and model.spin.degeneracy == 2:
+    if options.spin and not has_spin(model):
         raise InputError("--spin", *NO_SPIN)
     stem = output_stem(options)
     outputs = Outputs(options, picture_name(options, f"{stem}.surface.png"))

@@ -1,6 +1,7 @@
 """Which bands an invariant is computed for: the filled ones without the deep atomic levels, or those asked for."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
@@ -8,14 +9,38 @@ import numpy as np
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.support.arguments import require
-from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.errors import InputError
 from qe_paoflow.topology.channel import Channel
+from qe_paoflow.topology.direct_gap import DirectGap
+from qe_paoflow.topology.symmetries import TimeReversal
 
 NAME_THE_BANDS = "Name a group of bands that has a direct gap on both sides, with --bands FIRST LAST"
 SMALL_POCKETS = 0.1  # of a band: so much of it may lie on the wrong side of the Fermi level in a semimetal
 DEEP_GAP = 1.0  # eV, the least gap above bands that are left out
 ATOMIC = 0.8  # the least overlap, in any direction, of such bands with as many fixed orbitals
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """The chosen bands of one spin channel, with their gaps and their symmetry."""
+
+    spin: int
+    channel: Channel
+    bands: range  # counted from 0
+    minima: list[DirectGap]  # of the gaps to the bands above and below
+    time_reversal: TimeReversal
+    partners: Integer | None  # [orbital], that of opposite spin
+
+    @property
+    def has_pairs(self) -> bool:
+        """Return whether the states form Kramers pairs, so that they have a Z2."""
+        return self.time_reversal in (TimeReversal.KRAMERS, TimeReversal.INFERRED)
+
+
+def boundaries(group: range, size: int) -> list[int]:
+    """Return the bands, counted from 1, just under the gaps that part a group from the rest of `size` bands."""
+    return [band for band in (group.start, group.stop) if len(group) and 0 < band < size]
 
 
 def given_group(bands: Sequence[int], size: int) -> range:
@@ -34,6 +59,9 @@ def filled_groups(bands: ModelBands, energies: Real) -> list[range]:
 
     In a semimetal those are the bands that its electrons would fill if the overlap were pulled apart.
     """
+    if not bands.edges.filling_known:
+        cure = f"Add fermi_energy or num_valence_bands to the .win file. Or n{NAME_THE_BANDS[1:]}"
+        raise InputError("model", "its Fermi level is unknown", cure)
     levels = np.array(bands.edges.fermi_levels)[:, None, None] + DEGENERATE
     filled = np.mean(np.sum(energies < levels, axis=2), axis=1)
     if bands.electrons is None:

@@ -1,5 +1,6 @@
 """One spin channel of a model, and the directions in which it is periodic."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -62,6 +63,11 @@ class Channel:
         return replace(self, series=LatticeSum(in_plane, terms[None]))
 
 
+def general_points(axes: Sequence[int]) -> Real:
+    """Return [k, 3] crystal points on no symmetry element, with k = 0 along other axes than `axes`."""
+    return GENERAL_K * np.isin(range(3), axes)
+
+
 def spin_channels(bands: ModelBands) -> list[Channel]:
     """Return one channel, or two for collinear spin."""
     if bands.scissor is not None:
@@ -77,15 +83,15 @@ def _dispersing_axes(model: Model) -> tuple[int, ...]:
 
     A hopping to the next cell proves nothing: it may only join a layer that lies across the cell's boundary.
     """
-    start = model.plain.eigenvalues(GENERAL_K[:2])
-    moved = np.array([model.plain.eigenvalues(GENERAL_K[:2] + 0.37 * step) for step in np.eye(3)])
-    shifts = np.abs(moved - start)  # [axis, spin, k, band]
-    periodic = shifts.max(axis=(1, 2, 3)) > FLAT
-    if model.provenance.origin is Origin.PW:
-        assert model.grid is not None
+    from_pw = model.provenance.origin is Origin.PW
+    periodic = ~vacuum_axes(model.structure) if from_pw else np.zeros(3, bool)
+    for axis in np.flatnonzero(~periodic):
+        if from_pw and model.grid is not None and model.grid.shape[axis] == 1:
+            continue
+        start = model.plain.eigenvalues(GENERAL_K[:2])
+        shifts = np.abs(model.plain.eigenvalues(GENERAL_K[:2] + 0.37 * np.eye(3)[axis]) - start)
         filled = start <= max(model.fermi_energy, start.min())
-        crosses_vacuum = (np.array(model.grid.shape) > 1) & (shifts[:, filled].max(axis=1) > ACROSS_VACUUM)
-        periodic = ~vacuum_axes(model.structure) | crosses_vacuum
+        periodic[axis] = shifts[filled].max() > ACROSS_VACUUM if from_pw else shifts.max() > FLAT
     return tuple(np.flatnonzero(periodic).tolist())
 
 

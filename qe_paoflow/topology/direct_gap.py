@@ -1,6 +1,7 @@
 """The search of the whole zone for the smallest direct gap, which may close between the points of any grid."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from qe_paoflow.topology.channel import Channel
 MOST_MINIMA = 8  # local minima of the grid from which a descent starts
 MOST_SLOPES = 4  # further starts, at points where the gap falls steeply enough to close
 NUDGE = np.array([0.071, 0.043, -0.029])  # grid steps off a start, where symmetry may make the slope vanish
+ARRIVED = 0.3  # grid steps: a descent that comes so near to a known minimum ends there
 RESOLUTION = 1e-5  # eV: a smaller gap is zero
 
 
@@ -39,80 +41,96 @@ class DirectGap:
     spin: int = 0
 
 
-def gap_minima(channel: Channel, band: int, energies: Real, equivalent: Integer) -> list[DirectGap]:
+def gap_minima(channel: Channel, band: int, energies: Real, equivalent: Integer, rotations: Integer) -> list[DirectGap]:
     """Return the minima of the gap above `band` (counted from 1), the smallest first.
 
-    `energies` [n1, n2, n3, band] lie on a grid through Γ. `equivalent` [n1, n2, n3] numbers its points so that those
-    related by symmetry have one number. The minima are followed downhill from the grid's most promising points.
+    `energies` [n1, n2, n3, band] lie on a grid through Γ. `equivalent` [n1, n2, n3] gives one number to those of its
+    points that the `rotations` [operation, 3, 3] of k relate. The gap is followed downhill from the grid's own minima,
+    and then from the points where it falls steeply enough to close before the next point.
     """
     gaps = energies[..., band] - energies[..., band - 1]
     steps = np.where(np.array(gaps.shape) > 1, 1 / np.array(gaps.shape), 0.0)
-    starts = [np.array(np.unravel_index(index, gaps.shape)) * steps for index in _starts(gaps, equivalent)]
-    cost = work(20 * len(starts), channel.size)
-    minima = mapped(lambda start: descend(channel, band, start, steps), starts, cost)
+    minima: list[DirectGap] = []
+    for indices in _starts(gaps, equivalent):
+        starts = [np.array(np.unravel_index(index, gaps.shape)) * steps for index in indices]
+        known = (np.reshape([minimum.k for minimum in minima], (-1, 3)) @ rotations).reshape(-1, 3)
+        search = partial(descend, channel, band, steps=steps, known=known)
+        minima += [found for found in mapped(search, starts, work(20 * len(starts), channel.size)) if found]
     return distinct_minima(minima)
 
 
-def _starts(gaps: Real, equivalent: Integer) -> list[int]:
-    """Return the flat indices of the grid points near which the gap [n1, n2, n3] may be at its smallest."""
-    is_minimum = np.ones(gaps.shape, bool)
+def _starts(gaps: Real, equivalent: Integer) -> tuple[list[int], list[int]]:
+    """Return the flat indices of the promising minima of the gap [n1, n2, n3], and those of its steep points."""
+    lowest_around = gaps
     fall = np.zeros(gaps.shape)  # how far the gap could fall within half a step, at the steepest slope around
     for axis in range(3):
-        neighbours = np.stack([np.roll(gaps, shift, axis) for shift in (1, -1)])
-        is_minimum &= gaps <= neighbours.min(axis=0) + 1e-9
-        fall += np.abs(neighbours - gaps).max(axis=0) / 2
-    lowest_possible = gaps - 2 * fall
+        lowest_around = np.min([np.roll(lowest_around, shift, axis) for shift in (-1, 0, 1)], axis=0)
+        fall += np.max([np.abs(np.roll(gaps, shift, axis) - gaps) for shift in (-1, 1)], axis=0) / 2
+    is_minimum = gaps <= lowest_around + 1e-9
+    _, distinct = np.unique(equivalent, return_index=True)
 
     def best(allowed: Boolean, score: Real, count: int) -> list[int]:
         """Return the allowed points with the lowest score, one of each set of equivalent points."""
-        _, distinct = np.unique(equivalent, return_index=True)
         candidates = distinct[allowed.ravel()[distinct]]
         return candidates[np.argsort(score.ravel()[candidates], kind="stable")[:count]].tolist()
 
-    minima = best(is_minimum & (lowest_possible <= gaps.min() + 1e-9), gaps, MOST_MINIMA)
-    slopes = best(~is_minimum & (gaps < fall), gaps / (fall + RESOLUTION), MOST_SLOPES)
-    return minima + slopes
+    minima = best(is_minimum & (gaps - 2 * fall <= gaps.min() + 1e-9), gaps, MOST_MINIMA)
+    steep = best(~is_minimum & (gaps < fall), gaps / (fall + RESOLUTION), MOST_SLOPES)
+    return minima, steep
 
 
-def descend(channel: Channel, band: int, start: Real, steps: Real) -> DirectGap:
+class _KnownMinimumError(Exception):
+    """Ends a descent that has come to a minimum which was found before."""
+
+
+def descend(channel: Channel, band: int, start: Real, steps: Real, known: Real | None = None) -> DirectGap | None:
     """Return the minimum of the gap above `band` that lies downhill from the crystal point `start`.
 
-    `steps` [3] is the scale of the search along each axis, and 0 along an axis that is not periodic. The square of the
-    gap is minimised, since that is a smooth parabola even at the tip of a cone.
+    `steps` [3] is the scale of the search along each axis, and 0 along an axis that is not periodic. The result is None
+    if the way leads down to one of the `known` minima [k, 3]. The square of the gap is minimised, since that is a
+    smooth parabola even at the tip of a cone.
     """
     from scipy.optimize import minimize
 
+    visited: list[tuple[float, float, Real]] = []  # the gap, its middle and k
+
     def squared_gap(move: Real) -> tuple[float, Real]:
         """Return the square of the gap, in units of RESOLUTION, and its gradient, at `move` steps from the start."""
-        gap, slope = _gap_and_slope(channel, band, start + move * steps)
-        return (gap / RESOLUTION) ** 2, 2 * gap * slope * steps / RESOLUTION**2
+        k = start + move * steps
+        (lower, upper), slope = _energies_and_slope(channel, band, k)
+        visited.append((upper - lower, (upper + lower) / 2, k))
+        if known is not None and upper - lower <= min(gap for gap, _, _ in visited):
+            apart = known - k
+            if (np.abs(apart - apart.round()) <= ARRIVED * steps + 1e-9).all(axis=1).any():
+                raise _KnownMinimumError
+        return ((upper - lower) / RESOLUTION) ** 2, 2 * (upper - lower) * slope * steps / RESOLUTION**2
 
-    options = {"ftol": 1e-4, "maxfun": 150}
-    move = minimize(squared_gap, NUDGE, jac=True, method="L-BFGS-B", options=options).x
-    points = np.array([start, start + move * steps])
-    pairs = channel.energies(points)[:, band - 1 : band + 1]
-    gaps = pairs[:, 1] - pairs[:, 0]
-    best = 0 if gaps[0] < gaps[1] + RESOLUTION else 1  # a point of symmetry is better named than one beside it
-    k = points[best] - np.ceil(points[best] - 0.5 - 1e-9)
-    return DirectGap(float(gaps[best]), tuple(k.tolist()), band, float(pairs[best].mean()))
+    try:
+        minimize(squared_gap, NUDGE, jac=True, method="L-BFGS-B", options={"ftol": 1e-4, "maxfun": 150})
+    except _KnownMinimumError:
+        return None
+    gap, middle, k = min(visited, key=lambda point: point[0])
+    if (np.abs(k - start) <= ARRIVED * steps).all():  # a point of symmetry is better named than one just beside it
+        lower, upper = channel.energies(start[None])[0, band - 1 : band + 1]
+        if upper - lower < gap + RESOLUTION:
+            gap, middle, k = (upper - lower, (upper + lower) / 2, start)
+    return DirectGap(float(gap), tuple((k - np.ceil(k - 0.5 - 1e-9)).tolist()), band, float(middle))
 
 
-def _gap_and_slope(channel: Channel, band: int, k: Real) -> tuple[float, Real]:
-    """Return the gap above `band` at one crystal point, in eV, and its derivatives [3] by the coordinates of k."""
-    series = channel.series
-    phases = np.exp(2j * np.pi * series.vectors @ k)
-    # H = Σ_R exp(2πi k·R) H(R), and ∂H/∂k = Σ_R 2πi R exp(2πi k·R) H(R)
-    matrices = series.combined(np.vstack([phases, 2j * np.pi * series.vectors.T * phases]))[0]
-    values, vectors = np.linalg.eigh(matrices[0])
+def _energies_and_slope(channel: Channel, band: int, k: Real) -> tuple[Real, Real]:
+    """Return the energies [2] of `band` and the next at one crystal point, and the slope [3] of their gap, in eV."""
+    vectors = channel.series.vectors
+    terms = channel.series.terms.reshape(len(vectors), -1)
+    phases = np.exp(2j * np.pi * vectors @ k)
+    values, states = np.linalg.eigh((phases @ terms).reshape(channel.size, -1))
     values = values[band - 1 : band + 1]
-    pair = vectors[:, band - 1 : band + 1]
-    # Hellmann and Feynman: ∂λ/∂k = ⟨ψ|∂H/∂k|ψ⟩
-    slopes = np.sum(pair.conj() * (matrices[1:] @ pair), axis=1).real
-    # The energy is a function E(λ) of the eigenvalue.
+    pair = states[:, band - 1 : band + 1]
+    # The energy is a function E(λ) of the eigenvalue, and the gap is E(λ₂) - E(λ₁).
     to_energy = channel.transform.energies
-    slopes *= (to_energy(values + 1e-6) - to_energy(values - 1e-6)) / 2e-6
-    lower, upper = to_energy(values)
-    return float(upper - lower), slopes[:, 1] - slopes[:, 0]
+    factors = np.array([-1, 1]) * (to_energy(values + 1e-6) - to_energy(values - 1e-6)) / 2e-6
+    # Hellmann and Feynman: ∂λ/∂k = Σ_R 2πi R exp(2πi k·R) ⟨ψ|H(R)|ψ⟩
+    expectations = terms @ ((pair.conj() * factors) @ pair.T).ravel()
+    return to_energy(values), (2j * np.pi * (phases * expectations) @ vectors).real
 
 
 def distinct_minima(minima: list[DirectGap]) -> list[DirectGap]:

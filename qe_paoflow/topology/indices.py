@@ -1,12 +1,21 @@
 """From the flows of the centres to the indices, and the same from the parities as a check."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
+from qe_paoflow.model.bands import ModelBands
+from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.topology.band_groups import Group
+from qe_paoflow.topology.channel import general_points
+from qe_paoflow.topology.result import Parities, Topology
+from qe_paoflow.topology.symmetries import TimeReversal, count_odd_states, find_inversion
 from qe_paoflow.topology.wilson import Flow
+
+INVERSION_NOISE = 0.05  # eV by which a model may break inversion, if its parities are still to serve as a check
 
 
 def invariant_points(axes: Sequence[int]) -> Real:
@@ -38,7 +47,7 @@ def z2_indices(planes: Sequence[int]) -> tuple[int, ...] | None:
     return (strong.pop(), *at_half) if len(strong) == 1 else None
 
 
-def chern_indices(planes: Sequence[int]) -> tuple[int, ...] | None:
+def _chern_indices(planes: Sequence[int]) -> tuple[int, ...] | None:
     """Return (C,) or (C₁, C₂, C₃) from the Chern number of each of the `invariant_planes`.
 
     It is None if two parallel planes differ, since Weyl points then lie between them.
@@ -48,7 +57,7 @@ def chern_indices(planes: Sequence[int]) -> tuple[int, ...] | None:
     return tuple(planes[::2]) if list(planes[::2]) == list(planes[1::2]) else None
 
 
-def parity_of_plane(flow: Flow, kpoints: Real, odd_states: Integer, kramers: bool) -> int:
+def _parity_of_plane(flow: Flow, kpoints: Real, odd_states: Integer, kramers: bool) -> int:
     """Return 0 or 1: the Z2 of a flow's plane, or without Kramers pairs its Chern number mod 2, from the parities.
 
     `odd_states` [point] are counted at the `invariant_points` `kpoints`. Z2 is the number of odd pairs on the plane,
@@ -58,10 +67,70 @@ def parity_of_plane(flow: Flow, kpoints: Real, odd_states: Integer, kramers: boo
     return int(np.sum(on_plane // 2 if kramers else on_plane) % 2)
 
 
-def parity_of_chain(centres: Real, inversion_centre: float, odd_states: Integer) -> bool:
+def _parity_of_chain(centres: Real, inversion_centre: float, odd_states: Integer) -> bool:
     """Return whether the Wannier centres [band] of a chain agree with its odd states [2] at k = 0 and 1/2.
 
     From the centre of inversion the Zak phase is π if the parities at those points differ, and else 0 (Zak, Phys. Rev.
     Lett. 62, 2747 (1989)).
     """
     return bool(round(2 * np.sum(centres - inversion_centre)) % 2 == odd_states.sum() % 2)
+
+
+def with_indices(result: Topology, model: Model, groups: list[Group]) -> Topology | None:
+    """Return the result with the numbers that its flows give, or None if the planes contradict each other."""
+    by_spin = [[flow for flow in result.flows if flow.spin == spin] for spin in range(model.spin.channels)]
+    if len(result.axes) == 1:
+        # The sum is rounded, so that a phase just under 0 does not come out as 2π.
+        sums = [round(sum(float(flow.centres.sum()) for flow in flows), 6) for flows in by_spin]
+        return replace(result, zak_phases=tuple(2 * np.pi * (total % 1) for total in sums))
+
+    # C is the winding of the centres if the plane's two axes and the third lattice vector are right-handed.
+    handedness = int(np.sign(np.linalg.det(model.structure.cell)))
+    windings = np.zeros((len(by_spin), len(invariant_planes(result.axes))), int)
+    for group in groups:
+        if group.time_reversal is TimeReversal.BROKEN:
+            windings[group.spin] = [handedness * flow.winding for flow in by_spin[group.spin]]
+    parts = [_chern_indices(row) for row in windings.tolist()]
+    cherns = tuple(part for part in parts if part is not None)
+    z2 = None
+    if result.time_reversal:
+        if len(by_spin) == 1 and groups[0].has_pairs:
+            z2 = z2_indices([int(flow.switches_partners) for flow in by_spin[0]])
+        else:  # the two spins do not mix, and Z2 is the Chern number of one of them, mod 2
+            z2 = z2_indices((windings[0] % 2).tolist())
+    if len(cherns) < len(parts) or (result.time_reversal and z2 is None):
+        return None
+    total = tuple(np.sum(cherns, axis=0).tolist())
+    return replace(result, z2=z2, chern=total, chern_by_spin=cherns if len(cherns) == 2 else None)
+
+
+def check_parities(result: Topology, source: ModelBands, groups: list[Group]) -> tuple[Parities | None, bool]:
+    """Return the parities if every channel has the same inversion, and whether they agree with each flow."""
+    kpoints = invariant_points(result.axes)
+    own = np.array([(-1.0) ** orbital.l for orbital in source.orbitals])
+    # If H is nearer than half its gap to a Hamiltonian with inversion, the two have the same numbers.
+    tolerance = min(INVERSION_NOISE, result.direct_gap.gap / 2)
+    total = np.zeros(len(kpoints), int)
+    centres = []
+    for group in groups:
+        k = general_points(result.axes)
+        inversion = find_inversion(group.channel, source.structure.cell, k, own, group.partners, tolerance)
+        if inversion is None:
+            return None, True
+        odd = count_odd_states(group.channel, group.bands, inversion, kpoints)
+        if group.has_pairs and (odd % 2).any():  # this inversion does not commute with time reversal
+            return None, True
+        for flow in (flow for flow in result.flows if flow.spin == group.spin):
+            if len(result.axes) == 1:
+                agrees = _parity_of_chain(flow.centres[0], inversion.centre[result.axes[0]], odd)
+            else:
+                winding = flow.winding if group.time_reversal is TimeReversal.BROKEN else 0
+                expected = int(flow.switches_partners) if group.has_pairs else winding % 2
+                agrees = _parity_of_plane(flow, kpoints, odd, group.has_pairs) == expected
+            if not agrees:
+                return None, False
+        total += odd
+        centres.append(tuple((inversion.centre.round(6) + 0.0).tolist()))
+    if len(set(centres)) > 1:
+        return None, True
+    return Parities(centres[0], tuple(map(tuple, kpoints.tolist())), tuple(total.tolist())), True

@@ -1,7 +1,7 @@
 """The topological numbers of a model: choose the bands, make sure of their gap, and follow their centres."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import ceil
 
 import numpy as np
@@ -13,46 +13,31 @@ from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arguments import require_type
 from qe_paoflow.support.arrays import Integer, Real
-from qe_paoflow.support.batches import mapped, work
 from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.topology import indices
-from qe_paoflow.topology.band_groups import NAME_THE_BANDS, filled_groups, given_group, without_atomic_levels
-from qe_paoflow.topology.channel import GENERAL_K, Channel, periodic_axes, spin_channels
-from qe_paoflow.topology.direct_gap import DirectGap, descend, distinct_minima, gap_minima
-from qe_paoflow.topology.result import Parities, Topology
+from qe_paoflow.topology.band_groups import (
+    NAME_THE_BANDS,
+    Group,
+    boundaries,
+    filled_groups,
+    given_group,
+    without_atomic_levels,
+)
+from qe_paoflow.topology.channel import Channel, general_points, periodic_axes, spin_channels
+from qe_paoflow.topology.direct_gap import DirectGap, distinct_minima, gap_minima
+from qe_paoflow.topology.planes import follow_groups
+from qe_paoflow.topology.result import Topology
 from qe_paoflow.topology.symmetries import (
     TimeReversal,
-    count_odd_states,
-    find_inversion,
     find_time_reversal,
     kramers_splitting,
 )
-from qe_paoflow.topology.wilson import FIRST_STEPS, Flow, chain_centres, follow_centres
 
 ERRORS = 3  # a gap must be this many times the model's error
 LEAST_GAP = 1e-4  # eV: a smaller gap is lost in the six decimals of an _hr.dat
 LEAST_GAP_OF_PW = 1e-3  # eV: pw.x's own convergence leaves splittings of nearly this size
 DOUBTFUL_GAP = 0.03  # eV: a smaller gap gets a warning if the model's error is unknown
 SYMMETRY_NOISE = 5e-3  # eV by which the model of a run may break time reversal and still be said to have it
-INVERSION_NOISE = 0.05  # eV: the same for inversion, which only serves as a check
-NARROW = 0.3  # a minimum under this share of the gap on the first mesh is put on that mesh
-
-
-@dataclass(frozen=True, eq=False)
-class _Group:
-    """The chosen bands of one spin channel, with their gaps and their symmetry."""
-
-    spin: int
-    channel: Channel
-    bands: range  # counted from 0
-    minima: list[DirectGap]  # of the gaps to the bands above and below
-    time_reversal: TimeReversal
-    partners: Integer | None  # [orbital], that of opposite spin
-
-    @property
-    def has_pairs(self) -> bool:
-        """Return whether the states form Kramers pairs, so that they have a Z2."""
-        return self.time_reversal in (TimeReversal.KRAMERS, TimeReversal.INFERRED)
 
 
 def compute_topology(
@@ -95,18 +80,19 @@ def compute_topology(
         chosen = [given_group(bands, len(source.orbitals))] * len(channels)
     _require_known_gaps(model, source, chosen, energies)
 
+    rotations = model.zone.k_rotations(model.spin)
     groups = []
     for spin, (channel, group) in enumerate(zip(channels, chosen, strict=True)):
         on_grid = energies[spin].reshape(*grid.shape, -1)
         minima = [
             replace(minimum, spin=spin)
-            for band in _boundaries(group, channel)
-            for minimum in gap_minima(channel, band, on_grid, equivalent.reshape(grid.shape))
+            for band in boundaries(group, channel.size)
+            for minimum in gap_minima(channel, band, on_grid, equivalent.reshape(grid.shape), rotations)
         ]
         if bands is None and len(axes) > 1:
             group = without_atomic_levels(channel, group, energies[spin], _test_points(axes))
         if len(group):
-            groups.append(_Group(spin, channel, group, minima, *_time_reversal(model, channel, group, axes, minima)))
+            groups.append(Group(spin, channel, group, minima, *_time_reversal(model, channel, axes, minima)))
 
     error = _model_error(model, source)
     floor = LEAST_GAP_OF_PW if model.provenance.origin is Origin.PW else LEAST_GAP
@@ -131,26 +117,16 @@ def compute_topology(
 def _search_grid(model: Model, axes: Sequence[int], size: int) -> Grid:
     """Return the grid from which the search for the smallest gap starts, for a model of `size` orbitals.
 
-    It is at least twice as dense as pw.x's, and holds the points at 1/2 and 1/3, where bands most often touch.
+    It is at least 1.5 times as dense as pw.x's, and holds the points at 1/2 and 1/3, where bands most often touch.
     """
     least = {1: 96, 2: 24, 3: 12}[len(axes)] if size <= 100 else 6
     own = model.grid.shape if model.grid else (1, 1, 1)
-    return Grid(tuple(max(6 * ceil(own[axis] / 3), least) if axis in axes else 1 for axis in range(3)))
+    return Grid(tuple(max(6 * ceil(own[axis] / 4), least) if axis in axes else 1 for axis in range(3)))
 
 
 def _test_points(axes: Sequence[int]) -> Real:
     """Return [k, 3] the crystal points with k = -k and some general ones, with k = 0 along other axes than `axes`."""
-    return np.vstack([indices.invariant_points(axes), _general_points(axes)])
-
-
-def _general_points(axes: Sequence[int]) -> Real:
-    """Return [k, 3] crystal points on no symmetry element, with k = 0 along other axes than `axes`."""
-    return GENERAL_K * np.isin(range(3), axes)
-
-
-def _boundaries(group: range, channel: Channel) -> list[int]:
-    """Return the bands, counted from 1, that lie just under the gaps which part a group from the other bands."""
-    return [band for band in (group.start, group.stop) if len(group) and 0 < band < channel.size]
+    return np.vstack([indices.invariant_points(axes), general_points(axes)])
 
 
 def _require_known_gaps(model: Model, source: ModelBands, chosen: Sequence[range], energies: Real) -> None:
@@ -193,7 +169,7 @@ def _indirect_gap(chosen: Sequence[range], energies: Real) -> float:
 
 
 def _time_reversal(
-    model: Model, channel: Channel, bands: range, axes: Sequence[int], minima: Sequence[DirectGap]
+    model: Model, channel: Channel, axes: Sequence[int], minima: Sequence[DirectGap]
 ) -> tuple[TimeReversal, Integer | None]:
     """Return what time reversal does in a channel, and each orbital's partner of opposite spin if that is known."""
     gap = min((minimum.gap for minimum in minima), default=np.inf)
@@ -203,20 +179,18 @@ def _time_reversal(
     # A model whose H was changed, as by a Zeeman field, has no known symmetry and is taken as it is.
     if foreign or model.symmetry is not None:
         tolerance = max(min(SYMMETRY_NOISE, gap / 10), LEAST_GAP)
-    general = _general_points(axes)
-    kind, partners = find_time_reversal(channel, general, model.spin.spinors, tolerance)
-    # Wannier90 mixes the spins of its functions, so that only the bands can tell.
-    may_be_hidden = kind is TimeReversal.BROKEN and foreign and model.spin.channels == 1
-    if may_be_hidden and kramers_splitting(channel, bands, indices.invariant_points(axes), general) < tolerance:
+    kind, partners = find_time_reversal(channel, general_points(axes), model.spin.spinors, tolerance)
+    # Wannier90 mixes the spins of its functions. Its reader has tests for time reversal that do not depend on them.
+    if kind is TimeReversal.BROKEN and foreign and model.spin.spinors and model.magnetic is False:
         kind = TimeReversal.INFERRED
     return kind, partners
 
 
-def _is_time_reversal_symmetric(channels: Sequence[Channel], groups: Sequence[_Group], axes: Sequence[int]) -> bool:
+def _is_time_reversal_symmetric(channels: Sequence[Channel], groups: Sequence[Group], axes: Sequence[int]) -> bool:
     """Return whether the whole model has time reversal, which takes one collinear channel to the other."""
     if len(channels) == 1:
         return groups[0].time_reversal is not TimeReversal.BROKEN
-    k = _general_points(axes)
+    k = general_points(axes)
     same_bands = len(groups) == 2 and groups[0].bands == groups[1].bands
     return same_bands and bool(
         np.abs(channels[0].matrices(k) - channels[1].matrices(-k).conj()).max() < LEAST_GAP_OF_PW
@@ -230,130 +204,25 @@ def _with_gaps(result: Topology, minima: list[DirectGap]) -> Topology:
     return replace(result, direct_gap=minima[0], touchings=touchings)
 
 
-def _narrow_minima(model: Model, group: _Group) -> Real:
-    """Return [k, 3] the minima of the gap, with their images, that are too narrow for the first mesh to notice."""
-    narrow = []
-    for minimum in group.minima:
-        nearest = np.rint(np.array([minimum.k]) * FIRST_STEPS) / FIRST_STEPS
-        lower, upper = group.channel.energies(nearest)[0, minimum.band - 1 : minimum.band + 1]
-        if minimum.gap < NARROW * (upper - lower):
-            narrow.append(minimum.k)
-    images = np.reshape(narrow, (-1, 3)) @ model.zone.k_rotations(model.spin)
-    return np.vstack([*images, *-images])
-
-
-def _follow_plane(
-    model: Model, group: _Group, axes: tuple[int, int, int], plane: float, periodic: Sequence[int], known_gap: float
-) -> tuple[Flow | None, list[DirectGap]]:
-    """Return the flow on one plane, and any minimum under `known_gap` (eV) that its mesh has come upon."""
-    seeds = _narrow_minima(model, group)
-    off_plane = seeds[:, axes[2]] - plane
-    seeds = seeds[np.abs(off_plane - off_plane.round()) < 1 / FIRST_STEPS]
-    half = group.time_reversal is not TimeReversal.BROKEN
-    flow, k, energies = follow_centres(group.channel, group.bands, axes, plane, half, seeds)
-    minima = []
-    for band in _boundaries(group.bands, group.channel):
-        gaps = energies[:, band] - energies[:, band - 1]
-        if flow is None or gaps.min() < 0.98 * known_gap:
-            steps = np.isin(range(3), periodic) / (4 * FIRST_STEPS)
-            minima.append(replace(descend(group.channel, band, k[gaps.argmin()], steps), spin=group.spin))
-    return flow and replace(flow, spin=group.spin), minima
-
-
-def _follow_chain(model: Model, group: _Group, axis: int) -> Flow | None:
-    """Return the Wannier centres of a chain as a flow of one line."""
-    centres = chain_centres(group.channel, group.bands, axis, _narrow_minima(model, group))
-    axes = ((axis + 2) % 3, axis, (axis + 1) % 3)
-    return None if centres is None else Flow(axes, 0.0, np.zeros(1), centres[None], group.spin)
-
-
 def _with_numbers(
-    result: Topology, model: Model, source: ModelBands, groups: list[_Group], progress: Callable[[float], None] | None
+    result: Topology, model: Model, source: ModelBands, groups: list[Group], progress: Callable[[float], None] | None
 ) -> Topology:
     """Return the result with its flows, its numbers and its parities, or with the touchings that the flows reveal."""
-    axes = result.axes
-    if len(axes) == 1:
-        found = [_follow_chain(model, group, axes[0]) for group in groups]
-    else:
-        tasks = [(group, *plane) for group in groups for plane in indices.invariant_planes(axes)]
-        cost = work(300 * len(tasks), groups[0].channel.size)
-        gap = result.direct_gap.gap
-        followed = mapped(lambda task: _follow_plane(model, *task, axes, gap), tasks, cost, progress)
-        found = [flow for flow, _ in followed]
-        result = _with_gaps(result, [minimum for _, minima in followed for minimum in minima])
+    found, minima = follow_groups(model, groups, result.axes, result.direct_gap.gap, progress)
+    result = _with_gaps(result, minima)
     if result.touchings:
         return result
     flows = tuple(flow for flow in found if flow is not None)
-    numbered = _with_indices(replace(result, flows=flows), model, groups) if len(flows) == len(found) else None
+    numbered = indices.with_indices(replace(result, flows=flows), model, groups) if len(flows) == len(found) else None
     if numbered is not None:
-        parities, agree = _check_parities(numbered, source, groups)
+        parities, agree = indices.check_parities(numbered, source, groups)
         if agree:
             return replace(numbered, parities=parities)
     cause = "its planes or its parities contradict each other, so bands touch at a point that the search has missed"
     raise InputError("model", cause, "Treat it as a semimetal, and look for its nodes with WannierTools")
 
 
-def _with_indices(result: Topology, model: Model, groups: list[_Group]) -> Topology | None:
-    """Return the result with the numbers that its flows give, or None if the planes contradict each other."""
-    by_spin = [[flow for flow in result.flows if flow.spin == spin] for spin in range(model.spin.channels)]
-    if len(result.axes) == 1:
-        # The sum is rounded, so that a phase just under 0 does not come out as 2π.
-        sums = [round(sum(float(flow.centres.sum()) for flow in flows), 6) for flows in by_spin]
-        return replace(result, zak_phases=tuple(2 * np.pi * (total % 1) for total in sums))
-
-    # C is the winding of the centres if the plane's two axes and the third lattice vector are right-handed.
-    handedness = int(np.sign(np.linalg.det(model.structure.cell)))
-    windings = np.zeros((len(by_spin), len(indices.invariant_planes(result.axes))), int)
-    for group in groups:
-        if group.time_reversal is TimeReversal.BROKEN:
-            windings[group.spin] = [handedness * flow.winding for flow in by_spin[group.spin]]
-    parts = [indices.chern_indices(row) for row in windings.tolist()]
-    cherns = tuple(part for part in parts if part is not None)
-    z2 = None
-    if result.time_reversal:
-        if len(by_spin) == 1 and groups[0].has_pairs:
-            z2 = indices.z2_indices([int(flow.switches_partners) for flow in by_spin[0]])
-        else:  # the two spins do not mix, and Z2 is the Chern number of one of them, mod 2
-            z2 = indices.z2_indices((windings[0] % 2).tolist())
-    if len(cherns) < len(parts) or (result.time_reversal and z2 is None):
-        return None
-    total = tuple(np.sum(cherns, axis=0).tolist())
-    return replace(result, z2=z2, chern=total, chern_by_spin=cherns if len(cherns) == 2 else None)
-
-
-def _check_parities(result: Topology, source: ModelBands, groups: list[_Group]) -> tuple[Parities | None, bool]:
-    """Return the parities if every channel has the same inversion, and whether they agree with each flow."""
-    kpoints = indices.invariant_points(result.axes)
-    own = np.array([(-1.0) ** orbital.l for orbital in source.orbitals])
-    # If H is nearer than half its gap to a Hamiltonian with inversion, the two have the same numbers.
-    tolerance = min(INVERSION_NOISE, result.direct_gap.gap / 2)
-    total = np.zeros(len(kpoints), int)
-    centres = []
-    for group in groups:
-        k = _general_points(result.axes)
-        inversion = find_inversion(group.channel, source.structure.cell, k, own, group.partners, tolerance)
-        if inversion is None:
-            return None, True
-        odd = count_odd_states(group.channel, group.bands, inversion, kpoints)
-        if group.has_pairs and (odd % 2).any():  # this inversion does not commute with time reversal
-            return None, True
-        for flow in (flow for flow in result.flows if flow.spin == group.spin):
-            if len(result.axes) == 1:
-                agrees = indices.parity_of_chain(flow.centres[0], inversion.centre[result.axes[0]], odd)
-            else:
-                winding = flow.winding if group.time_reversal is TimeReversal.BROKEN else 0
-                expected = int(flow.switches_partners) if group.has_pairs else winding % 2
-                agrees = indices.parity_of_plane(flow, kpoints, odd, group.has_pairs) == expected
-            if not agrees:
-                return None, False
-        total += odd
-        centres.append(tuple((inversion.centre.round(6) + 0.0).tolist()))
-    if len(set(centres)) > 1:
-        return None, True
-    return Parities(centres[0], tuple(map(tuple, kpoints.tolist())), tuple(total.tolist())), True
-
-
-def _warn(result: Topology, model: Model, groups: Sequence[_Group]) -> None:
+def _warn(result: Topology, model: Model, groups: Sequence[Group]) -> None:
     """Issue the warnings: what limits the model, and why there is no number or a doubtful one."""
     assessment = assess(model, "model")
     assessment.warn()
@@ -375,6 +244,12 @@ def _warn(result: Topology, model: Model, groups: Sequence[_Group]) -> None:
     if result.z2 is not None and groups[0].time_reversal is TimeReversal.INFERRED:
         cause = "Time reversal is inferred from the Kramers pairs of the bands, which an antiferromagnet may have too"
         notify(cause, "Trust Z2 only if the material is not magnetic")
+    is_trivial_magnet = result.chern is not None and result.z2 is None and not any(result.chern)
+    if is_trivial_magnet and model.provenance.origin is Origin.WANNIER90:
+        splitting = kramers_splitting(groups[0].channel, groups[0].bands, indices.invariant_points(result.axes))
+        if splitting < smallest.gap / 10:
+            cause = f"There is no Z2 without time reversal, but the bands form pairs to {1e3 * splitting:.1f} meV"
+            notify(cause, "If the material is not magnetic, set spinors = true in the .win file, or symmetrise H(R)")
 
 
 def _remarks(result: Topology, model: Model, filled: bool) -> tuple[str, ...]:

@@ -31,7 +31,7 @@ def find_time_reversal(
     """
     reversed_matrices = channel.matrices(-k).conj()
     matrices = channel.matrices(k)
-    if not spinors and _norm(matrices - reversed_matrices) < tolerance:
+    if not spinors and _is_small(matrices - reversed_matrices, tolerance):
         return TimeReversal.SPINLESS, None
     if channel.size % 2 == 0:
         orbitals = np.arange(channel.size)
@@ -41,23 +41,26 @@ def find_time_reversal(
             # Θ = iσ_y K, so Θ H(-k) Θ⁻¹ has the elements s_i s_j H*(-k) between the partners of i and j.
             signs = np.where(orbitals < partners, 1, -1)
             image = np.outer(signs, signs) * reversed_matrices[:, partners[:, None], partners]
-            if _norm(matrices - image) < tolerance:
+            if _is_small(matrices - image, tolerance):
                 return TimeReversal.KRAMERS, partners
     return TimeReversal.BROKEN, None
 
 
-def kramers_splitting(channel: Channel, bands: range, invariant_k: Real, general_k: Real) -> float:
-    """Return, in eV, how far `bands` are from forming pairs at the points k = -k and from E(k) = E(-k) elsewhere."""
+def kramers_splitting(channel: Channel, bands: range, invariant_k: Real) -> float:
+    """Return, in eV, how far `bands` are from forming pairs at the crystal points [k, 3] with k = -k."""
     if len(bands) % 2:
         return np.inf
-    at_invariant = channel.energies(invariant_k)[:, bands]
-    asymmetry = channel.energies(general_k)[:, bands] - channel.energies(-general_k)[:, bands]
-    return float(max(np.abs(at_invariant[:, 1::2] - at_invariant[:, ::2]).max(), np.abs(asymmetry).max()))
+    energies = channel.energies(invariant_k)[:, bands]
+    return float((energies[:, 1::2] - energies[:, ::2]).max())
 
 
-def _norm(matrices: Complex) -> float:
-    """Return the most that adding one of these Hermitian matrices [k, orbital, orbital] could move a level."""
-    return float(np.abs(np.linalg.eigvalsh(matrices)).max())
+def _is_small(matrices: Complex, tolerance: float) -> bool:
+    """Return whether adding any of these Hermitian matrices [k, orbital, orbital] moves no level by `tolerance`."""
+    # The largest eigenvalue lies between the largest element and the largest sum of a row.
+    sizes = np.abs(matrices)
+    if sizes.max() >= tolerance or sizes.sum(axis=2).max() < tolerance:
+        return bool(sizes.max() < tolerance)
+    return bool(np.abs(np.linalg.eigvalsh(matrices)).max() < tolerance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +100,7 @@ def find_inversion(
         image = adjoint(unsigned) @ opposite @ unsigned
         signs = _fitting_signs(np.sum(matrices.conj() * image, axis=0).real, parities, partners)
         squares_to_one = np.array_equal(signs, signs[images])
-        if squares_to_one and _norm(np.outer(signs, signs) * matrices - image) < tolerance:
+        if squares_to_one and _is_small(np.outer(signs, signs) * matrices - image, tolerance):
             return Inversion(centre, images, cells, signs)
     return None
 

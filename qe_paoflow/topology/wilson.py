@@ -20,7 +20,7 @@ from qe_paoflow.support.batches import adjoint
 from qe_paoflow.topology.channel import Channel
 
 TURN = 3 * 2**24  # whole-number coordinates of the mesh count this many to one reciprocal lattice vector
-FIRST_STEPS = 12  # across the zone, so that the points at 1/2 and 1/3 are on the first mesh
+FIRST_STEPS = 8  # across the zone, on the first mesh
 # Around a Dirac cone inside a cell of the mesh, at least one side has an overlap under cos 45° = 0.71.
 LEAST_OVERLAP = 0.8
 MOST_FLUX = 1.0  # radians through one cell, safely under the π at which it becomes ambiguous

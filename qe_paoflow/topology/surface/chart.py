@@ -19,7 +19,7 @@ DISTANCE = "distance (1/A)"
 DECADES = 2.5  # of the colour scale along a path
 ARROW_STEP = 2.5  # points of a map between two arrows, at least
 MARK_COLOUR = "#00A0E0"
-NO_SPIN = "the model has no spin to show", "Use a model of a run with lspinorb, noncolin or nspin=2"
+NO_SPIN = "the model has no orbitals of spin up and spin down", "Use a model of a run with lspinorb or nspin=2"
 
 
 def plot_surface(

@@ -81,9 +81,9 @@ def _peaks(heights: Real) -> Integer:
 
 
 def _untrusted_energy(wave: Complex, bands: Real, states: Complex, trusted: float) -> float:
-    """Return how far, in eV, a surface state would rise if the bulk bands above `trusted` lay twice as far above it.
+    """Return about how far, in eV, a surface state would rise if the model's top lay twice as far above `trusted`.
 
-    Those bands are set by `kappa` and the window, and not by pw.x. A dangling bond is half made of them. `wave`
+    The bands up there are set by `kappa` and the window, and not by pw.x. A dangling bond is half made of them. `wave`
     [cell × orbital] goes from the surface down. `bands` [q, band] and `states` [q, orbital, band] are the bulk's.
     """
     count, size = bands.shape
@@ -92,5 +92,9 @@ def _untrusted_energy(wave: Complex, bands: Real, states: Complex, trusted: floa
     fade = np.sin(np.pi / 2 * np.minimum(2 - 2 * np.arange(count) / count, 1)) ** 2
     amplitudes = np.fft.fft(cells * fade[:, None], axis=0)
     weights = np.abs(np.einsum("qon,qo->qn", states.conj(), amplitudes)) ** 2
-    # First-order perturbation theory: Σ |⟨qn|ψ⟩|² max(ε_qn - trusted, 0) / ⟨ψ|ψ⟩
-    return float(np.sum(weights * np.maximum(bands - trusted, 0)) / weights.sum())
+    # The model bends its bands towards its top, W above `trusted`. If W doubles, a band at the share x of that height
+    # rises by about W x³: hardly at all just above the window, and by W at the top.
+    height = max(float(bands.max()) - trusted, 1e-9)
+    rises = height * (np.maximum(bands - trusted, 0) / height) ** 3
+    # First-order perturbation theory: Σ |⟨qn|ψ⟩|² rise_qn / ⟨ψ|ψ⟩
+    return float(np.sum(weights * rises) / weights.sum())

@@ -14,6 +14,7 @@ from qe_paoflow.model.path import read_path
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import PROBES
+from qe_paoflow.selection.spins import in_pairs
 from qe_paoflow.support.arguments import FilePath, as_path, require, require_integer, require_number, require_type
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.batches import mapped, work
@@ -23,7 +24,7 @@ from qe_paoflow.support.units import BOHR
 from qe_paoflow.topology.channel import periodic_axes, spin_channels
 from qe_paoflow.topology.surface.columns import Column, Problem, compute_column
 from qe_paoflow.topology.surface.layers import Stack, Truncation, choose_truncation
-from qe_paoflow.topology.surface.plane import Plane, make_plane, terminations, zone_corners
+from qe_paoflow.topology.surface.plane import Plane, Termination, make_plane, terminations, zone_corners
 from qe_paoflow.topology.surface.result import DOUBTFUL_SHIFT, SurfaceSpectrum
 from qe_paoflow.topology.surface.sampling import sample_map, sample_path, zoomed
 
@@ -92,6 +93,8 @@ def surface_spectrum(
     require_type("model", model, Model)
     plane = _checked_plane(model, miller)
     cuts = terminations(model.structure, plane)
+    if model.provenance.origin is Origin.WANNIER90 and model.position is None:
+        cuts = (Termination(("whole cells",), plane.spacing, 0.5),)  # nothing tells which orbital is on which atom
     listed = "; ".join(f"{n} for {' '.join(cut.species)} under {cut.space:.2f} Å" for n, cut in enumerate(cuts, 1))
     require_integer("termination", termination, f"Give {listed}", 1, len(cuts))
     _check_choices(plane, emin, emax, width, energy, points, radius, path, slab, thickness)
@@ -125,9 +128,8 @@ def surface_spectrum(
         truncation = _truncation(model, stacks, _probes(plane) @ to_crystal, zero + energies, width, thickness)
     checked = model.provenance.origin is Origin.PW
     trusted = model.accuracy.trusted if checked else np.inf
-    problems = [
-        Problem(stack, truncation, slab, depth, zero + energies, width, model.spin.spinors, trusted) for stack in stacks
-    ]
+    paired = in_pairs(model.orbitals)
+    problems = [Problem(stack, truncation, slab, depth, zero + energies, width, paired, trusted) for stack in stacks]
     symmetric = model.magnetic is False and model.spin.channels == 1
     expected = (count + 1) // 2 if map_axis is not None and symmetric else count
     compute = _Computation(problems, model.spin.degeneracy, to_crystal, expected, progress)
@@ -172,6 +174,20 @@ def surface_spectrum(
         trusted=(model.accuracy.lowest - zero, trusted - zero),
         checked=checked,
     )
+
+
+def has_spin(model: Model) -> bool:
+    """Return whether a surface spectrum of the model has a spin: two channels, or orbitals of spin up and down."""
+    return model.spin.channels == 2 or in_pairs(model.orbitals)
+
+
+def layer_thickness(model: Model, miller: Sequence[int], cut: float) -> Truncation:
+    """Return the cells that a layer needs for the bands within 1 eV of the gap, if cells end at the height `cut`."""
+    plane = _checked_plane(model, miller)
+    stacks = [Stack(channel, plane.miller, cut) for channel in spin_channels(model.plain)]
+    energies, width = _energy_grid(model, None, None, None)
+    probes = _probes(plane) @ model.structure.cell.T * BOHR / (2 * np.pi)
+    return _truncation(model, stacks, probes, model.fermi_energy + energies, width, None)
 
 
 def _checked_plane(model: Model, miller: Sequence[int]) -> Plane:
