@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -82,6 +83,10 @@ def assess(
     if error is not None and error > LARGE_ERROR and not needs.include("bonds"):
         band_cause, grid_cause = _causes_of_error(subject, needs, error, band_cause, grid_cause)
 
+    # EPW may need nothing but the same grid, listed in full.
+    more_points = bool(grid_cause) and not needs.include("epw")
+    run = advised_run(subject, needs, more_bands=bool(band_cause), more_points=more_points)
+
     limits = []
     if band_cause:
         limits.append(Limit("nbnd", f"nbnd is the limit: {band_cause}"))
@@ -89,15 +94,11 @@ def assess(
         name = f"{subject.grid} grid" if subject.grid else "band path"
         limits.append(Limit("grid", f"The {name} is the limit: {grid_cause}"))
     if subject.model is not None:
-        asks_for_range = top is not None or needs.include("optics")
-        limits += _model_limits(subject, subject.model, needs, asks_for_range)
-    if _is_rough(subject):
-        roughness = f"{1e3 * subject.facts.roughness:.0f} meV"
-        limits.append(Limit("cutoff", f"ecutwfc is the limit: pw.x's own bands are rough in k by about {roughness}"))
-
-    # EPW may need nothing but the same grid, listed in full.
-    more_points = bool(grid_cause) and not needs.include("epw")
-    run = advised_run(subject, needs, more_bands=bool(band_cause), more_points=more_points)
+        limits += _model_limits(subject, subject.model, needs, asks_for_range=top is not None)
+    roughness = _lasting_roughness(subject, run)
+    if roughness > ROUGH:
+        cause = f"pw.x's own bands are rough in k by about {1e3 * roughness:.0f} meV, as plane waves cross the cutoff"
+        limits.append(Limit("cutoff", f"ecutwfc is the limit: {cause}"))
     return Assessment(tuple(limits), run, needs.window, _cure(subject, needs, limits, run), caveats)
 
 
@@ -175,7 +176,7 @@ def _causes_of_error(subject: Subject, needs: Needs, error: float, band_cause: s
     present = subject.grid.shape if subject.grid else None
     is_coarse = advised_run(subject, needs).grid != present
     misses_states = not model.settings.orbitals and model.accuracy.trusted < model.window.limit - DEGENERATE
-    has_other_cause = bool(band_cause) or misses_states or _is_rough(subject)
+    has_other_cause = bool(band_cause) or misses_states or facts.roughness > error / 2
     if not grid_cause and (is_coarse or not has_other_cause):
         size = f"{error:.1f} eV" if error > 0.15 else f"{1e3 * error:.0f} meV"
         grid_cause = f"between its points the bands are off by about {size}"
@@ -183,11 +184,14 @@ def _causes_of_error(subject: Subject, needs: Needs, error: float, band_cause: s
 
 
 def _model_limits(subject: Subject, model: Model, needs: Needs, asks_for_range: bool) -> list[Limit]:
-    """Return the limits that lie in how the model was built, which no pw.x run cures."""
+    """Return the limits that lie in how the model was built, which no pw.x run cures.
+
+    A small model ends where its orbitals do. That is a limit only if the user `asks_for_range` beyond it.
+    """
     zero = subject.facts.fermi_level
     holds = f"{model.accuracy.trusted - zero:+.2f} eV from the Fermi level"
     if model.settings.orbitals:
-        if asks_for_range and needs.top > model.accuracy.trusted + SLACK and not needs.include("optics"):
+        if asks_for_range and needs.top > model.accuracy.trusted + SLACK:
             return [Limit("basis", f"The basis is the limit: this small model holds only up to {holds}")]
         return []
     limits = []
@@ -200,10 +204,14 @@ def _model_limits(subject: Subject, model: Model, needs: Needs, asks_for_range: 
     return limits
 
 
-def _is_rough(subject: Subject) -> bool:
-    """Return whether a low ecutwfc makes pw.x's own bands rough enough to matter beside a model's other errors."""
-    other_errors = (subject.model.interpolator.accuracy.estimate or 0.0) if subject.model else 0.0
-    return subject.facts.roughness > max(ROUGH, other_errors / 2)
+def _lasting_roughness(subject: Subject, run: AdvisedRun) -> float:
+    """Return the roughness of pw.x's own bands that would remain on the advised grid, in eV.
+
+    It falls as L^(-1/2) with the radius L of the grid's supercell, and so as N^(-1/6) with the number of k-points.
+    """
+    if subject.grid is None or run.grid is None:
+        return 0.0
+    return float(subject.facts.roughness * (subject.grid.size / prod(run.grid)) ** (1 / 6))
 
 
 def _cure(subject: Subject, needs: Needs, limits: Sequence[Limit], run: AdvisedRun) -> str:

@@ -1,4 +1,4 @@
-"""How far a model can be trusted, and what to change when the run limits it."""
+"""The warnings on a model that was just built: the assessment of its run, and those of the filter scheme."""
 
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.espresso.settings import FILTER_ONLY, ModelSettings

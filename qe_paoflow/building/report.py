@@ -31,14 +31,13 @@ class Outcome:
 
     asked: ModelSettings
     built: Construction
-    model: Model  # as it was written: the built one, or that with its small hoppings cut
-    files: Sequence[str]
+    files: Sequence[str]  # those written for the model
 
 
 def model_report(outcome: Outcome) -> str:
     """Return the report as text."""
     parts = [_rows(_summary(outcome))]
-    model = outcome.model
+    model = outcome.built.model
     if outcome.asked.orbitals:
         parts.append(axes_report(outcome.built.frames, model.structure, "the model's orbitals"))
         if model.grid is not None:
@@ -58,7 +57,7 @@ def _rows(rows: Mapping[str, str]) -> str:
 
 def _summary(outcome: Outcome) -> dict[str, str]:
     """Return the rows that every user needs: what was made, its gap, its error and where it holds."""
-    model = outcome.model
+    model = outcome.built.model
     accuracy = model.accuracy
     edges = reported_edges(model)
     sampling = f"the {model.grid} grid" if model.grid else "the k-points of a band path"
@@ -75,19 +74,18 @@ def _summary(outcome: Outcome) -> dict[str, str]:
         points = f"the {len(model.off_grid.kpoints)} k-points without weight"
         rows["Measured error"] = f"{1e3 * accuracy.measured:.2f} meV rms at {points}; .bands has pw.x's bands there"
     rows["Trusted window"] = _describe_range(accuracy, edges.fermi_energy)
-    if accuracy.lowest < accuracy.trusted:
-        rows["Largest deviation"] = f"{1e3 * accuracy.deviation:.2f} meV in that window, at pw.x's own k-points"
+    rows["Largest deviation"] = f"{1e3 * accuracy.deviation:.2f} meV in that window, at pw.x's own k-points"
     if accuracy.dropped or isinstance(model.matrices, SparseSum):
         rows["Elements of H(R)"] = _describe_size(outcome.built.uncut or model)
-    if outcome.asked.hopping_cutoff and model.grid is not None:
-        kept = f"{model.hoppings.count} of {(outcome.built.uncut or model).hoppings.count} elements stay"
+    if outcome.built.uncut is not None:
+        kept = f"{model.hoppings.count} of {outcome.built.uncut.hoppings.count} elements stay"
         rows["Hopping cut"] = f"{kept}, and bands move by up to {1e3 * accuracy.cut:.2f} meV"
     return rows
 
 
 def _details(outcome: Outcome) -> dict[str, str]:
     """Return the rows on what the search chose, and the variables that repeat its choice."""
-    model = outcome.model
+    model = outcome.built.model
     built = outcome.built
     basis = describe_basis(model.orbitals)
     if len(model.orbitals) > built.first_size:
@@ -124,7 +122,7 @@ def _describe_fermi_level(outcome: Outcome) -> str:
             return f"{levels[0]:.3f} eV"
         return f"{levels[0]:.3f} eV for spin up and {levels[1]:.3f} eV for spin down"
 
-    edges = reported_edges(outcome.model)
+    edges = reported_edges(outcome.built.model)
     ours = describe(edges.fermi_levels)
     theirs = describe(outcome.built.bands.run.bands.fermi_levels.tolist())
     text = ours
@@ -145,8 +143,6 @@ def _describe_range(accuracy: Accuracy, fermi_energy: float) -> str:
     """Return the energies at which the bands hold, on pw.x's scale and from the Fermi level."""
     high = accuracy.trusted
     low = accuracy.lowest
-    if low >= high:
-        return "none: these orbitals give pw.x's bands nowhere"
     if np.isfinite(low):
         relative = f"{low - fermi_energy:+.3f} to {high - fermi_energy:+.3f}"
         return f"from {low:.3f} up to {high:.3f} eV ({relative} eV from the Fermi level)"
@@ -197,7 +193,7 @@ def namelist(settings: ModelSettings) -> str:
 
 def model_record(outcome: Outcome) -> dict[str, Any]:
     """Return the numbers of the report, for --json."""
-    model = outcome.model
+    model = outcome.built.model
     description = {
         "orbitals": len(model.orbitals),
         "shells": _shells(model.orbitals),

@@ -55,7 +55,7 @@ def inspect_folder(save_folder: FilePath, log: TextIO) -> Inspection:
     """Return what a save folder holds, after writing its report to `log` and checking every wavefunction file."""
     save = read_save_folder(as_path("save_folder", save_folder))
     basis = projwfc_basis(save, None)
-    subject = _with_roughness(subject_of(save, basis.size), save)
+    subject = with_roughness(subject_of(save, basis.size), save)
     inspection = Inspection(
         save=save,
         validation=validate(locate_xml(save.path)),
@@ -72,7 +72,7 @@ def inspect_folder(save_folder: FilePath, log: TextIO) -> Inspection:
     return inspection
 
 
-def _with_roughness(subject: Subject, save: SaveFolder) -> Subject:
+def with_roughness(subject: Subject, save: SaveFolder) -> Subject:
     """Return the subject with the roughness that its cutoff gives the bands, measured as the job does."""
     if subject.grid is None or subject.grid.size == 1:
         return subject

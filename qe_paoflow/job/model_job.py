@@ -52,7 +52,7 @@ def model_job(projections: Projections | None, ranks: Ranks, settings: Settings,
     if model.grid is None:
         cause, cure = NO_GRID
         notify(f"No _hr.dat is written: {cause}", cure)
-    outcome = Outcome(asked, built, model, _write_model_files(model, settings, output.files))
+    outcome = Outcome(asked, built, _write_model_files(model, settings, output.files))
     output.say("\n" + model_report(outcome))
     output.results.update(model_record(outcome))
 

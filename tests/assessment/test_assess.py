@@ -56,6 +56,13 @@ def test_bands_and_grid_are_advised_at_once(projections):
     assert assessment.advice["nbnd"] > 8 and assessment.advice["grid"] == [10, 10, 10]
 
 
+@pytest.mark.parametrize("nbnd", [4, 6, 8, 12])
+def test_a_picture_gets_the_answer_of_a_model(nbnd, projections):
+    si = with_fewer_bands(projections("si"), nbnd)
+    picture, model = assess(si, "picture", window=4.0), assess(si)
+    assert (picture.advice, picture.cure) == (model.advice, model.cure)
+
+
 def test_a_good_run_has_no_limit(projections, model):
     for source in (projections("si"), model("si")):
         assert assess(source).limits == () and assess(source).advice is None

@@ -67,6 +67,11 @@ def test_it_writes_the_run_that_check_advises_and_leaves_the_scf_run_alone(scf, 
     assert "pw.x -in si_listed.nscf.in" in result.out
 
 
+def test_a_cutoff_that_is_too_low_is_named_before_pw_runs_again(scf, command):
+    scf("sic_half_bare")  # norm-conserving carbon at 16 Ry
+    assert "Repeat the scf run with a higher ecutwfc" in command("prepare", "pw.in").succeeded().words
+
+
 def test_the_users_own_files_of_the_same_names_stay(scf, command):
     scf("si_small")
     for name in ("si_small.nscf.in", "si_small.proj.in"):

@@ -7,9 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import DATA, GENERAL_K, snapshot
-from espresso import System, listed, run_pw
-from hr_reader import band_errors, hr_bands
+from cases import DATA, snapshot
+from espresso import System, run_pw
 from make_reference_data import iron, silicon
 
 from qe_paoflow.espresso.save_folder import read_run
@@ -44,16 +43,6 @@ def assert_same_levels_at_gamma(old, new, tolerance=2e-3):
     np.testing.assert_allclose(new.bands.energies[:, 0, :filled], old.bands.energies[:, 0, :filled], atol=tolerance)
 
 
-def test_one_nscf_run_takes_a_default_scf_run_to_3_mev(prepared):
-    system = silicon("si", "nc", "ecutwfc=20", "3 3 3 1 1 1")
-    results, _, _ = prepared(ordinary(system))
-    assert results["warnings"] == [] and results["advice"] is None
-    run_pw(system.text("bands", listed(np.vstack([GENERAL_K, 1.7 * GENERAL_K])), "nbnd=8"), Path(), "bands", [])
-    exact = read_run(Path("out/si.save")).bands
-    top = results["conduction_minimum"]["energy_eV"] + 2
-    assert band_errors(hr_bands("si_hr.dat", exact.kpoints)[None], exact.energies, top)[0] < 3
-
-
 @pytest.mark.parametrize("lattice", ["celldm(1)=10.5", "A=5.55"])
 def test_a_relaxed_cell_is_written_as_it_ended(lattice, prepared):
     system = silicon("si", "nc", "ecutwfc=10")
@@ -70,7 +59,7 @@ def test_a_relaxed_cell_is_written_as_it_ended(lattice, prepared):
 
 
 def test_a_magnet_with_hubbard_u_keeps_its_state(prepared):
-    system = replace(iron("fe", "us", "nspin=2, occupations='smearing', degauss=0.02", "2 2 2 0 0 0"))
+    system = iron("fe", "us", "nspin=2, occupations='smearing', degauss=0.02", "2 2 2 0 0 0")
     system = replace(system, electrons="conv_thr=1d-8")
     run_pw(silicon("v", "nc", "ecutwfc=5", "gamma").text(), Path("version"), "scf", [DATA / "pseudo"])
     if re.search(r"PWSCF v\.6", Path("version/scf.out").read_text()):

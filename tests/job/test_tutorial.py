@@ -10,7 +10,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import DATA, blocks
+from hr_reader import band_errors, hr_bands
 
+import qe_paoflow
 from qe_paoflow.espresso.save_folder import read_run
 
 pytestmark = pytest.mark.live
@@ -32,7 +34,9 @@ def words_of(text):
 def test_the_tutorial(case, command):
     printed = shell(*blocks("tutorial.md", "bash"))
     assert "Warning" not in printed and Path("compare.pdf").exists()
-    assert float(re.search(r"eta_2 = (\S+) meV", printed)[1]) < 3
+    exact = read_run(Path("out_bands/si.save")).bands
+    top = exact.energies[..., 4].min() + 2
+    assert band_errors(hr_bands("si_hr.dat", exact.kpoints)[None], exact.energies, top)[0] < 3  # meV
     shown = words_of("\n".join(blocks("tutorial.md", "text")))
     searched = ("Basis", "Scheme", "Band interpolator", "To repeat it")  # near ties may fall either way
     assert [line for line in shown if line not in words_of(printed) and not line.startswith(searched)] == []
@@ -51,5 +55,7 @@ def test_the_tutorial(case, command):
     mean = np.average(valence.mean(axis=1), weights=bands.weights)
     variance = np.average(((valence - mean) ** 2).mean(axis=1), weights=bands.weights)
     assert [row["energy_eV"][0] for row in table["onsite"]] == pytest.approx([mean] * 4, abs=1e-3)
-    squares = sum(row["count"] * row["real_eV"][0] ** 2 for row in table["hoppings"]) / 4
-    assert squares == pytest.approx(variance, rel=0.01)
+    every_square = np.sum(np.abs(qe_paoflow.load_model("si_model.h5").hoppings.terms) ** 2) / 4
+    assert every_square - mean**2 == pytest.approx(variance, rel=1e-3)
+    listed_squares = sum(row["count"] * row["real_eV"][0] ** 2 for row in table["hoppings"]) / 4
+    assert 0.95 * variance < listed_squares < variance  # the table ends at the sixth neighbours

@@ -22,6 +22,7 @@ from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.files.log import error_block
 from qe_paoflow.files.staging import staged
+from qe_paoflow.job.check import with_roughness
 from qe_paoflow.job.model_job import HEADING
 from qe_paoflow.job.prepare.inputs import exchange_mesh, job_input_text, pw_input_text
 from qe_paoflow.job.prepare.places import Place, choose_place, copy_starting_point, has_wavefunctions, job_input_name
@@ -39,7 +40,7 @@ from qe_paoflow.support.arguments import (
     require_number,
     selection_text,
 )
-from qe_paoflow.support.errors import InputError
+from qe_paoflow.support.errors import InputError, notify
 
 MOST_LISTED_POINTS = 100_000  # pw.x itself takes 40,000 by default
 
@@ -127,6 +128,8 @@ def prepare_run(
             assessment=assessment,
         )
         log.write(preparation_report(done))
+        if command is None:  # else the job gives this warning
+            _warn_of_cutoff(assessment)
 
         if command is not None:
             if place is not None:
@@ -187,7 +190,7 @@ def _subject(scf: ScfRun, purposes: Sequence[str]) -> Subject:
         raise InputError(scf.input.name, "ph.x and EPW do not take a hybrid functional", "Leave out `--for epw`")
     if "epw" in purposes and scf.save.plane_waves.gamma_only:
         raise InputError(scf.input.name, "EPW does not take K_POINTS gamma", "Repeat the scf run on a grid")
-    subject = subject_of(scf.save)
+    subject = with_roughness(subject_of(scf.save), scf.save)
     # A band run may have been made in this folder since. It leaves the charge density, but a path is no grid.
     return subject if subject.grid else replace(subject, grid=Grid((1, 1, 1)))
 
@@ -243,6 +246,13 @@ def _write_pw_input(scf: ScfRun, advised: AdvisedRun, lists_grid: bool) -> Place
         _write(place.input, text_for(place.outdir))
         copy_starting_point(scf, place)
     return place
+
+
+def _warn_of_cutoff(assessment: Assessment) -> None:
+    """Warn of a low ecutwfc, the one limit of the scf run that the new run inherits."""
+    for limit in assessment.limits:
+        if limit.name == "cutoff":
+            notify(limit.cause, "Repeat the scf run with a higher ecutwfc, and prepare from that")
 
 
 def _write(path: Path, text: str) -> None:
