@@ -1,13 +1,15 @@
 # The public interface. Each name stands here once, and is loaded when it is first used.
 
-from .bonds.public import analyse_bonds as analyse_bonds
-from .bonds.public import describe_bonds as describe_bonds
-from .bonds.public import plot_cohp as plot_cohp
-from .bonds.public import write_lobster as write_lobster
+from .bonds.analysis import analyse_bonds as analyse_bonds
+from .bonds.chart import plot_cohp as plot_cohp
+from .bonds.lobster import write_lobster as write_lobster
+from .bonds.report import describe_bonds as describe_bonds
 from .bonds.results import BandCentre as BandCentre
 from .bonds.results import Bond as Bond
 from .bonds.results import Bonding as Bonding
 from .bonds.results import Populations as Populations
+from .bonds.tables import bond_table as bond_table
+from .bonds.tables import charge_table as charge_table
 from .building.construction import build_hamiltonian as build_hamiltonian
 from .building.construction import interpolate_bands as interpolate_bands
 from .building.schemes.diagnostics import kappa_dependence as kappa_dependence

@@ -1,182 +1,257 @@
-"""From a save folder to bonds, charges and band centres."""
+"""The way from a save folder to bonds, charges and band centres."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from math import ceil, floor
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import floor
+from typing import Any
 
 import numpy as np
 
-from qe_paoflow.bonds.broadening import Broadening, make_broadening
-from qe_paoflow.bonds.columns import Columns, make_columns
+from qe_paoflow.bonds import reliability
+from qe_paoflow.bonds.basis import BondBasis, choose_basis, project_on_both
+from qe_paoflow.bonds.broadening import GRID_WIDTH, default_top, plan_broadening
 from qe_paoflow.bonds.indicators import measure_bonds
-from qe_paoflow.bonds.pairs import chosen_pairs, grid_shares
-from qe_paoflow.bonds.reliability import assess_quality, core_electrons, stray_shares
-from qe_paoflow.bonds.results import Bonding, Resolved
-from qe_paoflow.bonds.sites import atom_turns, band_centres, populations
+from qe_paoflow.bonds.matrices import Matrices, make_matrices
+from qe_paoflow.bonds.pairs import choose_pairs, grid_shares
+from qe_paoflow.bonds.pdos import StateWeights
+from qe_paoflow.bonds.results import Bonding, EmptyShells, Quality, Resolved
+from qe_paoflow.bonds.settings import BondSettings, check_settings
+from qe_paoflow.bonds.sites import (
+    add_strays,
+    count_core_electrons,
+    find_strays,
+    measure_centres,
+    measure_populations,
+    share_out_strays,
+)
+from qe_paoflow.bonds.zone import run_over_zone
 from qe_paoflow.crystal.geometry import Neighbours
-from qe_paoflow.crystal.kgrid import find_grid, full_group, grid_index, is_symmetric
-from qe_paoflow.crystal.run import Grid, Run, Smearing, Tetrahedra
+from qe_paoflow.crystal.run import Run
 from qe_paoflow.espresso.save import SaveFolder
-from qe_paoflow.espresso.settings import ModelSettings
-from qe_paoflow.integration.smearing import EnergyGrid
-from qe_paoflow.orbitals.shells import Basis
-from qe_paoflow.projection.choose_basis import shell_library
-from qe_paoflow.projection.dos import run_mesh
+from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.projection.passes import lowdin_projections
 from qe_paoflow.projection.selected_weights import wannier_orbitals
 from qe_paoflow.projection.spin import uncoupled
-from qe_paoflow.projection.spin_swaps import without_spin_swaps
-from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.selection.axes import local_axes
+from qe_paoflow.selection.selected import Selection
 from qe_paoflow.selection.states import select_states
-from qe_paoflow.support import limits
+from qe_paoflow.support.arguments import FilePath, as_path, require
 from qe_paoflow.support.arrays import Real
-from qe_paoflow.support.errors import InputError, notify
-from qe_paoflow.support.units import BOHR
+from qe_paoflow.support.errors import InputError
 
-WIDTH, SHARP = 0.3, 0.2  # eV, of the Gaussians on a grid and at a single k-point
-STEP, HEIGHT = 0.05, 10.0  # eV, between the energies and from the band edge to the last one
-COVERED = 0.8  # of a selection's states, which its centre should be taken over
-MOST_VALUES = 2**28  # in all curves
-NSCF = "Use the scf run, or calculation='nscf' with K_POINTS automatic"
-Span = tuple[float, float]
+# For the basis that is only compared with, whose curves nobody sees.
+WITHOUT_CURVES = BondSettings(energy_range=(-GRID_WIDTH, 0.0), width=GRID_WIDTH, step=GRID_WIDTH)
 
 
-@dataclass(frozen=True)
-class BondSettings:
-    """The arguments of `analyse_bonds`, checked."""
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """What is to be measured, whichever basis it is measured in."""
 
-    pairs: tuple[str, ...] = ()
-    lengths: Span | None = None
-    orbitals: bool = False
-    axes: Mapping[str, str] | str | None = None
-    shells: Mapping[str, str] = field(default_factory=dict)
-    orbital_files: Mapping[str, str] = field(default_factory=dict)
-    centres: tuple[str, ...] = ()
-    centre_range: Span | None = None
-    energy_range: Span | None = None
-    width: float | None = None
-    step: float | None = None
+    save: SaveFolder
+    basis: BondBasis
+    pairs: Neighbours
+    shares: Real  # [pair], each one's part of what the k-grid gives for it
+    frames: Real  # [atom, 3, 3], the local axes
 
 
-def zone_run(save: SaveFolder) -> tuple[Run, Grid | None]:
-    """The run without the points that have no weight, and its grid. It is refused if it is no sum over the zone."""
-    old, kept = save.run.bands, save.run.bands.weighted
-    weights = old.weights[kept] * save.run.spin.degeneracy / old.weights[kept].sum()
-    arrays = {"energies": old.energies[:, kept], "occupations": old.occupations[:, kept]}
-    bands = replace(old, kpoints=old.kpoints[kept], weights=weights, **arrays)  # type: ignore[arg-type]
-    run = replace(save.run, bands=bands)
-    mapping, consistent = find_grid(run), run.calculation not in ("nscf", "bands")
-    if mapping is None and not consistent:
-        raise InputError(save.path, "its k-points fill no grid, and bonds are sums over the whole zone", NSCF)
-    if mapping and not consistent and is_symmetric(mapping.grid, full_group(run)):
-        stars = np.bincount(mapping.source[grid_index(bands.kpoints, mapping.grid)], weights / weights.sum())
-        if np.abs(stars - np.bincount(mapping.source) / mapping.grid.size).max() > 1e-3 * stars.max():
-            raise InputError(save.path, f"the k-points' weights are not those of their {mapping.grid} grid", NSCF)
-    if run.calculation == "bands":  # its occupations hold only if there is a gap
-        full = bands.occupations > 0.5
-        top = float(bands.energies[full].max(initial=-np.inf))
-        if abs(np.sum(full * weights[:, None]) - bands.electrons) > 1e-3 or (bands.energies[~full] < top + 0.01).any():
-            raise InputError(save.path, "it is a bands run of a metal, so it has no occupations", NSCF)
-        run = replace(run, bands=replace(bands, occupations=1.0 * full, integration=None, reference=top))
-    return run, mapping.grid if mapping else None
+def analyse_bonds(
+    run: FilePath | Projections,
+    *,
+    pairs: str | Sequence[str] | None = None,
+    length: float | tuple[float, float] | None = None,
+    orbitals: bool = False,
+    sigma_pi: bool = False,
+    axes: Mapping[Any, str] | str | Sequence[str] | None = None,
+    shells: Mapping[str, str] | str | Sequence[str] | None = None,
+    orbital_files: Mapping[str, FilePath] | str | Sequence[str] | None = None,
+    centres: str | Sequence[str] | None = None,
+    centre_range: tuple[float, float] | None = None,
+    energy_range: tuple[float, float] | None = None,
+    width: float | None = None,
+    step: float | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Bonding:
+    """Return the COHP, COOP and COBI of each bond, the Mulliken and Löwdin charges, and band centres.
 
+    Parameters
+    ----------
+    run : path or Projections
+        The save folder of a pw.x run on a k-grid, such as "out/si.save", or projections that were made from one.
+    pairs : str or list of str, optional
+        Which atoms the bonds join: "Ti-O", "3-7", or "C - Pt layer -1". By default, any.
+    length : float or pair of floats, optional
+        The longest bond, or the shortest and the longest, in Å. By default, near pairs with no atom between them.
+    orbitals : bool
+        Whether to split each bond into pairs of orbitals.
+    sigma_pi : bool
+        Whether to split each bond into its σ, π and δ parts about its own axis.
+    axes : str or dict, optional
+        The atoms' own axes for their orbitals, such as "Ti: neighbours".
+    shells, orbital_files : dict or str, optional
+        The basis, as in &PAOFLOW: {"Zn": "3D 4S"} or "Zn: 3D 4S". By default, the pseudopotentials' orbitals.
+    centres : str or list of str, optional
+        Selections whose band centre, width and filling are wanted, such as "Pt layer -1: d".
+    centre_range : pair of floats, optional
+        The states that count for them, in eV from the Fermi level. By default, all up to 10 eV above the band edge.
+    energy_range : pair of floats, optional
+        The range of the curves, which must hold 0. It has the same default.
+    width, step : float, optional
+        The width of the curves' Gaussians and the step between their energies, in eV. By default they are 0.3, or the
+        run's tetrahedra, and 0.05. No integral up to the Fermi level depends on them.
+    progress : function, optional
+        Called with the share of the wavefunctions that has been read.
 
-def resolved_pairs(run: Run, grid: Grid | None, pairs: Neighbours) -> tuple[Neighbours, Real, list[str]]:
-    """The pairs that the grid can measure, their shares of what it gives, and a warning for the picture."""
-    if grid is None:
-        notify("The k-points fill no grid, so it is not known whether they can tell a bond from its periodic images.")
-        return pairs, np.ones(len(pairs.first)), []
-    shares, lengths = grid_shares(run.structure, pairs, grid), pairs.distances * BOHR
-    reason, cure = f"on the {grid} grid a bond cannot be told from its periodic images", "Use more k-points."
-    if (lost := shares == 0).any():
-        notify(f"Pairs from {lengths[lost].min():.3f} Å on are left out where {reason}. {cure}")
-    if (tied := (shares > 0) & (shares < 1)).any():
-        notify(f"Bonds from {lengths[tied].min():.3f} Å on may be wrong: {reason}, and they share one value. {cure}")
-    return pairs.where(~lost), shares[~lost], ["Too few k-points to tell some bonds apart"] * bool(tied.any())
+    Returns
+    -------
+    Bonding
 
-
-def default_top(run: Run) -> float:
-    """eV from the Fermi level: HEIGHT above it, or above the conduction minimum."""
-    bands = run.bands
-    empty = (bands.energies - bands.fermi_levels[:, None, None])[bands.occupations < 0.5]
-    return max(float(empty.min()) if len(empty) else 0.0, 0.0) + HEIGHT
-
-
-def plan_curves(columns: Columns, time_reversal: bool, settings: BondSettings, count: int) -> Broadening:
-    """By the run's tetrahedra if it has them, else by Gaussians. `count` curves will be made."""
-    run, bands = columns.run, columns.run.bands
-    own, width = bands.integration, WIDTH if len(bands.kpoints) > 1 else SHARP
-    mesh = run_mesh(run, time_reversal, own) if isinstance(own, Tetrahedra) and settings.width is None else None
-    # Not the run's own function: the negative lobes of cold smearing would pass for antibonding states.
-    width = settings.width or max(width, own.width if isinstance(own, Smearing) else 0)
-    step, margin = settings.step or min(STEP, width / 2), max(4 * width, 2.5)
-    levels = (bands.energies - bands.fermi_levels[:, None, None])[~columns.absent]
-    low, high = settings.energy_range or (
-        levels.min(initial=0) - margin,
-        min(default_top(run), levels.max(initial=0) + margin),
+    Warns
+    -----
+    Notice
+        If too few bands or k-points, a large spilling, or an empty shell make the values doubtful.
+    """
+    require(progress is None or callable(progress), "progress", progress, "Give a function of one number")
+    settings = check_settings(
+        pairs=pairs,
+        length=length,
+        orbitals=orbitals,
+        sigma_pi=sigma_pi,
+        axes=axes,
+        shells=shells,
+        orbital_files=orbital_files,
+        centres=centres,
+        centre_range=centre_range,
+        energy_range=energy_range,
+        width=width,
+        step=step,
     )
-    first, last = min(floor(low / step + 1e-9), -1), max(ceil(high / step - 1e-9), 1)
-    cure = "Raise `step`, narrow `energy_range`, or choose fewer bonds"
-    limits.require_at_most(last - first, limits.ENERGY_POINTS, "energy points", "step", cure)
-    limits.require_at_most(width / step, 1000, "steps in one width", "step", "Raise it, or lower `width`")
-    limits.require_at_most((last - first) * count * len(bands.energies), MOST_VALUES, "values", "the curves", cure)
-    return make_broadening(bands, mesh or width, EnergyGrid(first * step, step, last - first + 1))
+    save = run.source if isinstance(run, Projections) else read_save_folder(as_path("run", run))
+    if save is None:
+        raise InputError("run", "these projections are without their pseudopotentials", "Give the save folder")
+    return _analyse(save, settings, progress or (lambda share: None))
 
 
-def left_out_electrons(save: SaveFolder, basis: Basis) -> list[float]:
-    """For each species, the electrons of the pseudopotential's filled shells that are not in the basis."""
-    amounts = []
-    for catalogue, pseudo, shells in zip(
-        shell_library(save, ModelSettings()).catalogues, save.pseudopotentials, basis.shells, strict=True
-    ):
-        unused = [functions for name, functions in catalogue.items() if all(s.radial.label != name for s in shells)]
-        sizes = [(4 * functions[0].l + 2, sum(f.occupation for f in functions)) for functions in unused]
-        amounts.append(min(sum(size for size, held in sizes if held > size - 0.01), pseudo.valence))
-    return amounts
+def _analyse(save: SaveFolder, settings: BondSettings, progress: Callable[[float], None]) -> Bonding:
+    """Return the analysis of a run, and warn of each doubt."""
+    # Whatever can be refused is looked at before the wavefunctions are read.
+    run, grid = run_over_zone(save)
+    basis = choose_basis(save, settings)
+    frames = local_axes(settings.axes, run.structure)
+    selections = _select_centres(run, basis, settings)
+    pairs = choose_pairs(run.structure, settings.pairs, settings.lengths)
+    shares = np.ones(len(pairs.first)) if grid is None else grid_shares(run.structure, pairs, grid)
+    task = _Task(save, basis, pairs.where(shares > 0), shares[shares > 0], frames)
+
+    projections, other_projections = project_on_both(save, run, basis, progress)
+    empty_shells = None if other_projections is None else _measure_other_basis(other_projections, task)
+    del other_projections
+    bonding, matrices = _measure(projections, task, settings)
+
+    weights = bonding.state_weights
+    quality = bonding.quality
+    # By default a centre takes every state of the basis, whatever the range of the curves.
+    lowest = float((run.bands.energies - run.bands.fermi_levels[:, None, None])[~matrices.absent].min(initial=0))
+    usual_range = floor(lowest) - 1.0, max(min(default_top(run.bands), quality.reach), 0.0)
+    centres = measure_centres(weights, selections, settings.centre_range or usual_range)
+    bonding = replace(bonding, centres=centres, empty_shells=empty_shells)
+
+    core = count_core_electrons(matrices, basis.core).sum()
+    doubts, advice = reliability.warn_of_run(save, matrices.levels, grid, pairs, shares)
+    doubts += reliability.warn_of_basis(run.bands, quality.spilling, weights.strays, core)
+    doubts += reliability.warn_of_vacuum(matrices)
+    # Whoever lists a species' shells has made the choice, and finds its effect in the report.
+    if any(empty and not listed for empty, listed in zip(basis.empty, basis.library.listed, strict=True)):
+        doubts += reliability.warn_of_empty_shells(bonding)
+    reliability.warn_of_occupations(run.bands)
+    reliability.warn_of_centres(centres, settings.centre_range is not None, quality.reach)
+    return replace(bonding, quality=replace(quality, warnings=tuple(doubts), advice=advice))
 
 
-def analyse(save: SaveFolder, settings: BondSettings, progress: Callable[[float], None] = lambda _: None) -> Bonding:
-    """All that can be refused is looked at before the wavefunctions are read."""
-    (run, grid), structure = zone_run(save), save.run.structure
-    library = shell_library(save, ModelSettings(shells=settings.shells, orbital_files=settings.orbital_files))
-    basis, frames = library.basis(library.names), local_axes(settings.axes, structure)
-    orbitals = wannier_orbitals(uncoupled(np.zeros((basis.size, 0)), basis)[1], structure)
-    selections = [
-        select_states(text, orbitals, structure, run.spin, settings.axes, "centres") for text in settings.centres
+def _select_centres(run: Run, basis: BondBasis, settings: BondSettings) -> list[Selection]:
+    """Return the selections of `centres` among the orbitals of the basis."""
+    shells = basis.library.basis(basis.library.names)
+    _, harmonics = uncoupled(np.zeros((shells.size, 0)), shells)
+    orbitals = wannier_orbitals(harmonics, run.structure)
+    return [
+        select_states(text, orbitals, run.structure, run.spin, settings.axes, "centres") for text in settings.centres
     ]
-    pairs, shares, warnings = resolved_pairs(run, grid, chosen_pairs(structure, settings.pairs, settings.lengths))
 
-    lowdin, kept = lowdin_projections(Sweep(save, progress=progress), basis, True), save.run.bands.weighted
-    assert lowdin is not None and lowdin.overlaps is not None
-    projections = without_spin_swaps(
-        Projections(run, basis, lowdin.coefficients[:, kept], lowdin.overlaps[:, kept], None)
+
+def _measure(projections: Projections, task: _Task, settings: BondSettings) -> tuple[Bonding, Matrices]:
+    """Return the bonds and populations in one basis, with no centres or warnings yet, and the matrices behind them."""
+    matrices = make_matrices(projections)
+    run = matrices.run
+    bands = run.bands
+    curves = _count_curves(matrices, task.pairs, settings)
+    broadening = plan_broadening(run, matrices.absent, task.save.time_reversal, settings, curves)
+
+    turns = None
+    if settings.orbitals:
+        turns = [matrices.turn_to_frame(atom, frame)[0] for atom, frame in enumerate(task.frames)]
+    bonds = measure_bonds(matrices, broadening, task.pairs, task.shares, turns, settings.sigma_pi)
+
+    core = count_core_electrons(matrices, task.basis.core)
+    valences = np.array([pseudo.valence for pseudo in task.save.pseudopotentials])[run.structure.kinds] - core
+    populations = measure_populations(matrices, broadening, task.frames, valences)
+    weights = StateWeights(
+        projections=Projections(run, matrices.basis, matrices.lowdin, None, None),
+        strays=find_strays(matrices, core.sum()),
+        stray_shares=share_out_strays(populations, run),
+        broadening=broadening,
+        axes=settings.axes,
     )
-    del lowdin
-    columns, sizes = make_columns(projections), np.diff(basis.offsets) // run.spin.components
-    count = basis.size + 6 * len(shares) + 6 * settings.orbitals * int(sizes[pairs.first] @ sizes[pairs.second])
-    broadening, turns = plan_curves(columns, save.time_reversal, settings, count), atom_turns(columns, frames)
 
-    whole, bands = np.array([pseudo.valence for pseudo in save.pseudopotentials]), columns.run.bands
-    core = core_electrons(columns, left_out_electrons(save, basis) if settings.shells else [0.0] * len(whole))
-    strays = stray_shares(columns, core.sum())
-    quality = assess_quality(columns, projections.projectability, core.sum(), strays, warnings)
-    span = settings.centre_range or (float(broadening.grid.start), max(min(default_top(run), quality.reach), 0.0))
-    centres = band_centres(columns, selections, span)
-    for poor in (c for c in centres if c.covered < COVERED and settings.centre_range is None):
-        notify(
-            f"Only {poor.covered:.0%} of the states of '{poor.label}' lie below {span[1]:.1f} eV, so its centre and "
-            "width are those of that part. Set `centre_range` (--centre-range), with enough bands to reach its top."
-        )
-    dos = broadening.curves(broadening.binned(np.ones((len(bands.energies), bands.energies[0].size))))
-    return Bonding(
-        structure,
-        bands.reference,
-        broadening.grid.points.round(9) + 0.0,
-        measure_bonds(columns, broadening, pairs, shares, turns if settings.orbitals else None),
-        populations(columns, broadening, turns, frames, whole[structure.kinds] - core, strays),
-        Resolved(bands.charges.sum(axis=(1, 2)), *dos),
-        tuple(centres),
-        quality,
+    every_state = np.ones((len(bands.energies), bands.energies[0].size))
+    dos = Resolved(bands.charges.sum(axis=(1, 2)), *broadening.make_curves(broadening.sum_in_bins(every_state)))
+    quality = Quality(
+        spilling=reliability.measure_spilling(matrices, projections.projectability, core.sum()),
+        ceiling=matrices.levels.ceiling - bands.reference,
+        reach=reliability.measure_reach(bands),
+        warnings=(),
+    )
+    bonding = Bonding(
+        structure=run.structure,
+        fermi_energy=bands.reference,
+        energies=broadening.grid.points.round(9) + 0.0,  # the sum turns -0 into 0
+        bonds=bonds,
+        populations=add_strays(populations, weights),
+        dos=dos,
+        centres=(),
+        quality=quality,
+        state_weights=weights,
+    )
+    return bonding, matrices
+
+
+def _count_curves(matrices: Matrices, pairs: Neighbours, settings: BondSettings) -> int:
+    """Return how many curves of one spin will be made: the PDOS, and three indicators and their integrals a part."""
+    parts = len(pairs.first)
+    if settings.sigma_pi:
+        parts += 5 * len(pairs.first)
+    if settings.orbitals:
+        harmonics = np.diff(matrices.basis.offsets) // matrices.run.spin.components
+        parts += int(harmonics[pairs.first] @ harmonics[pairs.second])
+    return matrices.basis.size + 6 * parts
+
+
+def _measure_other_basis(projections: Projections, task: _Task) -> EmptyShells:
+    """Return the bonds and charges in the basis that differs from the chosen one by its empty shells."""
+    bonding, matrices = _measure(projections, task, WITHOUT_CURVES)
+    icohp = np.array([bond.icohp for bond in bonding.bonds])
+    if reliability.lacks_bands(matrices.levels):
+        icohp = np.full(len(icohp), np.nan)
+    basis = task.basis
+    changed = [kind for kind, names in enumerate(basis.empty) if names]
+    # The other basis is spelled out in full, with the species whose shells the user listed.
+    to_list = [kind for kind, listed in enumerate(basis.library.listed) if listed or kind in changed]
+    species = bonding.structure.species
+    return EmptyShells(
+        names=tuple(f"{species[kind]} {name}" for kind in changed for name in basis.empty[kind]),
+        included=basis.has_empty,
+        shells="; ".join(f"{species[kind]}: {' '.join(basis.other_names[kind])}" for kind in to_list),
+        icohp=icohp,
+        icobi=np.array([bond.icobi for bond in bonding.bonds]),
+        lowdin_net_charges=bonding.lowdin_net_charges,
+        mulliken_net_charges=bonding.mulliken_net_charges,
+        spilling=bonding.quality.spilling,
     )

@@ -1,112 +1,189 @@
-"""From values for each state to curves against energy, whose integral up to the Fermi level is exact.
+"""Turn a value for each state into a curve against energy, whose integral up to the Fermi level is exact.
 
-Each state is spread over the bins between the energy points. The bins below 0 always get its occupation and those
-above the rest. So where a Gaussian would cross the Fermi level, as at the top of a valence band, it is folded back.
+Each state is spread over the bins between the energy points. The bins below the Fermi level always get just the
+state's electrons, and those above get the rest of its weight. So where a Gaussian would cross the Fermi level, as at
+the top of a valence band, its tail is folded back.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from math import ceil, floor
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from qe_paoflow.crystal.run import Bands
-from qe_paoflow.integration.occupations import step
+from qe_paoflow.bonds.settings import BondSettings
+from qe_paoflow.crystal.run import Bands, Run, Smearing, Tetrahedra
+from qe_paoflow.integration.occupations import step as smooth_step
 from qe_paoflow.integration.smearing import EnergyGrid
 from qe_paoflow.integration.tetrahedra import Tetrahedralisation
 from qe_paoflow.integration.tetrahedron_band import band_dos
-from qe_paoflow.support.arrays import Complex, Integer, Real
+from qe_paoflow.projection.dos import run_mesh
+from qe_paoflow.support import limits
+from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 
-FAR = 1.0  # eV from the Fermi level
+# All in eV.
+GRID_WIDTH = 0.3  # of the Gaussians on a grid of k-points
+SINGLE_POINT_WIDTH = 0.2  # and at a single k-point
+STEP = 0.05  # between the energy points
+HEIGHT = 10.0  # from the Fermi level, or the conduction minimum, to the last point
+FAR = 1.0  # from the Fermi level: with fixed occupations, a state further away stays on its own side
+
 SAMPLES = 5  # of the tetrahedra's DOS in each bin
-Entries = tuple[Integer, Integer, Real]  # bin, state and share. Bin n ends at n steps above the Fermi level.
+MOST_VALUES = 2**28  # in all curves together
+GAUSSIAN = 0  # QE's number for this kind of smearing
 
 
 @dataclass(frozen=True, eq=False)
 class Broadening:
-    grid: EnergyGrid  # eV from the Fermi level, which is one of the points
-    shares: tuple[Any, ...]  # for each spin, sparse [bin, state]. Bin 0 holds all that lies below the first point.
+    """How the states are spread over the energies. A state is a k-point and a band, with the band running fastest."""
 
-    def binned(self, values: Complex) -> Complex:
-        """From [spin, state, ...] to [spin, bin, ...]. The states are those of [k, band]."""
-        sums = [shares @ v.reshape(len(v), -1) for shares, v in zip(self.shares, values, strict=True)]
+    grid: EnergyGrid  # eV from the Fermi level, which is one of the points
+    # For each spin, a sparse matrix [bin, state] with the k-points' weights. Bin n ends at point n, and bin 0 holds
+    # all that lies below the first point.
+    shares: tuple[Any, ...]
+
+    def sum_in_bins(self, values: Complex) -> Complex:
+        """Return the sums [spin, bin, ...] of values [spin, state, ...] over the states of each bin."""
+        sums = [shares @ channel.reshape(len(channel), -1) for shares, channel in zip(self.shares, values, strict=True)]
         return np.reshape(sums, (len(values), self.grid.count + 1, *values.shape[2:]))
 
-    def curves(self, bins: Real) -> tuple[Real, Real]:
-        """From [spin, bin, ...] to the density per eV and its integral, each [spin, ..., energy]."""
+    def make_curves(self, bins: Real) -> tuple[Real, Real]:
+        """Return the density per eV and its running integral, each [spin, ..., energy], from sums [spin, bin, ...]."""
         bins = np.moveaxis(bins, 1, -1)
-        density = (bins[..., :-1] + bins[..., 1:]) / (2 * self.grid.step)
-        density[..., 0] = bins[..., 1] / self.grid.step
-        zero = round(-self.grid.start / self.grid.step)
-        density[..., zero] = bins[..., zero] / self.grid.step  # from below, which makes the trapezoid rule exact
+        step = self.grid.step
+        density = (bins[..., :-1] + bins[..., 1:]) / (2 * step)
+        density[..., 0] = bins[..., 1] / step
+        # At the Fermi level take the bin below alone. That makes the trapezoid rule exact up to there.
+        zero = round(-self.grid.start / step)
+        density[..., zero] = bins[..., zero] / step
         return density, np.cumsum(bins[..., :-1], axis=-1)
 
 
-def gaussian_entries(energies: Real, amounts: Real, width: float, spacing: float) -> Entries:
-    """For states [state] at these energies from the Fermi level."""
-    reach = int(5 * width / spacing) + 2
-    edges = np.rint(energies / spacing).astype(int)[:, None] + np.arange(-reach, reach + 1)
-    shares = amounts[:, None] * np.diff(step((edges * spacing - energies[:, None]) / width, 0))
-    return edges[:, 1:].ravel(), np.repeat(np.arange(len(energies)), 2 * reach), shares.ravel()
+class _Entries(NamedTuple):
+    """Elements of a sparse matrix [bin, state]. Here bin n ends n steps above the Fermi level, or -n below it."""
+
+    bins: Integer
+    states: Integer
+    shares: Real
 
 
-def folded_entries(energies: Real, below: Real, above: Real, width: float, spacing: float) -> Entries:
-    """Gaussians that put these amounts [state] on each side of the Fermi level, with their mirror images in it."""
-    bins, states, shares = gaussian_entries(energies, np.ones(len(energies)), width, spacing)
-    lower = np.minimum(bins, 1 - bins)
-    return np.r_[lower, 1 - lower], np.r_[states, states], np.r_[shares * below[states], shares * above[states]]
+def default_top(bands: Bands) -> float:
+    """Return where curves end by default, in eV from the Fermi level: HEIGHT above it, or above the gap."""
+    empty = (bands.energies - bands.fermi_levels[:, None, None])[bands.occupations < 0.5]
+    edge = max(float(empty.min()), 0.0) if len(empty) else 0.0
+    return edge + HEIGHT
 
 
-def tetrahedron_entries(energies: Real, mesh: Tetrahedralisation, spacing: float) -> Entries:
-    """For energies [k, band]. The shares carry the k-points' weights, which sum to 1. Flat bands get none."""
-    corners = mesh.corners.copy()
-    corners.resize(corners.shape[0], len(energies))
-    scaled = corners.multiply(np.repeat(mesh.volumes, 4)[:, None]).tocsr()
-    entries = [(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
-    for band, levels in enumerate((corners @ energies).T):
-        if np.ptp(levels) > 4 * spacing:
-            first, last = int(np.floor(levels.min() / spacing)), int(np.ceil(levels.max() / spacing))
-            points = (np.arange(first * SAMPLES, last * SAMPLES) + 0.5) * spacing / SAMPLES
-            shares = band_dos(levels, scaled, points).reshape(last - first, SAMPLES, -1).mean(axis=1) * spacing
-            bins, k = np.nonzero(shares)
-            entries.append((first + 1 + bins, k * energies.shape[1] + band, shares[bins, k]))
-    return joined(*entries)
+def plan_broadening(run: Run, absent: Boolean, time_reversal: bool, settings: BondSettings, curves: int) -> Broadening:
+    """Return the broadening that the settings ask for: by default the run's tetrahedra if it has them, else Gaussians.
+
+    The default range leaves out the `absent` states [spin, k, band]. A request is refused if its `curves` curves
+    would be too large.
+    """
+    bands = run.bands
+    width = GRID_WIDTH if len(bands.kpoints) > 1 else SINGLE_POINT_WIDTH
+    if isinstance(bands.integration, Smearing):
+        # Only the run's width is taken. The negative lobes of cold smearing would pass for antibonding states.
+        width = max(width, bands.integration.width)
+    width = settings.width or width
+    step = settings.step or min(STEP, width / 2)
+
+    levels = (bands.energies - bands.fermi_levels[:, None, None])[~absent]
+    margin = max(4 * width, 2.5)
+    usual_range = levels.min(initial=0) - margin, min(default_top(bands), levels.max(initial=0) + margin)
+    low, high = settings.energy_range or usual_range
+    first = min(floor(low / step + 1e-9), -1)
+    last = max(ceil(high / step - 1e-9), 1)
+
+    cure = "Raise `step`, narrow `energy_range`, or choose fewer bonds"
+    limits.require_at_most(last - first, limits.ENERGY_POINTS, "energy points", "step", cure)
+    limits.require_at_most(width / step, 1000, "steps in one width", "step", "Raise it, or lower `width`")
+    limits.require_at_most((last - first) * curves * len(bands.energies), MOST_VALUES, "values", "the curves", cure)
+
+    mesh = None
+    if isinstance(bands.integration, Tetrahedra) and settings.width is None:
+        mesh = run_mesh(run, time_reversal, bands.integration)
+    return _make_broadening(bands, mesh or width, EnergyGrid(first * step, step, last - first + 1))
 
 
-def joined(*parts: Entries) -> Entries:
-    bins, states, shares = map(np.concatenate, zip(*parts, strict=True))
-    return bins, states, shares
-
-
-def channel_entries(
-    bands: Bands, spin: int, level: float, method: float | Tetrahedralisation, spacing: float
-) -> Entries:
-    """The shares of one spin channel, with the k-points' weights."""
-    energies, weights = bands.energies[spin] - level, np.repeat(bands.weights, bands.count)
-    e, full = energies.ravel(), bands.charges[spin].ravel()
-    if isinstance(method, Tetrahedralisation):
-        bins, states, shares = tetrahedron_entries(energies, method, spacing)
-        shares = shares * bands.weights.sum()
-        below, above = (np.bincount(states, shares * side, len(e)) for side in (bins <= 0, bins > 0))
-        # What is left are the flat bands, and Blöchl's correction to the occupations.
-        rest = folded_entries(e, full - below, weights - full - above, 2 * spacing, spacing)
-        return joined((bins, states, shares), rest)
-    if bands.integration is None:  # a hole or an electron far on the wrong side of the Fermi level stays there
-        full = np.where(np.abs(e) > FAR, weights * (e < 0), full)
-    # As much of each state as its occupation allows is a plain Gaussian, and the rest is folded.
-    below, above = step(-e / method, 0), step(e / method, 0)
-    plain = np.minimum(full / below.clip(1e-12), (weights - full) / above.clip(1e-12)).clip(0, weights)
-    rest = folded_entries(e, full - plain * below, weights - full - plain * above, method, spacing)
-    return joined(gaussian_entries(e, plain, method, spacing), rest)
-
-
-def make_broadening(bands: Bands, method: float | Tetrahedralisation, grid: EnergyGrid) -> Broadening:
-    """By Gaussians of a width in eV, or by tetrahedra."""
+def _make_broadening(bands: Bands, method: float | Tetrahedralisation, grid: EnergyGrid) -> Broadening:
+    """Return the broadening on these energy points, by tetrahedra or by Gaussians of a width in eV."""
     from scipy.sparse import csr_matrix
 
-    matrices, first = [], round(grid.start / grid.step)
-    for spin, level in enumerate(bands.fermi_levels):
-        bins, states, shares = channel_entries(bands, spin, level, method, grid.step)
+    first = round(grid.start / grid.step)
+    matrices = []
+    for spin in range(len(bands.energies)):
+        if isinstance(method, Tetrahedralisation):
+            bins, states, shares = _spread_by_tetrahedra(bands, spin, method, grid.step)
+        else:
+            bins, states, shares = _spread_by_gaussians(bands, spin, method, grid.step)
         kept = (bins - first <= grid.count) & (shares != 0)
-        index = (bins[kept] - first).clip(0), states[kept]
-        matrices.append(csr_matrix((shares[kept], index), (grid.count + 1, bands.energies[0].size)))
+        rows = (bins[kept] - first).clip(0)
+        matrices.append(csr_matrix((shares[kept], (rows, states[kept])), (grid.count + 1, bands.energies[0].size)))
     return Broadening(grid, tuple(matrices))
+
+
+def _spread_by_gaussians(bands: Bands, spin: int, width: float, step: float) -> _Entries:
+    """Return the shares of one spin's states: whole Gaussians as far as the occupations allow, and else folded ones."""
+    energies = (bands.energies[spin] - bands.fermi_levels[spin]).ravel()
+    weights = np.repeat(bands.weights, bands.count)
+    electrons = bands.charges[spin].ravel()
+    if bands.integration is None:  # a hole or an electron far on the wrong side of the Fermi level stays there
+        electrons = np.where(np.abs(energies) > FAR, weights * (energies < 0), electrons)
+    holes = weights - electrons
+
+    # The parts of a whole Gaussian on the two sides of the Fermi level may not pass the electrons and the holes.
+    below = smooth_step(-energies / width, GAUSSIAN)
+    above = smooth_step(energies / width, GAUSSIAN)
+    whole = np.minimum(electrons / below.clip(1e-12), holes / above.clip(1e-12)).clip(0, weights)
+    folded = _fold_gaussians(energies, electrons - whole * below, holes - whole * above, width, step)
+    return _join([_make_gaussians(energies, whole, width, step), folded])
+
+
+def _spread_by_tetrahedra(bands: Bands, spin: int, mesh: Tetrahedralisation, step: float) -> _Entries:
+    """Return the shares of one spin's states by the tetrahedron method."""
+    energies = bands.energies[spin] - bands.fermi_levels[spin]
+    corners = mesh.corners.copy()  # sparse [corner of a tetrahedron, k]
+    corners.resize(corners.shape[0], len(energies))
+    weighted_corners = corners.multiply(np.repeat(mesh.volumes, 4)[:, None]).tocsr()
+
+    parts = [_Entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0))]
+    for band, levels in enumerate((corners @ energies).T):
+        if np.ptp(levels) <= 4 * step:  # too flat for the bins
+            continue
+        first = floor(levels.min() / step)
+        last = ceil(levels.max() / step)
+        points = (np.arange(first * SAMPLES, last * SAMPLES) + 0.5) * step / SAMPLES
+        dos = band_dos(levels, weighted_corners, points).reshape(last - first, SAMPLES, -1).mean(axis=1)  # [bin, k]
+        bins, k = np.nonzero(dos)
+        parts.append(_Entries(first + 1 + bins, k * bands.count + band, dos[bins, k] * step * bands.weights.sum()))
+    spread = _join(parts)
+
+    # Narrow Gaussians make up what is missing on each side: the flat bands, and Blöchl's correction.
+    below = np.bincount(spread.states, spread.shares * (spread.bins <= 0), energies.size)
+    above = np.bincount(spread.states, spread.shares * (spread.bins > 0), energies.size)
+    electrons = bands.charges[spin].ravel()
+    holes = np.repeat(bands.weights, bands.count) - electrons
+    return _join([spread, _fold_gaussians(energies.ravel(), electrons - below, holes - above, 2 * step, step)])
+
+
+def _make_gaussians(energies: Real, areas: Real, width: float, step: float) -> _Entries:
+    """Return the shares of Gaussians exp(-((E - energy)/width)²) with these areas [state]."""
+    reach = int(5 * width / step) + 2
+    edges = np.rint(energies / step).astype(int)[:, None] + np.arange(-reach, reach + 1)
+    shares = areas[:, None] * np.diff(smooth_step((edges * step - energies[:, None]) / width, GAUSSIAN))
+    return _Entries(edges[:, 1:].ravel(), np.repeat(np.arange(len(energies)), 2 * reach), shares.ravel())
+
+
+def _fold_gaussians(energies: Real, below: Real, above: Real, width: float, step: float) -> _Entries:
+    """Return the shares of Gaussians that are mirrored at the Fermi level, with these areas [state] on each side."""
+    bins, states, shares = _make_gaussians(energies, np.ones(len(energies)), width, step)
+    lower_bins = np.minimum(bins, 1 - bins)  # the mirror image of bin n is bin 1 - n
+    lower = _Entries(lower_bins, states, shares * below[states])
+    upper = _Entries(1 - lower_bins, states, shares * above[states])
+    return _join([lower, upper])
+
+
+def _join(parts: list[_Entries]) -> _Entries:
+    """Return the elements of several sparse matrices as those of their sum."""
+    return _Entries(*map(np.concatenate, zip(*parts, strict=True)))

@@ -1,90 +1,246 @@
-"""The chart of -COHP beside the PDOS."""
+"""Draw -COHP of the strongest bonds beside the PDOS."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qe_paoflow.bonds.results import Bonding
-from qe_paoflow.bonds.summary import bond_kinds
-from qe_paoflow.orbitals.harmonics import LETTERS
-from qe_paoflow.plots.chart import ENERGY, ENERGY_LABEL, Axis, Chart, Mark, Panel, Rule, Sheet, Span, Veil
+from qe_paoflow.bonds.kinds import SYMBOLS, BondKind, group_bonds
+from qe_paoflow.bonds.results import Bonding, require_bonding
+from qe_paoflow.plots.chart import (
+    ENERGY,
+    ENERGY_LABEL,
+    Axis,
+    Chart,
+    KeptColour,
+    Mark,
+    Panel,
+    Rule,
+    Sheet,
+    Span,
+    Veil,
+)
+from qe_paoflow.projection.selected_weights import wannier_orbitals
+from qe_paoflow.selection.groups import MOST_GROUPS, Colouring, make_groups
+from qe_paoflow.selection.selected import Selection
+from qe_paoflow.support.arguments import FilePath, require_number
 from qe_paoflow.support.arrays import Boolean, Real
 from qe_paoflow.support.errors import InputError
 
-LINES = 5  # of COHP
-HIDDEN = 0.05  # of the area under |COHP|, which may lie below the picture in semicore bands
-SEMICORE, DEEP = -12.0, -30.0  # eV: no band above the first is hidden, and none below the second is shown
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CURVES = 5  # of whole bonds
+SHELL_PAIRS = 3  # of the strongest bond that get a curve, before one for the rest
+UNSEEN = 0.03  # of its panel's peak: a lower curve is left out, unless it was asked for
+HIDDEN_AREA = 0.05  # of the area under |COHP|, which may lie below the picture in semicore bands
+# By default the picture shows every band above the first of these energies, and none below the second. In eV.
+ALWAYS_SHOWN = -12.0
+NEVER_SHOWN = -30.0
+HEADROOM = 1.06  # the length of an axis, over the highest peak on it
+FERMI_LEVEL = Rule("y", 0)
+ZERO_LINE = Rule("x", 0, colour="ink", dashed=False)
 
 
-def cohp_curves(bonding: Bonding) -> dict[str, Real]:
-    """-COHP [spin, energy] for one bond of each of the strongest kinds, then for the first one's pairs of shells."""
-    kinds = sorted(bond_kinds(bonding, 2 * LINES), key=lambda kind: -abs(kind.mean("icohp")))[:LINES]
+def plot_cohp(
+    bonding: Bonding,
+    *,
+    by: str | None = None,
+    select: str | Sequence[str] | None = None,
+    axes: Mapping[Any, str] | str | None = None,
+    emin: float | None = None,
+    emax: float | None = None,
+    ax: "Axes | Sequence[Axes] | None" = None,
+    output: FilePath | None = None,
+    data: FilePath | None = None,
+    **look: Any,
+) -> "Axes":
+    """Draw -COHP of the strongest kinds of bond beside the PDOS.
+
+    The strongest kind is also drawn in parts, if the analysis split the bonds: into σ, π and δ with `sigma_pi`, or else
+    into pairs of shells with `orbitals`.
+
+    Parameters
+    ----------
+    bonding : Bonding
+    by : {"element", "shell", "atom", "layer"}, optional
+        How to sum the orbitals of the PDOS. By default by shell, or with more than three species by element.
+    select : str or list of str, optional
+        Selections such as "Pt layer -1: d", each of which gets a curve of PDOS. They take the place of `by`.
+    axes : str or dict, optional
+        Local axes for `select`. By default, those of the analysis.
+    emin, emax : float, optional
+        The picture's ends, in eV from the Fermi level.
+    ax : Axes or list of Axes, optional
+        Where to draw.
+    output, data : path, optional
+        Files for the picture, and for its numbers.
+    **look
+        size, dpi, title, colours and style.
+
+    Returns
+    -------
+    Axes
+        Those of the first panel.
+    """
+    from qe_paoflow.plots.canvas import Canvas
+
+    require_bonding(bonding)
+    for name, value in (("emin", emin), ("emax", emax)):
+        if value is not None:
+            require_number(name, value, "Give eV from the Fermi level")
+    if select and axes is None:
+        axes = bonding.state_weights.axes
+    return Canvas(ax, output, data, look).draw(_make_chart(bonding, Colouring(by, select, axes), emin, emax))
+
+
+def _make_chart(bonding: Bonding, colouring: Colouring, emin: float | None, emax: float | None) -> Chart:
+    """Return the chart: a panel of the PDOS, and one of -COHP if there are bonds."""
+    kinds = sorted(group_bonds(bonding, 2 * MOST_CURVES), key=lambda kind: -abs(kind.icohp))
+    curves = _choose_curves(kinds[:MOST_CURVES])
+    energies = bonding.energies
+    span = _choose_span(bonding, curves, emin, emax)
+    shown = (span[0] <= energies) & (energies <= span[1])
+    energy_axis = Axis(ENERGY_LABEL, span)
+
+    complete_to = max(bonding.quality.reach, 0)
+    if complete_to < energies[-1]:
+        upper_veil = Veil("y", (complete_to, np.inf), "bands missing")
+    else:
+        upper_veil = Veil("y", (energies[-1], np.inf), "outside energy_range")
+    veils = (Veil("y", (-np.inf, energies[0]), "outside energy_range"), upper_veil)
+
+    panels = [_make_pdos_panel(bonding, colouring, energy_axis, shown, veils, len(curves))]
+    if curves:
+        has_parts = len(curves) > len(kinds[:MOST_CURVES])
+        panels.append(_make_cohp_panel(energies, curves, has_parts, energy_axis, shown, veils))
+    notes = []
+    if len(kinds) > MOST_CURVES:
+        notes.append(f"The {MOST_CURVES} strongest of {len(kinds)} kinds of bond are drawn")
+    return Chart(tuple(panels), bonding.quality.warnings, notes=tuple(notes))
+
+
+def _choose_curves(kinds: Sequence[BondKind]) -> dict[str, Real]:
+    """Return -COHP [spin, energy] by label: for one bond of each kind, and then for the parts of the first kind."""
     curves = {}
     for kind in kinds:
-        label = f"{kind.label} {kind.mean('length'):.2f} Å"
-        curves[f"{label}, ICOHP {kind.mean('icohp'):.2f}" if label in curves else label] = -kind.cohp
-    for name, (*_, curve) in list(kinds[0].by_shells(bonding).items())[:3] if kinds else ():
-        curves[f"{kinds[0].label} {name}"] = -curve
+        label = f"{kind.label} {kind.length:.2f} Å"
+        if label in curves:
+            label += f", ICOHP {kind.icohp:.2f}"
+        curves[label] = -kind.total().cohp
+    if kinds:
+        first = kinds[0]
+        least = UNSEEN * np.abs(first.total().cohp).max()
+        # With two kinds of one pair, the parts must say whose they are.
+        is_ambiguous = sum(kind.label == first.label for kind in kinds) > 1
+        name = next(iter(curves)) if is_ambiguous else first.label
+        for part in first.split_by_symmetry() or first.split_by_shells(SHELL_PAIRS):
+            if np.abs(part.cohp).max() > least:
+                curves[f"{name} {SYMBOLS.get(part.label, part.label)}"] = -part.cohp
     return curves
 
 
-def energy_span(bonding: Bonding, curves: dict[str, Real], lowest: float | None, highest: float | None) -> Span:
-    energies, filled = bonding.energies, bonding.energies <= 0
-    area = np.cumsum(sum((np.abs(curve).sum(axis=0) for curve in curves.values()), 0 * energies)[filled])
-    present = bonding.dos.curves.sum(axis=0)[filled] > 1e-3
-    needed = present & (energies[filled] > DEEP) & ((area > HIDDEN * area[-1]) | (energies[filled] > SEMICORE))
-    gap = energies[filled][~present & (energies[filled] < energies[filled][needed].min(initial=0))]
-    low = float(gap.max(initial=energies[0])) - 1.5 if lowest is None else lowest
-    high = min(float(energies[-1]), max(bonding.quality.reach, 0) + 2) if highest is None else highest
+def _choose_span(bonding: Bonding, curves: dict[str, Real], emin: float | None, emax: float | None) -> Span:
+    """Return the ends of the energy axis, in eV from the Fermi level. Those that the user gave are kept."""
+    energies = bonding.energies
+    high = min(float(energies[-1]), max(bonding.quality.reach, 0) + 2) if emax is None else emax
+    low = _find_bottom(bonding, curves) if emin is None else emin
     if not low < high:
         raise InputError("emin", f"{low:g} is not below the upper end, {high:g}", "Lower it, or raise emax")
-    return max(low, float(energies[0])) if lowest is None and high > energies[0] else low, high
+    if high <= energies[0] or low >= energies[-1]:
+        cause = (
+            f"the curves run from {energies[0]:g} to {energies[-1]:g} eV, so a picture of {low:g} to {high:g} is empty"
+        )
+        raise InputError("emin", cause, "Give eV from the Fermi level, or widen `energy_range`")
+    return low, high
 
 
-def cohp_sheet(energies: Real, curves: dict[str, Real], shown: Boolean) -> Sheet:
-    columns, marks = {ENERGY: energies[shown]}, []
+def _find_bottom(bonding: Bonding, curves: dict[str, Real]) -> float:
+    """Return the default lower end of the picture: in the gap under the lowest band that matters for the bonds."""
+    occupied = bonding.energies <= 0
+    energies = bonding.energies[occupied]
+    strength = np.zeros(len(energies))
+    for curve in curves.values():
+        strength += np.abs(curve[:, occupied]).sum(axis=0)
+    area_below = np.cumsum(strength)
+    has_states = bonding.dos.curves.sum(axis=0)[occupied] > 1e-3
+    matters = (area_below > HIDDEN_AREA * area_below[-1]) | (energies > ALWAYS_SHOWN)
+    lowest_needed = energies[has_states & matters & (energies > NEVER_SHOWN)].min(initial=0)
+    gap_top = energies[~has_states & (energies < lowest_needed)].max(initial=energies[0])
+    return float(max(gap_top - 1.5, energies[0]))
+
+
+def _name_spins(count: int) -> tuple[str, ...]:
+    """Return what is added to a label for each of `count` spin channels."""
+    return ("",) if count == 1 else (" up", " down")
+
+
+def _make_cohp_panel(
+    energies: Real, curves: dict[str, Real], has_parts: bool, energy_axis: Axis, shown: Boolean, veils: tuple[Veil, ...]
+) -> Panel:
+    """Return the panel of -COHP at the energies that are `shown`. Spin down is dashed.
+
+    If the first bond's parts are drawn too, they may cover its line, so without spin it is also filled.
+    """
+    columns = {ENERGY: energies[shown]}
+    marks = []
     for colour, (label, channels) in enumerate(curves.items()):
-        for spin, curve in zip(("",) if len(channels) == 1 else (" up", " down"), channels, strict=True):
-            columns[heading := f"-COHP{spin}: {label}"] = curve[shown]
+        for spin, curve in zip(_name_spins(len(channels)), channels, strict=True):
+            heading = f"-COHP{spin}: {label}"
+            columns[heading] = curve[shown]
+            if has_parts and colour == 0 and not spin:
+                marks.append(Mark("area", heading, ENERGY, label, colour))
             marks.append(Mark("dashes" if spin == " down" else "line", heading, ENERGY, label + spin, colour))
-    return Sheet(columns, tuple(marks))
+    peak = HEADROOM * max(np.abs(curve[:, shown]).max(initial=1e-3) for curve in curves.values())
+    axis = Axis("−COHP for one bond", (-peak, peak), sides=("bonding", "antibonding"), signed=True)
+    sheet = Sheet(columns, tuple(marks))
+    return Panel(axis, energy_axis, (sheet,), (FERMI_LEVEL, ZERO_LINE), veils, width=3.2, upright=True)
 
 
-def pdos_sheet(bonding: Bonding, shown: Boolean, first_colour: int) -> Sheet:
-    """By species and l, or for many species by species alone. Groups that would not be seen are left out."""
-    orbitals, pdos = bonding.populations.orbitals, bonding.populations.lowdin.curves[..., shown]
-    fine = len(bonding.structure.species) <= 3
-    labels = np.array([f"{o.species} {LETTERS[o.l]}" if fine else o.species for o in orbitals])
-    groups = {label: pdos[:, labels == label].sum(axis=1) for label in dict.fromkeys(labels.tolist())}
+def _make_pdos_panel(
+    bonding: Bonding, colouring: Colouring, energy_axis: Axis, shown: Boolean, veils: tuple[Veil, ...], first_turn: int
+) -> Panel:
+    """Return the panel of the DOS and PDOS, with spin down to the left. The colours before `first_turn` are COHP's."""
     total = bonding.dos.curves[:, shown]
-    groups = {label: curves for label, curves in groups.items() if curves.max(initial=0) > 0.03 * total.max(initial=0)}
-    columns, marks = {ENERGY: bonding.energies[shown]}, []
-    for spin, name in enumerate(("",) if len(total) == 1 else (" up", " down")):
+    pdos, ranks = _sum_pdos(bonding, colouring)
+    if not (colouring.by or colouring.texts):
+        least = UNSEEN * total.max(initial=0)
+        pdos = {label: curves for label, curves in pdos.items() if (curves[:, shown] > least).any()}
+
+    columns = {ENERGY: bonding.energies[shown]}
+    marks = []
+    for spin, name in enumerate(_name_spins(len(total))):
         columns[f"DOS{name}"] = total[spin]
         marks.append(Mark("area", f"DOS{name}", ENERGY, "total", "0.4", mirrored=spin == 1))
-        for colour, (label, curves) in enumerate(groups.items(), first_colour):
-            columns[heading := f"PDOS{name}: {label}"] = curves[spin]
-            marks.append(Mark("line", heading, ENERGY, label, colour, mirrored=spin == 1))
-    return Sheet(columns, tuple(marks))
+        for turn, (label, curves) in enumerate(pdos.items(), first_turn):
+            heading = f"PDOS{name}: {label}"
+            columns[heading] = curves[spin, shown]
+            marks.append(Mark("line", heading, ENERGY, label, KeptColour(turn, ranks[label]), mirrored=spin == 1))
+
+    peak = HEADROOM * total.max(initial=1e-3)
+    axis = Axis("DOS (states/eV)", (0, peak))
+    rules: tuple[Rule, ...] = (FERMI_LEVEL,)
+    if len(total) == 2:
+        axis = Axis("DOS (states/eV)", (-peak, peak), sides=("up", "down"))
+        rules = (FERMI_LEVEL, ZERO_LINE)
+    return Panel(axis, energy_axis, (Sheet(columns, tuple(marks)),), rules, veils, width=2.4, upright=True)
 
 
-def cohp_chart(bonding: Bonding, lowest: float | None, highest: float | None) -> Chart:
-    curves, energies, polarised = cohp_curves(bonding), bonding.energies, len(bonding.dos.values) == 2
-    span = energy_span(bonding, curves, lowest, highest)
-    shown, axis = (energies >= span[0]) & (energies <= span[1]), Axis(ENERGY_LABEL, span)
-    top = max(bonding.quality.reach, 0)
-    veils = (
-        Veil("y", (-np.inf, energies[0]), "outside energy_range"),
-        Veil("y", (min(top, energies[-1]), np.inf), "bands missing" if top < energies[-1] else "outside energy_range"),
-    )
-    level, middle = Rule("y", 0), Rule("x", 0, colour="ink", dashed=False)
-    peak = 1.06 * bonding.dos.curves[:, shown].max(initial=1e-3)
-    states = Axis("DOS (states/eV)", (-peak * polarised, peak), sides=("up", "down") if polarised else None)
-    sheet = pdos_sheet(bonding, shown, len(curves))
-    panels = [Panel(states, axis, (sheet,), (level, *[middle] * polarised), veils, width=2.4, upright=True)]
-    if curves:
-        peak = 1.06 * max(np.abs(curve[:, shown]).max(initial=1e-3) for curve in curves.values())
-        strength, sheet = (
-            Axis("−COHP for one bond", (-peak, peak), sides=("bonding", "antibonding"), signed=True),
-            cohp_sheet(energies, curves, shown),
-        )
-        panels.append(Panel(strength, axis, (sheet,), (level, middle), veils, width=3.2, upright=True))
-    return Chart(tuple(panels), bonding.quality.warnings)
+def _sum_pdos(bonding: Bonding, colouring: Colouring) -> tuple[dict[str, Real], Mapping[str, int]]:
+    """Return the PDOS [spin, energy] of each group of orbitals, and the place of its colour, both by its label."""
+    weights = bonding.state_weights
+    run = weights.projections.run
+    most: float = MOST_GROUPS
+    if not (colouring.by or colouring.texts):
+        colouring = Colouring("shell" if len(run.structure.species) <= 3 else "element")
+        most = np.inf
+    orbitals = wannier_orbitals(weights.projections.basis, run.structure)
+    groups = make_groups(colouring, orbitals, run.structure, run.spin, most)
+    pdos = {}
+    for label, member in groups.members.items():
+        if isinstance(member, Selection):
+            pdos[label] = weights.make_pdos(member)
+        else:  # whole shells, whose curves the analysis has made already, with the two spins of a spinor added
+            harmonics = np.unique(member // run.spin.components)
+            pdos[label] = bonding.populations.lowdin.curves[:, harmonics].sum(axis=1)
+    return pdos, groups.ranks

@@ -1,14 +1,16 @@
-"""Sets of bonds that symmetry makes equal, and the average over them that completes a sum over irreducible k-points.
+"""Find the bonds that symmetry makes equal, and use them to complete a sum over the irreducible k-points.
 
-A matrix has one block for each bond from atom A to atom B in the cell T,
+A bond is five integers: the atoms A and B, and the cell T of B. A matrix has one block for each bond,
 
-    X_AB(T) = Σ_k w_k exp(-2πi k·T) X_AB(k).
+    X_AB(T) = Σ_k w_k exp(-2πi k·T) X_AB(k),    summed over the whole zone.
 
-An operation takes that bond to another, whose block is D_A X D_B†, or D_A X* D_B† with time reversal. So the whole
-zone never has to be unfolded, and no matrix of all orbitals is formed. No operation may swap the spins.
+An operation takes that bond to another, whose block is D_A X D_B†, or D_A X* D_B† with time reversal. D turns the
+orbitals of one atom. The set of all those images is the bond's orbit. Summing each of them over the irreducible points
+only, turning the sums back and averaging gives the sum over the whole zone. So the zone never has to be unfolded, and
+no matrix of all orbitals is formed. No operation may swap the two spins of a collinear run.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,51 +25,59 @@ class Orbit:
     """The images of one bond. An atom's own block is a bond too, from the atom to itself with T = 0."""
 
     representation: Representation
-    members: Integer  # [member, 5], each A, B and T
-    images: Integer  # [op], the member that each operation takes the bond to
-    kinds: tuple[int, int]  # the species at the bond's two ends
+    bond: Integer  # [5], the one whose images these are
+    members: Integer  # [member, 5], the different images, among them the bond itself
+    images: Integer  # [operation], the member that each operation takes the bond to
 
-    def turns(self, op: int) -> tuple[Complex, Complex]:
-        return self.representation.blocks[self.kinds[0]][op], self.representation.blocks[self.kinds[1]][op]
-
-    def reversed(self, op: int, block: Complex) -> Complex:
-        return block.conj() if self.representation.group.antiunitary[op] else block
-
-    def mean_block(self, blocks: Iterator[Complex]) -> Complex:
-        """The bond's true block, from each member's sum [spin, ..., μ, ν] over the run's own k-points."""
+    def average(self, sums: Iterable[Complex]) -> Complex:
+        """Return the bond's block [..., μ, ν] over the whole zone, from each member's over the irreducible points."""
         total: Complex = np.zeros(())
-        for member, block in enumerate(blocks):
+        for member, block in enumerate(sums):
             for op in np.flatnonzero(self.images == member).tolist():
-                left, right = self.turns(op)
-                total = total + self.reversed(op, between(left.conj().T, block, right.conj().T))
+                left, right = self._rotations(op)
+                total = total + self._reverse_time(op, sandwich(left.conj().T, block, right.conj().T))
         return total / len(self.images)
 
-    def block_of(self, member: int, block: Complex) -> Complex:
-        """A member's true block [spin, ..., μ, ν], from the bond's."""
+    def move_to(self, member: int, block: Complex) -> Complex:
+        """Return a member's block [..., μ, ν], given the bond's own."""
         op = int(np.argmax(self.images == member))
-        left, right = self.turns(op)
-        return between(left, self.reversed(op, block), right)
+        left, right = self._rotations(op)
+        return sandwich(left, self._reverse_time(op, block), right)
+
+    def _rotations(self, op: int) -> tuple[Complex, Complex]:
+        """Return D_A and D_B, which turn the orbitals at the bond's two ends under one operation."""
+        kind_a, kind_b = self.representation.basis.kinds[self.bond[:2]]
+        return self.representation.blocks[kind_a][op], self.representation.blocks[kind_b][op]
+
+    def _reverse_time(self, op: int, block: Complex) -> Complex:
+        """Return the block's complex conjugate if time reversal comes with the operation, and else the block."""
+        return block.conj() if self.representation.group.antiunitary[op] else block
 
 
-def between(left: Complex, block: Complex, right: Complex) -> Complex:
-    """L X R† for X [..., μ, ν], as two long products."""
+def sandwich(left: Complex, block: Complex, right: Complex) -> Complex:
+    """Return L X R† for blocks X [..., μ, ν]. Two long products are faster than one for each block."""
     return np.tensordot(np.tensordot(block, left, (-2, 1)), right.conj(), (-2, 1))
 
 
-def bond_rows(bonds: Neighbours) -> Integer:
-    """[bond, 5], each A, B and T."""
+def as_rows(bonds: Neighbours) -> Integer:
+    """Return the bonds as an array [bond, 5] of A, B and T."""
     return np.column_stack([bonds.first, bonds.second, bonds.cells])
 
 
-def orbits(representation: Representation, rows: Integer) -> Iterator[tuple[Orbit, dict[int, int]]]:
-    """The orbits that hold the bonds rows [bond, 5]. Each comes with its members among them, as {row: member}."""
-    group, shifts, kinds = representation.group, representation.cells.astype(int), representation.basis.kinds
-    waiting = {tuple(row): index for index, row in enumerate(rows.tolist())}
-    for row in rows.tolist():
-        if tuple(row) in waiting:
-            a, b, *cell = row
-            cells = group.rotations @ cell + shifts[:, b] - shifts[:, a]
-            moved = np.column_stack([group.images[:, a], group.images[:, b], cells])
-            members, images = np.unique(moved, axis=0, return_inverse=True)
-            listed = {waiting.pop(key): n for n, key in enumerate(map(tuple, members.tolist())) if key in waiting}
-            yield Orbit(representation, members, images.ravel(), (kinds[a], kinds[b])), listed
+def find_orbits(representation: Representation, bonds: Integer) -> Iterator[tuple[Orbit, dict[int, int]]]:
+    """Yield the orbits that hold the `bonds` [bond, 5], each with those bonds as {index in `bonds`: member}."""
+    group = representation.group
+    shifts = representation.cells.astype(int)  # [operation, atom, 3], the cell in which an atom's image lands
+    waiting = {tuple(bond): index for index, bond in enumerate(bonds.tolist())}
+    for bond in bonds.tolist():
+        if tuple(bond) not in waiting:
+            continue
+        a, b, *cell = bond
+        cells = group.rotations @ cell + shifts[:, b] - shifts[:, a]
+        moved = np.column_stack([group.images[:, a], group.images[:, b], cells])
+        members, images = np.unique(moved, axis=0, return_inverse=True)
+        found = {}
+        for member, image in enumerate(map(tuple, members.tolist())):
+            if image in waiting:
+                found[waiting.pop(image)] = member
+        yield Orbit(representation, np.array(bond), members, images.ravel()), found

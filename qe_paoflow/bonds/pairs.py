@@ -1,12 +1,13 @@
-"""Which pairs of atoms are bonds, and which of them a k-grid can tell apart."""
+"""Decide which pairs of atoms are bonds, and which of them a k-grid can tell apart."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise, product
 
 import numpy as np
 
-from qe_paoflow.building.fourier import SAME_DISTANCE
+from qe_paoflow.bonds.orbits import as_rows
+from qe_paoflow.bonds.settings import Span
 from qe_paoflow.crystal.geometry import Neighbours, neighbours, reduced
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
@@ -18,102 +19,143 @@ from qe_paoflow.support.units import BOHR
 
 STRETCH = 1.9  # the longest default bond, over the mean of its two atoms' shortest distances
 BLOCKING = np.cos(np.radians(80))  # an atom that sees the two ends at a wider angle stands between them
+FIRST_SHELL = 1.15  # the longest bond of a named pair that has no default bond, over the shortest
+SAME_DISTANCE = 2e-3  # bohr: lengths that differ by less are equal
 MOST_PAIRS = 10**6
-SHELL = 1.15  # the longest bond of a named pair that has no default one, over the shortest
+Ends = tuple[Integer, Integer]  # the atoms that may stand at each end of a bond
 
 
-def shortest_distances(structure: Structure, first: Integer, second: Integer) -> Real:
-    """[first], bohr, from each of these atoms to the nearest of the atoms `second` in any cell, other than itself."""
-    shortest, cutoff = np.full(len(structure.kinds), np.inf), 6.0
-    while len(left := first[np.isinf(shortest[first])]):
-        near = neighbours(structure, cutoff, left)
+def choose_pairs(structure: Structure, pairs: Sequence[str], lengths: Span | None) -> Neighbours:
+    """Return the bonds between the named `pairs`, or between any atoms, as LOBSTER lists them.
+
+    With `lengths`, in Å, they are all the pairs within that range. Without, they are the near pairs that have no atom
+    between them.
+    """
+    named = [ends for text in pairs for ends in _read_pairs(text, structure)]
+    if lengths is not None:
+        atoms = np.arange(len(structure.kinds))
+        parts = [_find_within(structure, ends, lengths) for ends in named or [(atoms, atoms)]]
+    else:
+        direct = _find_direct_neighbours(structure)
+        parts = [_find_nearest(structure, ends, direct) for ends in named] or [direct]
+    return _list_as_lobster(structure, parts)
+
+
+def grid_shares(structure: Structure, bonds: Neighbours, grid: Grid) -> Real:
+    """Return each bond's share [bond] of the value that a k-grid gives for it.
+
+    A grid gives one sum for all the bonds that differ by a vector of its supercell. That sum belongs to the shortest of
+    them. So the share is 1 for the shortest, 1/n if n are equally short, and 0 for a longer one.
+    """
+    supercell = reduced(np.diag(grid.shape), structure.cell) @ structure.cell
+    wrapped = bonds.vectors - np.rint(bonds.vectors @ np.linalg.inv(supercell)) @ supercell
+    steps = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
+    # |wrapped + step|² for every bond and step
+    squares = np.sum(wrapped**2, axis=1)[:, None] + 2 * wrapped @ steps.T + np.sum(steps**2, axis=1)
+    excess = np.sqrt(np.abs(squares)) - bonds.distances[:, None]
+    is_shortest = excess.min(axis=1) > -SAME_DISTANCE
+    equally_short = np.sum(excess < SAME_DISTANCE, axis=1).clip(1)
+    return np.where(is_shortest, 1 / equally_short, 0)
+
+
+def _read_pairs(text: str, structure: Structure) -> list[Ends]:
+    """Return the atoms at the two ends of each pair in a text such as "Ti-O 3-7" or "C - Pt layer -1".
+
+    A dash with blanks around it may join any two choices of atoms. So may one before a letter, if the text has a layer
+    or a range of heights.
+    """
+    pairs = []
+    for entry in re.split("[;,]", re.sub(r"(?i)\bbonds?\s*:", "", text)):
+        entry = entry.strip()
+        if ":" in entry:
+            cure = "Name atoms only, and ask for the pairs of orbitals with `orbitals` (--orbitals)"
+            raise InputError("pairs", f"'{entry}' names orbitals", cure)
+        sides = re.split(r"\s+-\s+", entry)
+        if len(sides) == 1 and re.search(r"(?i)\blayer|\.\.", entry):
+            sides = re.split(r"(?<=\w)-(?=[A-Za-z])", entry)
+        if len(sides) == 2:
+            pairs.append((select_atoms(sides[0], structure, "pairs"), select_atoms(sides[1], structure, "pairs")))
+        else:
+            pairs += [select_pair(word, structure, "pairs") for word in re.sub(r"\s*-\s*", "-", entry).split()]
+    return pairs
+
+
+def _find_within(structure: Structure, ends: Ends, lengths: Span) -> Neighbours:
+    """Return all pairs between two sets of atoms whose distances lie within `lengths`, in Å."""
+    shortest, longest = np.array(lengths) / BOHR
+    count = len(ends[0]) * len(structure.kinds) * 4 / 3 * np.pi * longest**3 / structure.volume
+    require_at_most(count, MOST_PAIRS, "pairs of atoms", "length", "Give a shorter length, in Å")
+    near = neighbours(structure, longest + 1e-4, ends[0])
+    chosen = _joins(near, ends) & (near.distances > shortest - 1e-4)
+    if not chosen.any():
+        nearest = _shortest_distances(structure, ends).min() * BOHR
+        cause = f"no such atoms are {lengths[0]:g} to {lengths[1]:g} Å apart"
+        raise InputError("length", cause, f"Widen the range: the nearest are {nearest:.4f} Å apart")
+    return near.where(chosen)
+
+
+def _find_direct_neighbours(structure: Structure) -> Neighbours:
+    """Return the default bonds, in both directions: near pairs with no atom between them. No atomic radii are needed.
+
+    A third atom stands between two others if it is nearer to both than they are to each other, and sees them at an
+    angle of more than 80°.
+    """
+    atoms = np.arange(len(structure.kinds))
+    shortest = _shortest_distances(structure, (atoms, atoms))
+    near = neighbours(structure, STRETCH * shortest.max())
+    distances = near.distances
+    direct = distances <= STRETCH * (shortest[near.first] + shortest[near.second]) / 2
+    starts = np.searchsorted(near.first, np.arange(len(atoms) + 1))
+    for start, stop in pairwise(starts):  # the neighbours of one atom
+        bonds = start + np.flatnonzero(direct[start:stop])
+        # From each neighbour, taken as the third atom, to the two ends of each bond: [third, 3] and [bond, third, 3].
+        to_first = -near.vectors[start:stop]
+        to_second = near.vectors[bonds, None] + to_first
+        from_first = distances[start:stop]
+        from_second = np.linalg.norm(to_second, axis=2)
+        is_nearer = np.maximum(from_first, from_second) < distances[bonds, None] - SAME_DISTANCE
+        is_wide = np.sum(to_first * to_second, axis=2) < BLOCKING * from_first * from_second
+        direct[bonds] = ~(is_nearer & is_wide).any(axis=1)
+    return near.where(direct)
+
+
+def _find_nearest(structure: Structure, ends: Ends, direct: Neighbours) -> Neighbours:
+    """Return those of the default bonds `direct` that join two sets of atoms, or else their shortest pairs."""
+    if _joins(direct, ends).any():
+        return direct.where(_joins(direct, ends))
+    near = neighbours(structure, FIRST_SHELL * _shortest_distances(structure, ends).min(), ends[0])
+    return near.where(_joins(near, ends))
+
+
+def _joins(bonds: Neighbours, ends: Ends) -> Boolean:
+    """Return which bonds [bond] lead from the first set of atoms to the second."""
+    return np.isin(bonds.first, ends[0]) & np.isin(bonds.second, ends[1])
+
+
+def _shortest_distances(structure: Structure, ends: Ends) -> Real:
+    """Return the distance in bohr from each atom of the first set to the nearest other of the second, in any cell."""
+    first, second = ends
+    shortest = np.full(len(structure.kinds), np.inf)
+    cutoff = 6.0
+    while np.isinf(shortest[first]).any():
+        near = neighbours(structure, cutoff, first[np.isinf(shortest[first])])
         near = near.where(np.isin(near.second, second))
         np.minimum.at(shortest, near.first, near.distances)
         cutoff *= 1.5
     return shortest[first]
 
 
-def direct_neighbours(structure: Structure) -> Neighbours:
-    """The default bonds, in both directions: near pairs with no atom between them. No atomic radii are needed."""
-    atoms = np.arange(len(structure.kinds))
-    shortest = shortest_distances(structure, atoms, atoms)
-    near = neighbours(structure, STRETCH * shortest.max())
-    direct = near.distances <= STRETCH * (shortest[near.first] + shortest[near.second]) / 2
-    starts = np.searchsorted(near.first, np.arange(len(atoms) + 1))
-    for start, stop in pairwise(starts):
-        ends = start + np.flatnonzero(direct[start:stop])
-        to_first = -near.vectors[start:stop]  # from each third atom
-        to_second = near.vectors[ends, None] + to_first
-        lengths = np.linalg.norm(to_first, axis=1) * np.linalg.norm(to_second, axis=2)
-        inside = near.distances[start:stop] < near.distances[ends, None] - SAME_DISTANCE
-        inside &= np.linalg.norm(to_second, axis=2) < near.distances[ends, None] - SAME_DISTANCE
-        direct[ends] = ~(inside & (np.sum(to_first * to_second, axis=2) < BLOCKING * lengths)).any(axis=1)
-    return near.where(direct)
+def _list_as_lobster(structure: Structure, parts: list[Neighbours]) -> Neighbours:
+    """Return the bonds of several lists, short ones first.
 
-
-def joining(bonds: Neighbours, first: Integer, second: Integer) -> Boolean:
-    """[bond], those from one of the atoms `first` to one of `second`."""
-    return np.isin(bonds.first, first) & np.isin(bonds.second, second)
-
-
-def nearest_between(structure: Structure, first: Integer, second: Integer, direct: Neighbours) -> Neighbours:
-    """The default bonds between two sets of atoms, or if there are none, the shortest pairs."""
-    if (chosen := joining(direct, first, second)).any():
-        return direct.where(chosen)
-    near = neighbours(structure, SHELL * shortest_distances(structure, first, second).min(), first)
-    return near.where(joining(near, first, second))
-
-
-def listed_once(structure: Structure, parts: list[Neighbours]) -> Neighbours:
-    """LOBSTER's list: the lower atom first, and an atom with its own image for both T and -T. Short bonds lead."""
-    rows = np.concatenate([np.column_stack([part.first, part.second, part.cells]) for part in parts])
-    rows = np.concatenate([rows, np.column_stack([rows[:, 1], rows[:, 0], -rows[:, 2:]])])
-    rows = np.unique(rows[rows[:, 0] <= rows[:, 1]], axis=0)
-    first, second, cells, x = rows[:, 0], rows[:, 1], rows[:, 2:], structure.fractional
-    bonds = Neighbours(first, second, cells, (x[second] + cells - x[first]) @ structure.cell)
-    return bonds.where(np.argsort(bonds.distances.round(3), kind="stable"))
-
-
-def grid_shares(structure: Structure, bonds: Neighbours, grid: Grid) -> Real:
-    """[bond]. A grid gives one sum for all the bonds that differ by a vector of its supercell.
-
-    That sum belongs to the shortest of them. So the share is 1, 1/n if n are equally short, and 0 for a longer one.
+    Each is listed once, from the earlier atom. A bond of an atom to its own image is listed for both T and -T.
     """
-    supercell = reduced(np.diag(grid.shape), structure.cell) @ structure.cell
-    wrapped = bonds.vectors - np.rint(bonds.vectors @ np.linalg.inv(supercell)) @ supercell
-    steps = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
-    squares = np.sum(wrapped**2, axis=1)[:, None] + 2 * wrapped @ steps.T + np.sum(steps**2, axis=1)
-    longer = np.sqrt(np.abs(squares)) - bonds.distances[:, None]
-    return (longer.min(axis=1) > -SAME_DISTANCE) / np.sum(longer < SAME_DISTANCE, axis=1).clip(1)
-
-
-def named_ends(pairs: Sequence[str], structure: Structure) -> Iterator[tuple[Integer, Integer]]:
-    """The atoms at the two ends of each pair: A-B, or with blanks around the dash any two choices of atoms."""
-    for entry in (entry for text in pairs for entry in re.split("[;,]", re.sub(r"(?i)\bbonds?\s*:", "", text))):
-        if ":" in entry:
-            cure = "Name atoms only, and ask for the pairs of orbitals with `orbitals` (--orbitals)"
-            raise InputError("pairs", f"'{entry.strip()}' names orbitals", cure)
-        if len(sides := re.split(r"\s+-\s+", entry.strip())) == 2:
-            yield select_atoms(sides[0], structure, "pairs"), select_atoms(sides[1], structure, "pairs")
-        else:
-            yield from (select_pair(word, structure, "pairs") for word in re.sub(r"\s*-\s*", "-", entry).split())
-
-
-def chosen_pairs(structure: Structure, pairs: Sequence[str], lengths: tuple[float, float] | None) -> Neighbours:
-    """The bonds of these pairs, or of any, whose lengths are in this range in Å. Without one, the default bonds."""
-    ends = list(named_ends(pairs, structure))
-    if lengths is None:
-        direct = direct_neighbours(structure)
-        return listed_once(structure, [nearest_between(structure, *two, direct) for two in ends] or [direct])
-    atoms, (shortest, longest) = np.arange(len(structure.kinds)), np.array(lengths) / BOHR
-    parts = []
-    for first, second in ends or [(atoms, atoms)]:
-        count = len(first) * len(atoms) * 4.2 * longest**3 / structure.volume
-        require_at_most(count, MOST_PAIRS, "pairs of atoms", "length", "Give a shorter length, in Å")
-        near = neighbours(structure, longest + 1e-4, first)
-        parts.append(near.where(joining(near, first, second) & (near.distances > shortest - 1e-4)))
-        if not len(parts[-1].first):
-            nearest = shortest_distances(structure, first, second).min() * BOHR
-            cause = f"no such atoms are {lengths[0]:g} to {lengths[1]:g} Å apart"
-            raise InputError("length", cause, f"Widen the range: the nearest are {nearest:.4f} Å apart")
-    return listed_once(structure, parts)
+    forward = np.concatenate([as_rows(part) for part in parts])
+    backward = np.column_stack([forward[:, 1], forward[:, 0], -forward[:, 2:]])
+    rows = np.concatenate([forward, backward])
+    rows = np.unique(rows[rows[:, 0] <= rows[:, 1]], axis=0)
+    first, second = rows[:, :2].T
+    cells = rows[:, 2:]
+    positions = structure.fractional
+    bonds = Neighbours(first, second, cells, (positions[second] + cells - positions[first]) @ structure.cell)
+    return bonds.where(np.argsort(bonds.distances.round(3), kind="stable"))

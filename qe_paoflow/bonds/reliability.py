@@ -1,75 +1,207 @@
-"""What the basis and the bands leave out, and the warnings that follow."""
+"""Judge how far a bonding analysis can be trusted, and warn of each doubt."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from qe_paoflow.assessment.assess import assess
 from qe_paoflow.bonds.broadening import FAR
-from qe_paoflow.bonds.columns import Columns
-from qe_paoflow.bonds.results import Quality
-from qe_paoflow.bonds.states import lowest_share
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.bonds.hamiltonian import Levels
+from qe_paoflow.bonds.kinds import group_bonds
+from qe_paoflow.bonds.matrices import Matrices
+from qe_paoflow.bonds.pairs import grid_shares
+from qe_paoflow.bonds.results import BandCentre, Bonding
+from qe_paoflow.crystal.geometry import Neighbours, vacuum_axes
+from qe_paoflow.crystal.run import Bands, Grid
+from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.errors import notify
+from qe_paoflow.support.units import BOHR
 
-SPILLING = 0.05
-STRAY = 1e-3  # of the electrons
-MISSING = 0.02  # of the orbitals' empty space, for which levels were estimated
-HELD = 0.5  # of the orbitals' empty space, by the lowest M states
-
-
-def core_electrons(columns: Columns, left_out: Sequence[float]) -> Real:
-    """[atom]. Filled shells that the basis leaves out count as core, if that many electrons are indeed absent.
-
-    `left_out` are the electrons of each species in such shells.
-    """
-    core = np.array(left_out, float)[columns.basis.kinds]
-    return core * (core.sum() < np.sum(columns.run.bands.charges * columns.absent) + 1e-3)
+LARGE_SPILLING = 0.05
+MANY_STRAYS = 1e-3  # of the electrons
+MANY_ESTIMATED = 0.02  # of the empty levels of H, that were estimated for want of bands
+LITTLE_HELD = 0.5  # of the orbitals' empty space, that the lowest M bands span
+LITTLE_COVERED = 0.8  # of a selection's states, that its centre is taken over
+# Empty shells decide a result if they change a Löwdin charge by this many e, or the ICOHP of a bond by this share.
+LARGE_CHARGE_CHANGE = 0.15
+LARGE_ICOHP_CHANGE = 0.2
+WEAK_BOND = 0.1  # of the strongest ICOHP: a weaker bond's change does not count
+ADD_SHELLS = "Add the missing shells with `shells` (--shells), where a letter such as p adds a function of ours"
 
 
-def stray_shares(columns: Columns, core: float) -> Real:
-    """[spin, k, band], the part of each occupied state that is neither in the orbitals nor among `core` electrons.
-
-    In a metal without p orbitals, symmetry keeps some states out of the basis altogether.
-    """
-    bands = columns.run.bands
-    in_core = lowest_share(bands.energies, np.abs(bands.charges) * columns.absent, core) > 0.5 * np.abs(bands.charges)
-    return (1 - np.sum(np.abs(columns.lowdin) ** 2, axis=2)) * (np.abs(bands.occupations) > 1e-4) * ~in_core
+def measure_spilling(matrices: Matrices, projectability: Real, core: float) -> float:
+    """Return the share of the electrons that the orbitals miss. The `core` electrons were left out on purpose."""
+    bands = matrices.run.bands
+    held = np.sum(bands.charges * projectability * ~matrices.absent)
+    return float(1 - held / (bands.charges.sum() - core))
 
 
-def assess_quality(columns: Columns, projectability: Real, core: float, strays: Real, warnings: list[str]) -> Quality:
-    """Give a Notice for each doubt. `core` electrons were left out on purpose."""
-    bands, spectrum, size = columns.run.bands, columns.spectrum, columns.basis.size
-    electrons = bands.charges.sum() - core
-    spilling = float(1 - np.sum(bands.charges * projectability * ~columns.absent) / electrons)
-    stray = float(np.sum(bands.charges * strays))
-    cure = "Add the missing shells with `shells` (--shells), where a letter such as p adds a function of ours."
-    if spilling > SPILLING:
-        warnings = [*warnings, f"The orbitals miss {spilling:.0%} of the electrons"]
-        notify(f"The spilling is {spilling:.1%}, so the bonds and charges are unreliable. {cure}")
-    if stray > STRAY * electrons:
-        notify(
-            f"{stray:.2f} electrons are in states that no orbital can hold. They add to no bond, and the charges count "
-            f"them with the s and p orbitals. {cure}"
+def measure_reach(bands: Bands) -> float:
+    """Return the energy up to which pw.x computed every state, in eV from the Fermi level."""
+    return float((bands.energies.max(axis=2) - bands.fermi_levels[:, None]).min())
+
+
+def lacks_bands(levels: Levels) -> bool:
+    """Return whether so many of the antibonding levels of H were estimated that COHP is unreliable."""
+    return levels.lacking_bands > MANY_ESTIMATED * levels.empty_bands + 1e-6
+
+
+def warn_of_basis(bands: Bands, spilling: float, strays: Real, core: float) -> list[str]:
+    """Warn if the orbitals miss many electrons. Return the few words of it that belong on the picture."""
+    stray_electrons = float(np.sum(bands.charges * strays))
+    if stray_electrons > MANY_STRAYS * (bands.charges.sum() - core):
+        cause = (
+            f"{stray_electrons:.2f} electrons are in states that no orbital can hold. They add to no bond, and the "
+            "charges count them with the s and p orbitals"
         )
+        notify(cause, ADD_SHELLS)
+    if spilling <= LARGE_SPILLING:
+        return []
+    notify(f"The spilling is {spilling:.1%}, so the bonds and charges are unreliable", ADD_SHELLS)
+    return [f"The orbitals miss {spilling:.0%} of the electrons"]
+
+
+def warn_of_occupations(bands: Bands) -> None:
+    """Warn if the run's occupations are not those of one Fermi level, as the curves suppose."""
     if bands.spin_levels is not None:
-        notify("The moment was fixed, so each spin's energies count from its own Fermi level.")
-    levels = bands.energies - bands.fermi_levels[:, None, None]
-    if bands.integration is None and (np.abs(bands.occupations - (levels < 0))[np.abs(levels) > FAR] > 1e-3).any():
-        notify("Some states well below the highest occupied one are empty. The curves hold them, and the lists do not.")
-    if spectrum.lacking > MISSING * spectrum.empty + 1e-6:
-        needed = int(np.ceil(bands.count + spectrum.lacking - 1e-6))
-        warnings = [*warnings, f"Too few bands: COHP is only an estimate (use nbnd={needed})"]
-        notify(
-            f"There are too few bands for COHP: it needs the antibonding states, and so nbnd={needed} or more, where "
-            f"the run has {bands.count}. The missing levels were estimated, so ICOHP is unreliable, and may be off "
-            "by half. Bond orders, COOP and charges need only the occupied bands, and are right."
+        cause = "The moment was fixed, so each spin's energies count from its own Fermi level"
+        notify(cause, "Do not compare the energies of the two spins' curves, or free the moment")
+    energies = bands.energies - bands.fermi_levels[:, None, None]
+    misplaced = np.abs(bands.occupations - (energies < 0)) > 1e-3
+    if bands.integration is None and (misplaced & (np.abs(energies) > FAR)).any():
+        cause = "Some states well below the highest occupied one are empty. The curves hold them, and the tables do not"
+        notify(cause, "Quote the tables' values, and not the integrals of the curves")
+
+
+def warn_of_vacuum(matrices: Matrices) -> list[str]:
+    """Warn if states of the vacuum take the place of the antibonding ones. Return the words for the picture."""
+    levels = matrices.levels
+    if lacks_bands(levels) or levels.empty_held >= LITTLE_HELD or not vacuum_axes(matrices.run.structure).any():
+        return []
+    notify(
+        f"The lowest {matrices.basis.size} bands hold only {levels.empty_held:.0%} of the orbitals' antibonding "
+        "states, and vacuum states stand in for the rest. So ICOHP depends on the size of the cell",
+        "Compare it only between like cells, or use the bond orders, COOP and charges, which do not",
+    )
+    return ["Vacuum states make the size of COHP depend on the cell"]
+
+
+def warn_of_run(
+    save: SaveFolder, levels: Levels, grid: Grid | None, pairs: Neighbours, shares: Real
+) -> tuple[list[str], dict[str, object] | None]:
+    """Warn if the run has too few bands or k-points, with the one pw.x run that cures both.
+
+    `shares` [pair] are those of `grid_shares` for all the pairs that were asked for. Return the words for the picture,
+    and the advised `nbnd` and `grid` or None.
+    """
+    if grid is None:
+        cause = "The k-points fill no grid, so it is not known whether they can tell a bond from its periodic images"
+        notify(cause, "Use K_POINTS automatic, or make sure that the bonds do not change with more points")
+    too_few_bands = ""
+    if lacks_bands(levels):
+        too_few_bands = (
+            f"there are too few bands for COHP, which needs the antibonding states. The levels above the run's "
+            f"{save.run.bands.count} bands were estimated, so ICOHP may be off by half. Bond orders, COOP and charges "
+            "need only the occupied bands, and are right"
         )
-    elif spectrum.held < HELD and vacuum_axes(columns.run.structure).any():
-        warnings = [*warnings, "Vacuum states make the size of COHP depend on the cell"]
-        notify(
-            f"The lowest {size} bands hold only {spectrum.held:.0%} of the orbitals' antibonding states, and vacuum "
-            "states stand in for the rest. So ICOHP depends on the size of the cell: compare it only between like "
-            "cells. Bond orders, COOP and charges do not."
+    too_few_points = _describe_confused_pairs(pairs, shares)
+    if not too_few_bands and not too_few_points:
+        return [], None
+
+    needed = int(np.ceil(save.run.bands.count + levels.lacking_bands - 1e-6)) if too_few_bands else 0
+    assessment = assess(save, "bonds", orbitals=needed, too_few_bands=too_few_bands, too_few_points=too_few_points)
+    advised = assessment.run.grid
+    if too_few_points and (advised is None or grid_shares(save.run.structure, pairs, Grid(advised)).min() < 1):
+        # The pairs are so far apart that the advised run would not help either.
+        notify(f"On the {grid} grid {too_few_points}", "Ask only for shorter bonds, with `length` (--length)")
+        assessment = assess(save, "bonds", orbitals=needed, too_few_bands=too_few_bands)
+    if assessment.advice is not None:
+        assessment.warn()
+
+    words = []
+    if ((shares > 0) & (shares < 1)).any():
+        words.append("Too few k-points to tell some bonds apart")
+    if too_few_bands:
+        words.append(f"Too few bands: COHP is only an estimate (use nbnd={assessment.run.nbnd})")
+    return words, assessment.advice
+
+
+def _describe_confused_pairs(pairs: Neighbours, shares: Real) -> str:
+    """Return a clause on the pairs that the grid confuses with their images, or an empty text if there are none."""
+    lengths = pairs.distances * BOHR
+    shared = (shares > 0) & (shares < 1)
+    effects = []
+    if shared.any():
+        effects.append(f"bonds from {lengths[shared].min():.3f} Å on share one value and may be wrong")
+    if (shares == 0).any():
+        effects.append(f"pairs from {lengths[shares == 0].min():.3f} Å on are left out")
+    return f"a bond cannot be told from its periodic images, so {', and '.join(effects)}" if effects else ""
+
+
+def warn_of_centres(centres: Sequence[BandCentre], range_given: bool, reach: float) -> None:
+    """Warn of band centres whose range holds none of the selection's states, or only a part that nobody chose.
+
+    `reach` is the energy above which states are missing, in eV from the Fermi level.
+    """
+    for centre in centres:
+        low, high = centre.energy_range
+        name = f"'{centre.label}' ({centre.spin})" if centre.spin else f"'{centre.label}'"
+        if np.isnan(centre.centre):
+            cause = f"{name} has no states from {low:g} to {high:g} eV, so it has no centre there"
+            cure = (
+                f"Give `centre_range` (--centre-range) in eV from the Fermi level. The run has all the states up to "
+                f"{reach:.1f} eV"
+            )
+            notify(cause, cure)
+        elif centre.covered < LITTLE_COVERED and not range_given:
+            cause = (
+                f"Only {centre.covered:.0%} of the states of {name} lie below {high:.1f} eV, so its centre and width "
+                "are those of that part"
+            )
+            notify(cause, "Choose the states that count with `centre_range` (--centre-range)")
+        elif centre.covered < LITTLE_COVERED and high > max(reach, 0):
+            cause = (
+                f"`centre_range` ends at {high:g} eV, but the run lacks states above {reach:.1f} eV, so the centre of "
+                f"{name} may be too low"
+            )
+            notify(cause, "End the range there, or use a run with more bands")
+
+
+def warn_of_empty_shells(bonding: Bonding) -> list[str]:
+    """Warn if empty shells in the basis decide a charge or a bond. Return the words for the picture.
+
+    If the basis without them misses many electrons, they are needed, and there is no choice to warn of.
+    """
+    other = bonding.empty_shells
+    if other is None or other.spilling > LARGE_SPILLING:
+        return []
+    names = ", ".join(other.names)
+    changes = []
+    words = []
+
+    kinds = group_bonds(bonding)
+    with_them = np.array([kind.icohp for kind in kinds])
+    without = np.array([other.icohp[kind.indices].mean() for kind in kinds])
+    strength = np.maximum(np.abs(with_them), np.abs(without))
+    matters = strength > WEAK_BOND * np.abs(with_them).max(initial=0)  # False where the other ICOHP is unknown
+    decided = matters & (np.abs(with_them - without) > LARGE_ICOHP_CHANGE * strength)
+    if decided.any():
+        worst = int(np.where(decided, np.abs(with_them - without), 0).argmax())
+        changes.append(f"the ICOHP of {kinds[worst].label} is {without[worst]:.2f} eV and not {with_them[worst]:.2f}")
+        words.append(f"Without the empty {names}, {changes[0]}")
+
+    charges = bonding.lowdin_net_charges
+    atom = int(np.abs(other.lowdin_net_charges - charges).argmax())
+    if abs(other.lowdin_net_charges[atom] - charges[atom]) > LARGE_CHARGE_CHANGE:
+        changes.append(
+            f"the Löwdin charge of {bonding.structure.label(atom)} #{atom + 1} is "
+            f"{other.lowdin_net_charges[atom]:+.2f} and not {charges[atom]:+.2f}"
         )
-    return Quality(spilling, spectrum.ceiling - bands.reference, float(levels.max(axis=2).min()), tuple(warnings))
+    if changes:
+        notify(
+            f"Empty shells decide the result. Without {names}, {', and '.join(changes)}",
+            f"Choose the shells yourself, and compare only values made with the same. --shells '{other.shells}' leaves "
+            "the empty ones out",
+        )
+    return words

@@ -1,12 +1,17 @@
-"""What a bonding analysis finds."""
+"""The results of a bonding analysis."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
+from qe_paoflow.bonds.pdos import StateWeights
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.shells import Orbital
+from qe_paoflow.support.arguments import require
 from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.units import BOHR
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,43 +52,54 @@ class Indicators:
 
 @dataclass(frozen=True, eq=False)
 class Bond:
-    """From one atom in the home cell to another in any cell.
+    """A bond from one atom in the home cell to another in any cell.
 
     Attributes
     ----------
     first, second : int
         The atoms, counted from 0.
     cell : tuple of 3 ints
-        That of the second atom, in lattice vectors.
+        The cell of the second atom, in lattice vectors, for the atoms' positions as pw.x has them.
     length : float
-        In Å.
+        In Å. `length_angstrom` is the same, and `length_bohr` is in bohr.
     total : Indicators
         With values [spin].
     by_orbital : Indicators or None
-        With values [spin, orbital of the first atom, orbital of the second], if they were asked for.
+        With values [spin, orbital of the first atom, orbital of the second], if `orbitals` was asked for.
+    by_symmetry : dict of Indicators, or None
+        With values [spin], if `sigma_pi` was asked for. The keys are "sigma", "pi", "delta" and "phi", as far as both
+        atoms have such orbitals, and "mixed" for what joins orbitals of different symmetry. They add up to `total`.
+    icohp, icoop, icobi : float
+        The values of `total`, summed over spin. ICOHP is in eV, and ICOBI is the bond order.
     """
 
     first: int
     second: int
     cell: tuple[int, ...]
     length: float
-    total: Indicators
-    by_orbital: Indicators | None
+    total: Indicators = field(repr=False)
+    by_orbital: Indicators | None = field(repr=False)
+    by_symmetry: Mapping[str, Indicators] | None = field(default=None, repr=False)
+    # These are fields, and not properties, so that pandas.DataFrame(bonding.bonds) has them as columns.
+    icohp: float = field(init=False)
+    icoop: float = field(init=False)
+    icobi: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        """Set the three sums over spin."""
+        object.__setattr__(self, "icohp", float(self.total.cohp.values.sum()))
+        object.__setattr__(self, "icoop", float(self.total.coop.values.sum()))
+        object.__setattr__(self, "icobi", float(self.total.cobi.values.sum()))
 
     @property
-    def icohp(self) -> float:
-        """In eV, summed over spin."""
-        return float(self.total.cohp.values.sum())
+    def length_angstrom(self) -> float:
+        """Return the length in Å."""
+        return self.length
 
     @property
-    def icoop(self) -> float:
-        """Summed over spin."""
-        return float(self.total.coop.values.sum())
-
-    @property
-    def icobi(self) -> float:
-        """The bond order, summed over spin."""
-        return float(self.total.cobi.values.sum())
+    def length_bohr(self) -> float:
+        """Return the length in bohr."""
+        return self.length / BOHR
 
 
 @dataclass(frozen=True)
@@ -142,10 +158,14 @@ class Populations:
     onsite_energies: Real
     axes: Real
 
-    def charges(self, populations: Real) -> Real:
-        """[atom], from populations [spin, orbital]."""
+    def electrons(self, populations: Real) -> Real:
+        """Return the electrons on each atom [atom], from populations [spin, orbital]."""
         atoms = [orbital.atom for orbital in self.orbitals]
-        return self.valences - np.bincount(atoms, populations.sum(axis=0), len(self.valences))
+        return np.bincount(atoms, populations.sum(axis=0), len(self.valences))
+
+    def charges(self, populations: Real) -> Real:
+        """Return the net charge of each atom [atom] in units of e, from populations [spin, orbital]."""
+        return self.valences - self.electrons(populations)
 
 
 @dataclass(frozen=True)
@@ -162,12 +182,43 @@ class Quality:
         The curves lack states above this energy, since pw.x did not compute them.
     warnings : tuple of str
         What makes the values unreliable, in a few words each. Empty if nothing does.
+    advice : dict or None
+        The `nbnd` and `grid` of a pw.x run that is enough, if this one has too few bands or k-points.
     """
 
     spilling: float
     ceiling: float
     reach: float
     warnings: tuple[str, ...]
+    advice: Mapping[str, Any] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class EmptyShells:
+    """The values in another basis, which differs from the chosen one by shells that the free atoms leave empty.
+
+    Attributes
+    ----------
+    names : tuple of str
+        Those shells, such as "Pt 6P".
+    included : bool
+        Whether the chosen basis has them. The values here are then those without them, and otherwise those with them.
+    shells : str
+        The value of `shells` that gives the other basis.
+    icohp, icobi : array [bond]
+        In the order of `Bonding.bonds`. ICOHP is in eV, and is NaN if the run has too few bands for the other basis.
+    lowdin_net_charges, mulliken_net_charges : array [atom]
+    spilling : float
+    """
+
+    names: tuple[str, ...]
+    included: bool
+    shells: str
+    icohp: Real
+    icobi: Real
+    lowdin_net_charges: Real
+    mulliken_net_charges: Real
+    spilling: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -188,6 +239,12 @@ class Bonding:
         The total DOS, with values [spin].
     centres : tuple of BandCentre
     quality : Quality
+    empty_shells : EmptyShells or None
+        How much the values depend on shells that the free atoms leave empty, if there are any.
+    lowdin_net_charges, mulliken_net_charges : array [atom]
+        In units of e, so that a cation is positive. `lowdin_charges` and `mulliken_charges` are the same.
+    lowdin_electrons, mulliken_electrons : array [atom]
+        The valence electrons on each atom, which is what projwfc.x calls its charge.
     """
 
     structure: Structure
@@ -198,13 +255,33 @@ class Bonding:
     dos: Resolved
     centres: tuple[BandCentre, ...]
     quality: Quality
+    empty_shells: EmptyShells | None = None
+    state_weights: StateWeights = field(kw_only=True, repr=False)  # for the PDOS of `plot_cohp`; not public
 
     @property
-    def lowdin_charges(self) -> Real:
-        """[atom], in units of e. A cation is positive."""
+    def lowdin_electrons(self) -> Real:
+        """Return Löwdin's count of the valence electrons on each atom."""
+        return self.populations.electrons(self.populations.lowdin.values)
+
+    @property
+    def mulliken_electrons(self) -> Real:
+        """Return Mulliken's count of the valence electrons on each atom."""
+        return self.populations.electrons(self.populations.mulliken)
+
+    @property
+    def lowdin_net_charges(self) -> Real:
+        """Return each atom's valence less its Löwdin electrons. A cation is positive."""
         return self.populations.charges(self.populations.lowdin.values)
 
     @property
-    def mulliken_charges(self) -> Real:
-        """[atom], in units of e. A cation is positive."""
+    def mulliken_net_charges(self) -> Real:
+        """Return each atom's valence less its Mulliken electrons. A cation is positive."""
         return self.populations.charges(self.populations.mulliken)
+
+    lowdin_charges = lowdin_net_charges
+    mulliken_charges = mulliken_net_charges
+
+
+def require_bonding(bonding: object) -> None:
+    """Refuse an argument `bonding` that is not a result of `analyse_bonds`."""
+    require(isinstance(bonding, Bonding), "bonding", type(bonding), "Give the result of qe_paoflow.analyse_bonds(run)")

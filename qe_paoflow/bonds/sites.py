@@ -1,4 +1,4 @@
-"""What belongs to single atoms: populations, PDOS, on-site energies and the moments of a band."""
+"""Compute what belongs to single atoms: populations, the PDOS, on-site energies and band centres."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,86 +6,148 @@ from dataclasses import replace
 import numpy as np
 
 from qe_paoflow.bonds.broadening import Broadening
-from qe_paoflow.bonds.columns import Columns
+from qe_paoflow.bonds.hamiltonian import OCCUPIED, keep_lowest
 from qe_paoflow.bonds.indicators import density_by_energy
-from qe_paoflow.bonds.orbits import orbits
+from qe_paoflow.bonds.matrices import Matrices
+from qe_paoflow.bonds.orbits import find_orbits
+from qe_paoflow.bonds.pdos import StateWeights
 from qe_paoflow.bonds.results import BandCentre, Populations, Resolved
+from qe_paoflow.bonds.settings import Span
+from qe_paoflow.crystal.run import Run
 from qe_paoflow.model.window import DEGENERATE
-from qe_paoflow.orbitals.shells import Basis
-from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.projection.selected_weights import in_wannier_convention, selection_weights, wannier_orbitals
-from qe_paoflow.selection.axes import orbitals_in_frames
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.support.arrays import Complex, Real
 
-
-def atom_turns(columns: Columns, frames: Real) -> list[Real]:
-    """For each atom [state', state], which leads to the harmonics of its frame [3, 3], with spin the fastest index."""
-    turns = []
-    for kind, frame in zip(columns.basis.kinds, frames, strict=True):
-        alone = Basis((columns.basis.shells[kind],), np.zeros(1, int))
-        usual = in_wannier_convention(np.eye(alone.size), alone)
-        turns.append(orbitals_in_frames(wannier_orbitals(alone, columns.run.structure), frame[None], usual))
-    return turns
+NO_STATES = 1e-4  # a selection with a smaller share of its states within a range has no centre there
 
 
-def diagonal(rows: Complex, block: Complex) -> Real:
-    """[..., row], the expectation of a block [..., state, state] in each of the orbitals rows [row, state]."""
-    return np.einsum("...ar,ra->...r", np.tensordot(block, rows.conj(), (-1, 1)), rows).real
+def count_core_electrons(matrices: Matrices, left_out: Real) -> Real:
+    """Return the electrons [atom] that count as core, given those [species] of the filled shells outside the basis.
 
-
-def populations(
-    columns: Columns, broadening: Broadening, turns: Sequence[Complex], frames: Real, valences: Real, strays: Real
-) -> Populations:
-    """`turns` [atom][state', state] lead to each atom's axes, which are `frames` [atom, 3, 3].
-
-    `strays` [spin, k, band] is what no orbital holds of each state. That is nearly free, so it goes to the room that
-    is left in the s and p orbitals.
+    They count only if the basis does miss that many. If not, another function has taken the shell's place.
     """
-    run, atoms, by_atom = columns.run, np.arange(len(valences)), {}
-    onsite = np.empty((run.spin.channels, len(valences)))
-    for orbit, listed in orbits(
-        columns.representation, np.column_stack([atoms, atoms, np.zeros((len(atoms), 3), int)])
-    ):
-        density, binned = columns.density(orbit), density_by_energy(columns, broadening, orbit, columns.lowdin)
-        gross = columns.block(orbit, columns.atomic, columns.dual, run.bands.charges)
-        hamiltonian = columns.hamiltonian(orbit) + columns.spectrum.ceiling * np.eye(density.shape[-1])
-        for atom, member in listed.items():
+    core = left_out[matrices.basis.kinds]
+    missed = np.sum(matrices.run.bands.charges * matrices.absent)
+    return core if core.sum() < missed + 1e-3 else np.zeros(len(core))
+
+
+def find_strays(matrices: Matrices, core: float) -> Real:
+    """Return the part [spin, k, band] of each occupied state that is neither in the orbitals nor in the core.
+
+    The `core` electrons are the lowest of the absent states. Strays occur in a metal without p orbitals, where symmetry
+    keeps some states out of the basis altogether.
+    """
+    bands = matrices.run.bands
+    electrons = np.abs(bands.charges)
+    in_core = keep_lowest(bands.energies, electrons * matrices.absent, core) > electrons / 2
+    missed = 1 - np.sum(np.abs(matrices.lowdin) ** 2, axis=2)
+    return np.where((np.abs(bands.occupations) > OCCUPIED) & ~in_core, missed, 0)
+
+
+def measure_populations(matrices: Matrices, broadening: Broadening, frames: Real, valences: Real) -> Populations:
+    """Return the electrons on each real harmonic of each atom's frame [atom, 3, 3], without the strays.
+
+    Löwdin's population of an orbital is the diagonal element of P. Mulliken's is that of O^{-1/2} P O^{1/2}. An atom's
+    on-site energy is Σ_μν Re P*_μν H_μν over its own orbitals. `valences` [atom] are the neutral atoms' electrons.
+    """
+    run = matrices.run
+    count = len(valences)
+    atoms = np.arange(count)
+    own_blocks = np.column_stack([atoms, atoms, np.zeros((count, 3), int)])
+    lowdin = {}
+    mulliken = {}
+    pdos_bins = {}
+    onsite = np.empty((run.spin.channels, count))
+    for orbit, members in find_orbits(matrices.representation, own_blocks):
+        density = matrices.density(orbit)
+        density_in_bins = density_by_energy(matrices, broadening, orbit, matrices.lowdin)
+        gross = matrices.sum_block(orbit, matrices.atomic, matrices.dual, run.bands.charges)
+        hamiltonian = matrices.hamiltonian(orbit) + matrices.levels.ceiling * np.eye(density.shape[-1])
+        for atom, member in members.items():
+            turn, _ = matrices.turn_to_frame(atom, frames[atom])
+            add_spins = matrices.spin_sum(atom).T
+            lowdin[atom] = _diagonal_after(turn, orbit.move_to(member, density)) @ add_spins
+            mulliken[atom] = _diagonal_after(turn, orbit.move_to(member, gross)) @ add_spins
+            pdos_bins[atom] = _diagonal_after(turn, orbit.move_to(member, density_in_bins)) @ add_spins
             onsite[:, atom] = np.sum(density.conj() * hamiltonian, axis=(1, 2)).real
-            blocks = (orbit.block_of(member, block) for block in (density, gross, binned))
-            by_atom[atom] = [diagonal(turns[atom], block) @ columns.spin_sum(atom).T for block in blocks]
-    lowdin, mulliken, bins = (np.concatenate([by_atom[atom][n] for atom in sorted(by_atom)], axis=-1) for n in range(3))
-    orbitals = tuple(replace(o, spin=None) for o in columns.basis.orbitals(run.structure.species) if o.spin != -0.5)
-    room = (run.spin.degeneracy * run.spin.components - lowdin).clip(1e-6) * [1 if o.l < 2 else 1e-6 for o in orbitals]
-    room /= room.sum(axis=1, keepdims=True)
-    electrons, energy = (
-        np.sum(run.bands.charges * strays * x, axis=(1, 2))[:, None] * room for x in (1, run.bands.energies)
+
+    labels = matrices.basis.orbitals(run.structure.species)
+    harmonics = tuple(replace(orbital, spin=None) for orbital in labels if orbital.spin != -0.5)
+    resolved = Resolved(_join_atoms(lowdin), *broadening.make_curves(_join_atoms(pdos_bins)))
+    return Populations(harmonics, resolved, _join_atoms(mulliken), valences, onsite, frames)
+
+
+def _diagonal_after(turn: Complex, block: Complex) -> Real:
+    """Return the diagonal [..., orbital] of T X T†, for blocks X [..., μ, ν]."""
+    return np.einsum("...ar,ra->...r", np.tensordot(block, turn.conj(), (-1, 1)), turn).real
+
+
+def _join_atoms(by_atom: dict[int, Real]) -> Real:
+    """Return the atoms' arrays [..., harmonic] joined in the atoms' order."""
+    return np.concatenate([by_atom[atom] for atom in sorted(by_atom)], axis=-1)
+
+
+def share_out_strays(populations: Populations, run: Run) -> Real:
+    """Return the share [spin, harmonic] of the stray electrons that each orbital is given.
+
+    Those electrons are nearly free, so they go to the s and p orbitals, in proportion to the room left in each.
+    """
+    capacity = run.spin.degeneracy * run.spin.components
+    room = (capacity - populations.lowdin.values).clip(1e-6)
+    room *= [1 if orbital.l < 2 else 1e-6 for orbital in populations.orbitals]
+    return room / room.sum(axis=1, keepdims=True)
+
+
+def add_strays(populations: Populations, weights: StateWeights) -> Populations:
+    """Return the populations with the stray electrons added, so that they sum to all the electrons."""
+    bands = weights.projections.run.bands
+    shares = weights.stray_shares
+    electrons = np.sum(bands.charges * weights.strays, axis=(1, 2))[:, None] * shares
+    energies = np.sum(bands.charges * weights.strays * bands.energies, axis=(1, 2))[:, None] * shares
+    bins = weights.broadening.sum_in_bins(weights.strays.reshape(len(shares), -1))
+    curves, integrals = weights.broadening.make_curves(bins[..., None] * shares[:, None])
+
+    old = populations.lowdin
+    atoms = [orbital.atom for orbital in populations.orbitals]
+    return replace(
+        populations,
+        lowdin=Resolved(old.values + electrons, old.curves + curves, old.integrals + integrals),
+        mulliken=populations.mulliken + electrons,
+        onsite_energies=populations.onsite_energies + np.array([np.bincount(atoms, channel) for channel in energies]),
     )
-    lowdin, mulliken = lowdin + electrons, mulliken + electrons
-    bins += broadening.binned(strays.reshape(len(strays), -1))[..., None] * room[:, None]
-    onsite += [np.bincount([o.atom for o in orbitals], channel) for channel in energy]
-    return Populations(orbitals, Resolved(lowdin, *broadening.curves(bins)), mulliken, valences, onsite, frames)
 
 
-def band_centres(columns: Columns, selections: Sequence[Selection], span: tuple[float, float]) -> list[BandCentre]:
-    """One for each selection, and in a collinear run one more for each spin. No broadening enters."""
+def measure_centres(weights: StateWeights, selections: Sequence[Selection], span: Span) -> tuple[BandCentre, ...]:
+    """Return the band centre of each selection within `span`, in eV from the Fermi level.
+
+    A collinear run has one more for each spin. They are sums over the states, so no broadening enters.
+    """
     if not selections:
-        return []
-    run, bands, centres = columns.run, columns.run.bands, []
-    weights = selection_weights(Projections(run, columns.basis, columns.lowdin, None, None), selections)
-    energies = bands.energies - bands.fermi_levels[:, None, None]
-    inside = bands.weights[:, None] * (energies >= span[0]) * (energies <= span[1] + DEGENERATE)
+        return ()
+    run = weights.projections.run
     channels = {"": [0]} if run.spin.channels == 1 else {"": [0, 1], "up": [0], "down": [1]}
-    for selection, weight in zip(selections, np.moveaxis(weights, 2, 0), strict=True):
+    centres = []
+    for selection, weight in zip(selections, np.moveaxis(weights.weigh(selections), 2, 0), strict=True):
         for name, spins in channels.items():
             if selection.channel is None or spins == [selection.channel]:
-                w, e = (weight * inside)[spins], energies[spins]
-                capacity = len(selection.states) * len(spins) * run.spin.degeneracy
-                centre = width = np.nan
-                if w.sum() > 1e-6 * capacity:
-                    centre = float(np.average(e, weights=w))
-                    width = float(np.sqrt(np.average((e - centre) ** 2, weights=w)))
-                electrons = float((weight * bands.charges)[spins].sum())
-                shares = electrons / capacity, float(w.sum() / capacity)
-                centres.append(BandCentre(selection.text, name, centre, width, electrons, *shares, span))
-    return centres
+                centres.append(_measure_centre(run, selection, weight, span, name, spins))
+    return tuple(centres)
+
+
+def _measure_centre(
+    run: Run, selection: Selection, weight: Real, span: Span, name: str, spins: list[int]
+) -> BandCentre:
+    """Return the moments of a selection's PDOS in the channels `spins`, from its weights [spin, k, band]."""
+    bands = run.bands
+    energies = (bands.energies - bands.fermi_levels[:, None, None])[spins]
+    in_range = (span[0] <= energies) & (energies <= span[1] + DEGENERATE)
+    pdos = weight[spins] * bands.weights[:, None] * in_range
+    capacity = len(selection.states) * len(spins) * run.spin.degeneracy
+    covered = float(pdos.sum() / capacity)
+    electrons = float(np.sum((weight * bands.charges)[spins]))
+
+    centre = width = np.nan
+    if covered > NO_STATES:
+        centre = float(np.average(energies, weights=pdos))
+        width = float(np.sqrt(np.average((energies - centre) ** 2, weights=pdos)))
+    return BandCentre(selection.text, name, centre, width, electrons, electrons / capacity, covered, span)

@@ -1,6 +1,9 @@
 """The bonds command, its files and its Python twin."""
 
+import csv
+import json
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +69,72 @@ def test_the_picture_shows_minus_cohp(case):
     assert figure.axes[1].get_xticklabels()[0].get_text().startswith("−")
 
 
+def test_the_picture_s_pdos_follows_by_and_select(case, command):
+    save = case("si_small")
+    for name, options in (("by", ["--by", "atom"]), ("select", ["--select", "1: sp3 as one", "--select", "Si: pz"])):
+        command("bonds", save, "--sigma-pi", "--data", f"{name}.csv", "--emin", -14, "--emax", 0, *options).succeeded()
+    by_atom, selected = (read_columns(f"{name}.csv") for name in ("by", "select"))
+    # Each atom has four electrons, and its four hybrids span its s and p orbitals.
+    assert 0.05 * by_atom["PDOS: Si #1"].sum() == pytest.approx(4, abs=0.03)
+    assert selected["PDOS: one"] == pytest.approx(by_atom["PDOS: Si #1"], abs=1e-4)
+    parts = selected["-COHP: Si-Si σ"] + selected["-COHP: Si-Si π"]
+    assert parts == pytest.approx(selected["-COHP: Si-Si 2.34 Å"], abs=1e-4)
+
+
+def read_columns(name):
+    """The columns of a table of --data, by their headings."""
+    rows = list(csv.DictReader(line for line in lines(name) if line and not line.startswith("#")))
+    return {
+        heading: np.array([float(row[heading]) for row in rows if row[heading] not in ("", "nan")])
+        for heading in rows[0]
+    }
+
+
+def test_the_printed_parts_add_up_and_are_in_the_json_file(case, command):
+    """Iron has six pairs of shells, and with a fourth shell ten, of which five get a row."""
+    options = (
+        "--orbitals",
+        "--sigma-pi",
+        "--length",
+        2.6,
+        "--shells",
+        "Fe: 4S 4P",
+        "--shells",
+        "Fe: 3D f",
+        "--step",
+        0.3,
+    )
+    printed = command("bonds", case("fe_lsda"), *options, "--json", "all.json").succeeded().out
+    (kind,) = json.loads(Path("all.json").read_text())["bonds"]
+    assert len(kind["by_shells"]) == 6 and list(kind["by_shells"])[-1] == "rest"
+    for parts in (kind["by_shells"], kind["by_symmetry"]):
+        for key in ("icohp_eV", "icobi"):
+            assert sum(part[key] for part in parts.values()) == pytest.approx(kind[key])
+    assert f"  rest {kind['by_shells']['rest']['icohp_eV']:38.3f}" in printed
+    assert kind["length_angstrom"] == pytest.approx(float(printed.split("\nFe-Fe")[1].split()[0]), abs=1e-4)
+
+
+def test_a_range_without_states_gets_a_message(case, command):
+    options = "--centres", "Si: p", "--centre-range", 100, 200, "--json", "all.json"
+    result = command("bonds", case("si_small"), *options).succeeded()
+    assert "has no states from 100 to 200 eV" in result.words and "nan" not in result.words.split()
+    assert json.loads(Path("all.json").read_text())["centres"][0]["centre_eV"] is None
+
+
+def test_the_files_have_the_atoms_inside_the_cell(case):
+    found = qe_paoflow.analyse_bonds(case("si_small"))
+    shifts = np.array([[1, 0, -2], [0, -1, 3]])
+    structure = replace(found.structure, positions=found.structure.positions + (shifts - 1e-15) @ found.structure.cell)
+    bonds = tuple(replace(bond, cell=tuple(bond.cell + shifts[0] - shifts[1])) for bond in found.bonds)
+    qe_paoflow.write_lobster(replace(found, structure=structure, bonds=bonds), ".")
+    cell, positions = np.loadtxt(lines("CONTCAR")[2:5]), np.loadtxt(lines("CONTCAR")[8:])
+    assert positions.min() >= 0 and positions.max() < 0.9
+    translations = np.array([line.split()[4:7] for line in lines("ICOHPLIST.lobster")[2:]], int)
+    lengths = np.linalg.norm((positions[1] + translations - positions[0]) @ cell, axis=1)
+    assert lengths == pytest.approx([10.2 * 0.529177 * 3**0.5 / 4] * 4, abs=1e-5)
+    assert found.bonds[0].length_bohr == pytest.approx(10.2 * 3**0.5 / 4)
+
+
 @pytest.mark.parametrize(
     ("options", "phrase"),
     [
@@ -81,6 +150,9 @@ def test_the_picture_shows_minus_cohp(case):
         ("--energy-range 1 2", "around 0"),
         ("--width 0", "width"),
         ("--emin 5 --emax 1", "not below"),
+        ("--emin 100 --emax 200", "is empty"),
+        ("--length 2 --length 3", "given twice"),
+        ("--select 'Si: d'", "no orbital matches"),
     ],
 )
 def test_slips_are_refused_and_leave_nothing(case, command, options, phrase):

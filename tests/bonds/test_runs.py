@@ -7,7 +7,6 @@ from cases import DATA
 from espresso import COLD, System, run_pw
 
 import qe_paoflow
-from qe_paoflow.bonds.summary import bond_kinds
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 FCC = np.array([[-1, 0, 1], [0, 1, 1], [-1, 1, 0]]) / 2
@@ -111,13 +110,33 @@ def test_lobsterpy_describes_rock_salt(analysed, tmp_path):
 
 
 @pytest.mark.extras
+@pytest.mark.parametrize("atoms", ["Si 0 0 0; C -0.25 0.75 -0.25", "Si 1 -1d-12 2; C 0.25 0.25 0.25"])
+def test_lobsterpy_finds_the_tetrahedron_of_atoms_outside_the_cell(analysed, tmp_path, atoms):
+    species = {"Si": "Si.nc.UPF", "C": "C.nc.UPF"}
+    found = analysed("sic", "ibrav=2, celldm(1)=8.2, ecutwfc=16, nbnd=8", species, atoms, "3 3 3 0 0 0")
+    assert "Si1 has a tetrahedral (CN=4) coordination environment" in described(found, tmp_path / "bonds")[1]
+
+
+@pytest.mark.extras
+def test_the_tables_go_into_pandas(projections):
+    import pandas
+
+    found = qe_paoflow.analyse_bonds(projections("water_gamma"), sigma_pi=True)
+    bonds = pandas.DataFrame(qe_paoflow.bond_table(found))
+    assert list(bonds.icohp_sigma_eV + bonds.icohp_mixed_eV) == pytest.approx(list(bonds.icohp_eV))
+    assert list(pandas.DataFrame(found.bonds).icobi) == list(bonds.icobi)
+    charges = pandas.DataFrame(qe_paoflow.charge_table(found))
+    assert [charges.lowdin_electrons.sum(), charges.lowdin_net_charge_e.sum()] == pytest.approx([8, 0], abs=1e-4)
+
+
+@pytest.mark.extras
 def test_lobsterpy_describes_a_magnet(analysed, tmp_path):
     settings = f"ibrav=2, A=4.3, ecutwfc=24, ecutrho=160, {COLD}, nspin=2, starting_magnetization(1)=0.5, nbnd=14"
     found = analysed("feo", settings, {"Fe1": "Fe.us.UPF", "O": "O.paw.UPF"}, "Fe1 0 0 0; O 0.5 0.5 0.5", "3 3 3 0 0 0")
     assert np.subtract(*found.dos.values) > 3
     sites, text = described(found, tmp_path / "bonds")
     assert "Fe1 has an octahedral (CN=6) coordination environment" in text
-    share = bond_kinds(found, 1)[0].antibonding(found.energies)
+    share = qe_paoflow.bond_table(found)[0]["antibonding_share"]
     assert sites[0]["bonds"]["O"]["antibonding"]["perc"] == pytest.approx(share, abs=0.01)
     assert "octahedral" in described(found, tmp_path / "bonds", analyze_cobis=True)[1]
 
@@ -136,7 +155,7 @@ def test_both_parsers_of_pymatgen_read_every_file(projections, tmp_path, monkeyp
     for kind, flags in (("COHP", {}), ("COOP", {"are_coops": True}), ("COBI", {"are_cobis": True})):
         ours = getattr(bond.total, kind.lower())
         listed = lobster.Icohplist(filename=f"I{kind}LIST.lobster", **flags).icohplist
-        assert len(listed) == len(found.bonds) and tuple(listed["1"]["translation"]) == bond.cell
+        assert len(listed) == len(found.bonds)
         assert list(listed["1"]["icohp"].values()) == pytest.approx(ours.values, abs=1e-5)
         curves = lobster.Cohpcar(filename=f"{kind}CAR.lobster", **flags).cohp_data["1"]["COHP"]
         assert np.array(list(curves.values())) == pytest.approx(ours.curves, abs=1e-5)

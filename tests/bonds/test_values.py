@@ -8,10 +8,12 @@ import numpy as np
 import pytest
 from cases import DATA
 
-from qe_paoflow import Notice
-from qe_paoflow.bonds import analysis as workflow
-from qe_paoflow.bonds.pairs import chosen_pairs, grid_shares
-from qe_paoflow.bonds.public import analyse_bonds
+from qe_paoflow import InputError, Notice, analyse_bonds
+from qe_paoflow.assessment.assess import assess
+from qe_paoflow.bonds import analysis
+from qe_paoflow.bonds.basis import choose_basis
+from qe_paoflow.bonds.pairs import choose_pairs, grid_shares
+from qe_paoflow.bonds.settings import BondSettings
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.units import BOHR
@@ -33,10 +35,13 @@ def with_bands(projections, monkeypatch):
         whole = projections(name)
         bands = whole.run.bands
         bands = replace(bands, energies=bands.energies[..., chosen], occupations=bands.occupations[..., chosen])
-        part = replace(whole, coefficients=whole.coefficients[..., chosen])
+        run = replace(whole.run, bands=bands)
+        part = replace(
+            whole, run=run, coefficients=whole.coefficients[..., chosen], source=replace(whole.source, run=run)
+        )
         with monkeypatch.context() as patch:
-            patch.setattr(workflow, "lowdin_projections", lambda *_: part)
-            return workflow.analyse(replace(whole.source, run=replace(whole.run, bands=bands)), workflow.BondSettings())
+            patch.setattr(analysis, "project_on_both", lambda *_: (part, None))
+            return analyse_bonds(part)
 
     return analyse
 
@@ -135,10 +140,14 @@ def test_more_bands_change_nothing(with_bands):
     assert with_bands("si", np.arange(12)[::-1]).bonds[0].icohp == pytest.approx(more[-1].icohp)
 
 
-def test_too_few_bands_spoil_only_cohp(with_bands, bonding):
-    with pytest.warns(Notice, match="too few bands for COHP.*nbnd=8"):
+def test_too_few_bands_spoil_only_cohp(with_bands, bonding, projections):
+    with pytest.warns(Notice, match="too few bands for COHP") as caught:
         few = with_bands("si_small", np.arange(4))
-    assert "nbnd=8" in few.quality.warnings[0]
+    # The advice is that of every other command, and has a band for each of the 8 orbitals.
+    advised = assess(replace(projections("si_small").source, run=few.state_weights.projections.run), "model")
+    assert few.quality.advice == advised.advice and advised.run.nbnd >= 8
+    assert [notice.message.cure for notice in caught] == [advised.cure]
+    assert f"nbnd={advised.run.nbnd})" in few.quality.warnings[0]
     for name in ("icobi", "icoop"):
         assert getattr(few.bonds[0], name) == pytest.approx(getattr(bonding("si_small").bonds[0], name), abs=1e-6)
 
@@ -199,6 +208,7 @@ FCC, BCC = (1 - np.eye(3)) / 2, 0.5 - np.eye(3)
 PEROVSKITE = crystal(4 * np.eye(3), [("Sr", 0, 0, 0), ("Ti", 2, 2, 2), ("O", 0, 2, 2), ("O", 2, 0, 2), ("O", 2, 2, 0)])
 HYDROGENS = [(1.02 * np.cos(n * np.pi / 3), 1.02 * np.sin(n * np.pi / 3), 1.16 * (-1) ** n) for n in range(6)]
 ETHANE = crystal(9 * np.eye(3), [("C", 0, 0, 0.77), ("C", 0, 0, -0.77), *(("H", *x) for x in HYDROGENS)])
+ON_METAL = crystal(np.diag([2.8, 2.8, 16]), [("Pt", 1.4, 1.4, 0), ("Pt", 0, 0, 2), ("C", 0, 0, 3.85), ("O", 0, 0, 5)])
 
 
 @pytest.mark.parametrize(
@@ -212,18 +222,103 @@ ETHANE = crystal(9 * np.eye(3), [("C", 0, 0, 0.77), ("C", 0, 0, -0.77), *(("H", 
         (PEROVSKITE, ["O-Ti"], None, {2.0: 6}),
         (PEROVSKITE, ["bonds: Ti-Ti 2-3"], None, {2.0: 2, 4.0: 6}),
         (PEROVSKITE, ["Ti - O z=..1"], None, {2.0: 2}),
+        (ON_METAL, ["C - Pt layer -1"], None, {1.85: 1}),
+        (ON_METAL, ["C-Pt layer -2"], None, {4.33: 4}),
         (PEROVSKITE, [], (2.5, 3), {2.83: 24}),
         (PEROVSKITE, ["Sr-Ti"], (0, 4), {3.46: 8}),
     ],
 )
 def test_choice_of_bonds(structure, pairs, length, expected):
-    lengths, counts = np.unique((chosen_pairs(structure, pairs, length).distances * BOHR).round(2), return_counts=True)
+    lengths, counts = np.unique((choose_pairs(structure, pairs, length).distances * BOHR).round(2), return_counts=True)
     assert dict(zip(lengths, counts, strict=True)) == expected
 
 
 def test_bonds_that_a_grid_confuses(projections):
     cube = crystal(3 * np.eye(3), [("Po", 0, 0, 0)])
-    pairs = chosen_pairs(cube, [], None)
+    pairs = choose_pairs(cube, [], None)
     assert [set(grid_shares(cube, pairs, Grid((n, n, n)))) for n in (1, 2, 3)] == [{0}, {0.5}, {1}]
     with pytest.warns(Notice, match="cannot be told from its periodic images"):
         assert "k-points" in analyse_bonds(projections("fe_noncollinear")).quality.warnings[0]
+
+
+def test_pairs_that_no_advised_grid_tells_apart_get_another_cure(projections):
+    with pytest.warns(Notice, match="left out.*shorter bonds"):
+        assert analyse_bonds(projections("water_gamma"), length=6).quality.advice is None
+
+
+def test_oxygen_s_sigma_and_pi_bonds(bonding):
+    """The molecule has one σ bond. Its π* orbitals are filled for spin up, which leaves one π bond, of spin down."""
+    (bond,) = bonding("o2_gamma_lsda", sigma_pi=True).bonds
+    orders = np.array([part.cobi.values for part in bond.by_symmetry.values()])
+    assert list(bond.by_symmetry) == ["sigma", "pi", "mixed"]
+    assert orders == pytest.approx(np.array([[0.5, 0.5], [0, 1], [0, 0]]), abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["fe_lsda", "fe_soc", "sic_soc_mixed", "water_gamma"])
+def test_sigma_pi_and_delta_are_the_orbitals_of_axes_along_the_bond(projections, name):
+    """The last bond is reached from the first by symmetry, so this also shows that each bond has its own axis."""
+    settings = {"length": 2.6 if name.startswith("fe") else 1.9, "sigma_pi": True, "step": 0.3}
+    found = analyse_bonds(projections(name), **settings)
+    bond, structure = found.bonds[-1], found.structure
+    direction = structure.positions[bond.second] + bond.cell @ structure.cell - structure.positions[bond.first]
+    turned = analyse_bonds(projections(name), orbitals=True, axes="z={} {} {}".format(*direction), **settings).bonds[-1]
+    abs_m = [
+        np.array([[0, 1, 1, 2, 2][o.m] for o in found.populations.orbitals if o.atom == atom])
+        for atom in (bond.first, bond.second)
+    ]
+    for indicator in NAMES:
+        for symmetry, part in bond.by_symmetry.items():
+            m = ["sigma", "pi", "delta", "mixed"].index(symmetry)
+            chosen = abs_m[0][:, None] != abs_m[1] if m == 3 else np.outer(abs_m[0] == m, abs_m[1] == m)
+            expected, ours = getattr(turned.by_orbital, indicator), getattr(part, indicator)
+            assert ours.values == pytest.approx(expected.values[:, chosen].sum(axis=1), abs=1e-8)
+            assert np.abs(ours.curves - expected.curves[:, chosen].sum(axis=1)).max() < 1e-8
+
+
+@pytest.mark.parametrize(
+    ("name", "shells", "empty"),
+    [
+        ("fe_lsda", {}, ("4P",)),
+        ("fe_soc", {}, ("4P",)),
+        ("fe_lsda", {"Fe": "4S 3D"}, ("4P",)),
+        ("fe_lsda", {"Fe": "4S 3D p"}, ("p",)),
+        ("si_small", {}, ()),
+        ("si_small", {"Si": "3S p d"}, ("d",)),
+        ("al_tetra", {}, ()),
+    ],
+)
+def test_which_shells_are_empty(projections, name, shells, empty):
+    assert choose_basis(projections(name).source, BondSettings(shells=shells)).empty == (empty,)
+
+
+def test_the_effect_of_empty_shells_is_that_of_a_second_analysis(projections):
+    with pytest.warns(Notice, match="Empty shells decide.*Fe 4P.*--shells 'Fe: 4S 3D'"):
+        with_p = analyse_bonds(projections("fe_lsda"))
+    without_p = analyse_bonds(projections("fe_lsda"), shells="Fe: 4S 3D")
+    for one, other in ((with_p, without_p), (without_p, with_p)):
+        assert one.empty_shells.icohp == pytest.approx([bond.icohp for bond in other.bonds])
+        assert one.empty_shells.icobi == pytest.approx([bond.icobi for bond in other.bonds])
+        assert one.empty_shells.spilling == pytest.approx(other.quality.spilling)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        assert analyse_bonds(projections("fe_lsda"), shells="Fe: 4S 4P 3D").empty_shells.included
+
+
+def test_repeated_entries_add_up_or_are_refused(projections, bonding):
+    for shells in (["Si: 3S", "si: 3P"], "Si: 3S 3P; Si: 3p"):
+        assert analyse_bonds(projections("si_small"), shells=shells).bonds[0].icohp == pytest.approx(
+            bonding("si_small").bonds[0].icohp
+        )
+    with pytest.raises(InputError, match="two files"):
+        analyse_bonds(projections("si_small"), orbital_files=["Si: a.upf", "Si: b.upf"])
+
+
+def test_a_centre_does_not_depend_on_the_range_of_the_curves(bonding):
+    whole, narrow = (bonding("si_small", centres="Si: s", energy_range=span) for span in (None, (-3, 1)))
+    assert narrow.centres == whole.centres
+
+
+def test_a_centre_has_the_electrons_of_the_populations(projections):
+    """Without p orbitals, some of iron's electrons are strays."""
+    found = analyse_bonds(projections("fe_noncollinear"), shells="Fe: 4S 3D", centres="Fe")
+    assert [found.centres[0].electrons, found.lowdin_electrons[0]] == pytest.approx([8, 8], abs=1e-3)

@@ -1,0 +1,126 @@
+"""Give the blocks between two atoms of the density matrix P, the Hamiltonian H and the orbitals' overlap O.
+
+Each is a sum over states of the form Σ_kn x_kn c_μ c*_ν exp(-2πi k·T), with some coefficients c and some amount x for
+each state. `hamiltonian.py` defines P and H, and `orbits.py` completes the sum over the zone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qe_paoflow.bonds.hamiltonian import Levels, find_absent_states, find_levels, orthonormalise_occupied
+from qe_paoflow.bonds.orbits import Orbit
+from qe_paoflow.crystal.run import Run
+from qe_paoflow.orbitals.representation import Representation, represent
+from qe_paoflow.orbitals.shells import Basis, Orbital
+from qe_paoflow.projection.lowdin import Projections
+from qe_paoflow.projection.selected_weights import in_wannier_convention, wannier_orbitals
+from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.selection.axes import orbitals_in_frames
+from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
+from qe_paoflow.support.batches import adjoint
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """The run's states in the orbitals, from which any block is summed.
+
+    Coefficients have the shape [spin, k, orbital, band]. Spinors are real harmonics times spin here. A block has the
+    shape [spin, μ, ν], with μ on the bond's first atom and ν on its second.
+    """
+
+    run: Run
+    representation: Representation
+    lowdin: Complex  # U, the coefficients on the Löwdin orbitals
+    atomic: Complex  # O^{-1/2} U, those on the overlapping atomic orbitals
+    dual: Complex  # O^{1/2} U, the states' overlaps with the atomic orbitals
+    overlap_root: Complex  # O^{1/2}, with orbitals in place of bands
+    absent: Boolean  # [spin, k, band], the occupied states that the basis leaves out
+    levels: Levels
+
+    @property
+    def basis(self) -> Basis:
+        """Return the orbitals."""
+        return self.representation.basis
+
+    def density(self, orbit: Orbit) -> Complex:
+        """Return the block of P, in electrons."""
+        return self.sum_block(orbit, self.lowdin, self.lowdin, self.run.bands.charges)
+
+    def hamiltonian(self, orbit: Orbit) -> Complex:
+        """Return the block of H - c, in eV. The ceiling c is missing only from the diagonal of an atom's own block."""
+        energies = self.levels.energies - self.levels.ceiling
+        return self.sum_block(orbit, self.lowdin, self.lowdin, self._zone_weights() * energies)
+
+    def overlap(self, orbit: Orbit) -> Complex:
+        """Return the block of O."""
+        return self.sum_block(orbit, self.overlap_root, self.overlap_root, self._zone_weights())
+
+    def sum_block(self, orbit: Orbit, left: Complex, right: Complex, amounts: Real) -> Complex:
+        """Return Σ_kn amounts_kn left_μn right*_νn exp(-2πi k·T) over the whole zone, for amounts [spin, k, band]."""
+        sums = []
+        for member in orbit.members:
+            on_a, on_b = self.at_ends(left, right, member)
+            sums.append(np.sum(on_a * amounts[:, :, None] @ adjoint(on_b), axis=1))
+        return orbit.average(sums)
+
+    def at_ends(self, left: Complex, right: Complex, bond: Integer) -> tuple[Complex, Complex]:
+        """Return the rows of `left` on a bond's atom A, and those of `right` on its atom B times exp(2πi k·T)."""
+        a, b = bond[:2]
+        offsets = self.basis.offsets
+        phases = np.exp(2j * np.pi * self.run.bands.kpoints @ bond[2:])
+        on_a = left[:, :, offsets[a] : offsets[a + 1]]
+        on_b = right[:, :, offsets[b] : offsets[b + 1]] * phases[:, None, None]
+        return on_a, on_b
+
+    def state_blocks(self, coefficients: Complex, bond: Integer) -> Complex:
+        """Return c_μ c*_ν exp(-2πi k·T) of each state on its own, as [spin, state, μ, ν]. A state is a k and a band."""
+        on_a, on_b = self.at_ends(coefficients, coefficients, bond)
+        blocks = np.einsum("skan,skbn->sknab", on_a, on_b.conj())
+        return blocks.reshape(len(blocks), -1, *blocks.shape[3:])
+
+    def turn_to_frame(self, atom: int, frame: Real) -> tuple[Real, tuple[Orbital, ...]]:
+        """Return the matrix that takes an atom's orbitals to the harmonics of a frame [3, 3], and the new orbitals.
+
+        The new ones have Wannier90's order and signs, so the two spins of a spinor are neighbours.
+        """
+        alone = Basis((self.basis.shells[self.basis.kinds[atom]],), np.zeros(1, int))
+        orbitals = wannier_orbitals(alone, self.run.structure)
+        turn = orbitals_in_frames(orbitals, frame[None], in_wannier_convention(np.eye(alone.size), alone))
+        return turn, orbitals
+
+    def spin_sum(self, atom: int) -> Real:
+        """Return the matrix [harmonic, orbital] that adds the two spins of each harmonic, after `turn_to_frame`."""
+        components = self.run.spin.components
+        count = self.basis.offsets[atom + 1] - self.basis.offsets[atom]
+        return np.repeat(np.eye(count // components), components, axis=1)
+
+    def _zone_weights(self) -> Real:
+        """Return the k-points' weights as [1, k, 1], scaled to add up to 1."""
+        return self.run.bands.weights[None, :, None] / self.run.spin.degeneracy
+
+
+def make_matrices(projections: Projections) -> Matrices:
+    """Return the states in the orbitals, from Löwdin projections that have kept their overlaps."""
+    run = projections.run
+    b = projections.coefficients
+    overlaps = projections.overlaps
+    assert overlaps is not None
+    absent = find_absent_states(b, run.bands)
+    lowdin = np.empty_like(b)
+    atomic = np.empty_like(b)
+    dual = np.empty_like(b)
+    root = np.empty_like(overlaps)
+    for point in np.ndindex(b.shape[:2]):  # each spin and k-point
+        lowdin[point] = orthonormalise_occupied(b[point] * ~absent[point], run.bands.occupations[point])
+        values, vectors = np.linalg.eigh(overlaps[point])
+        root[point] = vectors * np.sqrt(values) @ adjoint(vectors)
+        atomic[point] = vectors / np.sqrt(values) @ (adjoint(vectors) @ lowdin[point])
+        dual[point] = root[point] @ lowdin[point]
+
+    # With spin-orbit coupling, change from the states |l j m_j⟩ to real harmonics times spin.
+    lowdin, basis = uncoupled(lowdin, projections.basis)
+    atomic, _ = uncoupled(atomic, projections.basis)
+    dual, _ = uncoupled(dual, projections.basis)
+    root, _ = uncoupled(root, projections.basis)
+    return Matrices(run, represent(run, basis), lowdin, atomic, dual, root, absent, find_levels(run, lowdin, absent))
