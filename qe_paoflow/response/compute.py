@@ -1,141 +1,269 @@
-"""From a model to a response: whether it can give one, on which grids, and what makes it doubtful."""
+"""From a model to a response: the public function, and the steps that it takes."""
 
+import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from importlib import import_module
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from qe_paoflow.crystal.geometry import vacuum_axes
-from qe_paoflow.crystal.path import BandPath
-from qe_paoflow.exports.wannierberri import berri_system, engine
-from qe_paoflow.model.edges import band_edges
-from qe_paoflow.model.lattice_sum import NO_GRID
-from qe_paoflow.model.observables import NO_OPERATORS
+from qe_paoflow.assessment.assess import assess
+from qe_paoflow.assessment.result import Assessment
+from qe_paoflow.crystal.geometry import cell_heights, vacuum_axes
+from qe_paoflow.crystal.path import BandPath, listed_path
+from qe_paoflow.model.bands import as_points
+from qe_paoflow.model.path import band_path
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.model.validity import VISIBLE, error_of, grid_warning
-from qe_paoflow.response.choices import ResponseOptions
-from qe_paoflow.response.integration import QUIET, Mesh, Progress, coarser, integrate, make_mesh, spaced
-from qe_paoflow.response.quantities import Integral, filling_level, hall, optics, transport
-from qe_paoflow.response.result import CONVERGED, Response
-from qe_paoflow.support.arguments import require_integer
-from qe_paoflow.support.arrays import Complex
-from qe_paoflow.support.errors import InputError
+from qe_paoflow.response.constants import BOLTZMANN
+from qe_paoflow.response.curvature import curvature_on_path
+from qe_paoflow.response.edelstein import Edelstein
+from qe_paoflow.response.hall import Hall
+from qe_paoflow.response.integral import Summary, ZoneIntegral
+from qe_paoflow.response.optics import Optics
+from qe_paoflow.response.options import MOST_DOPINGS, MOST_SETTINGS, ResponseOptions, number_list, progress_function
+from qe_paoflow.response.ranges import TAIL
+from qe_paoflow.response.requirements import BETWEEN_BANDS, doubts, require_possible
+from qe_paoflow.response.result import TENSORS, Response
+from qe_paoflow.response.transport import Transport
+from qe_paoflow.response.zone.convergence import Curves, Outcome, on_fixed_grid, refine
+from qe_paoflow.response.zone.grids import grid_name, sampled_axes
+from qe_paoflow.response.zone.integrator import Integrator, Progress
+from qe_paoflow.support.arguments import FilePath, as_path, require, require_choice, require_type
+from qe_paoflow.support.errors import InputError, Notice, notify
 from qe_paoflow.support.units import BOHR
 
-# For each integral, its default distance between k-points in 1/Å. A slab can afford a third of that.
-INTEGRALS: dict[str, tuple[Callable[[Model, ResponseOptions], Integral], float]] = {
-    "optics": (optics, 0.05),
-    "ahc": (partial(hall, spin_current=False), 0.05),
-    "shc": (partial(hall, spin_current=True), 0.05),
-    "transport": (transport, 0.035),
+INTEGRALS: dict[str, Callable[[Model, ResponseOptions], ZoneIntegral]] = {
+    "optics": Optics,
+    "ahc": partial(Hall, quantity="ahc"),
+    "shc": partial(Hall, quantity="shc"),
+    "ohc": partial(Hall, quantity="ohc"),
+    "transport": Transport,
+    "edelstein": Edelstein,
 }
 QUANTITIES = (*INTEGRALS, "curvature")
-OF_BANDS_ALONE = ("transport", "masses", "fermi")
-FILTER = (
-    "This model is of the filter scheme, whose dropped states spoil responses: its spin Hall conductivity of platinum "
-    "has the wrong sign. Use the smooth scheme."
-)
+PATH_POINTS = 400
 
 
-def obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
-    """Why the model cannot give this quantity, and the cure."""
-    if model.grid is None:
-        return NO_GRID
-    if model.grid.size == 1 and quantity != "optics":
-        return "it has a single k-point, so nothing moves in it", "Run pw.x on a grid of k-points"
-    if quantity in ("ahc", "shc") and not model.spin.spinors:
-        return "a Hall effect needs spinors", "Run pw.x with noncolin and lspinorb"
-    if quantity == "ahc" and model.magnetic is False:
-        return "without magnetism there is no anomalous Hall effect", "Run pw.x with a starting_magnetization"
-    if quantity == "masses" and band_edges(model).valence is None:
-        return "it is a metal, which has no band edges", "See its Fermi surface instead"
-    return NO_OPERATORS if model.position is None and quantity not in OF_BANDS_ALONE else None
+def compute_response(
+    model: Model,
+    quantity: str,
+    *,
+    grid: Sequence[int] | None = None,
+    emin: float | None = None,
+    emax: float | None = None,
+    step: float = 0.02,
+    width: float | Sequence[float] = 0.2,
+    temperature: float | Sequence[float] | None = None,
+    tau: float = 10.0,
+    doping: float | Sequence[float] | None = None,
+    kappa_lattice: float | None = None,
+    tolerance: float = 0.02,
+    time_limit: float = 50.0,
+    path: FilePath | ArrayLike | None = None,
+    bands: Sequence[int] | None = None,
+    processes: int = 1,
+    progress: Callable[[float], None] | None = None,
+) -> Response:
+    """Compute a response function, up to the energy to which the model holds.
 
+    For a scissor shift, give ``model.with_scissor(...)`` as the model.
 
-def doubts(model: Model, quantity: str, plain: bool = True) -> list[str]:
-    lines, source = [FILTER] * (model.settings.scheme == "filter"), model if plain else model.interpolator
-    if error_of(source) > VISIBLE:
-        lines.append(f"{grid_warning(model, source)} Run pw.x on a denser grid.")
-    if model.unsampled_axes.any():
-        axes = " and ".join(f"b{n + 1}" for n in np.flatnonzero(model.unsampled_axes))
-        lines.append(f"pw.x had one k-point along {axes}, so the model knows nothing of the dispersion there.")
-    if quantity == "optics" and model.settings.voids and vacuum_axes(model.structure).any():
-        lines.append("States of the vacuum lie in the window. Transitions to them across the layer are not reliable.")
-    if np.isfinite(model.accuracy.lowest) and quantity not in OF_BANDS_ALONE:
-        lines.append("This is a small model: the bands that it leaves out are missing from the result.")
-    return lines
+    Parameters
+    ----------
+    model : Model
+        Built with ``operators=True``, unless the quantity is "transport" or "edelstein".
+    quantity : {"optics", "ahc", "shc", "ohc", "transport", "edelstein", "curvature"}
+        The dielectric function and the optical constants; the anomalous, spin or orbital Hall conductivity; the
+        thermoelectric coefficients; the moment that a current induces; or the Berry curvature along a path.
+    grid : 3 ints, optional
+        A fixed grid of k-points through Γ. By default the grid is refined until the curves have converged.
+    emin, emax, step : float
+        In eV: photon energies for "optics", and otherwise chemical potentials from the Fermi level.
+    width : float or several
+        Of the Gaussians exp(-(E/width)²) of "optics", in eV.
+    temperature : float or several, optional
+        In K. By default 300 for "transport" and "edelstein", and otherwise 0. Above 0 K, "ahc" also gives the
+        anomalous Nernst conductivity.
+    tau : float
+        The relaxation time in fs, for "transport", "edelstein" and the Drude term of a metal's optics.
+    doping : float or several, optional
+        For "transport": carrier densities in place of chemical potentials. Holes are positive. They are in cm⁻³, or
+        in cm⁻² for a layer.
+    kappa_lattice : float, optional
+        For "transport": the lattice's thermal conductivity in W/(m K). With it the result has zT.
+    tolerance : float
+        The relative change from one grid to the next at which the curves count as converged.
+    time_limit : float
+        The refinement starts no grid that would take it past so many seconds, for each thread or process.
+    path : str, path or array [n, 3], optional
+        For "curvature": a file with a K_POINTS card, or crystal k-points. By default seekpath's.
+    bands : sequence of int, optional
+        For "curvature": the model's bands to sum over, counted from 1. By default the filled states.
+    processes : int
+        That share the k-points. With 1, the threads that BLAS may use share them.
+    progress : callable, optional
+        Gets the fraction that is done.
 
+    Returns
+    -------
+    Response
+        Its warnings, such as that of curves that have not converged, are also issued as Notice.
+    """
+    require_type("model", model, Model)
+    require_choice("quantity", quantity, QUANTITIES)
+    options = ResponseOptions(
+        grid=grid,
+        emin=emin,
+        emax=emax,
+        step=step,
+        widths=number_list("width", width, "Give a positive width in eV", 1e-6, 100, MOST_SETTINGS) or (0.2,),
+        temperatures=number_list("temperature", temperature, "Give 0 to 10000 K", -1e-300, 10001, MOST_SETTINGS),
+        tau=tau,
+        dopings=number_list("doping", doping, "Give carriers a cm^3, such as -1e19", -1e30, 1e30, MOST_DOPINGS),
+        kappa_lattice=kappa_lattice,
+        tolerance=tolerance,
+        time_limit=time_limit,
+        processes=processes,
+    )
+    if quantity != "transport" and (options.dopings or kappa_lattice is not None):
+        name = "doping" if options.dopings else "kappa_lattice"
+        raise InputError(name, f"it is for transport, and not for {quantity}", "Leave it out")
+    report_progress = progress_function(progress)
+    require_possible(model, quantity)
 
-def part_of(progress: Progress, start: float, share: float, fraction: float) -> None:
-    progress(start + share * fraction)
-
-
-def integrated(model: Model, quantity: str, options: ResponseOptions, progress: Progress) -> Response:
-    (make, spacing), spins = INTEGRALS[quantity], range(model.spin.channels)
-    integral, vacuum = make(model, options), vacuum_axes(model.structure)
-    engine("response")
-    calculators = import_module("wannierberri.calculators")
-    counts = spaced(model, spacing / (3 if vacuum.any() else 1)) if options.grid is None else np.array(options.grid)
-    fine = make_mesh(counts, len(model.orbitals))
-
-    def sums(mesh: Mesh, start: float, share: float) -> list[Complex]:
-        channels = []
-        for spin in spins:
-            report = partial(part_of, progress, start + share * spin / len(spins), share / len(spins))
-            own = integral.calculators(calculators, spin)
-            channels.append(integrate(model, spin, own, mesh, options.processes, report))
-        return [model.spin.degeneracy * np.sum(parts, axis=0) for parts in zip(*channels, strict=True)]
-
-    coarse = coarser(fine)
-    rough = integral.tensors(sums(coarse, 0, 0.25)) if coarse.shape != fine.shape else None
-    tensors = integral.tensors(totals := sums(fine, 0.25, 0.75))
-    remarks, warnings = integral.remarks(totals, tensors), doubts(model, quantity)
-    if vacuum.any():
-        heights = 2 * np.pi * BOHR / np.linalg.norm(model.structure.reciprocal[vacuum], axis=1)
-        across = " x ".join(f"{height:.4f}" for height in heights)
-        remarks.append(f"The values are averages over the whole cell, which is {across} A across its vacuum.")
-    result = Response(quantity, integral.points, tensors, (), (), fine.shape, coarse.shape if rough else None, rough)
-    if (change := result.change) is not None:
-        grids = ["x".join(map(str, mesh.shape)) for mesh in (coarse, fine)]
-        line = f"From the {grids[0]} grid to {grids[1]} the curves change by {change:.1%}."
-        if change > CONVERGED:
-            warnings.append(f"Not converged. {line} Use a denser grid.")
-        else:
-            remarks.append(f"Converged. {line}")
-    if options.emax is not None and integral.points[-1] < options.emax - options.step:
-        warnings.append(f"It stops at {integral.points[-1]:.2f} eV, as the model does. For more, raise its `window`.")
-    if options.emin is not None and integral.points[0] > options.emin + options.step:
-        warnings.append(f"It starts at {integral.points[0]:.2f} eV, as the model does.")
-    return replace(result, remarks=tuple(remarks), warnings=tuple(warnings))
-
-
-def curvature(model: Model, path: BandPath, bands: Sequence[int] | None, progress: Progress) -> Response:
-    """Ω = ∇ × i⟨u|∇u⟩ along the path, summed over the filled states or over `bands`, counted from 1."""
-    berri, tensors, spins = engine("response"), {}, model.spin.channels
-    tabulate, size = import_module("wannierberri.calculators.tabulate"), len(model.orbitals)
-    for band in bands or ():
-        require_integer("bands", band, f"Give bands from 1 to {size}", 1, size)
-    energies = model.eigenvalues(path.kpoints)
-    chosen = np.broadcast_to(np.isin(np.arange(size) + 1, bands or ()), energies.shape)
-    if not bands:
-        chosen = energies <= np.array([filling_level(model, spin) for spin in range(spins)])[:, None, None]
-    if energies[chosen].max(initial=-np.inf) > model.accuracy.trusted + 1e-3:
-        cause = "some of these states lie above the energy up to which the model holds"
-        raise InputError("bands", cause, "Choose lower ones, or build the model with a larger `window`")
-    for spin, name in enumerate(["Omega up", "Omega down"] if spins == 2 else ["Omega"]):
-        system = berri_system(model, spin, [(np.eye(3, dtype=int), False)])
-        calculators = {"path": tabulate.TabulatorAll({"Omega": tabulate.BerryCurvature(**QUIET)}, mode="path")}
-        curvatures = berri.run(system, berri.Path(system, k_list=path.kpoints), calculators, parallel=False)
-        tensors[name] = np.einsum("kn,kna->ka", chosen[spin], curvatures.results["path"].results["Omega"].data)
-        progress((spin + 1) / spins)
-    states = "bands " + ", ".join(map(str, bands)) if bands else "the filled bands"
-    remarks = [f"Summed over {states}" + (", for one spin." if model.spin.degeneracy == 2 else ".")]
-    if (largest := max(np.abs(tensor).max() for tensor in tensors.values())) < 1e-5:
-        remarks.append("It vanishes on this path, as it does everywhere with both inversion and time reversal.")
-        tensors = {name: np.zeros_like(tensor) for name, tensor in tensors.items()}
+    if quantity == "curvature":
+        require(bands is None or isinstance(bands, Sequence | np.ndarray), "bands", bands, "Give a list of numbers")
+        chosen = [] if bands is None else list(bands)
+        response = curvature_on_path(model, _read_path(model, path), chosen, report_progress)
+        own_doubts: list[Notice] = []
     else:
-        remarks.append(f"Its largest component is {largest:.4g} A^2 in size.")
-    warnings = tuple(doubts(model, "curvature"))
-    return Response("curvature", path.distances / BOHR, tensors, tuple(remarks), warnings, path=path)
+        response, own_doubts = _integrate(model, quantity, options, report_progress)
+
+    assessment = _assess(model, quantity, options)
+    notices = doubts(model, quantity, assessment) + own_doubts
+    if quantity != "curvature" and not options.dopings:
+        cuts = _cuts_of_range(response, options)
+        if assessment.limits:  # its warning has the cause and the cure
+            response = replace(response, remarks=response.remarks + tuple(f"{cut}." for cut in cuts))
+        else:
+            notices += [Notice(cut, "Ask for a narrower range") for cut in cuts]
+    for notice in notices:
+        notify(notice.cause, notice.cure)
+    figures = {**response.figures, "advice": assessment.advice}
+    return replace(response, warnings=tuple(map(str, notices)), figures=figures)
+
+
+def _read_path(model: Model, path: Any) -> BandPath:
+    """Return the path that the argument stands for: seekpath's, that of a file, or a list of points."""
+    if path is None:
+        return band_path(model, None, None, PATH_POINTS)
+    if isinstance(path, str | os.PathLike):
+        return band_path(model, as_path("path", path), None, PATH_POINTS)
+    return listed_path(as_points(path), model.structure)
+
+
+def _integrate(
+    model: Model, quantity: str, options: ResponseOptions, progress: Progress
+) -> tuple[Response, list[Notice]]:
+    """Return an integral over the zone with its remarks, and the warnings about its convergence."""
+    integral = INTEGRALS[quantity](model, options)
+    integrator = Integrator(integral.group, model.spin.degeneracy, options.processes)
+    if options.grid is not None:
+        outcome = on_fixed_grid(integral, integrator, tuple(map(int, options.grid)), progress)
+    elif not sampled_axes(model).any():  # a molecule
+        outcome = on_fixed_grid(integral, integrator, (1, 1, 1), progress)
+    else:
+        outcome = refine(integral, integrator, integral.first_grid, options.tolerance, options.time_limit, progress)
+
+    summary = integral.summarise(outcome.curves)
+    _describe_vacuum(model, quantity, summary)
+    _describe_convergence(outcome, options, summary)
+    summary.figures["irreducible_kpoints"] = integrator.points
+
+    rows = integral.rows
+
+    def shown_tensors(curves: Curves) -> Curves:
+        """Return the tensors of the result, without the curves and the rows that served only the summary."""
+        return {name: curve[rows.shown] for name, curve in curves.items() if name in TENSORS[quantity]}
+
+    response = Response(
+        quantity,
+        rows.points[rows.shown],
+        shown_tensors(outcome.curves),
+        tuple(summary.remarks),
+        grid=outcome.grid,
+        coarse_grid=outcome.coarse_grid,
+        coarse=None if outcome.coarse is None else shown_tensors(outcome.coarse),
+        changes=outcome.changes,
+        temperatures=rows.temperatures[rows.shown],
+        widths=rows.widths,
+        potentials=outcome.curves["mu"] if options.dopings else None,
+        dimensions=int(sampled_axes(model).sum()),
+        figures=summary.figures,
+    )
+    return response, summary.doubts
+
+
+def _describe_vacuum(model: Model, quantity: str, summary: Summary) -> None:
+    """Add to the summary that the values of a cell with vacuum depend on the size of that cell."""
+    vacuum = vacuum_axes(model.structure)
+    if not vacuum.any() or quantity == "edelstein":
+        return
+    heights = cell_heights(model.structure)[vacuum] * BOHR
+    across = " x ".join(f"{height:.4f}" for height in heights)
+    summary.remarks.append(f"The values are averages over the whole cell, which is {across} A across its vacuum.")
+    if quantity == "optics":
+        summary.remarks.append("So the optical constants are those of a stack of such cells, and not of one alone.")
+    summary.figures["heights_across_vacuum_A"] = heights
+
+
+def _describe_convergence(outcome: Outcome, options: ResponseOptions, summary: Summary) -> None:
+    """Add to the summary how far the curves moved on the last grid. If that is too far, say what to ask for."""
+    summary.figures["grid"] = outcome.grid
+    if not outcome.changes or outcome.coarse_grid is None:
+        return
+    change = max(outcome.changes.values())
+    converged = change <= options.tolerance
+    summary.figures |= {"coarse_grid": outcome.coarse_grid, "change": change, "converged": converged}
+    summary.figures["changes"] = outcome.changes
+    grids = f"From the {grid_name(outcome.coarse_grid)} grid to {grid_name(outcome.grid)}"
+    if converged:
+        summary.remarks.append(f"Converged. {grids} the curves change by {change:.1%}.")
+        return
+    each = ", ".join(f"{name} by {one:.1%}" for name, one in outcome.changes.items())
+    if options.grid is not None:
+        cure = "Use a denser grid, or leave --grid out, so that it is refined as far as needed"
+        summary.doubts.append(Notice(f"Not converged. {grids} the curves change: {each}", cure))
+        return
+    # The noise of a sum falls at worst as one over the root of its number of points.
+    seconds = float(f"{max(options.time_limit, 20) * max(change / options.tolerance, 1.5) ** 2:.1g}")
+    cause = (
+        f"Not converged to {100 * options.tolerance:g}% in {options.time_limit:g} s. {grids} the curves change: {each}"
+    )
+    cure = f"Ask for about --time-limit {seconds:.0f}, or share that time with --processes or mpirun"
+    summary.doubts.append(Notice(cause, f"{cure}. A narrower range or a higher temperature converges sooner"))
+
+
+def _assess(model: Model, quantity: str, options: ResponseOptions) -> Assessment:
+    """Return what limits the model for this quantity, up to the highest energy that the user asked for."""
+    if quantity == "optics":
+        return assess(model, "optics", photon_energy=options.emax)
+    top = None
+    if options.emax is not None and quantity != "curvature":
+        usual = 300.0 if quantity in ("transport", "edelstein") else 0.0
+        top = model.fermi_energy + options.emax + TAIL * BOLTZMANN * max(options.temperatures, default=usual)
+    return assess(model, "operators" if quantity in BETWEEN_BANDS else "model", top=top)
+
+
+def _cuts_of_range(response: Response, options: ResponseOptions) -> list[str]:
+    """Return a sentence for each end at which the curves stop short of what was asked for."""
+    cuts = []
+    if options.emin is not None and response.points.min() > options.emin + 1.001 * options.step:
+        is_only_zero = response.quantity == "optics" and response.points.min() <= 1.001 * options.step
+        if not is_only_zero:
+            cuts.append(f"It starts at {response.points.min():.2f} eV, as the model does")
+    if options.emax is not None and response.points.max() < options.emax - options.step:
+        cuts.append(f"It stops at {response.points.max():.2f} eV, as the model does")
+    return cuts

@@ -1,50 +1,92 @@
 """A response function, ready for a table or a picture."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from qe_paoflow.crystal.path import BandPath
 from qe_paoflow.support.arrays import Real
 
-CONVERGED = 0.05  # the largest change from the coarser grid that counts as converged
-UNITS = {
-    "Re epsilon": "",
-    "Im epsilon": "",
-    "Re sigma": "S/cm",
-    "Im sigma": "S/cm",
-    "AHC": "S/cm",
-    "SHC": "(hbar/e) S/cm",
-    "sigma": "S/cm",
-    "Seebeck": "uV/K",
-    "Omega": "A^2",
-    "Omega up": "A^2",
-    "Omega down": "A^2",
+NEGLIGIBLE = 1e-4  # of a tensor's largest component: smaller ones count as zero, and closer ones as equal
+# The tensors that each quantity may have, with their units.
+TENSORS = {
+    "optics": {
+        "Re epsilon": "",
+        "Im epsilon": "",
+        "Re sigma": "S/cm",
+        "Im sigma": "S/cm",
+        "refractive index": "",
+        "extinction": "",
+        "absorption": "1/cm",
+        "reflectivity": "",
+        "loss": "",
+    },
+    "ahc": {"AHC": "S/cm", "Nernst": "A/(m K)"},
+    "shc": {"SHC": "(hbar/e) S/cm"},
+    "ohc": {"OHC": "(hbar/e) S/cm"},
+    "transport": {
+        "sigma": "S/cm",
+        "Seebeck": "uV/K",
+        "kappa_e": "W/(m K)",
+        "power factor": "mW/(m K^2)",
+        "carrier density": "cm^-{dimensions}",
+        "Hall coefficient": "cm^3/C",
+        "zT": "",
+    },
+    "edelstein": {"spin Edelstein": "muB per cell per V/nm", "orbital Edelstein": "muB per cell per V/nm"},
+    "curvature": {"Omega": "A^2", "Omega up": "A^2", "Omega down": "A^2"},
+}
+# The keys in `Response.figures` of the tensors whose values are printed.
+KEYS = {
+    "AHC": "AHC_S_per_cm",
+    "Nernst": "Nernst_A_per_m_K",
+    "SHC": "SHC_hbar_over_e_S_per_cm",
+    "OHC": "OHC_hbar_over_e_S_per_cm",
+    "sigma": "sigma_S_per_cm",
+    "Seebeck": "Seebeck_uV_per_K",
+    "kappa_e": "kappa_e_W_per_m_K",
+    "power factor": "power_factor_mW_per_m_K2",
+    "Hall coefficient": "Hall_coefficient_cm3_per_C",
+    "spin Edelstein": "spin_Edelstein_muB_nm_per_V",
+    "orbital Edelstein": "orbital_Edelstein_muB_nm_per_V",
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Response:
-    """One quantity of `compute_response`.
+    """One quantity of `compute_response`, as rows.
+
+    With several temperatures or widths, the rows hold all the points of the first, then all of the second, and so on.
 
     Attributes
     ----------
     quantity : str
     points : array [n]
-        Photon energies in eV for "optics", the distance along the path in 1/Å for "curvature", and otherwise chemical
-        potentials in eV from the model's Fermi level.
-    tensors : dict of arrays [n, 3, ...]
-        Cartesian components. "optics" has "Re epsilon", "Im epsilon", "Re sigma" and "Im sigma" (S/cm); "ahc" has "AHC"
-        (S/cm); "shc" has "SHC" ((ħ/e) S/cm, as [n, current, field, spin]); "transport" has "sigma" (S/cm) and "Seebeck"
-        (μV/K); "curvature" has "Omega" (Å²), or with collinear spin "Omega up" and "Omega down".
-    grid, coarse_grid : tuple of 3 ints, or None
-        Of k-points: the result's, and the one that it is checked against.
-    coarse : dict of arrays, or None
-        `tensors` on the coarse grid.
+        Photon energies in eV for "optics", the distance along the path in 1/Å for "curvature", the dopings if any were
+        given, and otherwise chemical potentials in eV from the model's Fermi level.
+    tensors : dict of arrays [n, ...]
+        Cartesian components, by name. The manual's page on responses lists the names, and `units` has their units.
     remarks, warnings : tuple of str
         Its settings and main figures, and what makes it doubtful.
+    grid, coarse_grid : tuple of 3 ints, or None
+        Of k-points: the finest that was summed, and the one that it is checked against.
+    coarse : dict of arrays, or None
+        `tensors` on the coarser grid.
+    path : BandPath or None
+        For "curvature".
+    changes : dict of float, or None
+        The relative change from `coarse` to `tensors`, for each tensor that must converge.
+    temperatures, widths : array [n] or None
+        Of each row, in K and eV. Only "optics" has widths.
+    potentials : array [n] or None
+        If the points are dopings: the chemical potential of each row, in eV from the model's Fermi level.
+    dimensions : int
+        3 for a crystal, 2 for a layer and 1 for a chain. Carrier densities are in cm⁻³, cm⁻² or cm⁻¹.
+    figures : dict
+        The numbers of the remarks, with units in the keys.
     """
 
     quantity: str
@@ -56,33 +98,60 @@ class Response:
     coarse_grid: tuple[int, ...] | None = None
     coarse: Mapping[str, Real] | None = None
     path: BandPath | None = None
+    changes: Mapping[str, float] | None = None
+    temperatures: Real | None = None
+    widths: Real | None = None
+    potentials: Real | None = None
+    dimensions: int = 3
+    figures: Mapping[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
+        """Return a line that names the tensors."""
         return f"<Response: {self.quantity}, {', '.join(self.tensors)} at {len(self.points)} points>"
 
     @property
     def change(self) -> float | None:
-        """From the coarse grid to the fine one: Σ|difference| / Σ|value|, for the tensor that changes most."""
-        if self.coarse is None:
-            return None
-        # Im ε of a metal diverges at ω = 0, where the Drude term would outweigh the whole spectrum.
-        names = [name for name in self.tensors if not name.endswith("epsilon")]
-        sums = [(np.abs(self.tensors[n] - self.coarse[n]).sum(), np.abs(self.tensors[n]).sum()) for n in names]
-        return float(max(difference / max(size, 1e-6 * len(self.points)) for difference, size in sums))
+        """The largest of `changes`, or None if there was no second grid."""
+        return max(self.changes.values()) if self.changes else None
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The unit of each tensor. It is empty for a pure number."""
+        return {name: TENSORS[self.quantity][name].format(dimensions=self.dimensions) for name in self.tensors}
 
 
 def components(tensor: Real) -> dict[str, Real]:
-    """From [n, 3, ...] to columns [n] named x, xy or xyz."""
+    """Return the columns [n] of a tensor [n, 3, ...], by names such as x, xy or xyz. A scalar's name is empty."""
     names = map("".join, product("xyz", repeat=tensor.ndim - 1))
     return dict(zip(names, tensor.reshape(len(tensor), -1).T, strict=True))
 
 
-def distinct_components(tensor: Real) -> dict[str, Real]:
-    """Without those that vanish, or that repeat an earlier one up to its sign. At least one stays."""
-    columns, tiny = components(tensor), 1e-4 * np.abs(tensor).max() + 1e-9
-    distinct: dict[str, Real] = {}
+def distinct_components(tensor: Real) -> dict[str, str]:
+    """Return the components that do not vanish, with those that are equal up to their sign as one.
+
+    Each key is the name of the first, and its value names them all, as in "xy = -yx".
+    """
+    columns = components(tensor)
+    tiny = NEGLIGIBLE * np.abs(tensor).max()
+    distinct: dict[str, str] = {}
     for name, column in columns.items():
-        known = [0, *distinct.values(), *(-other for other in distinct.values())]
-        if all(np.abs(column - other).max() > tiny for other in known):
-            distinct[name] = column
-    return distinct or dict([next(iter(columns.items()))])
+        if np.abs(column).max() <= tiny:
+            continue
+        for first in distinct:
+            if np.abs(column - columns[first]).max() <= tiny:
+                distinct[first] += f" = {name}"
+                break
+            if np.abs(column + columns[first]).max() <= tiny:
+                distinct[first] += f" = -{name}"
+                break
+        else:
+            distinct[name] = name
+    return distinct
+
+
+def components_in_words(tensor: Real, row: int) -> str:
+    """Return every component of one row that does not vanish, as in "xx = yy = 12.3, zz = 4.5"."""
+    values = tensor[row : row + 1]
+    columns = components(values)
+    parts = [f"{names} = {columns[first][0]:.4g}" for first, names in distinct_components(values).items()]
+    return ", ".join(parts) or "0"

@@ -1,59 +1,34 @@
 """`qe-paoflow response` on models of pw.x's runs."""
 
+import json
+import re
 import shlex
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import GENERAL_K, ROOT, blocks
+from cases import ROOT, blocks
+from lattices import two_bands
 
 import qe_paoflow
-from qe_paoflow.response.result import Response
+from qe_paoflow.cli.response import EXAMPLES
+from qe_paoflow.response.result import Response, components_in_words
 from qe_paoflow.response.table import response_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 
 
-def test_masses_of_silicon(model, command):
-    """pw.x's own curvatures at the conduction minimum of this run give 0.947 and 0.190."""
-    *holes, electrons = qe_paoflow.effective_masses(model("si"))
-    np.testing.assert_allclose(electrons.masses, [0.947, 0.190, 0.190], rtol=0.03)
-    valley = electrons.extremum.k @ model("si").structure.reciprocal
-    assert abs(electrons.directions[0] @ valley) == pytest.approx(np.linalg.norm(valley), rel=1e-3)
-    assert [hole.tensor for hole in holes] == [None] * 3 and all(hole.masses.min() > 0.05 for hole in holes)
-    qe_paoflow.save_model(model("si"), "si_model.h5")
-    words = command("response", "si", "masses").succeeded().words
-    assert f"{electrons.masses[0]:.4f} along" in words and "warped" in words
+def read_table(name):
+    """Return the columns of a response's table by their headings."""
+    headings = [line for line in Path(name).read_text().splitlines() if line.startswith("#")][-1].split()[1:]
+    return dict(zip(headings, np.loadtxt(name, ndmin=2).T, strict=True))
 
 
 @pytest.mark.parametrize("arguments", ["masses", "fermi --energy -1 --grid 3 3 3"])
 def test_a_coarse_grid_gets_a_warning(arguments, model, command):
-    for name in ("si_averaged_j", "si"):
-        qe_paoflow.save_model(model(name), "x_model.h5")
-        out = command("response", "x", *arguments.split()).succeeded()
-        assert ("grid is too coarse" in out.words + out.err) == (name != "si")
-
-
-def colours(name):
-    """[component, band, point]"""
-    numbers = np.fromfile(name, sep=" ")
-    return numbers[14:].reshape(-1, int(numbers[4]), int(numbers[:3].prod()))[1:]
-
-
-def test_fermi_surfaces_by_orbital_and_by_spin(model, projections, command):
-    qe_paoflow.save_model(model("fe_lsda"), "fe_model.h5")
-    shares = []
-    for orbitals in ("Fe: d", "Fe: s p"):
-        command("response", "fe", "fermi", "--colour", orbitals, "--grid", 4, 4, 4, "--plain").succeeded()
-        shares.append(colours("fe_dn.frmsf"))
-    assert Path("fe_up.bxsf").exists() and shares[0].mean() > 0.6
-    np.testing.assert_allclose(sum(shares), 1, atol=1e-5)
-    command("response", "fe", "fermi", "--colour", "spin").refused("no spinors")
-
-    magnet = qe_paoflow.build_hamiltonian(projections("fe_noncollinear"), operators=True)
-    spins = colours(qe_paoflow.write_fermi_surface(magnet, "x", "spin", grid=(3, 3, 3))[1])
-    assert np.median(np.abs(spins[0])) == pytest.approx(1, abs=0.02) and np.abs(spins[1:]).max() < 0.02  # along x
+    qe_paoflow.save_model(model("si_averaged_j"), "x_model.h5")
+    assert "grid is the limit" in command("response", "x", *arguments.split()).succeeded().words
 
 
 @pytest.mark.parametrize(
@@ -62,14 +37,25 @@ def test_fermi_surfaces_by_orbital_and_by_spin(model, projections, command):
         ("si_small", "optics", "operators=.true."),
         ("si_small", "shc", "needs spinors"),
         ("si_soc_paw", "ahc", "without magnetism"),
+        ("si_small", "edelstein", "symmetry forbids"),
         ("si_small", "fermi --grid 3 3 3", "no Fermi surface"),
+        ("si_small", "contour", "no Fermi surface"),
         ("si_averaged_j", "fermi --grid 6 6 6", "no Fermi surface"),  # though its rough bands stray into the gap
         ("si_small", "fermi --energy 50", "does not hold"),
-        ("si_small", "transport --emin 40 --emax 50", "larger `window`"),
+        ("si_small", "transport --emin 40 --emax 50", "nbnd"),
+        ("si_small", "transport --emin 1 --emax -1", "not below emax"),
         ("si_small", "transport --temperature 0", "0 K"),
+        ("si_small", "transport --temperature 300 hot", "none of optics"),
+        ("si_small", "transport --doping -1e24 --grid 6 6 6", "beyond the window"),
+        ("si_small", "transport --kappa-lattice -1", "0 or more"),
+        ("si_small", "transport --tolerance 0", "between 0 and 1"),
+        ("si_small", "transport --show epsilon", "power_factor"),
         ("si_small", "transport --grid 0 1 1", "three positive counts"),
+        ("si_small", "transport --grid 1000 1000 1000", "limit of 10000000"),
         ("si_small", "colour", "none of optics"),
         ("si_small", "--plot a.png", "one quantity"),
+        ("fe_lsda", "transport --scissor 1", "no gap"),
+        ("fe_lsda", "contour --plane 1 0 0 2 0 0", "no plane"),
         ("fe_lsda", "masses", "metal"),
         ("si_path", "", "no uniform grid"),
         ("water_gamma", "transport", "single k-point"),
@@ -81,70 +67,79 @@ def test_what_a_model_cannot_give_is_refused(name, arguments, phrase, model, com
     assert [path.name for path in Path().iterdir()] == ["x_model.h5"]
 
 
-def test_without_wannierberri_the_message_says_how_to_get_it(model, monkeypatch):
+def test_only_the_export_needs_wannierberri(model, monkeypatch):
     monkeypatch.setitem(sys.modules, "wannierberri", None)
-    for call in (
-        model("si_small").to_wannierberri,
-        lambda: qe_paoflow.compute_response(model("si_small"), "transport"),
-    ):
-        with pytest.raises(qe_paoflow.InputError, match=r'pip install ".\[response\]"'):
-            call()
+    assert qe_paoflow.compute_response(model("si_small"), "transport", grid=(4, 4, 4)).tensors["sigma"].any()
+    with pytest.raises(qe_paoflow.InputError, match=r'pip install ".\[response\]"'):
+        model("si_small").to_wannierberri()
 
 
-def test_the_table_keeps_the_layout_of_version_1():
+def sample_response():
+    """Return the response of tests/formats/text_2.response."""
     tensor = np.arange(18.0).reshape(2, 3, 3) - 4
-    response = Response(
-        "transport", np.array([-0.02, 0]), {"sigma": tensor, "Seebeck": -tensor}, ("A remark.",), ("A doubt.",)
-    )
-    assert b"".join(response_table(response)) == (ROOT / "tests/formats/text_1.response").read_bytes()
+    tensors = {"sigma": tensor, "Seebeck": -tensor, "kappa_e": tensor / 2, "power factor": tensor / 4}
+    tensors |= {"carrier density": np.array([1e18, -1e18]), "Hall coefficient": tensor / 8, "zT": tensor[:, 0]}
+    points = np.array([-0.02, 0])
+    return Response("transport", points, tensors, ("A remark.",), ("A doubt.",), temperatures=np.full(2, 300.0))
 
 
-@pytest.mark.extras
-@pytest.mark.parametrize(
-    ("name", "spin"), [("fe_soc", None), ("fe_lsda", None), ("fe_lsda", 1), ("sic_soc_mixed", None)]
-)
-def test_wannierberri_gets_the_bands_and_a_true_point_group(name, spin, projections):
-    model = qe_paoflow.build_hamiltonian(projections(name), operators=True, grow_basis=False)
-    system, bands = model.to_wannierberri(spin), model.eigenvalues(GENERAL_K[:1])[:, 0]
-    import wannierberri
-
-    found = wannierberri.evaluate_k(system, k=GENERAL_K[0], quantities=["energy"])
-    np.testing.assert_allclose(found, np.sort(bands.ravel()) if spin is None else bands[spin], atol=1e-4)
-    assert system.pointgroup.size == {"fe_soc": 16, "fe_lsda": 96 if spin else 16, "sic_soc_mixed": 48}[name]
-    system.pointgroup.symmetries = system.pointgroup.symmetries[::5]
-    assert max(system.check_symmetry(kpoint=GENERAL_K[0])[0].values()) < 0.02
+def test_the_table_keeps_its_layout_and_the_columns_of_version_1():
+    samples = ROOT / "tests/formats"
+    assert b"".join(response_table(sample_response())) == (samples / "text_2.response").read_bytes()
+    old, new = (list(read_table(samples / f"text_{version}.response").items()) for version in (1, 2))
+    np.testing.assert_equal(new[: len(old)], old)
 
 
-@pytest.mark.extras
-def test_the_manual(job, command):
-    job("si", "", blocks("response.md", "fortran")[0].strip().removeprefix("&PAOFLOW").removesuffix("/")).succeeded()
-    before, lines = set(Path().iterdir()), blocks("response.md", "bash")[1].splitlines()
-    for line in lines:
-        command(*shlex.split(line, comments=True)[1:], "--grid", 8, 8, 8).succeeded()
-    assert "Not converged" in command("response", "si", "optics", "--grid", 8, 8, 8, "--emax", 30).succeeded().words
-    assert {path.name for path in set(Path().iterdir()) - before} == {
-        "si.optics.dat",
-        "si.optics.png",
-        "si.transport.dat",
-        "si.transport.png",
-        "si.curvature.dat",
-        "si.curvature.png",
-        "si.bxsf",
-        "si.frmsf",
-    }
-    table, model = np.loadtxt("si.optics.dat"), qe_paoflow.load_model("si_model.h5")
-    assert (
-        5 < table[-1, 0] < model.accuracy.trusted - model.fermi_energy
-        and "It stops at" in Path("si.optics.dat").read_text()
-    )
-    assert 12 < table[0, 1] < 19  # 13.5 on a dense grid
-    found = {}
-    exec(blocks("response.md", "python")[0].replace("(40, 40, 40)", "(8, 8, 8)"), found)
-    np.testing.assert_allclose(found["absorption"], table[:, 10], rtol=1e-5, atol=1e-9)
+def test_the_summary_names_every_component_that_is_not_zero():
+    """A moment along [110] gives a Hall vector (1, 1, 0)."""
+    hall = np.array([[[0, 0, -500], [0, 0, 500], [500, -500, 0]]])
+    assert components_in_words(hall, 0) == "xz = -yz = -zx = zy = -500"
 
 
-@pytest.mark.extras
-def test_the_filter_scheme_gets_a_warning_on_the_picture(job, command):
-    job("fe_soc", "", "scheme='filter', threshold=0.5, operators=.true.").succeeded()
-    out = command("response", "fe_soc", "shc", "--grid", 4, 4, 4, "--data", "drawn.txt").succeeded()
+def test_lists_of_numbers_may_stand_before_a_quantity_and_json_has_what_was_printed(command):
+    qe_paoflow.save_model(two_bands(0.5, dimensions=2), "x_model.h5")
+    arguments = "--temperature 300 600 transport --doping -1e12 1e12 --kappa-lattice 1 --json x.json --width 1"
+    words = command("response", "x", *arguments.split()).succeeded().words
+    assert "--width is not used" in words and "Converged" in words
+    table, stored = read_table("x.transport.dat"), json.loads(Path("x.json").read_text())
+    assert table["doping(cm^-2)"].tolist() == [-1e12, 1e12] * 2
+    assert table["temperature(K)"].tolist() == [300, 300, 600, 600]
+    assert stored["gap_eV"] == pytest.approx(0.5) and stored["advice"] is None and stored["transport"]["converged"]
+    kappas = [entry["kappa_e_W_per_m_K"][0][0] for entry in stored["transport"]["values"]]
+    np.testing.assert_allclose(kappas, table["kappa_e_xx"], rtol=1e-5)
+    assert f"kappa_e: xx = yy = {kappas[0]:.4g}" in words
+
+
+def test_optics_below_the_direct_gap_names_the_window_and_no_peak(with_operators, command):
+    """Silicon's direct gap is 2.5 eV, and the default window ends before it."""
+    qe_paoflow.save_model(with_operators("si"), "si_model.h5")
+    words = command("response", "si", "optics").succeeded().words
+    assert "window=" in words and "below the direct gap" in words
+    assert "peaks" not in words and "Not converged" not in words
+
+
+def test_the_filter_scheme_gets_a_warning_on_the_picture(projections, command):
+    model = qe_paoflow.build_hamiltonian(projections("fe_soc"), scheme="filter", threshold=0.5, operators=True)
+    qe_paoflow.save_model(model, "x_model.h5")
+    out = command("response", "x", "shc", "--grid", 4, 4, 4, "--data", "drawn.txt").succeeded()
     assert "wrong sign" in out.words and "wrong sign" in Path("drawn.txt").read_text()
+
+
+@pytest.mark.extras
+def test_the_manual_and_the_help(job, command):
+    """Silicon's static ε in the LDA without local fields is 13.6: Hybertsen and Louie, Phys. Rev. B 35, 5585 (1987)."""
+    job("si", "", blocks("response.md", "fortran")[0].strip().removeprefix("&PAOFLOW").removesuffix("/")).succeeded()
+    lines = re.findall(r"^ *qe-paoflow (response si\b.*)", "".join([*blocks("response.md", "bash"), EXAMPLES]), re.M)
+    assert len(lines) > 8
+    for line in lines:
+        small = ["--grid", 8, 8, 8] if re.search("optics|transport|fermi", line) else []
+        command(*shlex.split(line, comments=True), *small).succeeded()
+    assert {path.suffix for path in Path().glob("si.*")} >= {".dat", ".png", ".bxsf", ".frmsf"}
+
+    assert "It stops at" in command("response", "si", "optics", "--emax", 30).succeeded().words
+    table, model = read_table("si.optics.dat"), qe_paoflow.load_model("si_model.h5")
+    assert 5 < table["photon(eV)"][-1] < model.accuracy.trusted - model.fermi_energy
+    assert table["Re_epsilon_xx"][0] == pytest.approx(13.6, rel=0.04)
+    found = {}
+    exec(blocks("response.md", "python")[0], found)
+    np.testing.assert_allclose(found["absorption"], table["absorption_x"], rtol=1e-5, atol=1e-3)

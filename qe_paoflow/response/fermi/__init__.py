@@ -1,0 +1,1 @@
+"""The Fermi surface: as files for viewers, and as a picture of its cut with a plane."""

@@ -1,0 +1,224 @@
+"""The intrinsic Hall conductivities of charge, spin and orbital angular momentum, and the anomalous Nernst effect.
+
+Each is a sum over the filled states of a curvature Ω_n: Berry's for charge, and for the current of an operator S
+
+    Ω_n,abc = -2 Im Σ_m ⟨n|½{S_c, v_a}|m⟩ ⟨m|v_b|n⟩ / (E_m - E_n)²,
+
+after Guo, Murakami, Chen and Nagaosa, Phys. Rev. Lett. 100, 096401 (2008).
+
+Two bands that nearly touch make a sharp peak of curvature. If such places fill little of the zone, the terms of close
+pairs are split off by a smooth function of E_m - E_n, and summed on a much finer grid in those places alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from qe_paoflow.integration.occupations import fermi_function
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.response.constants import ANGSTROMS_PER_CM, BOLTZMANN, CONDUCTANCE
+from qe_paoflow.response.integral import BINS_PER_KT, FAR_TAIL, PotentialIntegral, Summary
+from qe_paoflow.response.operators import Operators
+from qe_paoflow.response.options import ResponseOptions
+from qe_paoflow.response.states import States, imaginary_products, real_products
+from qe_paoflow.response.thermal import entropy
+from qe_paoflow.response.zone.convergence import Curves, Window, mean_change
+from qe_paoflow.response.zone.fourier import FourierSum
+from qe_paoflow.response.zone.grids import plane_spacing, scaled_grid
+from qe_paoflow.response.zone.histogram import Bins, Levels
+from qe_paoflow.response.zone.integrator import Integrand, Integrator, Tally, Terms
+from qe_paoflow.response.zone.symmetry import Shape, TensorKind
+from qe_paoflow.support.arrays import Boolean, Complex, Real
+
+LARGEST_BIN = 1e-3  # eV
+SMOOTHING_ROOM = 0.4  # eV of further bins at each end, from which the smoothing draws
+CLOSE_STEPS = 2.0  # a pair of bands is close if it is split by less than this many energy steps of the grid
+CLOSE_REACH = 1.8  # beyond this many times that splitting, the close part of a term is below 3e-5
+LEAST_REFINEMENT, MOST_REFINEMENT = 2.0, 30.0  # of the close pairs' grid, along an axis
+SMALL_CONDUCTIVITY = 0.05  # S/cm: curves that are smaller on average are taken to be zero
+SMALL_NERNST = 1e-4  # A/(m K)
+
+# The places of the operators in the Fourier sum, after H.
+SLOPES_AND_POSITION = slice(1, 7)
+CURL_OR_CARRIED = slice(7, 10)  # ∇ × r for charge, and otherwise the operator S that the current carries
+
+
+@dataclass(frozen=True, eq=False)
+class _Part:
+    """A grid, and the terms that are summed on it."""
+
+    shape: Shape
+    close: float = 0.0  # eV: the splitting below which a pair of bands is close; 0 takes all pairs alike
+    cells: Boolean | None = None  # if given, only the close pairs are summed, in these cells; else only the others
+
+    def pair_shares(self, differences: Real) -> Real | float:
+        """Return the share of each pair's term that belongs to this part, given E_m - E_n."""
+        if not self.close:
+            return 1.0
+        squares = (differences / self.close) ** 2
+        close_share = np.exp(-np.minimum(squares**2, 100))
+        return 1 - close_share if self.cells is None else close_share
+
+
+class Hall(PotentialIntegral):
+    """A Hall conductivity against the chemical potential: "ahc", "shc" or "ohc"."""
+
+    def __init__(self, model: Model, options: ResponseOptions, quantity: str) -> None:
+        super().__init__(model, options, options.temperatures or (0.0,))
+        self.quantity = quantity
+        warm = self.kts[self.kts > 0]
+        reach = FAR_TAIL * self.kts.max() + (SMOOTHING_ROOM if self.refines else LARGEST_BIN)
+        step = min(LARGEST_BIN, warm.min(initial=np.inf) / BINS_PER_KT)
+        self.bins: Bins = self.make_bins(self.potentials[0] - reach, self.potentials[-1] + reach, step)
+
+    @cached_property
+    def operators(self) -> list[FourierSum]:
+        """For each spin channel: H, ∂H/∂k, r, and then ∇ × r or the operator S."""
+        last = {"ahc": Operators.position_curl, "shc": Operators.pauli_matrices, "ohc": Operators.angular_momentum}
+        return [channel.fourier_sum(1, channel.position() + last[self.quantity](channel)) for channel in self.channels]
+
+    @cached_property
+    def tallies(self) -> dict[str, Tally]:
+        """The histogram of the curvature over the bins, and on a fixed grid at 0 K that over the very potentials."""
+        is_charge = self.quantity == "ahc"
+        kind = TensorKind(1, axial=True, time_odd=True) if is_charge else TensorKind(3, axial=True)
+        tallies = {}
+        if self.refines or self.kts.any():
+            tallies["binned"] = Tally(self.bins, kind)
+        if not self.refines and not self.kts.all():
+            tallies["sharp"] = Tally(Levels(self.potentials), kind)
+        return tallies
+
+    def _terms(self, part: _Part, spin: int, matrices: Complex) -> dict[str, Terms]:
+        """Return the curvature of each state that may be filled. Deep states all count in the lowest bin."""
+        low, high = self.bins.span
+        if self.quantity == "ahc":
+            states = States(matrices, self.scales[spin], -np.inf, high)
+            bands = states.bands
+            curvature = berry_curvature(states, part.pair_shares(states.differences), with_curl=part.cells is None)
+        else:
+            states = States(matrices, self.scales[spin], -np.inf, np.inf)  # a product of operators needs all bands
+            bands = slice(np.count_nonzero(states.energies.min(axis=0) <= high))
+            curvature = _current_curvature(states, bands, part.pair_shares(states.differences[:, bands]))
+        return dict.fromkeys(self.tallies, Terms(np.maximum(states.all_energies[:, bands], low), curvature))
+
+    def _parts(self, shape: Shape) -> list[_Part]:
+        """Return the grid alone, or with a finer one of equal cost for the close pairs, if those are rare."""
+        if not self.refines:
+            return [_Part(shape)]
+        close = CLOSE_STEPS * plane_spacing(self.model, shape) * self.scout.typical_slopes(self.bins.energies).max()
+        cells = self.scout.cells_with_close_bands(*self.bins.span, CLOSE_REACH * close)
+        if not cells.any():
+            return [_Part(shape)]
+        refinement = min(cells.mean() ** (-1 / sum(count > 1 for count in shape)), MOST_REFINEMENT)
+        if refinement < LEAST_REFINEMENT:
+            return [_Part(shape)]
+        return [_Part(shape, close), _Part(scaled_grid(shape, refinement), close, cells)]
+
+    def zone_share(self, shape: Shape, window: Window) -> float:
+        """Return the number of points that `curves` visits, as a share of the grid's."""
+        parts = self._parts(shape)
+        points = sum(np.prod(part.shape) * (1 if part.cells is None else part.cells.mean()) for part in parts)
+        return float(points / np.prod(shape))
+
+    def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
+        """Return the Hall conductivity on a grid, and for charge above 0 K the Nernst conductivity."""
+        histograms: dict[str, Real] = {}
+        for part in self._parts(shape):
+            integrand = Integrand(self.operators, self.tallies, partial(self._terms, part))
+            for name, histogram in integrator.integrate(integrand, part.shape, part.cells).items():
+                if self.refines:
+                    # It is the sum over all states below an energy that is a smooth function of that energy.
+                    below = self.smoothed(np.cumsum(histogram, axis=0), self.bins, part.shape, self.kts.min())
+                    histogram = np.diff(below, axis=0, prepend=np.zeros_like(below[:1]))
+                histograms[name] = histograms.get(name, 0) + histogram
+
+        unit = CONDUCTANCE * ANGSTROMS_PER_CM / self.volume  # from Å² to S/cm
+        filled = np.concatenate([self._sum_over_filled(histograms, kt) for kt in self.kts])
+        if self.quantity == "shc":
+            return {"SHC": unit * filled / 2}  # the spin is ħσ/2
+        if self.quantity == "ohc":
+            return {"OHC": unit * filled}
+        # σ_ab = -(e²/ħ) ε_abc Σ f Ω_c / V
+        curves = {"AHC": -unit * _antisymmetric_tensor(filled)}
+        if self.kts.any():
+            # α = -(1/eT) ∫ (-∂f/∂E) (E - μ) σ(E) dE, which by parts is -(k/e) times the sum with the entropy for f.
+            # Xiao, Yao, Fang and Niu, Phys. Rev. Lett. 97, 026603 (2006). The factor 100 makes S/cm into S/m.
+            heat = np.concatenate([self._sum_with_entropy(histograms["binned"], kt) for kt in self.kts])
+            curves["Nernst"] = 100 * BOLTZMANN * unit * _antisymmetric_tensor(heat)
+        return curves
+
+    def _sum_over_filled(self, histograms: dict[str, Real], kt: float) -> Real:
+        """Return Σ f Ω [potential, ...] at one temperature."""
+        if not kt and "sharp" in histograms:
+            return np.cumsum(histograms["sharp"], axis=0)
+        sums = []
+        for potential in self.potentials:
+            energies = self.bins.energies - potential
+            occupations = fermi_function(energies / kt) if kt else np.clip(0.5 - energies / self.bins.step, 0, 1)
+            sums.append(np.tensordot(occupations, histograms["binned"], 1))
+        return np.array(sums)
+
+    def _sum_with_entropy(self, histogram: Real, kt: float) -> Real:
+        """Return Σ s Ω [potential, 3] at one temperature, with the entropy s of each state."""
+        if not kt:
+            return np.zeros((len(self.potentials), 3))
+        return np.array([entropy(self.bins.energies - potential, kt) @ histogram for potential in self.potentials])
+
+    def changes(self, fine: Curves, coarse: Curves) -> Curves:
+        """Return the change of each whole curve, for each temperature."""
+        changes = {name: np.zeros(len(self.rows.points)) for name in fine}
+        for block in np.arange(len(self.rows.points)).reshape(len(self.temperatures), -1):
+            for name, change in changes.items():
+                floor = SMALL_NERNST if name == "Nernst" else SMALL_CONDUCTIVITY
+                change[block] = mean_change(fine[name][block], coarse[name][block], floor)
+        return changes
+
+    def summarise(self, curves: Curves) -> Summary:
+        """Return the settings, and the values at the Fermi level."""
+        summary = self.values_at_fermi_level(curves, list(curves))
+        temperatures = " and ".join(f"{temperature:g}" for temperature in self.temperatures)
+        approximation = ", in the atom-centred approximation" if self.quantity == "ohc" else ""
+        summary.remarks.insert(0, f"Intrinsic, at {temperatures} K{approximation}.")
+        return summary
+
+
+def berry_curvature(states: States, shares: Real | float = 1.0, with_curl: bool = True) -> Real:
+    """Return Ω = ∇ × i⟨u|∇u⟩ as [k, n, 3] in Å², from states with the operators H, ∂H/∂k, r and ∇ × r.
+
+    Ω_n,c = ⟨n|∇ × r|n⟩_c - 2 Im Σ_m (A_nm,a A_mn,b - r_nm,a r_mn,b) for cyclic a, b, c. This is Eq. (27) of Wang,
+    Yates, Souza and Vanderbilt (2006), regrouped. The term of each pair is multiplied by its share [k, n, m].
+    """
+    elements = states.elements(SLOPES_AND_POSITION)
+    position = elements[:, :, 3:]
+    connection = states.connection(elements[:, :, :3], position)
+    factors = 1j * shares if np.isscalar(shares) else 1j * np.asarray(shares)[:, :, None, :]
+    # Im(x y*) = Re(x (i y)*)
+    pairs = real_products(connection, factors * connection) - real_products(position, factors * position)
+    curvature = -2 * pairs[:, :, [1, 2, 0], [2, 0, 1]]
+    return curvature + states.means(CURL_OR_CARRIED) if with_curl else curvature
+
+
+def _current_curvature(states: States, bands: slice, shares: Real | float) -> Real:
+    """Return Ω_n,abc [k, n, current a, field b, component c of S] in Å² for some bands, from the states of all."""
+    elements = states.elements(slice(SLOPES_AND_POSITION.start, CURL_OR_CARRIED.stop))
+    slopes = elements[:, :, :3]
+    velocity = states.velocities(slopes, states.connection(slopes, elements[:, :, 3:6]))
+    carried = np.ascontiguousarray(elements[:, :, 6:])
+    points, size = states.energies.shape
+    count = velocity[:, bands].shape[1]
+
+    # The two halves of the current ½ (v_a S_c + S_c v_a), each with its two axes as one.
+    velocity_first = velocity[:, bands].reshape(points, 3 * count, size) @ carried.reshape(points, size, 3 * size)
+    carried_first = carried[:, bands].reshape(points, 3 * count, size) @ velocity.reshape(points, size, 3 * size)
+    field = velocity[:, bands] * (shares * states.inverse_differences[:, bands] ** 2)[:, :, None, :]
+    in_order_acb = imaginary_products(velocity_first.reshape(points, count, 9, size), field)
+    in_order_cab = imaginary_products(carried_first.reshape(points, count, 9, size), field)
+    shape = (points, count, 3, 3, 3)
+    return -(in_order_acb.reshape(shape).swapaxes(3, 4) + np.moveaxis(in_order_cab.reshape(shape), 2, 4))
+
+
+def _antisymmetric_tensor(vectors: Real) -> Real:
+    """Return ε_abc v_c [n, 3, 3] for the vectors [n, 3]."""
+    return np.cross(vectors[:, None], np.eye(3)) + 0.0

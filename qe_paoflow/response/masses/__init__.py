@@ -1,0 +1,1 @@
+"""Effective masses at the band edges: of an insulator, of a doped cell, and of unfolded bands."""

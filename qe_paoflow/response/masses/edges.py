@@ -1,0 +1,85 @@
+"""The edges of the gap whose masses are wanted. In a doped cell the Fermi level lies beside that gap."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.model.bands import ModelBands
+from qe_paoflow.model.extrema import Extremum
+from qe_paoflow.model.provenance import Origin
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.response.zone.grids import sampled_axes
+from qe_paoflow.support.arrays import Boolean, Real
+from qe_paoflow.support.units import BOHR
+
+SPACING = 0.12  # 1/Å between the k-points from which the search starts
+LEAST_GAP = 0.1  # eV
+HEAVIEST_DOPING = 1.0  # eV: a Fermi level that lies deeper in the bands is a metal's
+SIGNS = {"valence": -1, "conduction": 1}  # the sign of E, such that the edge is a minimum
+
+
+def gap_edges(model: Model, bands: ModelBands) -> dict[str, Extremum | None] | None:
+    """Return the "valence" and the "conduction" edge, or None for a metal. An edge beyond the bands' range is None."""
+    if bands.edges.valence is not None:
+        return {"valence": bands.edges.valence, "conduction": bands.edges.conduction}
+    grid = search_grid(model)
+    points = grid.points[model.zone.irreducible_points(grid, model.spin)[0]]
+    energies = bands.eigenvalues(points)
+    for middle in _gaps_near_fermi_level(energies, bands.edges.fermi_energy):
+        valence = _band_extremum(bands, grid, points, energies, middle, SIGNS["valence"])
+        conduction = _band_extremum(bands, grid, points, energies, middle, SIGNS["conduction"])
+        # Between the points of the grid, the bands may yet close the gap.
+        if conduction.energy - valence.energy > LEAST_GAP and valence.energy < bands.accuracy.trusted:
+            return {
+                "valence": valence if valence.energy > bands.accuracy.lowest else None,
+                "conduction": conduction if conduction.energy < bands.accuracy.trusted else None,
+            }
+    return None
+
+
+def search_grid(model: Model) -> Grid:
+    """Return a grid through Γ with even counts, so that it has the points on the zone's faces."""
+    lengths = np.linalg.norm(model.structure.reciprocal, axis=1) / BOHR
+    counts = 2 * np.ceil(lengths / SPACING / 2).astype(int)
+    is_flat = ~sampled_axes(model) if model.provenance.origin is Origin.HOPPINGS else vacuum_axes(model.structure)
+    return Grid(tuple(np.where(is_flat, 1, counts).tolist()))
+
+
+def _gaps_near_fermi_level(energies: Real, fermi_level: float) -> list[float]:
+    """Return the middle of each gap in the bands [spin, k, band] that a doping could have left, the widest first."""
+    bottoms = energies.min(axis=1).ravel()
+    order = np.argsort(bottoms)
+    gap_starts = np.maximum.accumulate(energies.max(axis=1).ravel()[order])[:-1]
+    gap_ends = bottoms[order][1:]
+    widths = gap_ends - gap_starts
+    is_near = (gap_starts - HEAVIEST_DOPING < fermi_level) & (fermi_level < gap_ends + HEAVIEST_DOPING)
+    gaps = np.flatnonzero(is_near & (widths > LEAST_GAP))
+    return [float(gap_starts[gap] + widths[gap] / 2) for gap in gaps[np.argsort(-widths[gaps])]]
+
+
+def _band_extremum(bands: ModelBands, grid: Grid, points: Real, energies: Real, middle: float, sign: int) -> Extremum:
+    """Return the bottom of the bands above the energy `middle` (sign 1), or the top of those below it (sign -1)."""
+    heights = np.where(sign * energies > sign * middle, sign * energies, np.inf)
+    spin, start, band = (int(index) for index in np.unravel_index(heights.argmin(), heights.shape))
+    k, height = descend(lambda k: sign * bands.eigenvalues(k)[spin, 0, band], points[start], grid)
+    return Extremum(sign * height, tuple(k.tolist()), spin, band)
+
+
+def descend(height: Callable[[Real], float], start: Real, grid: Grid) -> tuple[Real, float]:
+    """Return the crystal point at which a function is least, and its value, starting from a point of the grid.
+
+    Nelder and Mead's search needs no gradient, which a band lacks where it crosses another.
+    """
+    from scipy.optimize import minimize
+
+    free: Boolean = np.array(grid.shape) > 1
+    steps = np.diag(1 / np.array(grid.shape))[free]
+    simplex = np.vstack([np.zeros(len(steps)), 0.3 * np.eye(len(steps))])
+    settings = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": 1e-5, "maxfev": 200}
+    found = minimize(lambda x: height(start + x @ steps), simplex[0], method="Nelder-Mead", options=settings)
+    # A point of high symmetry is kept as it is, unless there really is a lower one beside it.
+    k = start + found.x @ steps if found.fun < height(start) - 1e-5 else start
+    k = (k - k.round()).round(6) + 0.0
+    return k, float(height(k))

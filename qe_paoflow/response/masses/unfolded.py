@@ -1,0 +1,97 @@
+"""The band edges of a supercell, unfolded to the zone of its primitive cell.
+
+A defect breaks each band of the host into states that share its spectral weight of 1. At a primitive k-point, count
+the weight from the gap outwards. The host's n-th band is then the mean energy of the weight between n + ¼ and n + ¾.
+For a perfect supercell that is the primitive cell's band itself. A defect's level that holds less than a quarter of the
+weight is passed over.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.model.bands import ModelBands
+from qe_paoflow.model.extrema import Extremum
+from qe_paoflow.model.folding.orbital_images import OrbitalImages, orbital_images
+from qe_paoflow.model.folding.primitive import Folding
+from qe_paoflow.response.masses.edges import descend
+from qe_paoflow.support.arrays import Complex, Real
+from qe_paoflow.support.units import BOHR, HARTREE
+
+STEP = 0.02 * BOHR  # 1/bohr, of the finite differences
+SAME_LEVEL = 0.005  # eV: unfolded bands that lie closer at the edge count as degenerate
+MOST_BANDS = 6  # at one edge
+
+
+@dataclass(frozen=True, eq=False)
+class UnfoldedBands:
+    """The host's bands on one side of the gap."""
+
+    bands: ModelBands
+    folding: Folding
+    images: OrbitalImages
+    middle: float  # eV: an energy in the gap
+    sign: int  # 1 for the bands above it, and -1 for those below
+
+    @classmethod
+    def of(cls, bands: ModelBands, folding: Folding, middle: float, sign: int) -> "UnfoldedBands":
+        """Return the unfolded bands above (sign 1) or below (sign -1) the energy `middle`."""
+        return cls(bands, folding, orbital_images(folding, bands.orbitals), middle, sign)
+
+    def energies(self, k: Real, spin: int) -> Real:
+        """Return the energies [MOST_BANDS] at one crystal point of the primitive cell, counted from the gap."""
+        levels, vectors = self.bands.eigenstates(self.folding.matrix @ k)
+        return self._central_means(k, levels[spin, 0], vectors[spin, 0])
+
+    def _central_means(self, k: Real, levels: Real, vectors: Complex) -> Real:
+        """Return `energies` from the supercell's levels [state] and their eigenvectors [orbital, state]."""
+        outward = np.flatnonzero(self.sign * levels > self.sign * self.middle)[:: self.sign]
+        weights = np.sum(np.abs(self.images.amplitudes(k, vectors[:, outward])) ** 2, axis=0)
+        # The integral of the energy over the weight, as a function of the weight that has been passed.
+        passed = np.cumsum([0, *weights])
+        integral = np.cumsum([0, *(weights * levels[outward])])
+        starts = np.arange(MOST_BANDS) + 0.25
+        means = (np.interp(starts + 0.5, passed, integral) - np.interp(starts, passed, integral)) / 0.5
+        return np.where(starts + 0.5 <= passed[-1], means, self.sign * 1e6)  # far away, where there is no such band
+
+    def find_edge(self, grid: Grid) -> Extremum:
+        """Return the extremum of the band next to the gap, starting from all images of the supercell's grid."""
+        to_primitive = np.linalg.inv(self.folding.matrix).T
+        shifts = _cosets(to_primitive, self.folding.count)
+        starts = []
+        for folded in grid.points:
+            levels, vectors = self.bands.eigenstates(folded)
+            for spin in range(len(levels)):
+                for k in folded @ to_primitive + shifts:
+                    starts.append((self.sign * self._central_means(k, levels[spin, 0], vectors[spin, 0])[0], spin, k))
+        _, spin, start = min(starts, key=lambda one: one[0])
+        # The search's steps are those of a grid of the primitive cell that is as fine as the supercell's.
+        lengths = np.linalg.norm(np.linalg.inv(self.folding.cell), axis=0)
+        spacing = (np.linalg.norm(np.linalg.inv(self.folding.supercell.cell), axis=0) / grid.shape)[
+            np.argmax(grid.shape)
+        ]
+        counts = np.where(np.array(grid.shape) > 1, np.ceil(lengths / spacing).clip(2), 1).astype(int)
+        k, height = descend(lambda k: self.sign * self.energies(k, spin)[0], start, Grid(tuple(counts.tolist())))
+        return Extremum(self.sign * height, tuple(k.tolist()), spin, 0)
+
+    def degenerate_count(self, edge: Extremum) -> int:
+        """Return the number of bands that meet at the edge."""
+        energies = self.energies(np.array(edge.k), edge.spin)
+        return int(np.count_nonzero(np.abs(energies - energies[0]) < SAME_LEVEL))
+
+    def curvatures(self, edge: Extremum, directions: Real, steps: int = 1) -> Real:
+        """Return the curvatures [n, MOST_BANDS] in ħ²/m_e along the unit vectors [n, 3], by finite differences."""
+        k = np.array(edge.k)
+        moves = steps * STEP * directions @ self.folding.cell.T / (2 * np.pi)
+        sums = np.array([self.energies(k + move, edge.spin) + self.energies(k - move, edge.spin) for move in moves])
+        return (sums - 2 * self.energies(k, edge.spin)) / (steps * STEP) ** 2 / HARTREE
+
+
+def _cosets(generators: Real, count: int) -> Real:
+    """Return the `count` points [count, 3] in the unit cube that the rows of `generators` reach by whole steps."""
+    points = np.zeros((1, 3), int)
+    for step in np.rint(count * generators).astype(int):
+        reached = points[:, None] + np.arange(count)[:, None] * step
+        points = np.unique(reached.reshape(-1, 3) % count, axis=0)
+    return points / count

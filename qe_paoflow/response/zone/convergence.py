@@ -1,0 +1,144 @@
+"""Finer and finer grids, until the curves stop moving or the time is up.
+
+Every value comes from one uniform grid, since a sum over a uniform grid converges far faster than one over a patchwork.
+The saving is in the rows of the result: those that have converged keep their values, and the next grid visits only the
+part of the zone on which the others depend.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from math import prod
+from typing import Protocol
+
+import numpy as np
+
+from qe_paoflow.response.zone.grids import scaled_grid
+from qe_paoflow.response.zone.integrator import Integrator, Progress
+from qe_paoflow.response.zone.symmetry import Shape
+from qe_paoflow.support.arrays import Boolean, Real
+
+Curves = dict[str, Real]  # by name, each [row, ...]
+Window = tuple[float, float]  # eV from the Fermi level
+
+GROWTH = 1.4  # of the points along an axis, from one grid to the next
+LEAST_GROWTH = 1.2  # a grid that is less fine than this tells too little about the last one's error
+CHECK_GRID = 2 / 3  # of the points along an axis, in the grid that a fixed one is checked against
+LONGEST_AXIS = 20000  # points
+
+
+class Integral(Protocol):
+    """A response that is an integral over the zone."""
+
+    def window(self, rows: Boolean | None, curves: Curves | None) -> Window:
+        """Return the energies of the states on which those rows of the curves depend; with None, all rows."""
+
+    def zone_share(self, shape: Shape, window: Window) -> float:
+        """Return the number of points that `curves` visits, as a share of the grid's."""
+
+    def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
+        """Return the curves on a grid. Only the rows that depend on no state outside of the window are right."""
+
+    def changes(self, fine: Curves, coarse: Curves) -> Curves:
+        """Return the relative change [row] from one grid to the other, for each curve that must converge."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The curves on the last grid, and on the one before it."""
+
+    curves: Curves
+    grid: Shape
+    coarse: Curves | None = None
+    coarse_grid: Shape | None = None
+    changes: Mapping[str, float] | None = None  # the largest of each curve
+
+
+def on_fixed_grid(integral: Integral, integrator: Integrator, shape: Shape, progress: Progress) -> Outcome:
+    """Return the curves on the given grid, checked against a coarser one."""
+    window = integral.window(None, None)
+    coarse_shape = scaled_grid(shape, CHECK_GRID)
+    if coarse_shape == shape:
+        integrator.progress = progress
+        return Outcome(integral.curves(integrator, shape, window), shape)
+    check_share = prod(coarse_shape) / (prod(coarse_shape) + prod(shape))
+    integrator.progress = lambda fraction: progress(check_share * fraction)
+    coarse = integral.curves(integrator, coarse_shape, window)
+    integrator.progress = lambda fraction: progress(1 - (1 - check_share) * (1 - fraction))
+    fine = integral.curves(integrator, shape, window)
+    return Outcome(fine, shape, coarse, coarse_shape, _largest(integral.changes(fine, coarse)))
+
+
+def refine(
+    integral: Integral, integrator: Integrator, shape: Shape, tolerance: float, time_limit: float, progress: Progress
+) -> Outcome:
+    """Return the curves once they move by less than `tolerance`, starting from the grid `shape`.
+
+    Two grids are always summed. A further one is started only if it is expected to end within `time_limit` seconds.
+    """
+    integrator.progress = lambda _: progress(min(integrator.seconds / time_limit, 0.99))
+    window = integral.window(None, None)
+    fine = integral.curves(integrator, shape, window)
+    coarse = fine
+    open_rows = np.ones(len(next(iter(fine.values()))), bool)
+    next_shape: Shape | None = scaled_grid(shape, GROWTH)
+    while next_shape is not None:
+        coarse_shape = shape
+        shape = next_shape
+        seconds_before = integrator.seconds
+        newest = integral.curves(integrator, shape, window)
+        seconds_per_point = (integrator.seconds - seconds_before) / _visited_points(integral, shape, window)
+
+        coarse = _replace_rows(coarse, fine, open_rows)
+        fine = _replace_rows(fine, newest, open_rows)
+        changes = integral.changes(fine, coarse)
+        row_changes = np.max(list(changes.values()), axis=0)
+        if row_changes.max() <= tolerance:
+            break
+        # Two grids may agree by chance, so a row stays open until it is well within the tolerance.
+        open_rows = ~(row_changes <= tolerance / 2)
+        window = integral.window(open_rows, fine)
+        affordable_points = (time_limit - integrator.seconds) / max(seconds_per_point, 1e-12)
+        next_shape = _next_grid(shape, affordable_points / _visited_points(integral, shape, window))
+    progress(1.0)
+    return Outcome(fine, shape, coarse, coarse_shape, _largest(changes))
+
+
+def _visited_points(integral: Integral, shape: Shape, window: Window) -> float:
+    """Return the number of points of a grid that a pass visits, with their images under symmetry."""
+    return max(prod(shape) * integral.zone_share(shape, window), 1.0)
+
+
+def _next_grid(shape: Shape, affordable: float) -> Shape | None:
+    """Return the next grid, given that there is time for `affordable` times the points of this one; or None."""
+    dimensions = sum(count > 1 for count in shape)
+    largest_growth = max(affordable, 0) ** (1 / dimensions)
+    if largest_growth < LEAST_GROWTH or max(shape) * GROWTH > LONGEST_AXIS:
+        return None
+    # If no grid could follow the usual next one, that one takes all the time that is left.
+    time_for_two = affordable > GROWTH**dimensions * (1 + LEAST_GROWTH**dimensions) * 1.1
+    if time_for_two:
+        return scaled_grid(shape, GROWTH)
+    last = tuple(int(count * largest_growth) if count > 1 else 1 for count in shape)
+    return last if last != shape else None
+
+
+def _replace_rows(old: Curves, new: Curves, rows: Boolean) -> Curves:
+    """Return the old curves, with the marked rows taken from the new ones."""
+    merged = {name: curve.copy() for name, curve in old.items()}
+    for name, curve in merged.items():
+        curve[rows] = new[name][rows]
+    return merged
+
+
+def _largest(changes: Curves) -> dict[str, float]:
+    """Return the largest change of each curve."""
+    return {name: float(change.max()) for name, change in changes.items()}
+
+
+def mean_change(fine: Real, coarse: Real, floor: float) -> Real:
+    """Return Σ|fine - coarse| / Σ|fine| over a whole curve [row, ...], as the change of each of its rows.
+
+    A curve whose rows are smaller than `floor` on average counts as being of that size.
+    """
+    size = max(np.abs(fine).sum(), floor * len(fine))
+    return np.full(len(fine), np.abs(fine - coarse).sum() / size)
