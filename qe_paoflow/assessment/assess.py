@@ -78,7 +78,9 @@ def assess(
         return Assessment((), AdvisedRun(0, None), needs.window, "", caveats)  # there is no run of ours to judge
 
     band_cause = too_few_bands or _band_shortage(subject, needs)
-    grid_cause = too_few_points or _grid_shortage(subject, needs)
+    # A model that lacks bands knows only the error of those that it has, and the missing ones need the finest grid.
+    knows_error = subject.model is not None and not band_cause
+    grid_cause = too_few_points or _grid_shortage(subject, needs, knows_error)
     error = _curable_error(subject)
     if error is not None and error > LARGE_ERROR and not needs.include("bonds"):
         band_cause, grid_cause = _causes_of_error(subject, needs, error, band_cause, grid_cause)
@@ -129,8 +131,11 @@ def _band_shortage(subject: Subject, needs: Needs) -> str:
     return ""
 
 
-def _grid_shortage(subject: Subject, needs: Needs) -> str:
-    """Return why the run has too few k-points, or "" if it has enough as far as the grid itself shows."""
+def _grid_shortage(subject: Subject, needs: Needs, knows_error: bool) -> str:
+    """Return why the run has too few k-points, or "" if it has enough as far as the grid itself shows.
+
+    If a model `knows_error`, that error decides whether the points are close enough, and not their distance.
+    """
     grid = subject.grid
     if grid is None:
         return "its k-points do not fill the Brillouin zone" if needs.include(*WITH_GRID) else ""
@@ -145,7 +150,7 @@ def _grid_shortage(subject: Subject, needs: Needs) -> str:
         axes = " and ".join(f"b{axis + 1}" for axis in np.flatnonzero(unsampled))
         return f"it has one k-point along {axes}, with no vacuum there, so the dispersion that way is unknown"
     spacing = point_spacings(subject.structure, grid.shape)[sampled & periodic].max(initial=0)
-    if subject.model is None and spacing > COARSE_SPACING:
+    if not knows_error and spacing > COARSE_SPACING:
         return f"its points are {spacing:.2f}/A apart, which is too far for accurate bands between them"
     return ""
 

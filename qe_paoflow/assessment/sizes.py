@@ -31,10 +31,12 @@ def bands_to_reach(facts: RunFacts, structure: Structure, spin: SpinMode, level:
     """
     if facts.reach >= level:
         return facts.nbnd
+    # Without empty bands the edge is unknown. It may be a state of the vacuum itself, as in methane.
+    vacuum_level = VACUUM_LEVEL if facts.reach > facts.fermi_level else 0.0
 
     def free_states(energy: float) -> float:
         """Return the number of free-electron bands below an energy."""
-        return spin.components * _free_electron_bands(structure, energy - facts.edge)
+        return spin.components * _free_electron_bands(structure, energy - facts.edge, vacuum_level)
 
     filled_bands = spin.components * facts.electrons / 2
     from_highest = facts.nbnd + free_states(level) - free_states(facts.reach)
@@ -42,12 +44,12 @@ def bands_to_reach(facts: RunFacts, structure: Structure, spin: SpinMode, level:
     return max(from_highest, from_filled) + spin.components * SPARE_BANDS
 
 
-def _free_electron_bands(structure: Structure, height: float) -> float:
-    """Return the number of free-electron bands, of one spin, up to `height` eV above the band edge."""
+def _free_electron_bands(structure: Structure, height: float, vacuum_level: float) -> float:
+    """Return the number of free-electron bands, of one spin, up to `height`. Energies are in eV above the edge."""
     matter = structure.volume * _matter_share(structure)
     vacuum = structure.volume - matter
     kinetic_in_matter = max(height + KINETIC_ENERGY, 0) / RYDBERG
-    kinetic_in_vacuum = max(height - VACUUM_LEVEL, 0) / RYDBERG
+    kinetic_in_vacuum = max(height - vacuum_level, 0) / RYDBERG
     # N = V k³ / 6π², where k² is the kinetic energy in Ry and V is in bohr³
     return float(matter * kinetic_in_matter**1.5 + vacuum * kinetic_in_vacuum**1.5) / (6 * pi**2)
 

@@ -61,6 +61,8 @@ def _summary(outcome: Outcome) -> dict[str, str]:
     accuracy = model.accuracy
     edges = reported_edges(model)
     sampling = f"the {model.grid} grid" if model.grid else "the k-points of a band path"
+    if model.grid is not None and model.grid.size == 1:
+        sampling = "one k-point"
     # The bands of a small model may all lie on one side of the gap, and then they tell nothing of it.
     knows_gap = not outcome.asked.orbitals or edges.valence is not None
     rows = {
@@ -194,7 +196,7 @@ def namelist(settings: ModelSettings) -> str:
 def model_record(outcome: Outcome) -> dict[str, Any]:
     """Return the numbers of the report, for --json."""
     model = outcome.built.model
-    description = {
+    description: dict[str, Any] = {
         "orbitals": len(model.orbitals),
         "shells": _shells(model.orbitals),
         "grid": model.grid.shape if model.grid else None,

@@ -51,9 +51,10 @@ def test_the_advised_bands_are_enough_and_not_wasteful(name, default_nbnd, proje
 
 
 def test_bands_and_grid_are_advised_at_once(projections):
-    assessment = assess(with_fewer_bands(projections("si_us_shifted"), 4))
-    assert [limit.name for limit in assessment.limits] == ["nbnd", "grid"]
-    assert assessment.advice["nbnd"] > 8 and assessment.advice["grid"] == [10, 10, 10]
+    si = with_fewer_bands(projections("si_us_shifted"), 4)
+    for assessment in (assess(si), assess(qe_paoflow.build_hamiltonian(si))):
+        assert [limit.name for limit in assessment.limits] == ["nbnd", "grid"]
+        assert assessment.advice["nbnd"] > 8 and assessment.advice["grid"] == [10, 10, 10]
 
 
 @pytest.mark.parametrize("nbnd", [4, 6, 8, 12])

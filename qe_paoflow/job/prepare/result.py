@@ -57,6 +57,8 @@ def preparation_report(done: Preparation) -> str:
     lines += ["", "Written" if done.folder == Path() else f"Written in {done.folder}"]
     if done.pw_input is not None:
         points = f"the {'x'.join(map(str, done.grid))} grid" if done.grid else "the same k-points"
+        if done.grid == (1, 1, 1):
+            points = "one k-point"
         results = f"its results go to {done.save_folder}"
         lines.append(f"     {done.pw_input}: for pw.x, with nbnd={done.nbnd} and {points}; {results}")
     lines.append(f"     {done.job_input}: for qe-paoflow")
