@@ -19,8 +19,13 @@ from .crystal.path import BandPath as BandPath
 from .crystal.structure import Structure as Structure
 from .exports.conversions import to_ase as to_ase
 from .exports.conversions import to_pymatgen as to_pymatgen
+from .exports.gauge.hand_over import WannierGauge as WannierGauge
+from .exports.gauge.hand_over import write_epw as write_epw
+from .exports.gauge.hand_over import write_gauge as write_gauge
 from .exports.tbmodels import write_tbmodels as write_tbmodels
+from .exports.triqs import write_triqs as write_triqs
 from .exports.wannier import write_wannier90 as write_wannier90
+from .exports.wanniertools import write_wanniertools as write_wanniertools
 from .integration.smearing import Dos as Dos
 from .job.check import check_folder as check_folder
 from .job.prepare.prepare import prepare_run as prepare_run
@@ -45,6 +50,8 @@ from .model.store import load_model as load_model
 from .model.store import save_model as save_model
 from .model.tight_binding import Model as Model
 from .model.wannier90.read import read_wannier90 as read_wannier90
+from .orbital_pictures.plot import plot_orbitals as plot_orbitals
+from .orbital_pictures.values import OrbitalValues as OrbitalValues
 from .orbitals.shells import Orbital as Orbital
 from .projection.lowdin import Projections as Projections
 from .projection.project import load_projections as load_projections

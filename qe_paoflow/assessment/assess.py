@@ -17,6 +17,7 @@ from qe_paoflow.assessment.needs import (
     advised_run,
     needs_of,
 )
+from qe_paoflow.assessment.operators import operator_band_shortage
 from qe_paoflow.assessment.result import AdvisedRun, Assessment, Limit
 from qe_paoflow.assessment.sizes import point_spacings
 from qe_paoflow.assessment.subject import Source, Subject, subject_of
@@ -72,6 +73,10 @@ def assess(
     subject = subject_of(source)
     if subject.model is not None and subject.model.settings.orbitals:
         purposes.append("small")
+    if subject.model is not None and "operators" in purposes and not too_few_bands:
+        too_few_bands = operator_band_shortage(subject.model)
+        if too_few_bands:  # the bands must hold the orbitals that the model added too
+            orbitals = max(orbitals, len(subject.model.orbitals))
     needs = needs_of(subject, purposes, window, top, photon_energy, orbitals)
     caveats = subject.model.provenance.caveats if subject.model else ()
     if subject.model is not None and subject.model.provenance.origin is not Origin.PW:

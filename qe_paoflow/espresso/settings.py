@@ -226,6 +226,7 @@ class ExtraSettings:
     write_hr: bool = True
     write_tb: bool = False
     write_tbmodels: bool = False
+    write_wanniertools: bool = False  # wt.in, beside _hr.dat
     write_model: bool = True
     write_atomic_proj: bool = True
     filhdf5: str = ""  # a file for the projections in full precision
@@ -244,9 +245,16 @@ class ExtraSettings:
         if not self.plot_orbitals and (self.plot_radius is not None or self.plot_format != ExtraSettings.plot_format):
             name = "plot_format" if self.plot_radius is None else "plot_radius"
             raise InputError(name, "it belongs to the pictures of the orbitals", "Set plot_orbitals=.true. too")
-        for name in ("plot_orbitals", "write_gauge", "write_epw"):
+        if self.write_wanniertools and not self.write_hr:
+            raise InputError("write_wanniertools", "WannierTools reads _hr.dat", "Remove write_hr=.false.")
+        for name in ("plot_orbitals", "write_gauge", "write_epw", "write_wanniertools"):
             if getattr(self, name) and not self.hamiltonian:
                 raise InputError(name, "it needs the model's orbitals", "Remove hamiltonian=.false.")
+
+    @property
+    def hands_over(self) -> bool:
+        """Return whether the orbitals themselves are asked for, and not only their Hamiltonian."""
+        return bool(self.plot_orbitals or self.write_gauge or self.write_epw)
 
 
 @dataclass(frozen=True)

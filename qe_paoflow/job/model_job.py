@@ -6,12 +6,15 @@ from pathlib import Path
 
 from qe_paoflow.building.construction import build_model
 from qe_paoflow.building.report import Outcome, model_record, model_report
+from qe_paoflow.building.result import Construction
 from qe_paoflow.crystal.path import listed_path
-from qe_paoflow.espresso.settings import ExtraSettings, Settings
+from qe_paoflow.espresso.settings import ExtraSettings, ModelSettings, Settings
 from qe_paoflow.exports.tbmodels import write_tbmodels_files
+from qe_paoflow.exports.triqs import stage_triqs_input, suits_triqs
 from qe_paoflow.exports.wannier import announce_hr, orbital_list, set_stale_files_aside, wannier_files
 from qe_paoflow.files.output import Output
 from qe_paoflow.files.staging import Staging
+from qe_paoflow.job.handover import hand_over, handover_model_settings
 from qe_paoflow.model.lattice_sum import NO_GRID, Samples
 from qe_paoflow.model.store import holds_grid_model, write_model
 from qe_paoflow.model.tight_binding import Model
@@ -31,7 +34,7 @@ def model_job(projections: Projections | None, ranks: Ranks, settings: Settings,
     asked = settings.model
     has_one_point = ranks.broadcast(projections is not None and len(projections.kpoints) == 1)
     reads_wavefunctions_again = bool(asked.shells or asked.orbital_files or asked.operators)
-    if has_one_point and not reads_wavefunctions_again:
+    if has_one_point and not (reads_wavefunctions_again or settings.extra.write_gauge):
         # The work on one k-point cannot be shared, and its matrices may be too large to copy to every rank.
         if not ranks.is_root:
             return
@@ -40,14 +43,21 @@ def model_job(projections: Projections | None, ranks: Ranks, settings: Settings,
         output.say(HEADING)
     projections = ranks.broadcast(projections)
     assert projections is not None
+    asked = handover_model_settings(settings, projections)
     try:
         with on_ranks(ranks.comm):
             built = build_model(projections, asked, ranks)
     except InputError as error:
         raise error.within(settings.source) from None
-    if not ranks.is_root:
-        return
+    if ranks.is_root:
+        _write_and_report(built, asked, settings, output)
+    if settings.extra.hands_over:
+        assert projections.source is not None
+        hand_over(built, projections.source, settings, ranks, output)
 
+
+def _write_and_report(built: Construction, asked: ModelSettings, settings: Settings, output: Output) -> None:
+    """Write the model's files, and print its report."""
     model = built.model
     if model.grid is None:
         cause, cure = NO_GRID
@@ -68,6 +78,12 @@ def _write_model_files(model: Model, settings: Settings, files: Staging) -> list
     if model.grid is not None:
         if extra.write_tbmodels:
             names += write_tbmodels_files(model, stem, files)
+        if extra.write_wanniertools:
+            from qe_paoflow.exports.wanniertools import stage_wanniertools
+
+            names += stage_wanniertools(model, stem, files)
+        if extra.write_hr and suits_triqs(model):
+            names += stage_triqs_input(model, stem, files)
         set_stale_files_aside(files, stem, model)
 
     model_file = f"{stem}_model.h5"
@@ -93,6 +109,8 @@ def _text_files(model: Model, stem: str, extra: ExtraSettings) -> TextFiles:
         texts += wannier_files(model, extra.write_tb, extra.write_hr)
     else:
         texts.append(("_orbitals.txt", [orbital_list(model).encode()]))
+    if extra.write_gauge:  # its own .win has all of this one, and more
+        texts = [(ending, content) for ending, content in texts if not ending.endswith(".win")]
     if model.off_grid is not None:  # pw.x's own bands, along a path that rode on the grid without weight
         texts += band_files(structure, listed_path(model.off_grid.kpoints, structure), model.off_grid.energies)
     return texts

@@ -41,6 +41,10 @@ def perform_job(
             save = _with_gww_energies(save)
         if settings.projwfc.lbinary_data:
             notify("lbinary_data has no effect, as in projwfc.x 7.5", "For a binary file, set filhdf5 in &PAOFLOW")
+        if settings.extra.hands_over:
+            from qe_paoflow.job.handover import check_handover
+
+            check_handover(settings, save)
         output.results["fermi_level_eV"] = save.run.bands.reference
 
         projections = _project(Sweep(save, ranks, progress), settings, output)

@@ -1,21 +1,20 @@
-"""From matrices on the grid to r(R), the spreads and σ(R).
+"""From matrices on the grid to the position operator r(R), the orbitals' spreads, and the spin operator σ(R).
 
-With M(k, b) = ⟨w_k| exp(-i b·r) |w_k+b⟩ between the Bloch sums of the orbitals, and M(R, b) its Fourier transform,
+Let M(k, b) = ⟨w_k| exp(-i b·r) |w_k+b⟩ be the overlaps between the Bloch sums of the orbitals, and M(R, b) their
+Fourier transform. About the midpoint c = (τ_m + τ_n + R) / 2 of two orbitals,
 
-    Y_mn(R, b) = ⟨m,0| exp(-i b·(r - c)) |n,R⟩ = exp(i b·(τ_m + τ_n - R) / 2) M_mn(R, b)
+    Y_mn(R, b) = ⟨m,0| exp(-i b·(r - c)) |n,R⟩ = exp(i b·(τ_m + τ_n - R) / 2) M_mn(R, b).
 
-about the midpoint c = (τ_m + τ_n + R) / 2. That keeps r Hermitian and independent of the origin, and r - c small.
+Finite differences of Y give r - c and its square. Taking each element about its midpoint keeps r Hermitian and
+independent of the origin, and r - c small.
 """
 
 from collections.abc import Iterable, Sequence
-from functools import reduce
-from operator import iadd
 
 import numpy as np
 
 from qe_paoflow.building.fourier import to_real_space
 from qe_paoflow.building.gauge import Gauge
-from qe_paoflow.building.operators.links import WaveSymmetry
 from qe_paoflow.building.operators.stencil import Steps
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.orbitals.harmonics import PAULI
@@ -23,63 +22,109 @@ from qe_paoflow.support.arrays import Complex, Integer, Real
 from qe_paoflow.support.batches import adjoint
 
 
-def opposite_cells(vectors: Integer) -> Integer:
-    """[R], the index of -R."""
+def position_and_spreads(
+    overlaps: Iterable[tuple[Steps, Complex]], gauges: Sequence[Gauge], cell: Real
+) -> tuple[LatticeSum, Real]:
+    """Return r(R) in bohr, and the spreads ⟨r²⟩ - ⟨r⟩² as [spin, orbital] in bohr².
+
+    `overlaps` has each shell of the stencil with its M(k, b) as [b, gauge, spin, grid point, orbital, orbital].
+    Of an orbital that the bands do not hold whole, the spread is that of the part that they hold.
+    """
+    gauge = gauges[0]
+    vectors = gauge.replicas.vectors
+    spins, _, size, _ = gauge.rotation.shape
+    home = int(np.abs(vectors).sum(axis=1).argmin())  # R = 0
+    opposite = _opposite_vectors(vectors)
+    norms = np.sum(np.abs(gauge.rotation) ** 2, axis=3).mean(axis=1)  # [spin, orbital], the part that is held
+
+    position = np.zeros((spins, len(vectors), 3, size, size), complex)
+    squares = np.zeros((spins, size))
+    for steps, matrices in overlaps:
+        for b, weight, matrix in zip(steps.vectors, steps.weights, matrices, strict=True):
+            # Y(R, b) = exp(i b·(τ_m + τ_n - R) / 2) M(R, b)
+            y = _to_real_space(matrix, gauges)
+            site_phases = np.exp(0.5j * gauge.centres @ b)
+            y *= np.outer(site_phases, site_phases)
+            y *= np.exp(-0.5j * vectors @ cell @ b)[:, None, None]
+            # x² = Σ_b 2 w (1 - cos(b·x)), for x = r - c
+            squares += 2 * weight * (norms - np.einsum("smm->sm", y[:, home]).real)
+            # x = Σ_b w b sin(b·x), where Y(R, b) - Y(-R, b)† holds the elements of -2i sin(b·x)
+            y -= adjoint(y[:, opposite])
+            for axis in range(3):
+                position[:, :, axis] += 0.5j * weight * b[axis] * y
+
+    norms = norms.clip(1e-12)
+    shifts = np.einsum("samm->sam", position[:, home]).real / norms[:, None]
+    spreads = squares / norms - np.sum(shifts**2, axis=1)
+    # r = x + c, and c adds only to the diagonal, since the orbitals are orthogonal.
+    position[:, home] += gauge.centres.T[:, :, None] * np.eye(size)
+    return LatticeSum(vectors, position), spreads
+
+
+def spin_operator(elements: Iterable[Complex], gauges: Sequence[Gauge]) -> LatticeSum:
+    """Return σ(R), from ⟨ψ|σ|ψ⟩ as [grid point, 3, band, band] for each gauge."""
+    matrices = (
+        _spin_between_orbitals(on_grid, gauge.rotation[0]) for on_grid, gauge in zip(elements, gauges, strict=True)
+    )
+    terms = _to_real_space(matrices, gauges).swapaxes(0, 1)
+    return LatticeSum(gauges[0].replicas.vectors, np.ascontiguousarray(terms[None]))
+
+
+def leakage(gauge: Gauge, in_window: Real, steps: Steps) -> float:
+    """Return how fast the states of the window turn towards parts of the orbitals that the bands miss, in bohr².
+
+    The bands hold the part N(k) = U U† of the orbitals, which is 1 if nbnd is enough. Otherwise N jumps wherever
+    the last band crosses one that was not computed. H(k) hardly feels that, but r(R) and its curl, which enters
+    the Berry curvature, do. With P(k) the projector on the window's states, and N(k + b) taken about the orbitals'
+    sites, the measure is
+
+        tr P(k) (N(k) - N(k + b)) / b²,
+
+    averaged over those states and over the steps ±b. `in_window` [spin, grid point, band] is 1 for them, and else 0.
+    """
+    shape = gauge.mapping.grid.shape
+    spins, _, size, _ = gauge.rotation.shape
+    on_axes = (spins, *shape, size, size)
+    held = (gauge.rotation @ adjoint(gauge.rotation)).reshape(on_axes)
+    projector = ((gauge.rotation * in_window[:, :, None]) @ adjoint(gauge.rotation)).reshape(on_axes)
+
+    losses = []
+    for step, b in zip([*steps.steps, *-steps.steps], [*steps.vectors, *-steps.vectors], strict=True):
+        if not np.any(step % shape):  # across a vacuum a step leads back to the same point
+            continue
+        site_phases = np.exp(1j * gauge.centres @ b)
+        held_next = np.roll(held, tuple(-step), axis=(1, 2, 3)) * np.outer(site_phases.conj(), site_phases)
+        losses.append(np.vdot(projector, held - held_next).real / (b @ b))
+    return max(float(np.mean(losses or [0.0]) / max(in_window.sum(), 1)), 0.0)
+
+
+def _spin_between_orbitals(elements: Complex, rotation: Complex) -> Complex:
+    """Return σ(k) as [3, k, orbital, orbital], from ⟨ψ|σ|ψ⟩ [k, 3, band, band] and U [k, orbital, band].
+
+    σ(k) = U ⟨ψ|σ|ψ⟩ U† + Q σ₀ Q. Here Q = (1 - U U†)^½ is the part of the orbitals that the bands miss, and
+    σ₀ gives each orbital the spin of its label: up, down, up, down, and so on.
+    """
+    held, directions = np.linalg.eigh(rotation @ adjoint(rotation))
+    missed = (directions * np.sqrt((1 - held).clip(0))[:, None]) @ adjoint(directions)
+    labelled = np.kron(np.eye(rotation.shape[1] // 2), PAULI)
+    return rotation @ elements.swapaxes(0, 1) @ adjoint(rotation) + missed @ labelled[:, None] @ missed
+
+
+def _to_real_space(matrices: Iterable[Complex], gauges: Sequence[Gauge]) -> Complex:
+    """Return X(R) as [n, R, orbital, orbital], from X(k) as [n, grid point, orbital, orbital] for each gauge."""
+    parts = (
+        to_real_space(on_grid, gauge.replicas, gauge.sites).terms
+        for on_grid, gauge in zip(matrices, gauges, strict=True)
+    )
+    total = next(parts)
+    for part in parts:
+        total += part
+    return total
+
+
+def _opposite_vectors(vectors: Integer) -> Integer:
+    """Return [R], the index of -R. Once the vectors are sorted, it is as far from the end as R is from the start."""
     order = np.lexsort(vectors.T)
     result = np.empty_like(order)
     result[order] = order[::-1]
     return result
-
-
-def summed_transforms(matrices: Iterable[Complex], gauges: Sequence[Gauge]) -> Complex:
-    """[n, R, orbital, orbital], from [n, grid point, orbital, orbital] on the grid of each gauge."""
-    return reduce(iadd, (to_real_space(m, g.replicas, g.sites).terms for m, g in zip(matrices, gauges, strict=True)))
-
-
-def position_and_spreads(
-    overlaps: Iterable[tuple[Steps, Complex]], gauges: Sequence[Gauge], cell: Real
-) -> tuple[LatticeSum, Real]:
-    """r(R) in bohr and ⟨r²⟩ - ⟨r⟩² [spin, orbital] in bohr², from M [b, grid, spin, point, orbital, orbital]."""
-    gauge = gauges[0]
-    vectors, (spins, _, size, _) = gauge.replicas.vectors, gauge.rotation.shape
-    home, opposite, diagonal = int(np.abs(vectors).sum(axis=1).argmin()), opposite_cells(vectors), np.arange(size)
-    # Of an orbital that the bands do not hold whole, the centre and spread are those of the part that they hold.
-    norms = np.mean(np.sum(np.abs(gauge.rotation) ** 2, axis=3), axis=1)
-    terms, squares = np.zeros((spins, len(vectors), 3, size, size), complex), np.zeros((spins, size))
-    for steps, matrices in overlaps:
-        for b, weight, matrix in zip(steps.vectors, steps.weights, matrices, strict=True):
-            y, halves = summed_transforms(matrix, gauges), np.exp(0.5j * gauge.centres @ b)
-            y *= np.outer(halves, halves)
-            y *= np.exp(-0.5j * vectors @ cell @ b)[:, None, None]
-            squares += 2 * weight * (norms - y[:, home, diagonal, diagonal].real)
-            y -= adjoint(y[:, opposite])  # Y(b) - Y(-b) = -2i sin(b·x)
-            for axis in range(3):
-                terms[:, :, axis] += 0.5j * weight * b[axis] * y
-    shifts, norms = np.diagonal(terms[:, home], axis1=2, axis2=3).real, norms.clip(1e-12)
-    spreads = squares / norms - np.sum((shifts / norms[:, None]) ** 2, axis=1)
-    terms[:, home] += gauge.centres.T[:, :, None] * np.eye(size)
-    return LatticeSum(vectors, terms), spreads
-
-
-def spin_in_real_space(elements: Complex, gauges: Sequence[Gauge], symmetry: WaveSymmetry) -> LatticeSum:
-    """σ(R) from ⟨ψ|σ|ψ⟩ [k, 3, band, band] at the run's k-points."""
-    terms = summed_transforms((spin_on_grid(elements, gauge, symmetry) for gauge in gauges), gauges)
-    return LatticeSum(gauges[0].replicas.vectors, np.ascontiguousarray(terms.swapaxes(0, 1)[None]))
-
-
-def spin_on_grid(elements: Complex, gauge: Gauge, symmetry: WaveSymmetry) -> Complex:
-    """U ⟨ψ|σ|ψ⟩ U† as [3, grid point, orbital, orbital]."""
-    rotation, mapping = gauge.rotation[0], gauge.mapping
-    size = rotation.shape[1]
-    on_grid, bare = np.empty((3, len(rotation), size, size), complex), np.kron(np.eye(size // 2), PAULI)
-    for op in np.unique(mapping.operation):
-        points, u = np.flatnonzero(mapping.operation == op), symmetry.spin[op]
-        # u† σ_a u = Σ_b turn_ab σ_b, conjugated with the bands under time reversal
-        turned, own = u.conj().T @ PAULI @ u, elements[mapping.source[points]]
-        turned, own = (turned.conj(), own.conj()) if symmetry.antiunitary[op] else (turned, own)
-        turn, rows = np.einsum("ast,bts->ab", turned, PAULI).real / 2, rotation[points]
-        # What the bands miss of the orbitals, (1 - U U†)^½, keeps the spin of their labels.
-        held, axes = np.linalg.eigh(rows @ adjoint(rows))
-        rest = axes * np.sqrt((1 - held).clip(0))[:, None] @ adjoint(axes)
-        on_grid[:, points] = rows @ np.einsum("ab,kbmn->akmn", turn, own) @ adjoint(rows) + rest @ bare[:, None] @ rest
-    return on_grid

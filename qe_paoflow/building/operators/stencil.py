@@ -1,10 +1,11 @@
-"""Finite differences on a grid of k-points.
+"""Finite differences on a grid of k-points, which give the position x and its square from overlaps.
 
-Along a step b between grid points, the matrix elements Y(b) of exp(-i b·x) give those of b·x and of (b·x)²:
+The overlaps between grid points a step b apart are matrix elements of exp(-i b·x). A central difference along b,
+with the coefficients c_n, gives
 
-    b·x = Σ_n c_n sin(n b·x) / n,      (b·x)² = Σ_n 2 c_n (1 - cos(n b·x)) / n².
+    b·x ≈ Σ_n c_n sin(n b·x) / n,      (b·x)² ≈ Σ_n 2 c_n (1 - cos(n b·x)) / n².
 
-Directions with Σ w b bᵀ = 1 then give x and x².
+A few directions with weights w such that Σ_b w b bᵀ = 1 then give x = Σ_b w b (b·x) and x² = Σ_b w (b·x)².
 """
 
 from dataclasses import dataclass
@@ -18,15 +19,16 @@ from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Integer, Real
 
-REACH, ERROR = 4.0, 2e-3  # each series is long enough for this relative error at x = REACH bohr
-MOST_TERMS = 4
+ORBITAL_RADIUS = 4.0  # bohr: a central difference should be right up to this distance x,
+RELATIVE_ERROR = 2e-3  # to within this share of it,
+MOST_TERMS = 4  # but it has no more terms than this
 
 
 @dataclass(frozen=True, eq=False)
 class Steps:
-    """Steps of one length, one of each pair ±b. Their shares of x and of x² are
+    """Steps between grid points, with one of each pair ±b.
 
-    Σ_b weights[b] b sin(b·x)      and      Σ_b 2 weights[b] (1 - cos(b·x)).
+    They add Σ_b weights[b] b sin(b·x) to x, and Σ_b 2 weights[b] (1 - cos(b·x)) to x².
     """
 
     steps: Integer  # [b, 3], in grid points
@@ -34,46 +36,61 @@ class Steps:
     weights: Real  # [b], bohr²
 
 
-def obtuse_superbase(lattice: Integer, cell: Real) -> Integer:
-    """[4, 3], lattice vectors that sum to 0, no two of which make an acute angle (Selling's reduction)."""
+def stencil(structure: Structure, grid: Grid) -> list[Steps]:
+    """Return all the steps of the finite differences on a grid, in shells of equal length."""
+    shortest = shortest_steps(structure.cell, grid)
+    lengths = np.linalg.norm(shortest.vectors, axis=1)
+    first_of_equal_length = np.isclose(lengths[:, None], lengths, rtol=1e-4).argmax(axis=1)
+    shells = []
+    for first in np.unique(first_of_equal_length):
+        members = first_of_equal_length == first
+        for n, coefficient in enumerate(_central_difference(lengths[first]), 1):
+            weights = shortest.weights[members] * coefficient / n**2
+            shells.append(Steps(n * shortest.steps[members], n * shortest.vectors[members], weights))
+    return shells
+
+
+def shortest_steps(cell: Real, grid: Grid) -> Steps:
+    """Return three to six short steps with positive weights and Σ_b w b bᵀ = 1, which have the lattice's symmetry.
+
+    This is Selling's formula. Take four vectors v of the grid's supercell that sum to zero and make no acute angle.
+    The step that is normal to two of them has the weight w = -v_i·v_j / (2π)² of the other two.
+    """
+    base = _obtuse_superbase(np.diag(grid.shape), cell)
+    cartesian = base @ cell
+    pairs = list(combinations(range(4), 2))
+    steps = np.array([np.cross(*np.delete(base, pair, axis=0) // grid.shape) for pair in pairs])
+    weights = np.array([-cartesian[i] @ cartesian[j] for i, j in pairs]) / (2 * np.pi) ** 2
+    used = weights > 1e-6 * weights.max()
+    reciprocal = 2 * np.pi * np.linalg.inv(cell).T
+    return Steps(steps[used], steps[used] / grid.shape @ reciprocal, weights[used])
+
+
+def _obtuse_superbase(lattice: Integer, cell: Real) -> Integer:
+    """Return four vectors [4, 3] of a lattice that sum to zero, no two of which make an acute angle.
+
+    Selling's reduction mends the most acute pair (i, j) by adding v_i to the other two vectors and reversing it.
+    """
     base = reduced(lattice, cell)
     base = np.vstack([base, -base.sum(axis=0)])
     while True:
-        products = np.triu(base @ cell @ (base @ cell).T, 1)
-        i, j = np.unravel_index(products.argmax(), (4, 4))
+        cartesian = base @ cell
+        products = np.triu(cartesian @ cartesian.T, 1)
+        i, j = np.unravel_index(products.argmax(), products.shape)
         if products[i, j] <= 1e-7 * np.abs(products).max():
             return base
-        base[[n for n in range(4) if n not in (i, j)]] += base[i]
+        others = [n for n in range(4) if n not in (i, j)]
+        base[others] += base[i]
         base[i] *= -1
 
 
-def directions(structure: Structure, grid: Grid) -> tuple[Integer, Real]:
-    """Three to six steps [b, 3] and their weights w > 0, for any lattice, and with its symmetry.
-
-    For an obtuse superbase v of the supercell, w = -v_i·v_j / (2π)² belongs to the step normal to the other two.
-    """
-    base, steps, weights = obtuse_superbase(np.diag(grid.shape), structure.cell), [], []
-    for i, j in combinations(range(4), 2):
-        steps.append(np.cross(*np.delete(base, (i, j), axis=0) // grid.shape))
-        weights.append(-(base[i] @ structure.cell) @ (base[j] @ structure.cell) / (2 * np.pi) ** 2)
-    used = np.array(weights) > 1e-6 * max(weights)
-    return np.array(steps)[used], np.array(weights)[used]
-
-
-def series(length: float) -> Real:
-    """c_1, c_2, ... of the central difference for a step of `length` 1/bohr. Long steps get more terms."""
-    errors = {n: (length * REACH) ** (2 * n) * factorial(n) ** 2 / factorial(2 * n + 1) for n in range(2, MOST_TERMS)}
-    order = next((n for n, error in errors.items() if error < ERROR), MOST_TERMS)
-    return np.array([-2 * (-1) ** n * comb(2 * order, order - n) / comb(2 * order, order) for n in range(1, order + 1)])
-
-
-def stencil(structure: Structure, grid: Grid) -> list[Steps]:
-    steps, weights = directions(structure, grid)
-    vectors = steps / grid.shape @ structure.reciprocal
-    lengths, shells = np.linalg.norm(vectors, axis=1), []
-    first_alike = np.isclose(lengths[:, None], lengths, rtol=1e-4).argmax(axis=1)
-    for first in np.unique(first_alike):
-        own = first_alike == first
-        for n, c in enumerate(series(lengths[first]), 1):
-            shells.append(Steps(n * steps[own], n * vectors[own], weights[own] * c / n**2))
-    return shells
+def _central_difference(length: float) -> Real:
+    """Return the coefficients c_1, c_2, ... for a step of `length` 1/bohr. A longer step gets more of them."""
+    for terms in range(2, MOST_TERMS + 1):
+        # With p terms, the relative error at x is about (b x)^2p (p!)² / (2p + 1)!.
+        error = (length * ORBITAL_RADIUS) ** (2 * terms) * factorial(terms) ** 2 / factorial(2 * terms + 1)
+        if error < RELATIVE_ERROR:
+            break
+    # c_n = 2 (-1)^(n+1) C(2p, p - n) / C(2p, p)
+    numerators = [2 * (-1) ** (n + 1) * comb(2 * terms, terms - n) for n in range(1, terms + 1)]
+    return np.array(numerators) / comb(2 * terms, terms)

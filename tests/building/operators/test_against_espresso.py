@@ -13,8 +13,8 @@ from espresso import COLD, QE_PAOFLOW, System, run_pw
 from response_figures import run_job, save_of, velocity_error
 
 import qe_paoflow
-from qe_paoflow.building.operators.links import Link
-from qe_paoflow.building.operators.passes import BandElements
+from qe_paoflow.building.operators.band_elements import BandElements
+from qe_paoflow.building.operators.links import Neighbour
 from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.model.observables import vector_at
 from qe_paoflow.projection.sweep import Sweep
@@ -40,11 +40,9 @@ def test_overlaps_are_those_of_pw2wannier90(pseudo, more, tmp_path):
     settings = f"ibrav=2, celldm(1)=6.5, ecutwfc=14, ecutrho=80, {COLD}, {more}"
     system = System("x", settings, {"X": pseudo}, "X 0.1 0.2 0.3", "1 1 1 1 1 1", electrons=ROUGH)
     runs.around_loop(system, tmp_path, GENERAL_K[:2], 14 if more else 8)
-    elements, none = BandElements(Sweep(read_save_folder(save_of(tmp_path)))), np.zeros(0, int)
-    link = Link(1, 0, tuple(GENERAL_K[1] - GENERAL_K[0]), none, none, none, none)
-    np.testing.assert_allclose(
-        elements.neighbours(0, 0, [link], Share(0))[0], runs.loop_overlaps(tmp_path)[0], atol=2e-5
-    )
+    elements = BandElements(Sweep(read_save_folder(save_of(tmp_path))))
+    (overlap,) = elements.overlaps(0, 0, [Neighbour(1, 0, tuple(GENERAL_K[1] - GENERAL_K[0]))], Share(0))
+    np.testing.assert_allclose(overlap, runs.loop_overlaps(tmp_path)[0], atol=2e-5)
 
 
 @pytest.mark.live

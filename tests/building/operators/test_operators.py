@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 import qe_paoflow
 from qe_paoflow.building.operators import passes as operators
 from qe_paoflow.building.operators import wave_sums
-from qe_paoflow.building.operators.links import Link
-from qe_paoflow.building.operators.passes import BandElements
+from qe_paoflow.building.operators.band_elements import BandElements
+from qe_paoflow.building.operators.links import Neighbour
 from qe_paoflow.building.operators.stencil import stencil
 from qe_paoflow.crystal.kgrid import full_group, star
 from qe_paoflow.crystal.run import Grid
@@ -47,8 +47,8 @@ def test_the_stencil_of_any_lattice_gives_x_and_its_square(entries, shape):
 
 @pytest.mark.parametrize("name", ["si_us_shifted", "si_soc_paw", "fe_soc", "fe_noncollinear", "o2_gamma_lsda"])
 def test_with_no_step_the_bands_are_orthonormal(name, projections):
-    elements, none = BandElements(Sweep(projections(name).source)), np.zeros(0, int)
-    (overlap,) = elements.neighbours(0, 0, [Link(0, 0, (0.0, 0.0, 0.0), none, none, none, none)], Share(0))
+    elements = BandElements(Sweep(projections(name).source))
+    (overlap,) = elements.overlaps(0, 0, [Neighbour(0, 0, (0.0, 0.0, 0.0))], Share(0))
     np.testing.assert_allclose(overlap, np.eye(len(overlap)), atol=2e-5)
 
 
