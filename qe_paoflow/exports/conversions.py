@@ -9,6 +9,7 @@ from qe_paoflow.integration.smearing import Dos
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.orbitals.harmonics import LETTERS
+from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.support.arguments import require_type
 from qe_paoflow.support.arrays import Real
@@ -16,17 +17,12 @@ from qe_paoflow.support.errors import InputError
 from qe_paoflow.support.extras import optional_package
 from qe_paoflow.support.units import BOHR
 
-# pymatgen's names, in our order of m.
-HARMONICS = ("s", "pz px py", "dz2 dxz dyz dx2 dxy", "f0 f1 f_1 f2 f_2 f3 f_3")
-
-
-def structure_of(source: Model | Projections) -> Structure:
-    require_type("source", source, Model, Projections)
-    return source.structure if isinstance(source, Model) else source.run.structure
+SAME_POINT = 1e-4  # pymatgen gives a label to every k-point whose crystal coordinates are this near to the label's
+ABOVE_VALENCE_TOP = 1e-3  # eV: pymatgen takes a band that ends at the Fermi level itself for one that crosses it
 
 
 def to_ase(source: Model | Projections) -> Any:
-    """The structure as ASE's atoms. This needs the extra `ase`.
+    """Return the structure as ASE's atoms. This needs the extra `ase`.
 
     Parameters
     ----------
@@ -37,13 +33,18 @@ def to_ase(source: Model | Projections) -> Any:
     ase.Atoms
         In Å. Its tags count pw.x's species from 1, so that Fe1 and Fe2 stay apart.
     """
-    s, ase = structure_of(source), optional_package("ase", "ase", "to_ase")
-    symbols = [s.elements[kind] for kind in s.kinds]
-    return ase.Atoms(symbols, positions=s.positions * BOHR, cell=s.cell * BOHR, pbc=True, tags=s.kinds + 1)
+    structure = _structure_of(source)
+    return optional_package("ase", "ase", "to_ase").Atoms(
+        [structure.elements[kind] for kind in structure.kinds],
+        positions=structure.positions_angstrom,
+        cell=structure.cell_angstrom,
+        pbc=True,
+        tags=structure.kinds + 1,
+    )
 
 
 def to_pymatgen(item: Model | Projections | BandStructure | Dos, source: Model | Projections | None = None) -> Any:
-    """A structure, bands or a DOS as pymatgen's object. This needs the extra `pymatgen`.
+    """Return a structure, bands or a DOS as pymatgen's object. This needs the extra `pymatgen`.
 
     Parameters
     ----------
@@ -54,64 +55,120 @@ def to_pymatgen(item: Model | Projections | BandStructure | Dos, source: Model |
     Returns
     -------
     Structure, BandStructureSymmLine or CompleteDos
-        In Å, and eV on pw.x's scale. Bands stop at the last that enters the range in which they hold. A DOS sums the
-        shells of equal l, and with spin-orbit projections also their states.
+        In Å, and eV on pw.x's scale. Bands stop at the last that enters the range in which they hold, and a second
+        point with the same name gets a prime. A DOS sums the shells of equal l, and with spin-orbit projections also
+        their states.
     """
     require_type("item", item, Model, Projections, BandStructure, Dos)
     if isinstance(item, BandStructure):
-        return pymatgen_bands(item)
+        return _pymatgen_bands(item)
     if isinstance(item, Dos):
-        return pymatgen_dos(item, source)
-    return pymatgen_structure(structure_of(item))
+        return _pymatgen_dos(item, source)
+    return _pymatgen_structure(_structure_of(item))
 
 
-def pymatgen(module: str) -> Any:
+def _structure_of(source: Model | Projections) -> Structure:
+    """Return the crystal of a model or of projections, and refuse anything else."""
+    require_type("source", source, Model, Projections)
+    return source.structure if isinstance(source, Model) else source.run.structure
+
+
+def _pymatgen(module: str) -> Any:
+    """Return one of pymatgen's modules, or say how to install it."""
     return optional_package(f"pymatgen.{module}", "pymatgen", "to_pymatgen")
 
 
-def by_spin(values: Real) -> dict[Any, Real]:
-    spin = pymatgen("electronic_structure.core").Spin
+def _by_spin(values: Real) -> dict[Any, Real]:
+    """Return values [spin, ...] as pymatgen's dictionary, in which a single channel counts as spin up."""
+    spin = _pymatgen("electronic_structure.core").Spin
     return dict(zip((spin.up, spin.down), values, strict=False))
 
 
-def pymatgen_structure(s: Structure) -> Any:
-    symbols, labels = ([names[kind] for kind in s.kinds] for names in (s.elements, s.species))
-    return pymatgen("core").Structure(s.cell * BOHR, symbols, s.fractional, labels=labels)
+def _pymatgen_structure(structure: Structure) -> Any:
+    """Return pymatgen's Structure, whose sites have pw.x's species as their labels."""
+    symbols = [structure.elements[kind] for kind in structure.kinds]
+    labels = [structure.species[kind] for kind in structure.kinds]
+    return _pymatgen("core").Structure(structure.cell_angstrom, symbols, structure.fractional, labels=labels)
 
 
-def pymatgen_bands(bands: BandStructure) -> Any:
+def _pymatgen_bands(bands: BandStructure) -> Any:
+    """Return pymatgen's BandStructureSymmLine, with one branch for each straight piece of the path."""
     if bands.spectral_weights is not None:
         raise InputError("item", "pymatgen has no place for the weights of unfolded bands", "Use write_bands")
-    structure, corners = pymatgen_structure(bands.structure), bands.path.corners
-    labels = {
-        "\\Gamma" if name in ("GAMMA", "G", "Γ") else name or f"k{i}": bands.kpoints[i] for i, name in corners.items()
-    }
-    # pymatgen ends a branch where two labelled points follow each other, so a corner within the path stands twice.
-    inner = [i for i in corners if i - 1 not in corners and i + 1 not in corners and 0 < i < len(bands.kpoints) - 1]
-    points = np.sort([*range(len(bands.kpoints)), *inner])
-    held = bands.energies.min(axis=(0, 1)) < bands.validity.highest
-    return pymatgen("electronic_structure.bandstructure").BandStructureSymmLine(
+    structure = _pymatgen_structure(bands.structure)
+    # pymatgen starts a branch where two labelled points follow each other. At a break in the path they do already,
+    # and any other corner within the path must stand twice.
+    corners = bands.path.corners
+    count = len(bands.kpoints)
+    inner_corners = [n for n in corners if 0 < n < count - 1 and n - 1 not in corners and n + 1 not in corners]
+    points = np.sort([*range(count), *inner_corners])
+    holds = bands.energies.min(axis=(0, 1)) < bands.validity.highest
+    result = _pymatgen("electronic_structure.bandstructure").BandStructureSymmLine(
         bands.kpoints[points],
-        by_spin(bands.energies[:, points][..., held].swapaxes(1, 2)),
+        _by_spin(bands.energies[:, points][..., holds].swapaxes(1, 2)),
         structure.lattice.reciprocal_lattice,
-        # pymatgen takes a valence top at the Fermi level itself for a crossing.
-        bands.fermi_energy + 1e-3,
-        labels,
+        bands.fermi_energy + ABOVE_VALENCE_TOP,
+        _corner_labels(bands),
         structure=structure,
     )
+    # It gives no length to any step between two labelled points, even if that is no break.
+    result.distance = (bands.distances[points] / BOHR).tolist()
+    return result
 
 
-def pymatgen_dos(dos: Dos, source: Any) -> Any:
-    structure, core = pymatgen_structure(structure_of(source)), pymatgen("electronic_structure.core")
-    bases = [source.orbitals, *([source.interpolator.orbitals] if isinstance(source, Model) else [])]
-    if (orbitals := next((o for o in bases if len(o) == dos.projected.shape[2]), None)) is None:
-        raise InputError("source", "its orbitals are not those of the DOS", "Give the DOS's source, and no `select`")
-    sums: dict[int, dict[Any, Real]] = {}
-    for index, o in enumerate(orbitals):
-        if not any(o.offset) and o.kind == LETTERS[o.l]:
-            name = core.OrbitalType(o.l) if o.m is None else core.Orbital[HARMONICS[o.l].split()[o.m]]
-            site = sums.setdefault(o.atom, {})
-            site[name] = site.get(name, 0) + dos.projected[:, 0, index]
-    parts = {structure[atom]: {name: by_spin(curves) for name, curves in site.items()} for atom, site in sums.items()}
-    module = pymatgen("electronic_structure.dos")
-    return module.CompleteDos(structure, module.Dos(source.fermi_energy, dos.energies, by_spin(dos.total[:, 0])), parts)
+def _corner_labels(bands: BandStructure) -> dict[str, Real]:
+    """Return the crystal coordinates of the path's corners by name.
+
+    pymatgen finds the corners by their coordinates, and has one point for each name. So every distinct corner needs
+    a name of its own.
+    """
+    labels: dict[str, Real] = {}
+    named_first = sorted(bands.path.corners.items(), key=lambda corner: not corner[1])
+    for index, given in named_first:
+        k = bands.kpoints[index]
+        if any(np.linalg.norm(k - other) < SAME_POINT for other in labels.values()):
+            continue
+        is_gamma = given in ("GAMMA", "Γ") or (given == "G" and np.allclose(k, k.round()))
+        name = "\\Gamma" if is_gamma else given or f"k{index}"
+        while name in labels:
+            name += "'"
+        labels[name] = k
+    return labels
+
+
+def _pymatgen_dos(dos: Dos, source: Any) -> Any:
+    """Return pymatgen's CompleteDos of a DOS that was made from `source`."""
+    structure = _pymatgen_structure(_structure_of(source))
+    orbitals, fermi_energy = _basis_of_dos(dos, source)
+    core = _pymatgen("electronic_structure.core")
+    curves: dict[int, dict[Any, Real]] = {}
+    for index, orbital in enumerate(orbitals):
+        if any(orbital.offset) or orbital.kind != LETTERS[orbital.l]:
+            continue  # pymatgen has no name for a hybrid, or for an orbital between the atoms
+        if orbital.m is None:
+            name = core.OrbitalType(orbital.l)
+        else:
+            # pymatgen numbers the harmonics l² + l + m with m from -l to l, and our order of m is 0, 1, -1, 2, -2, ...
+            signed_m = (orbital.m + 1) // 2 if orbital.m % 2 else -(orbital.m // 2)
+            name = core.Orbital(orbital.l**2 + orbital.l + signed_m)
+        of_atom = curves.setdefault(orbital.atom, {})
+        of_atom[name] = of_atom.get(name, 0) + dos.projected[:, 0, index]
+
+    module = _pymatgen("electronic_structure.dos")
+    total = module.Dos(fermi_energy, dos.energies, _by_spin(dos.total[:, 0]))
+    by_site = {
+        structure[atom]: {name: _by_spin(curve) for name, curve in of_atom.items()} for atom, of_atom in curves.items()
+    }
+    return module.CompleteDos(structure, total, by_site)
+
+
+def _basis_of_dos(dos: Dos, source: Model | Projections) -> tuple[tuple[Orbital, ...], float]:
+    """Return the orbitals and the Fermi level that go with a DOS. A model's is by default its interpolator's."""
+    if isinstance(source, Model):
+        choices = [(bands.orbitals, bands.edges.fermi_energy) for bands in (source.interpolator, source.plain)]
+    else:
+        choices = [(source.orbitals, source.fermi_energy)]
+    for orbitals, fermi_energy in choices:
+        if len(orbitals) == dos.projected.shape[2]:
+            return orbitals, fermi_energy
+    raise InputError("source", "its orbitals are not those of the DOS", "Give the DOS's source, and no `select`")

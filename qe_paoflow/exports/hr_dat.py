@@ -1,11 +1,14 @@
-"""Wannier90's _hr.dat. It has a line for every element of every H(R), zero or not."""
+"""Wannier90's _hr.dat. It has a line "R1 R2 R3 m n Re Im" for every element of every H(R), zero or not.
+
+The file can have billions of lines, so the text is made as arrays of bytes [..., column]: see files/fortran.py.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from qe_paoflow.files.fortran import field, fixed, integers, joined, wrapped
-from qe_paoflow.model.lattice_sum import LatticeSum
+from qe_paoflow.model.lattice_sum import Elements, LatticeSum
 from qe_paoflow.model.sparse_sum import SparseSum
 from qe_paoflow.support.arrays import Complex, Integer, Text
 from qe_paoflow.support.version import __version__
@@ -15,8 +18,57 @@ LINE = 50  # bytes, unless a number needs more than its columns
 VISIBLE = 5e-7  # eV: smaller values are written as zero
 
 
-def written_vectors(series: LatticeSum, spin: int) -> Integer:
-    """The indices of the vectors that have something to show, and of R = 0."""
+def hr_bytes(series: LatticeSum) -> int:
+    """Return the size of the files of all spin channels, without their few lines of header."""
+    spins, _, size, _ = series.shape
+    return sum(len(_written_vectors(series, spin)) for spin in range(spins)) * size**2 * LINE
+
+
+def hr_dat(series: LatticeSum, spin: int) -> Iterator[bytes]:
+    """Yield the file of one spin channel in pieces. Each element is at its own image already, so no R is degenerate."""
+    size = series.shape[-1]
+    written = _written_vectors(series, spin)
+    yield f" written by qe-paoflow {__version__}: H(R) in eV on pw.x's scale\n".encode()
+    yield f"{size:12d}\n{len(written):12d}\n".encode()
+    yield unit_degeneracies(len(written))
+    vector_texts = joined(" ", integers(series.vectors, 4)).reshape(len(series.vectors), -1)
+    if isinstance(series, SparseSum):
+        for cell, elements in enumerate(series.elements()):
+            if cell in written:
+                yield from _lines_of_sparse_term(vector_texts[cell], elements, spin, size)
+        return
+    pair_texts = index_pairs(size)
+    vectors_at_once = max(CHUNK // size**2, 1)
+    for start in range(0, len(written), vectors_at_once):
+        cells = written[start : start + vectors_at_once]
+        values = series.terms[spin, cells].swapaxes(1, 2).reshape(len(cells), -1)
+        yield joined(vector_texts[cells, None], pair_texts, _value_texts(values), "\n").tobytes()
+
+
+def unit_degeneracies(count: int) -> bytes:
+    """Return the lines that give so many vectors R the degeneracy 1. Some readers count on 15 to a line."""
+    return wrapped(integers(np.ones(count, int), 5), 15)
+
+
+def index_pairs(size: int) -> Text:
+    """Return the texts "m n" [M², column] of all elements in the files' order, in which m runs fastest."""
+    indices = _index_texts(size)
+    return joined(indices, indices[:, None]).reshape(size * size, -1)
+
+
+def _index_texts(size: int) -> Text:
+    """Return the texts [M, column] of the orbitals' numbers, counted from 1."""
+    return joined(" ", integers(np.arange(size) + 1, 4))
+
+
+def _value_texts(values: Complex) -> Text:
+    """Return the texts "Re Im" [..., column] of some values."""
+    imaginary = values.imag if np.iscomplexobj(values) else np.zeros(1)
+    return joined(" ", fixed(values.real, 11, 6), " ", fixed(imaginary, 11, 6))
+
+
+def _written_vectors(series: LatticeSum, spin: int) -> Integer:
+    """Return the indices of R = 0 and of the vectors that have an element which is not written as zero."""
     if isinstance(series, SparseSum):
         largest = np.array([np.abs(part.values[spin]).max(initial=0) for part in series.elements()])
     else:
@@ -24,49 +76,34 @@ def written_vectors(series: LatticeSum, spin: int) -> Integer:
     return np.flatnonzero((largest > VISIBLE) | ~series.vectors.any(axis=1))
 
 
-def hr_bytes(series: LatticeSum) -> int:
-    """The size of the files of all spins, without their few lines of header."""
-    spins, _, size, _ = series.shape
-    return sum(len(written_vectors(series, spin)) for spin in range(spins)) * size**2 * LINE
+def _lines_of_sparse_term(vector_text: Text, elements: Elements, spin: int, size: int) -> Iterator[bytes]:
+    """Yield the M² lines of one R, of which only those of `elements` are not zero.
 
+    Formatting the zeros would take most of the time. So one page of zero lines, for several n, is formatted once. For
+    each use it gets its numbers n and its few values, and afterwards its zeros back.
+    """
+    line_numbers = elements.columns.astype(np.int64) * size + elements.rows
+    order = np.argsort(line_numbers, kind="stable")
+    line_numbers = line_numbers[order]
+    value_texts = _value_texts(np.append(elements.values[spin, order], 0))  # the last is that of a zero
+    index_texts = _index_texts(size)
+    n_per_page = max(CHUNK // size, 1)
+    page = joined(vector_text, index_texts, index_texts[:n_per_page, None], value_texts[-1], "\n")  # [n, m, column]
 
-def hr_dat(series: LatticeSum, spin: int) -> Iterator[bytes]:
-    """The replicas are folded in, so every degeneracy is 1."""
-    size, cells = series.shape[-1], written_vectors(series, spin)
-    yield f" written by qe-paoflow {__version__}: H(R) in eV on pw.x's scale\n{size:12d}\n{len(cells):12d}\n".encode()
-    yield wrapped(integers(np.ones(len(cells), int), 5), 15)
-    index, leads = joined(" ", integers(np.arange(size) + 1, 4)), joined(" ", integers(series.vectors, 4))
-    leads = leads.reshape(len(leads), -1)
-    if isinstance(series, SparseSum):
-        for r, (rows, columns, values) in enumerate(series.elements()):
-            if r in cells:
-                yield from sparse_lines(leads[r], index, columns.astype(np.int64) * size + rows, values[spin])
-        return
-    pairs = joined(index, index[:, None]).reshape(size * size, -1)  # the row is the fastest index
-    step = max(CHUNK // size**2, 1)
-    for start in range(0, len(cells), step):
-        part = cells[start : start + step]
-        values = series.terms[spin, part].swapaxes(1, 2).reshape(len(part), -1)
-        yield joined(leads[part, None], pairs, numbers(values), "\n").tobytes()
+    # Views in which each field of a line is one item.
+    index_width = index_texts.shape[1]
+    value_width = value_texts.shape[1]
+    n_start = len(vector_text) + index_width
+    n_on_page = field(page, n_start, index_width)  # [n, m]
+    value_on_page = field(page.reshape(-1, page.shape[2]), n_start + index_width, value_width)  # [line]
+    indices = field(index_texts, 0, index_width)
+    values = field(value_texts, 0, value_width)
 
-
-def numbers(values: Complex) -> Text:
-    imaginary = values.imag if np.iscomplexobj(values) else np.zeros(1)
-    return joined(" ", fixed(values.real, 11, 6), " ", fixed(imaginary, 11, 6))
-
-
-def sparse_lines(lead: Text, index: Text, lines: Integer, values: Complex) -> Iterator[bytes]:
-    """The M² lines of one R: a page of zeros serves again and again, with `values` put on their `lines`."""
-    size, order = len(index), np.argsort(lines, kind="stable")
-    step = max(CHUNK // size, 1)
-    lines, text = lines[order], numbers(np.append(values[order], 0))
-    page = joined(lead, index, index[:step, None], text[-1], "\n")
-    start = len(lead) + index.shape[1]
-    columns, texts = field(page, start, index.shape[1]), field(text, 0, text.shape[1])
-    slots = field(page.reshape(-1, page.shape[2]), start + index.shape[1], text.shape[1])
-    for first in range(0, size, step):
-        count, own = min(step, size - first), slice(*np.searchsorted(lines, [first * size, (first + step) * size]))
-        columns[:count] = field(index, 0, index.shape[1])[first : first + count, None]
-        slots[lines[own] - first * size] = texts[own]
+    for first_n in range(0, size, n_per_page):
+        count = min(n_per_page, size - first_n)
+        own = slice(*np.searchsorted(line_numbers, [first_n * size, (first_n + count) * size]))
+        lines = line_numbers[own] - first_n * size
+        n_on_page[:count] = indices[first_n : first_n + count, None]
+        value_on_page[lines] = values[own]
         yield page[:count].tobytes()
-        slots[lines[own] - first * size] = texts[-1]
+        value_on_page[lines] = values[-1]

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qe_paoflow.files.fortran import fixed, integers, joined, side_by_side, wrapped
+from qe_paoflow.exports.hr_dat import index_pairs, unit_degeneracies
+from qe_paoflow.files.fortran import fixed, joined, side_by_side
 from qe_paoflow.model.lattice_sum import common_cells
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arrays import Complex, Integer
@@ -12,23 +13,24 @@ from qe_paoflow.support.units import BOHR
 from qe_paoflow.support.version import __version__
 
 
-def blocks(vectors: Integer, terms: Complex, unit: float) -> Iterator[bytes]:
-    """From terms [R, component, m, n]: for each R its line, and then a line for each m and n, with m fastest."""
-    size = terms.shape[-1]
-    index = joined(" ", integers(np.arange(size) + 1, 4))
-    pairs = joined(index, index[:, None]).reshape(size * size, -1)
-    for vector, term in zip(vectors.tolist(), terms, strict=True):
-        values = np.array(term.T * unit, complex, order="C").view(float).reshape(size * size, -1)
-        yield "\n {:4d} {:4d} {:4d}\n".format(*vector).encode()
-        yield joined(pairs, side_by_side(joined(" ", fixed(values, 11, 7))), "\n").tobytes()
-
-
 def tb_dat(model: Model, spin: int) -> Iterator[bytes]:
-    """In eV and Å. The replicas are folded in, so every degeneracy is 1."""
+    """Yield the file of one spin channel in pieces, in eV and Å. As in our _hr.dat, no R is degenerate."""
     vectors, (hoppings, position) = common_cells(model.hoppings, model.operators.require_position())
-    cell = "".join("".join(f" {x:19.12f}" for x in vector) + "\n" for vector in model.structure.cell * BOHR)
-    title = f" written by qe-paoflow {__version__}: H(R) in eV on pw.x's scale, and r(R) in angstrom\n"
-    yield f"{title}{cell}{len(model.orbitals):12d}\n{len(vectors):12d}\n".encode()
-    yield wrapped(integers(np.ones(len(vectors), int), 5), 15)
-    yield from blocks(vectors, hoppings[spin][:, None], 1.0)
-    yield from blocks(vectors, position[spin], BOHR)
+    yield f" written by qe-paoflow {__version__}: H(R) in eV on pw.x's scale, and r(R) in angstrom\n".encode()
+    for x, y, z in model.structure.cell_angstrom:
+        yield f" {x:19.12f} {y:19.12f} {z:19.12f}\n".encode()
+    yield f"{len(model.orbitals):12d}\n{len(vectors):12d}\n".encode()
+    yield unit_degeneracies(len(vectors))
+    yield from _blocks(vectors, hoppings[spin][:, None], unit=1.0)
+    yield from _blocks(vectors, position[spin], unit=BOHR)
+
+
+def _blocks(vectors: Integer, terms: Complex, unit: float) -> Iterator[bytes]:
+    """Yield for each R of terms [R, component, m, n] an empty line, R, and lines "m n values", times `unit`."""
+    size = terms.shape[-1]
+    pair_texts = index_pairs(size)
+    for (r1, r2, r3), term in zip(vectors.tolist(), terms, strict=True):
+        in_file_order = np.array(term.T * unit, complex, order="C")  # [n, m, component]
+        real_and_imaginary = in_file_order.view(float).reshape(size * size, -1)
+        yield f"\n {r1:4d} {r2:4d} {r3:4d}\n".encode()
+        yield joined(pair_texts, side_by_side(joined(" ", fixed(real_and_imaginary, 11, 7))), "\n").tobytes()

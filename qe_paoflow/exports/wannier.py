@@ -3,7 +3,7 @@
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from itertools import count, product
+from itertools import product
 from pathlib import Path
 
 from qe_paoflow.crystal.run import Grid
@@ -14,79 +14,12 @@ from qe_paoflow.files.staging import Staging, spin_tags, staged
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arguments import FilePath, as_path, require_type
 from qe_paoflow.support.errors import InputError, notify
-from qe_paoflow.support.units import BOHR
 from qe_paoflow.support.version import __version__
 
+# Other codes read these beside our files, or in their place.
+RELATED_ENDINGS = ("_tb.dat", "_r.dat", "_wsvec.dat", "_hr.dat", "_tbmodels.hdf5")
 ANNOUNCED = 10**8  # bytes: the size of a larger file is said before it is written
 CREDIT = f"written by qe-paoflow {__version__}"
-
-
-def atom_rows(model: Model) -> str:
-    structure = model.structure
-    return "".join(
-        row(structure.elements[kind], x * BOHR) for kind, x in zip(structure.kinds, structure.positions, strict=True)
-    )
-
-
-def centres_xyz(model: Model) -> str:
-    centres, atoms = "".join(row("X", site) for site in model.sites * BOHR), len(model.structure.kinds)
-    return f"{len(model.orbitals) + atoms:6d}\n Orbital centres, {CREDIT}\n{centres}{atom_rows(model)}"
-
-
-def win(model: Model, spin: int) -> str:
-    """WannierBerri reads the cell only beside a whole grid through Γ, so that is listed even if pw.x's was shifted."""
-    assert model.grid is not None
-    cell, shape = "".join(row("", vector) for vector in model.structure.cell * BOHR), model.grid.shape
-    points = joined(side_by_side(fixed(Grid(shape).points, 14, 10)), "\n").tobytes().decode()
-    return (
-        f"! {CREDIT}\nnum_wann = {len(model.orbitals)}\nspinors = {str(model.spin.spinors).lower()}\n"
-        f"fermi_energy = {model.fermi_levels[spin]:.6f}\nmp_grid = {' '.join(map(str, shape))}\n"
-        f"use_ws_distance = false\n\nbegin unit_cell_cart\nang\n{cell}end unit_cell_cart\n\n"
-        f"begin atoms_cart\nang\n{atom_rows(model)}end atoms_cart\n\nbegin kpoints\n{points}end kpoints\n"
-    )
-
-
-def orbital_list(model: Model) -> str:
-    lines = ["# qe-paoflow orbital list, format 1\n# index  atom  species  shell  orbital\n"]
-    for index, orbital in enumerate(model.orbitals, 1):
-        lines.append(f"{index:7d} {orbital.atom + 1:5d}  {orbital.species:<7}  {orbital.shell:<5}  {orbital.name}\n")
-    return "".join(lines)
-
-
-def wannier_files(model: Model, tb: bool = False, hr: bool = True) -> Iterator[tuple[str, Iterable[bytes]]]:
-    """The ending of each file's name, and its content. `tb` adds `_tb.dat`, and `hr` adds `_hr.dat`."""
-    series = model.hoppings
-    for spin, tag in enumerate(spin_tags(model.spin.channels)):
-        if hr:
-            yield f"{tag}_hr.dat", hr_dat(series, spin)
-        if tb:
-            yield f"{tag}_tb.dat", tb_dat(model, spin)
-        yield f"{tag}_centres.xyz", [centres_xyz(model).encode()]
-        yield f"{tag}.win", [win(model, spin).encode()]
-    yield "_orbitals.txt", [orbital_list(model).encode()]
-
-
-def announce_hr(model: Model, stem: str, cure: str) -> None:
-    """Say the size of a large _hr.dat, or refuse one that the disk cannot take."""
-    if (size := hr_bytes(model.hoppings)) < ANNOUNCED:
-        return
-    names = " and ".join(f"{stem}{tag}_hr.dat" for tag in spin_tags(model.spin.channels))
-    folder = os.path.dirname(stem) or "."
-    if os.path.isdir(folder) and 0 < (free := shutil.disk_usage(folder).free) < size:
-        raise InputError(names, f"{size / 1e9:.2f} GB are needed, and the disk has {free / 1e9:.2f} GB free", cure)
-    notify(f"{names} will take {size / 1e9:.2f} GB, since the format lists every zero. {cure}.")
-
-
-def set_stale_files_aside(files: Staging, stem: str, model: Model) -> None:
-    """Once the new files are staged, rename earlier ones that other codes would read in their place or with them."""
-    for tag, ending in product(
-        spin_tags(model.spin.channels), ("_tb.dat", "_r.dat", "_wsvec.dat", "_hr.dat", "_tbmodels.hdf5")
-    ):
-        old = f"{stem}{tag}{ending}"
-        if os.path.isfile(old) and Path(os.path.realpath(old)) not in files.pending:
-            new = next(name for n in count() if not os.path.lexists(name := f"{old}.old{n or ''}"))
-            files.aside[Path(old)] = Path(new)
-            notify(f"{old} is of an earlier model, and other codes would take it for this one. It becomes {new}.")
 
 
 def write_wannier90(model: Model, stem: FilePath, write_tb: bool | None = None) -> None:
@@ -103,8 +36,102 @@ def write_wannier90(model: Model, stem: FilePath, write_tb: bool | None = None) 
     """
     require_type("model", model, Model)
     as_path("stem", stem)
-    announce_hr(model, os.fspath(stem), "Use write_tbmodels for a sparse file")
+    stem = os.fspath(stem)
+    if write_tb is None:
+        write_tb = model.position is not None
+    announce_hr(model, stem, "Use write_tbmodels for a sparse file")
     with staged() as files:
-        for ending, content in wannier_files(model, model.position is not None if write_tb is None else write_tb):
-            files.write(os.fspath(stem) + ending, content)
-        set_stale_files_aside(files, os.fspath(stem), model)
+        for ending, content in wannier_files(model, write_tb):
+            files.write(stem + ending, content)
+        set_stale_files_aside(files, stem, model)
+
+
+def wannier_files(model: Model, tb: bool = False, hr: bool = True) -> Iterator[tuple[str, Iterable[bytes]]]:
+    """Yield the ending of each file's name, and its content. `tb` adds `_tb.dat`, and `hr` adds `_hr.dat`."""
+    series = model.hoppings
+    for spin, tag in enumerate(spin_tags(model.spin.channels)):
+        if hr:
+            yield f"{tag}_hr.dat", hr_dat(series, spin)
+        if tb:
+            yield f"{tag}_tb.dat", tb_dat(model, spin)
+        yield f"{tag}_centres.xyz", [_centres_xyz(model).encode()]
+        yield f"{tag}.win", [_win(model, spin).encode()]
+    yield "_orbitals.txt", [orbital_list(model).encode()]
+
+
+def orbital_list(model: Model) -> str:
+    """Return the text of `_orbitals.txt`, which says which orbital each index of the other files is."""
+    lines = ["# qe-paoflow orbital list, format 1\n# index  atom  species  shell  orbital\n"]
+    for index, orbital in enumerate(model.orbitals, 1):
+        lines.append(f"{index:7d} {orbital.atom + 1:5d}  {orbital.species:<7}  {orbital.shell:<5}  {orbital.name}\n")
+    return "".join(lines)
+
+
+def announce_hr(model: Model, stem: str, cure: str) -> None:
+    """Say the size of a large _hr.dat before it is written, or refuse one that the disk cannot take."""
+    size = hr_bytes(model.hoppings)
+    if size < ANNOUNCED:
+        return
+    names = " and ".join(f"{stem}{tag}_hr.dat" for tag in spin_tags(model.spin.channels))
+    folder = os.path.dirname(stem) or "."
+    free = shutil.disk_usage(folder).free if os.path.isdir(folder) else 0
+    if 0 < free < size:  # some network file systems report 0
+        raise InputError(names, f"{size / 1e9:.2f} GB are needed, and the disk has {free / 1e9:.2f} GB free", cure)
+    notify(f"{names} will take {size / 1e9:.2f} GB, since the format lists every zero", cure)
+
+
+def set_stale_files_aside(files: Staging, stem: str, model: Model) -> None:
+    """Once the new files are staged, rename earlier ones that other codes would read in their place or with them."""
+    for tag, ending in product(spin_tags(model.spin.channels), RELATED_ENDINGS):
+        old = f"{stem}{tag}{ending}"
+        is_replaced = Path(os.path.realpath(old)) in files.pending
+        if os.path.isfile(old) and not is_replaced:
+            new = _unused_name(f"{old}.old")
+            files.aside[Path(old)] = Path(new)
+            cause = f"{old} is of an earlier model, and other codes would take it for this one. It becomes {new}"
+            notify(cause, "Delete that file if you no longer need it")
+
+
+def _unused_name(name: str) -> str:
+    """Return the name if no file has it, and otherwise the name with the first number that makes it new."""
+    candidate = name
+    number = 0
+    while os.path.lexists(candidate):
+        number += 1
+        candidate = f"{name}{number}"
+    return candidate
+
+
+def _atom_rows(model: Model) -> str:
+    """Return a line "SYMBOL x y z" for each atom, in Å."""
+    structure = model.structure
+    atoms = zip(structure.kinds, structure.positions_angstrom, strict=True)
+    return "".join(row(structure.elements[kind], position) for kind, position in atoms)
+
+
+def _centres_xyz(model: Model) -> str:
+    """Return the text of `_centres.xyz`: the orbitals' sites with the symbol X, and then the atoms, in Å."""
+    points = len(model.orbitals) + len(model.structure.kinds)
+    centres = "".join(row("X", site) for site in model.sites_angstrom)
+    return f"{points:6d}\n Orbital centres, {CREDIT}\n{centres}{_atom_rows(model)}"
+
+
+def _win(model: Model, spin: int) -> str:
+    """Return the text of one spin channel's `.win` file, from which other codes take the cell and the Fermi level."""
+    assert model.grid is not None
+    shape = model.grid.shape
+    cell = "".join(row("", vector) for vector in model.structure.cell_angstrom)
+    # WannierBerri reads the cell only beside a whole grid through Γ, so that is listed even if pw.x's was shifted.
+    points = joined(side_by_side(fixed(Grid(shape).points, 14, 10)), "\n").tobytes().decode()
+    fermi_line = f"fermi_energy = {model.fermi_levels[spin]:.6f}\n" if model.edges.filling_known else ""
+    return (
+        f"! {CREDIT}\n"
+        f"num_wann = {len(model.orbitals)}\n"
+        f"spinors = {str(model.spin.spinors).lower()}\n"
+        f"{fermi_line}"
+        f"mp_grid = {' '.join(map(str, shape))}\n"
+        "use_ws_distance = false\n\n"
+        f"begin unit_cell_cart\nang\n{cell}end unit_cell_cart\n\n"
+        f"begin atoms_cart\nang\n{_atom_rows(model)}end atoms_cart\n\n"
+        f"begin kpoints\n{points}end kpoints\n"
+    )

@@ -15,17 +15,30 @@ from qe_paoflow.model.observables import NO_OPERATORS
 from qe_paoflow.model.point_group import Operations, point_group
 from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.orbitals.rotations import cartesian_rotations
+from qe_paoflow.selection.spins import in_pairs
 from qe_paoflow.support.arguments import require_integer
+from qe_paoflow.support.arrays import Complex, Integer, Real
 from qe_paoflow.support.errors import notify
 from qe_paoflow.support.extras import optional_package
 from qe_paoflow.support.units import BOHR
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # Model.to_wannierberri loads this module
     from qe_paoflow.model.tight_binding import Model
 
 
+def to_wannierberri(model: Model, spin: int | None) -> Any:
+    """Return the system of one spin channel, or with None of the whole model, and warn if it lacks r(R)."""
+    if spin is not None:
+        cure = "Give None, or 0 or 1 for one channel of a collinear model"
+        require_integer("spin", spin, cure, 0, model.spin.channels - 1)
+    system = berri_system(model, spin)
+    if model.position is None:
+        notify("The model has only the orbitals' sites for a position operator, so optics will be off", NO_OPERATORS[1])
+    return system
+
+
 def engine(purpose: str) -> Any:
-    """WannierBerri. Left to itself, its import prints, and empties wannierberri.out in the working directory."""
+    """Import WannierBerri quietly. Left to itself it prints, and empties wannierberri.out in the working directory."""
     if "wannierberri" in sys.modules:
         return optional_package("wannierberri", "response", purpose)
     from unittest.mock import patch
@@ -39,56 +52,70 @@ def operations(model: Model, spin: int | None) -> Operations:
     return point_group(model.zone, model.spin, model.structure.cell, spin)
 
 
-def set_point_group(system: Any, group: Operations) -> None:
-    from wannierberri.symmetry.point_symmetry import PointGroup, PointSymmetry
-
-    rotations = np.array([w for w, _ in group])
-    turns = cartesian_rotations(rotations, system.real_lattice)
-    # Its check of the lattice is stricter than pw.x's, so the group gets the nearest cell that is exactly symmetric.
-    ideal = np.mean(
-        np.linalg.inv(rotations).transpose(0, 2, 1) @ system.real_lattice @ turns.transpose(0, 2, 1), axis=0
-    )
-    members = [PointSymmetry(turn, reversal) for turn, (_, reversal) in zip(turns, group, strict=True)]
-    system.pointgroup = PointGroup(real_lattice=ideal)
-    system.pointgroup.symmetries = members  # a group already, which it would take seconds to close
-
-
 def berri_system(model: Model, spin: int | None, group: Operations | None = None) -> Any:
-    """With `spin` None, both channels of a collinear model, as spinors along z. `group` replaces the point group."""
-    berri, both = engine("to_wannierberri"), spin is None and model.spin.channels == 2
+    """Return WannierBerri's System_R. With `spin` None, a collinear model's two channels become spinors along z."""
+    berri = engine("to_wannierberri")
     from wannierberri.fourier.rvectors import Rvectors
 
-    given = {"Ham": model.hoppings, "AA": model.position, "SS": model.spin_matrices}
-    series = {name: one for name, one in given.items() if one is not None}
-    vectors, terms = common_cells(*series.values())
-    matrices = {name: interlaced(x) if both else x[spin or 0] for name, x in zip(series, terms, strict=True)}
-    places = np.stack([model.sites] * model.spin.channels) if model.position is None else model.centres
-    places = (places.swapaxes(0, 1).reshape(-1, 3) if both else places[spin or 0]) * BOHR
-    size, home = len(places), np.abs(vectors).sum(axis=1) == 0
-    if "AA" in matrices:  # it takes r from each orbital's own centre
-        matrices["AA"] = matrices["AA"] * BOHR
-        matrices["AA"][home] -= places.T[:, :, None] * np.eye(size)
-    if (spinors := both or model.spin.spinors) and "SS" not in matrices:
-        matrices["SS"] = home[:, None, None, None] * np.kron(np.eye(size // 2), PAULI)
+    joins_channels = spin is None and model.spin.channels == 2
+    centres = _centres(model, spin, joins_channels)
+    vectors, matrices = _matrices(model, spin, joins_channels, centres)
+    structure = model.structure
 
-    system = berri.System_R(name="qe-paoflow", spinor=spinors, force_internal_terms_only=model.position is None)
-    system.real_lattice, system.num_wann = model.structure.cell * BOHR, size
-    system.set_wannier_centers(wannier_centers_cart=places)
+    is_spinor = joins_channels or model.spin.spinors
+    system = berri.System_R(name="qe-paoflow", spinor=is_spinor, force_internal_terms_only=model.position is None)
+    system.real_lattice = structure.cell_angstrom
+    system.num_wann = len(centres)
+    system.set_wannier_centers(wannier_centers_cart=centres)
     system.rvec = Rvectors(lattice=system.real_lattice, iRvec=vectors, shifts_left_red=system.wannier_centers_red)
-    for name, x in matrices.items():
-        system.set_R_mat(name, np.array(x if name == "Ham" else np.moveaxis(x, 1, 3), complex, order="C"))
-    system.set_structure(model.structure.fractional, [model.structure.species[n] for n in model.structure.kinds])
-    set_point_group(system, group or point_group(model.zone, model.spin, model.structure.cell, spin))
+    for name, terms in matrices.items():
+        # It has the cartesian axis of a vector operator last.
+        system.set_R_mat(name, np.array(terms if name == "Ham" else np.moveaxis(terms, 1, 3), complex, order="C"))
+    system.set_structure(structure.fractional, [structure.species[kind] for kind in structure.kinds])
+    _set_point_group(system, group or point_group(model.zone, model.spin, structure.cell, spin))
     return system
 
 
-def to_wannierberri(model: Model, spin: int | None) -> Any:
-    if spin is not None:
-        cure = "Give None, or 0 or 1 for one channel of a collinear model"
-        require_integer("spin", spin, cure, 0, model.spin.channels - 1)
-    system = berri_system(model, spin)
-    if model.position is None:
-        notify(
-            f"The model has only the orbitals' sites for a position operator, so optics will be off. {NO_OPERATORS[1]}."
-        )
-    return system
+def _centres(model: Model, spin: int | None, joins_channels: bool) -> Real:
+    """Return the centres [orbital, 3] in Å: the true ones if the model has r(R), and otherwise the orbitals' sites."""
+    centres = np.stack([model.sites] * model.spin.channels) if model.position is None else model.centres
+    if joins_channels:
+        return centres.swapaxes(0, 1).reshape(-1, 3) * BOHR
+    return centres[spin or 0] * BOHR
+
+
+def _matrices(
+    model: Model, spin: int | None, joins_channels: bool, centres: Real
+) -> tuple[Integer, dict[str, Complex]]:
+    """Return the vectors [R, 3], and on those H, r and σ under WannierBerri's names, as far as the model has them."""
+    offered = {"Ham": model.hoppings, "AA": model.position, "SS": model.spin_matrices}
+    series = {name: one for name, one in offered.items() if one is not None}
+    vectors, all_terms = common_cells(*series.values())
+    matrices = {}
+    for name, terms in zip(series, all_terms, strict=True):
+        matrices[name] = interlaced(terms) if joins_channels else terms[spin or 0]
+
+    is_home = ~vectors.any(axis=1)
+    size = len(centres)
+    if "AA" in matrices:  # it measures r from each orbital's own centre
+        matrices["AA"] = matrices["AA"] * BOHR
+        matrices["AA"][is_home] -= centres.T[:, :, None] * np.eye(size)
+    if "SS" not in matrices and (joins_channels or in_pairs(model.orbitals)):
+        # Only for orbitals that are spin up and spin down in turn is σ known without the wavefunctions.
+        matrices["SS"] = is_home[:, None, None, None] * np.kron(np.eye(size // 2), PAULI)
+    return vectors, matrices
+
+
+def _set_point_group(system: Any, group: Operations) -> None:
+    """Give the system our operations."""
+    from wannierberri.symmetry.point_symmetry import PointGroup, PointSymmetry
+
+    rotations = np.array([rotation for rotation, _ in group])
+    cartesian = cartesian_rotations(rotations, system.real_lattice)
+    # Its check of the lattice is stricter than pw.x's, so the group gets the mean of the cell's symmetric images.
+    images = np.linalg.inv(rotations).transpose(0, 2, 1) @ system.real_lattice @ cartesian.transpose(0, 2, 1)
+    system.pointgroup = PointGroup(real_lattice=images.mean(axis=0))
+    # The operations are a group already, which it would take seconds to find out.
+    system.pointgroup.symmetries = [
+        PointSymmetry(rotation, reverses_time) for rotation, (_, reverses_time) in zip(cartesian, group, strict=True)
+    ]

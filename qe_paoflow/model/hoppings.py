@@ -1,4 +1,8 @@
-"""Dropping small hoppings."""
+"""Dropping small hoppings: below a cutoff, or as far as the bands stay within a tolerance.
+
+All elements between two shells of orbitals form a block, and go together by the block's norm. A rotation of the
+crystal only mixes the elements of a block and keeps its norm, so the symmetry stays.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -18,82 +22,10 @@ from qe_paoflow.support.arguments import require_number, require_type
 from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.errors import notify
 
-TOLERANCE = 1e-3  # eV, the default bound for a large model
+TOLERANCE = 1e-3  # eV, the default of `hopping_tolerance` for a large model
 CUTOFFS = 2.0 ** np.arange(-40, 4, 0.125)  # eV, among which a tolerance chooses
-ROUNDING = 1e-11  # eV
+ROUNDING = 1e-11  # eV: smaller imaginary parts are those of rounding
 LARGE_SHIFT = 0.05  # eV: a cut that moves the bands further gets a warning
-
-
-def shell_numbers(orbitals: Sequence[Orbital]) -> Integer:
-    """[orbital], equal for the orbitals of one shell on one site."""
-    numbers: dict[object, int] = {}
-    return np.array([numbers.setdefault((o.atom, o.species, o.shell, o.offset), len(numbers)) for o in orbitals])
-
-
-def block_norms(series: LatticeSum, shells: Integer) -> Iterator[tuple[Elements, Real]]:
-    """For each R, its elements and the norms [shell, shell] of its blocks. On-site ones are no hoppings: infinite."""
-    count = shells.max() + 1
-    for vector, part in zip(series.vectors, series.elements(), strict=True):
-        block = shells[part.rows] * count + shells[part.columns]
-        squares = np.max([np.bincount(block, np.abs(values) ** 2, count**2) for values in part.values], axis=0)
-        norms = np.sqrt(squares).reshape(count, count)
-        if not vector.any():
-            np.fill_diagonal(norms, np.inf)
-        yield part, norms
-
-
-def without_weak(series: LatticeSum, shells: Integer, cutoff: float) -> LatticeSum:
-    """Without the blocks whose norm is below `cutoff`, and without the vectors that then have none."""
-    parts = [e.where(norms[shells[e.rows], shells[e.columns]] >= cutoff) for e, norms in block_norms(series, shells)]
-    used = np.array([len(part.rows) > 0 for part in parts]) | ~series.vectors.any(axis=1)
-    return from_elements(series.vectors[used], len(shells), (parts[r] for r in np.flatnonzero(used)))
-
-
-def shift_bounds(series: LatticeSum, shells: Integer) -> Real:
-    """[cutoff], the most that `without_weak` can move an eigenvalue at any k, for each of CUTOFFS.
-
-    By Weyl's inequality that is ‖ΔH(k)‖, which is at most the largest sum of the dropped norms along a row of blocks.
-    """
-    sums = np.zeros((shells.max() + 1, len(CUTOFFS) + 1))
-    for _, norms in block_norms(series, shells):
-        rows, columns = np.nonzero(np.isfinite(norms) & (norms > 0))
-        bins = rows * sums.shape[1] + np.searchsorted(CUTOFFS, norms[rows, columns], side="right")
-        sums += np.bincount(bins, norms[rows, columns], sums.size).reshape(sums.shape)
-    return sums.cumsum(axis=1).max(axis=0)[:-1]
-
-
-def trimmed(source: ModelBands, tolerance: float | None) -> ModelBands:
-    """Without as many weak hoppings as leave each trusted band within `tolerance` eV at every k."""
-    series, old = source.matrices, source.accuracy
-    if tolerance is None:
-        tolerance = TOLERANCE if isinstance(series, SparseSum) else 0.0
-    if not tolerance or not isinstance(series, LatticeSum):
-        return source
-    # The transform flattens as it rises, so it is at the top that a shift of f(E) moves E the most.
-    slope = float(np.diff(source.transform(old.trusted + np.array([0, tolerance])))[0]) / tolerance
-    shells = shell_numbers(source.orbitals)
-    bounds = shift_bounds(series, shells) / slope
-    step = int(np.searchsorted(bounds, tolerance, side="right")) - 1
-    bound = float(bounds[step]) if step >= 0 else 0.0
-    series = without_weak(series, shells, CUTOFFS[step]) if bound else series
-    if isinstance(series, SparseSum) and np.abs(series.values.imag).max() < ROUNDING:  # by time reversal
-        series = SparseSum(series.vectors, series.size, series.starts, series.places, series.values.real.copy())
-    estimate = None if old.estimate is None else hypot(old.estimate, bound)
-    return replace(
-        source,
-        matrices=series,
-        accuracy=replace(old, deviation=old.deviation + bound, estimate=estimate, dropped=bound),
-    )
-
-
-def trim_hoppings(model: Model, bands: Bands) -> Model:
-    """Apply the model's `hopping_tolerance` to its H(R) and to its interpolator. `bands` are pw.x's."""
-    tolerance = model.settings.hopping_tolerance
-    plain = trimmed(model.plain, tolerance)
-    interpolator = trimmed(model.interpolator, tolerance) if model.has_interpolator else plain
-    new = replace(model, plain=plain, interpolator=interpolator)
-    bands_moved = max(plain.accuracy.dropped, interpolator.accuracy.dropped) > DEGENERATE
-    return with_edges(new, bands) if bands_moved else new
 
 
 def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
@@ -114,7 +46,7 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
     """
     require_type("model", model, Model)
     require_number("cutoff", cutoff, "Give an energy in eV that is not negative", -1e-300)
-    strong = without_weak(model.hoppings, shell_numbers(model.orbitals), cutoff)
+    strong = _without_weak_blocks(model.hoppings, _shell_numbers(model.orbitals), cutoff)
     cut = model.with_hamiltonian(strong, approximation=True)
     shift = cut.accuracy.cut - model.accuracy.cut
     if shift > LARGE_SHIFT:
@@ -124,3 +56,89 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
         )
     settings = replace(model.settings, hopping_cutoff=max(cutoff, model.settings.hopping_cutoff))
     return replace(cut, provenance=replace(cut.provenance, settings=settings)), shift
+
+
+def trim_hoppings(model: Model, run: Bands) -> Model:
+    """Return a newly built model with its `hopping_tolerance` applied to its H(R) and to its interpolator."""
+    tolerance = model.settings.hopping_tolerance
+    plain = _within_tolerance(model.plain, tolerance)
+    interpolator = _within_tolerance(model.interpolator, tolerance) if model.has_interpolator else plain
+    trimmed = replace(model, plain=plain, interpolator=interpolator)
+    edges_may_have_moved = max(plain.accuracy.dropped, interpolator.accuracy.dropped) > DEGENERATE
+    return with_edges(trimmed, run) if edges_may_have_moved else trimmed
+
+
+def _within_tolerance(bands: ModelBands, tolerance: float | None) -> ModelBands:
+    """Return the bands without as many weak hoppings as leave each trusted band within `tolerance` eV at every k."""
+    series = bands.matrices
+    accuracy = bands.accuracy
+    if tolerance is None:
+        tolerance = TOLERANCE if isinstance(series, SparseSum) else 0.0
+    if not tolerance or not isinstance(series, LatticeSum):
+        return bands
+
+    # The matrices hold f(H), and f flattens as it rises. So a shift of f(E) moves E the most at the top of the range.
+    at_top, above_top = bands.transform(accuracy.trusted + np.array([0, tolerance]))
+    slope = (above_top - at_top) / tolerance
+    shells = _shell_numbers(bands.orbitals)
+    bounds = _shift_bounds(series, shells) / slope
+    allowed = np.flatnonzero(bounds <= tolerance)
+    bound = float(bounds[allowed[-1]]) if len(allowed) else 0.0
+    if bound:
+        series = _without_weak_blocks(series, shells, CUTOFFS[allowed[-1]])
+    if isinstance(series, SparseSum) and np.abs(series.values.imag).max() < ROUNDING:
+        # Time reversal makes H(R) real, and real values take half the memory.
+        series = SparseSum(series.vectors, series.size, series.starts, series.places, series.values.real.copy())
+
+    estimate = None if accuracy.estimate is None else hypot(accuracy.estimate, bound)
+    accuracy = replace(accuracy, deviation=accuracy.deviation + bound, estimate=estimate, dropped=bound)
+    return replace(bands, matrices=series, accuracy=accuracy)
+
+
+def _shell_numbers(orbitals: Sequence[Orbital]) -> Integer:
+    """Return [orbital] a number that the orbitals of one shell on one site share."""
+    numbers: dict[object, int] = {}
+    shells = [(orbital.atom, orbital.species, orbital.shell, orbital.offset) for orbital in orbitals]
+    return np.array([numbers.setdefault(shell, len(numbers)) for shell in shells])
+
+
+def _block_norms(series: LatticeSum, shells: Integer) -> Iterator[tuple[Elements, Real]]:
+    """Yield for each R its elements, and the Frobenius norms [shell, shell] of its blocks in the stronger channel.
+
+    A shell's own on-site block is no hopping, and gets an infinite norm so that it always stays.
+    """
+    count = shells.max() + 1
+    for vector, part in zip(series.vectors, series.elements(), strict=True):
+        block_of_element = shells[part.rows] * count + shells[part.columns]
+        squares = [np.bincount(block_of_element, np.abs(values) ** 2, count**2) for values in part.values]
+        norms = np.sqrt(np.max(squares, axis=0)).reshape(count, count)
+        if not vector.any():
+            np.fill_diagonal(norms, np.inf)
+        yield part, norms
+
+
+def _without_weak_blocks(series: LatticeSum, shells: Integer, cutoff: float) -> LatticeSum:
+    """Return H(R) without the blocks whose norm is below `cutoff` eV, and without the vectors that then have none."""
+    vectors = []
+    parts = []
+    for vector, (part, norms) in zip(series.vectors, _block_norms(series, shells), strict=True):
+        strong = part.where(norms[shells[part.rows], shells[part.columns]] >= cutoff)
+        if len(strong.rows) or not vector.any():
+            vectors.append(vector)
+            parts.append(strong)
+    return from_elements(np.array(vectors), len(shells), parts)
+
+
+def _shift_bounds(series: LatticeSum, shells: Integer) -> Real:
+    """Return for each of CUTOFFS the most that dropping the blocks below it can move an eigenvalue, at any k.
+
+    By Weyl's inequality that is ‖ΔH(k)‖, which is at most the largest sum of the dropped norms along a row of blocks.
+    """
+    # sums[shell, n] adds up the norms in a shell's row that lie between the cutoffs n - 1 and n.
+    sums = np.zeros((shells.max() + 1, len(CUTOFFS) + 1))
+    for _, norms in _block_norms(series, shells):
+        rows, columns = np.nonzero(np.isfinite(norms) & (norms > 0))
+        values = norms[rows, columns]
+        places = rows * sums.shape[1] + np.searchsorted(CUTOFFS, values, side="right")
+        sums += np.bincount(places, values, sums.size).reshape(sums.shape)
+    return sums.cumsum(axis=1).max(axis=0)[:-1]

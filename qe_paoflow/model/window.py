@@ -1,4 +1,4 @@
-"""The energy window that a model is for, and the distance between two sets of bands within it."""
+"""The energy window that a model is for, and the distance between two sets of bands within it. All are in eV."""
 
 from dataclasses import dataclass, replace
 
@@ -6,15 +6,19 @@ import numpy as np
 
 from qe_paoflow.crystal.run import Bands
 from qe_paoflow.integration.occupations import fermi_function
-from qe_paoflow.support.arrays import Boolean, Real
+from qe_paoflow.support.arrays import Boolean, Integer, Real
 
-DEGENERATE = 2e-3  # eV: wider than the splittings that pw.x's convergence leaves
-FERMI_WIDTH = 0.1  # eV, of the weights of η₂
+DEGENERATE = 2e-3  # eV: levels that are closer count as one. It is wider than the splittings that pw.x's errors leave.
+FERMI_WIDTH = 0.1  # eV, of the Fermi function in the weights of η₂
+
+# Crystal k-points [48, 3] in general positions, which cover the zone evenly and lie on no grid. They are multiples of
+# (1/g, 1/g², 1/g³), where g⁴ = g + 1: the analogue of the golden ratio in three dimensions.
+PROBES = (0.1 + np.arange(101, 149)[:, None] * 1.2207440846 ** -np.arange(1.0, 4.0)) % 1
 
 
 @dataclass(frozen=True)
 class Window:
-    """Energies are in eV on pw.x's scale."""
+    """The energies that a model should describe, in eV on pw.x's scale."""
 
     edge: float  # the Fermi level of a metal, or the conduction minimum
     top: float  # what the user cares about lies below
@@ -23,7 +27,7 @@ class Window:
 
     @property
     def limit(self) -> float:
-        """As far as a model can be checked."""
+        """Return the energy up to which a model is both wanted and can be checked against pw.x."""
         return min(self.top, self.known)
 
     def shifted(self, shift: float) -> "Window":
@@ -32,33 +36,43 @@ class Window:
 
 
 def band_edge(bands: Bands) -> float:
-    """The conduction minimum if no band crosses the Fermi level and there is one above it, else the Fermi level."""
+    """Return the lowest empty level at pw.x's k-points if there is a gap below it, and otherwise the Fermi level."""
     energies = np.sort(bands.energies)
-    empty = energies > bands.fermi_levels[:, None, None] + DEGENERATE
-    gapped = (empty.all(axis=1) == empty.any(axis=1)).all()
-    return max(float(energies[empty].min()), bands.reference) if gapped and empty.any() else bands.reference
+    is_empty = energies > bands.fermi_levels[:, None, None] + DEGENERATE
+    crosses_fermi_level = is_empty.any(axis=1) & ~is_empty.all(axis=1)  # [spin, band]
+    if crosses_fermi_level.any() or not is_empty.any():
+        return bands.reference
+    return max(float(energies[is_empty].min()), bands.reference)
 
 
-def degenerate_sets(energies: Real) -> Real:
-    """[..., band], the number of each band's degenerate set."""
-    return np.cumsum(np.diff(energies, prepend=-np.inf) > DEGENERATE, axis=-1)
+def degenerate_sets(energies: Real) -> Integer:
+    """Return for rising energies [..., band] the number of each band's set of degenerate levels, counted from 1."""
+    starts_a_set = np.diff(energies, prepend=-np.inf) > DEGENERATE
+    return np.cumsum(starts_a_set, axis=-1)
 
 
 def with_partners(chosen: Boolean, energies: Real) -> Boolean:
-    """Add the partners of each chosen state, so that no degenerate set is cut. All are [..., band]."""
-    sets = degenerate_sets(energies)
-    sets = sets + (energies.shape[-1] + 1) * np.arange(sets[..., 0].size).reshape(*sets.shape[:-1], 1)
+    """Return the chosen states with their degenerate partners added, so that no set is cut. All are [..., band]."""
+    starts_a_set = np.diff(energies, prepend=-np.inf) > DEGENERATE
+    # Counting through all spins and k-points gives every set its own number.
+    sets = np.cumsum(starts_a_set).reshape(energies.shape)
     return np.isin(sets, sets[chosen])
 
 
 def aligned(levels: Real, reference: Real, skipped: tuple[int, ...] = ()) -> tuple[Real, Real]:
-    """Model and pw.x energies [..., band] that match by index. A model that runs out repeats its top band."""
-    reference = np.delete(reference, [n for n in skipped if n < reference.shape[-1]], axis=-1)
-    return levels[..., np.minimum(np.arange(reference.shape[-1]), levels.shape[-1] - 1)], reference
+    """Return a model's levels and pw.x's, both [..., band], cut so that equal indices mean the same band.
+
+    pw.x's bands numbered `skipped` are left out. A model that runs out of bands repeats its top one, so that a missing
+    band counts as an error.
+    """
+    reference = np.delete(reference, [band for band in skipped if band < reference.shape[-1]], axis=-1)
+    own_bands = np.minimum(np.arange(reference.shape[-1]), levels.shape[-1] - 1)
+    return levels[..., own_bands], reference
 
 
 def band_distance(a: Real, b: Real, level: float, k_weights: Real | None = None) -> float:
-    """η₂ = sqrt(Σ w Δ² / Σ w) of energies [spin, k, band], with w = sqrt(f(a) f(b)) for a Fermi function at `level`."""
+    """Return η₂, the root-mean-square distance between two sets of bands [spin, k, band] below an energy `level`."""
+    # η₂ = sqrt(Σ w (a - b)² / Σ w), with w = sqrt(f(a) f(b)) for a Fermi function f that falls at `level`
     weights = np.sqrt(fermi_function((a - level) / FERMI_WIDTH) * fermi_function((b - level) / FERMI_WIDTH))
     if k_weights is not None and k_weights.sum() > 0:
         weights = weights * k_weights[:, None]
@@ -66,9 +80,5 @@ def band_distance(a: Real, b: Real, level: float, k_weights: Real | None = None)
 
 
 def largest_error(levels: Real, reference: Real, level: float) -> float:
-    """Over the states that `reference` has below `level`."""
+    """Return the largest difference between two sets of bands, over the states that `reference` has below `level`."""
     return float(np.abs(levels - reference)[reference < level].max(initial=0))
-
-
-# Points in general positions, from the powers of the root of x⁴ = x + 1.
-PROBES = (0.1 + np.arange(101, 149)[:, None] * 1.2207440846 ** -np.arange(1.0, 4.0)) % 1

@@ -150,3 +150,18 @@ def test_a_strong_field_moves_electrons_to_the_other_spin():
     """Each channel of the chain spans ±1.6 eV, so a splitting of 4 eV leaves spin up empty."""
     polarised = qp.add_zeeman_field(dimerised_chain(), (0, 0, 2.0))
     assert polarised.plain.electrons == pytest.approx([0, 2]) and polarised.edges.gap == pytest.approx(0.8)
+
+
+@pytest.mark.extras
+def test_the_table_of_hoppings_goes_into_pandas():
+    import pandas as pd
+
+    table = pd.DataFrame(qp.hopping_table(dimerised_chain()))
+    assert table["distance_angstrom"].tolist() == pytest.approx([0.9, 1.1]) and table["count"].tolist() == [2, 2]
+    assert table["magnitude"].tolist() == [1.0, 0.6] and table["first_name"][0] == "X #1 s"
+
+
+def test_pictures_blame_a_cut_and_not_the_grid(model):
+    cut, shift = qp.cut_hoppings(model("si"), 1.0)
+    (note,) = qp.band_structure(cut, points=10, plain=True).validity.warnings
+    assert shift > 1 and "Cutting" in note and "grid" not in note

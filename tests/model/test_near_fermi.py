@@ -28,7 +28,7 @@ def torus(shape, flux):
 def test_degenerate_levels_are_all_found_with_their_numbers(shape, narrow, flux, offset, monkeypatch):
     monkeypatch.setattr(shift_invert, "WORTH", 0)
     monkeypatch.setattr(linalg, "eigh", None)  # the way out must not be needed
-    monkeypatch.setattr(shift_invert, "sparse_factors" if not narrow else "dense_factors", None)
+    monkeypatch.setattr(shift_invert, "_sparse_factors" if not narrow else "_dense_factors", None)
     matrix, levels = torus(shape, flux)
     first = int(np.sum(levels < -1.31)) + offset
     values, vectors = shift_invert.eigenpairs(matrix, -1.31, first, 10)
