@@ -1,5 +1,6 @@
 """The frame of projwfc.x's standard output, which parsers rely on. This module does not import NumPy."""
 
+import re
 import textwrap
 import time
 
@@ -16,10 +17,13 @@ def date_and_time() -> tuple[str, str]:
 
 
 def paragraph(text: str) -> str:
+    """Return the text indented and wrapped. A card or a `command` that the user may copy stays on one line."""
     indent = " " * 5
-    return textwrap.fill(
-        text, 100, initial_indent=indent, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    joined = re.sub(r"K_POINTS( \d+){6}|`[^`\n]{1,90}`", lambda copied: copied[0].replace(" ", "\0"), text)
+    wrapped = textwrap.fill(
+        joined, 100, initial_indent=indent, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
+    return wrapped.replace("\0", " ")
 
 
 def opening(processes: int) -> str:
