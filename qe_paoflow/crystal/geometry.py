@@ -1,4 +1,4 @@
-"""Neighbours and vacuum."""
+"""The geometry of a structure: its neighbours, its vacuum and the shape of its cell."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -10,86 +10,110 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Boolean, Integer, Real
 from qe_paoflow.support.units import BOHR
 
-WIDE_GAP, NARROW_GAP = 5.0 / BOHR, 3.0 / BOHR  # an empty slice of the cell is vacuum: always, and beside short bonds
+# An empty slice of the cell is vacuum if it is wider than WIDE_GAP, or wider than both NARROW_GAP and GAP_IN_BONDS
+# times the shortest bond.
+WIDE_GAP = 5.0 / BOHR
+NARROW_GAP = 3.0 / BOHR
+GAP_IN_BONDS = 2.5
 THIN = 10.0 / BOHR  # across a thinner cell, one k-point tells nothing of the dispersion
 
 
 @dataclass(frozen=True, eq=False)
 class Neighbours:
-    """Pairs from an atom in the home cell to another in any cell, by first atom and then by distance."""
+    """Pairs from an atom in the home cell to another in any cell, sorted by the first atom and then by distance."""
 
     first: Integer  # [pair]
     second: Integer  # [pair]
-    cells: Integer  # [pair, 3], of the second atom
+    cells: Integer  # [pair, 3], the cell T of the second atom
     vectors: Real  # [pair, 3], τ_second + T - τ_first, cartesian, bohr
 
     @property
     def distances(self) -> Real:
+        """The length of each pair, in bohr."""
         return np.linalg.norm(self.vectors, axis=1)
 
     def where(self, chosen: Boolean | Integer) -> "Neighbours":
+        """Return the pairs that a mask or a list of indices chooses."""
         return Neighbours(self.first[chosen], self.second[chosen], self.cells[chosen], self.vectors[chosen])
 
 
 def neighbours(structure: Structure, cutoff: float, atoms: Integer | None = None) -> Neighbours:
-    """All atoms within `cutoff` bohr of each of `atoms` (default: all). Each pair comes in both directions."""
+    """Return all atoms within `cutoff` bohr of each of `atoms`, or of every atom. A pair comes both ways."""
     from scipy.spatial import cKDTree
 
-    x, centres = structure.fractional, np.arange(len(structure.kinds)) if atoms is None else np.asarray(atoms)
-    home = np.floor(x).astype(int)
-    reach = np.ceil(cutoff * np.linalg.norm(structure.reciprocal, axis=1) / (2 * np.pi)).astype(int)
+    x = structure.fractional
+    centres = np.arange(len(x)) if atoms is None else np.asarray(atoms)
+    # Move every atom into the cell, and repeat that cell as far as the cutoff reaches.
+    own_cell = np.floor(x).astype(int)
+    inside = x - own_cell
+    reach = np.ceil(cutoff / cell_heights(structure)).astype(int)
     shifts = np.indices(2 * reach + 1).reshape(3, -1).T - reach
-    images = (shifts[:, None] + x - home).reshape(-1, 3) @ structure.cell
-    pairs = cKDTree((x - home)[centres] @ structure.cell).sparse_distance_matrix(
-        cKDTree(images), cutoff, output_type="ndarray"
-    )
+    images = (shifts[:, None] + inside).reshape(-1, 3) @ structure.cell
+
+    # Each row has the index i of a centre, the index j of an image, and their distance v.
+    centre_tree = cKDTree(inside[centres] @ structure.cell)
+    pairs = centre_tree.sparse_distance_matrix(cKDTree(images), cutoff, output_type="ndarray")
     pairs = pairs[pairs["v"] > 1e-6]
     pairs = pairs[np.lexsort((pairs["j"], pairs["v"].round(5), centres[pairs["i"]]))]
-    first, (shift, second) = centres[pairs["i"]], np.divmod(pairs["j"], len(x))
-    cells = shifts[shift] - home[second] + home[first]
+
+    first = centres[pairs["i"]]
+    shift, second = np.divmod(pairs["j"], len(x))
+    cells = shifts[shift] - own_cell[second] + own_cell[first]
     return Neighbours(first, second, cells, (x[second] + cells - x[first]) @ structure.cell)
 
 
 def plane_gaps(structure: Structure, axis: int) -> tuple[Integer, Real]:
-    """The atoms in their order along an axis, and the height in bohr of the empty slice above each."""
+    """Return the atoms in their order along an axis, and the height in bohr of the empty slice above each."""
     x = structure.fractional[:, axis] % 1
     order = np.argsort(x, kind="stable")
-    return order, np.diff(x[order], append=x[order[0]] + 1) * 2 * np.pi / np.linalg.norm(structure.reciprocal[axis])
+    gaps = np.diff(x[order], append=x[order[0]] + 1)
+    return order, gaps * cell_heights(structure)[axis]
 
 
 def vacuum_axes(structure: Structure) -> Boolean:
-    """[3], the axes along which an empty slice parts the images: 5 Å, or 3 Å and 2.5 times the shortest bond."""
+    """Return for each of the three axes whether vacuum parts the periodic images along it.
+
+    Vacuum is an empty slice of more than 5 Å, or of more than 3 Å and 2.5 times the shortest bond.
+    """
     gaps = np.array([plane_gaps(structure, axis)[1].max() for axis in range(3)])
-    if not ((gaps > NARROW_GAP) & (gaps <= WIDE_GAP)).any():
+    depends_on_bonds = (gaps > NARROW_GAP) & (gaps <= WIDE_GAP)
+    if not depends_on_bonds.any():
         return gaps > WIDE_GAP
-    shortest = neighbours(structure, WIDE_GAP / 2.5).distances.min(initial=WIDE_GAP / 2.5)
-    return gaps > max(NARROW_GAP, 2.5 * shortest)
+    longest_that_matters = WIDE_GAP / GAP_IN_BONDS
+    shortest_bond = neighbours(structure, longest_that_matters).distances.min(initial=longest_that_matters)
+    return gaps > max(NARROW_GAP, GAP_IN_BONDS * shortest_bond)
 
 
 def cell_heights(structure: Structure) -> Real:
-    """[3], the distance between the cell's opposite faces, in bohr."""
+    """Return the three distances between opposite faces of the cell, in bohr."""
     return 2 * np.pi / np.linalg.norm(structure.reciprocal, axis=1)
 
 
 def thin_axes(structure: Structure) -> Boolean:
-    """[3], the axes across which the cell is thinner than 10 Å."""
+    """Return for each of the three axes whether the cell is thinner than 10 Å across it."""
     return cell_heights(structure) < THIN
 
 
 def formula(structure: Structure) -> str:
-    """Such as SrVO3, for the whole cell."""
+    """Return the chemical formula of the whole cell, such as SrVO3."""
     counts = Counter(structure.elements[kind] for kind in structure.kinds)
-    return "".join(f"{element}{count if count > 1 else ''}" for element, count in counts.items())
+    return "".join(element if count == 1 else f"{element}{count}" for element, count in counts.items())
 
 
 def reduced(lattice: Integer, cell: Real) -> Integer:
-    """Short, nearly orthogonal generators [3, 3] of the lattice with the given ones, in crystal coordinates."""
-    lattice, changed = lattice.copy(), True
+    """Return short, nearly orthogonal vectors [3, 3] that generate the same lattice as the rows of `lattice`.
+
+    Both are in crystal coordinates of `cell`. Each vector is shortened by multiples of the others until none can be.
+    """
+    lattice = lattice.copy()
+    changed = True
     while changed:
         changed = False
         for i, j in permutations(range(3), 2):
-            a, b = lattice[i] @ cell, lattice[j] @ cell
-            if abs(a @ b) > 0.5001 * (b @ b):
-                lattice[i] -= round(a @ b / (b @ b)) * lattice[j]
+            a = lattice[i] @ cell
+            b = lattice[j] @ cell
+            multiple = a @ b / (b @ b)
+            if abs(multiple) > 0.5001:
+                lattice[i] -= round(multiple) * lattice[j]
                 changed = True
     return lattice

@@ -11,6 +11,8 @@ from qe_paoflow.support.arrays import Boolean, Real
 
 
 class SpinMode(Enum):
+    """How a run treats spin."""
+
     UNPOLARISED = "unpolarised"
     COLLINEAR = "collinear"
     NONCOLLINEAR = "noncollinear"
@@ -18,38 +20,40 @@ class SpinMode(Enum):
 
     @property
     def spinors(self) -> bool:
+        """Whether each state has both spin components."""
         return self in (SpinMode.NONCOLLINEAR, SpinMode.SPIN_ORBIT)
 
     @property
     def components(self) -> int:
-        """Spin components of one wavefunction: pw.x's npol."""
+        """The spin components of one wavefunction: pw.x's npol."""
         return 2 if self.spinors else 1
 
     @property
     def channels(self) -> int:
-        """Length of the spin axis of energies and projections."""
+        """The length of the spin axis of energies and projections."""
         return 2 if self is SpinMode.COLLINEAR else 1
 
     @property
     def degeneracy(self) -> int:
-        """Electrons in one full state."""
+        """The electrons in one full state."""
         return 2 if self is SpinMode.UNPOLARISED else 1
 
 
 @dataclass(frozen=True)
 class Grid:
-    """The points k_i = (n_i + offset_i) / shape_i in crystal coordinates, in C order of n."""
+    """A uniform grid of k-points, k_i = (n_i + offset_i) / shape_i in crystal coordinates."""
 
     shape: tuple[int, ...]
     offset: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     @property
     def size(self) -> int:
+        """The number of points."""
         return prod(self.shape)
 
     @property
     def points(self) -> Real:
-        """[point, 3]"""
+        """The points [point, 3], with n_3 as the fastest index."""
         return (np.indices(self.shape).reshape(3, -1).T + self.offset) / self.shape
 
     def __str__(self) -> str:
@@ -58,18 +62,24 @@ class Grid:
 
 @dataclass(frozen=True)
 class Smearing:
+    """A smearing of the occupations, or of the states in a DOS."""
+
     ngauss: int  # 0 Gaussian, n > 0 Methfessel-Paxton of order n, -1 cold, -99 Fermi-Dirac
     width: float  # eV
 
 
 @dataclass(frozen=True)
 class Tetrahedra:
+    """The tetrahedron method: linear, or optimised after Kawamura et al."""
+
     optimised: bool
     fixed_diagonal: bool = field(default=False, compare=False)  # pw.x cuts Blöchl's alike in every lattice
 
 
 @dataclass(frozen=True, eq=False)
 class Bands:
+    """pw.x's k-points, and the energies and occupations of its states."""
+
     kpoints: Real  # [k, 3], crystal
     weights: Real  # [k], summing to the spin degeneracy
     energies: Real  # [spin, k, band], eV, in pw.x's order, which need not rise
@@ -83,31 +93,34 @@ class Bands:
 
     @property
     def fermi_levels(self) -> Real:
-        """[spin], eV: each channel's own level in a run with a fixed moment, else `reference` for each."""
+        """The Fermi level of each spin channel, in eV. The two differ only in a run with a fixed moment."""
         return np.array(self.spin_levels or [self.reference] * len(self.energies))
 
     @property
     def count(self) -> int:
+        """The number of bands: pw.x's nbnd."""
         return int(self.energies.shape[-1])
 
     @property
     def reach(self) -> float:
-        """eV, the bottom of the top band: every state below it was computed."""
+        """The bottom of the top band, in eV. Every state below it was computed."""
         return float(self.energies.max(axis=-1).min())
 
     @property
     def weighted(self) -> Boolean:
-        """[k], False for points that only ride along, as a path does in the scf run of a hybrid functional."""
+        """Whether each k-point has a weight. The path in the scf run of a hybrid functional has none."""
         return self.weights > 1e-3 * self.weights.max()  # symmetry makes weights differ 48-fold at most
 
     @property
     def charges(self) -> Real:
-        """[spin, k, band], electrons in each state."""
+        """The electrons in each state, [spin, k, band]: its occupation times its k-point's weight."""
         return self.occupations * self.weights[:, None]
 
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """What a pw.x run found: the crystal, its symmetry and its bands."""
+
     structure: Structure
     symmetry: Symmetry
     bands: Bands

@@ -10,6 +10,20 @@ from qe_paoflow.support.units import BOHR
 
 @dataclass(frozen=True, eq=False)
 class Structure:
+    """The cell and the atoms of a crystal.
+
+    Attributes
+    ----------
+    cell : array [3, 3]
+        The lattice vectors as rows, in bohr. `cell_angstrom` has them in Å.
+    positions : array [atom, 3]
+        Cartesian, in bohr. `positions_angstrom` has them in Å.
+    kinds : array [atom]
+        Each atom's index in `species` and `elements`.
+    species, elements : tuple of str
+        pw.x's label of each species, such as Fe1, and its chemical symbol.
+    """
+
     cell: Real  # [3, 3], lattice vectors as rows, bohr
     positions: Real  # [atom, 3], cartesian, bohr
     kinds: Integer  # [atom], index into species
@@ -30,23 +44,25 @@ class Structure:
 
     @property
     def volume(self) -> float:
+        """The volume of the cell, in bohr³."""
         return float(abs(np.linalg.det(self.cell)))
 
     @property
     def reciprocal(self) -> Real:
-        """[3, 3], rows b_i with a_i·b_j = 2π δ_ij, in 1/bohr."""
+        """The reciprocal vectors as rows b_i [3, 3], with a_i·b_j = 2π δ_ij, in 1/bohr."""
         return 2 * np.pi * np.linalg.inv(self.cell).T
 
     @property
     def fractional(self) -> Real:
-        """[atom, 3], positions in crystal coordinates."""
+        """The atoms' positions [atom, 3] in crystal coordinates."""
         return self.positions @ np.linalg.inv(self.cell)
 
     def in_alat_units(self, k: Real) -> Real:
-        """Crystal k-points [..., 3] as pw.x prints them: cartesian, in 2π/alat."""
+        """Return crystal k-points [..., 3] as pw.x prints them: cartesian, in 2π/alat."""
         return k @ self.reciprocal * self.alat / (2 * np.pi)
 
     def label(self, atom: int) -> str:
+        """Return pw.x's label of an atom's species. Atoms count from 0."""
         return self.species[int(self.kinds[atom])]
 
 

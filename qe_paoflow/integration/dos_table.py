@@ -1,4 +1,4 @@
-"""The columns of numbers in a file of a density of states."""
+"""A density of states as text, in the columns of projwfc.x's PDOS files."""
 
 from collections.abc import Iterator
 
@@ -8,21 +8,28 @@ from qe_paoflow.files.fortran import exponential, fixed, integers, joined, side_
 from qe_paoflow.integration.smearing import Dos
 from qe_paoflow.support.arrays import Real, Text
 
-CHUNK = 2**12  # lines formatted at once
+LINES_AT_ONCE = 2**12
 
 
 def energy_column(dos: Dos) -> Text:
+    """Return the energies as text [energy, character], in Fortran's F8.3. All the files of one DOS share it."""
     return fixed(dos.energies, 8, 3)
 
 
 def dos_table(title: str, energies: Text, columns: Real, resolved: bool) -> Iterator[bytes]:
-    """A title line, then the energies beside columns [k, column, energy]."""
-    yield (("# ik   " if resolved else "#") + title + "\n").encode()
-    step = max(CHUNK // len(energies), 1)
-    for start in range(0, len(columns), step):
-        values = side_by_side(exponential(np.ascontiguousarray(columns[start : start + step].swapaxes(1, 2)), 11, 3))
+    """Yield a title line, and then a line for each energy with the values of columns [k, column, energy] in E11.3.
+
+    A table that is `resolved` by k-point starts each line with the point's number, and has a blank line after each.
+    """
+    start_of_title = "# ik   " if resolved else "#"
+    yield f"{start_of_title}{title}\n".encode()
+    points_at_once = max(LINES_AT_ONCE // len(energies), 1)
+    for first in range(0, len(columns), points_at_once):
+        values = np.ascontiguousarray(columns[first : first + points_at_once].swapaxes(1, 2))  # [k, energy, column]
+        fields = side_by_side(exponential(values, 11, 3))
         if resolved:
-            index = integers(np.arange(len(values))[:, None] + start + 1, 5)
-            yield from (block.tobytes() + b"\n" for block in joined(index, " ", energies, values, "\n"))
+            point_numbers = integers(first + 1 + np.arange(len(values))[:, None], 5)
+            for block in joined(point_numbers, " ", energies, fields, "\n"):
+                yield block.tobytes() + b"\n"
         else:
-            yield joined(energies, values, "\n").tobytes()
+            yield joined(energies, fields, "\n").tobytes()

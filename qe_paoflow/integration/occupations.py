@@ -1,38 +1,47 @@
-"""Occupations for a smearing other than the run's own."""
+"""Occupations of states under a smearing, and the Fermi level that goes with them."""
 
 from math import pi, sqrt
 
 import numpy as np
 
 from qe_paoflow.crystal.run import Bands, Smearing
-from qe_paoflow.integration.smearing import hermite_series
+from qe_paoflow.integration.smearing import COLD, FERMI_DIRAC, GAUSSIAN, hermite_series
 from qe_paoflow.support.arrays import Real
 
 
-def step(x: Real, ngauss: int) -> Real:
-    """The integral of the smeared δ function up to x = (E_F - E_n) / width."""
-    from scipy.special import erfc, expit
+def fermi_function(x: Real) -> Real:
+    """Return 1 / (1 + eˣ), without overflow."""
+    return np.exp(-np.logaddexp(0, x))
 
-    if ngauss == -99:
-        return expit(x)
-    if ngauss == -1:
+
+def step(x: Real, ngauss: int) -> Real:
+    """Return the occupation at x = (E_F - E) / width: the integral up to x of pw.x's smeared δ function `ngauss`."""
+    from scipy.special import erfc
+
+    if ngauss == FERMI_DIRAC:
+        return fermi_function(-x)
+    if ngauss == COLD:
         return erfc(sqrt(0.5) - x) / 2 + np.exp(-((x - sqrt(0.5)) ** 2)) / sqrt(2 * pi)
+    # Methfessel and Paxton, Phys. Rev. B 40, 3616 (1989). Order 0 is the Gaussian.
     return erfc(-x) / 2 - np.exp(-x * x) * hermite_series(x, ngauss, odd=True)
 
 
 def smeared_level(bands: Bands, smearing: Smearing) -> float:
-    """The Fermi level that keeps the number of electrons, in eV."""
+    """Return the Fermi level, in eV, at which this smearing gives the run's number of electrons.
+
+    With cold and Methfessel-Paxton smearing the count can have several roots. We take the nearest to the Gaussian one.
+    """
     from scipy.optimize import brentq
 
-    def occupations(level: float, ngauss: int) -> Real:
-        return step((level - bands.energies) / smearing.width, ngauss)
-
     def excess(level: float, ngauss: int) -> float:
-        return float(np.sum(occupations(level, ngauss) * bands.weights[:, None])) - bands.electrons + 1e-11
+        """Return the electrons at this level, less the run's. The small term gives it a sign inside a gap."""
+        occupations = step((level - bands.energies) / smearing.width, ngauss)
+        return float(np.sum(occupations * bands.weights[:, None])) - bands.electrons + 1e-11
 
-    # Cold and Methfessel-Paxton counts are not monotonic: take the root nearest to the Gaussian one.
-    level, widest = bands.reference, np.ptp(bands.energies) + 50 * smearing.width
-    for ngauss in (0, smearing.ngauss):
+    level = bands.reference
+    widest = np.ptp(bands.energies) + 50 * smearing.width
+    for ngauss in (GAUSSIAN, smearing.ngauss):
+        # Widen an interval around the last level until it holds a root. It holds none if every band is full.
         reach = smearing.width / 16
         while excess(level - reach, ngauss) * excess(level + reach, ngauss) > 0 and reach < widest:
             reach *= 2
@@ -41,10 +50,6 @@ def smeared_level(bands: Bands, smearing: Smearing) -> float:
 
 
 def smeared_occupations(bands: Bands, smearing: Smearing) -> Real:
-    """[spin, k, band], at that level."""
-    return step((smeared_level(bands, smearing) - bands.energies) / smearing.width, smearing.ngauss)
-
-
-def fermi_function(x: Real) -> Real:
-    """1 / (1 + eˣ)"""
-    return np.exp(-np.logaddexp(0, x))
+    """Return the occupations [spin, k, band] that this smearing gives, at its own Fermi level."""
+    level = smeared_level(bands, smearing)
+    return step((level - bands.energies) / smearing.width, smearing.ngauss)

@@ -11,79 +11,118 @@ from qe_paoflow.integration.smearing import Dos, EnergyGrid, with_total
 from qe_paoflow.integration.tetrahedron_band import band_dos
 from qe_paoflow.support.arrays import Integer, Real
 
-# Kawamura's 20 points come in five sets of four, each closed under a cyclic shift of the corners. A row gives a
-# set's first point as a sum of the corners, then the set's weights in the first corner's energy, in 1/1260.
-STENCIL = (
+# The optimised method fits a tetrahedron's four corner energies to 20 points in and around it. These come in five sets
+# of four, each closed under a cyclic shift of the corners. A row gives a set's first point as a sum of the corners,
+# and then the set's weights in the first corner's energy, in units of 1 / FIT_DENOMINATOR.
+FIT_SETS = (
     ((1, 0, 0, 0), (1440, 0, 30, 0)),
     ((2, -1, 0, 0), (-38, 7, 17, -28)),
     ((2, 0, -1, 0), (-56, 9, -46, 9)),
     ((2, 0, 0, -1), (-38, -28, 17, 7)),
     ((-1, 1, 0, 1), (-18, -18, 12, -18)),
 )
+FIT_DENOMINATOR = 1260
+CELL_DIAGONALS = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [1, 1, 1]])
 
 
 @dataclass(frozen=True, eq=False)
 class Tetrahedralisation:
-    corners: Any  # sparse [4 tetrahedron, k]: corner values from the values at the k-points
-    volumes: Real  # [tetrahedron], summing to 1
+    """The distinct tetrahedra of a grid."""
+
+    corners: Any  # a sparse matrix [4 * tetrahedron, k], which takes values at the k-points to values at the corners
+    volumes: Real  # [tetrahedron], the share of the zone that each stands for
 
 
 def tetrahedralise(grid: Grid, reciprocal: Real | None, equivalent: Integer, optimised: bool) -> Tetrahedralisation:
-    """Six tetrahedra around the shortest diagonal of each cell. equivalent [grid point] is its k-point.
+    """Cut each cell of a grid into six tetrahedra around its shortest diagonal, and merge those that are equivalent.
 
-    Without the reciprocal cell, the diagonal is the one that pw.x always takes for Blöchl's method.
+    `equivalent` [grid point] is the k-point that has each grid point's energies. Without the `reciprocal` cell, the
+    diagonal is the one that pw.x always takes for Blöchl's method.
     """
     from scipy.sparse import csr_matrix
 
-    diagonals = np.array([[-1, 1, 1], [1, -1, 1], [1, 1, -1], [1, 1, 1]])
-    diagonal = diagonals[1]
-    if reciprocal is not None:
-        lengths = np.sum((diagonals / grid.shape @ reciprocal) ** 2, axis=1)
-        diagonal = diagonals[np.argmax(lengths < lengths.min() * (1 + 1e-12))]
-    edges = np.diag(diagonal)
-    paths = np.array([np.cumsum([diagonal < 0, *edges[list(order)]], axis=0) for order in permutations(range(3))])
-    points, fit, unit = np.eye(4, dtype=int), np.eye(4, dtype=int), 1
-    if optimised:
-        points = np.array([np.roll(point, shift) for point, _ in STENCIL for shift in range(4)])
-        fit, unit = np.array([np.concatenate([np.roll(row, c) for _, row in STENCIL]) for c in range(4)]), 1260
+    vertices = _cut_cell(grid, reciprocal)  # [6, corner, 3]
+    points, fit, denominator = _describe_fit(optimised)
+    # The k-point at each point of the fit, for each of the six tetrahedra of each cell: [tetrahedron, point].
+    offsets = (points @ vertices).reshape(-1, 3)
     table = equivalent.reshape(grid.shape)
-    offsets = (points @ paths).reshape(-1, 3)
-    members = np.stack([np.roll(table, -offset, (0, 1, 2)).ravel() for offset in offsets], 1).reshape(-1, len(points))
+    members = np.stack([np.roll(table, -offset, (0, 1, 2)).ravel() for offset in offsets], axis=1)
+    members = members.reshape(-1, len(points))
 
-    # Tetrahedra whose corners are the same sums of k-points are merged. A random linear hash tells them apart.
+    # Two tetrahedra are equivalent if their corners are the same sums of k-points. A random integer for each k-point
+    # turns each sum into one number, and the four sorted numbers into one hash.
     labels = np.random.default_rng(0).integers(2**62, size=equivalent.max() + 1)
-    hashes = np.sort(labels[members] @ fit.T, axis=1) @ np.array([1, 2**13 + 1, 2**29 + 3, 2**47 + 5])
-    _, first, counts = np.unique(hashes, return_index=True, return_counts=True)
-    columns = np.repeat(members[first], 4, axis=0)
+    corner_hashes = np.sort(labels[members] @ fit.T, axis=1)
+    hashes = corner_hashes @ np.array([1, 2**13 + 1, 2**29 + 3, 2**47 + 5])
+    _, distinct, copies = np.unique(hashes, return_index=True, return_counts=True)
+
+    columns = np.repeat(members[distinct], 4, axis=0)  # [4 * tetrahedron, point]
     rows = np.repeat(np.arange(len(columns)), len(points))
-    corners = csr_matrix((np.tile(fit / unit, (len(first), 1)).ravel(), (rows, columns.ravel())))
-    return Tetrahedralisation(corners, counts / counts.sum())
+    values = np.tile(fit / denominator, (len(distinct), 1))
+    corners = csr_matrix((values.ravel(), (rows, columns.ravel())))
+    return Tetrahedralisation(corners, copies / copies.sum())
+
+
+def _cut_cell(grid: Grid, reciprocal: Real | None) -> Integer:
+    """Return the vertices [6, corner, 3] of the six tetrahedra of one cell, in steps of the grid.
+
+    Each goes from one end of the diagonal to the other along three edges, in one of the six orders of the axes.
+    """
+    diagonal = CELL_DIAGONALS[1]
+    if reciprocal is not None:
+        squared_lengths = np.sum((CELL_DIAGONALS / grid.shape @ reciprocal) ** 2, axis=1)
+        is_shortest = squared_lengths < squared_lengths.min() * (1 + 1e-12)
+        diagonal = CELL_DIAGONALS[is_shortest.argmax()]
+    start = (diagonal < 0).astype(int)
+    edges = np.diag(diagonal)
+    return np.array([np.cumsum([start, *edges[list(order)]], axis=0) for order in permutations(range(3))])
+
+
+def _describe_fit(optimised: bool) -> tuple[Integer, Integer, int]:
+    """Return how a tetrahedron's corner energies follow from energies on the grid.
+
+    That is the points [point, corner] as sums of the corners, and their weights [corner, point] with a denominator.
+    """
+    if not optimised:
+        return np.eye(4, dtype=int), np.eye(4, dtype=int), 1
+    points = np.array([np.roll(point, shift) for point, _ in FIT_SETS for shift in range(4)])
+    weights = np.array([np.concatenate([np.roll(row, corner) for _, row in FIT_SETS]) for corner in range(4)])
+    return points, weights, FIT_DENOMINATOR
 
 
 def tetrahedron_dos(
     energies: Real, weights: Real, mesh: Tetrahedralisation, grid: EnergyGrid, degeneracy: int, k_weights: Real | None
 ) -> Dos:
-    """For energies [spin, k, band] and weights [spin, k, orbital, band]. Given k_weights, resolved by k-point."""
+    """Return the DOS of energies [spin, k, band], and its parts by the orbital weights [spin, k, orbital, band].
+
+    A state holds `degeneracy` electrons. If `k_weights` are given, the DOS is resolved by k-point: each point's share
+    is divided by its weight.
+    """
     spins, count, _, bands = weights.shape
     if (np.diff(energies) < -1e-4).any():  # a band is the nth state by energy, whatever pw.x's order
         order = np.argsort(energies, kind="stable")
-        energies, weights = np.sort(energies), np.take_along_axis(weights, order[:, :, None], axis=3)
-    corners = mesh.corners.copy()
-    corners.resize(corners.shape[0], count)
-    points, scaled = grid.points, corners.multiply(np.repeat(mesh.volumes, 4)[:, None]).tocsr()
-    # Orbitals that symmetry makes equal share one column. A random sum tells them apart.
-    sums = np.einsum("skon,skn->o", weights, np.random.default_rng(0).random(energies.shape))
-    _, distinct, copies = np.unique(sums.round(9), return_index=True, return_inverse=True)
+        energies = np.sort(energies)
+        weights = np.take_along_axis(weights, order[:, :, None], axis=3)
+    to_corners = mesh.corners.copy()
+    to_corners.resize(to_corners.shape[0], count)  # the last k-points may lie on no corner
+    with_volumes = to_corners.multiply(np.repeat(mesh.volumes, 4)[:, None]).tocsr()
+
+    # Orbitals that symmetry makes equal share one column. A sum of their weights with random factors tells them apart.
+    fingerprints = np.einsum("skon,skn->o", weights, np.random.default_rng(0).random(energies.shape))
+    _, distinct, column_of_orbital = np.unique(fingerprints.round(9), return_index=True, return_inverse=True)
+
+    points = grid.points
     result = np.zeros((spins, 1 if k_weights is None else count, 1 + len(distinct), grid.count))
     for spin in range(spins):
-        columns = with_total(weights[spin][:, distinct]) * degeneracy
+        columns = with_total(weights[spin][:, distinct]) * degeneracy  # [k, band, column]
         for band in range(bands):
-            levels, values = corners @ energies[spin, :, band], columns[:, band]
+            corner_energies = to_corners @ energies[spin, :, band]
+            values = columns[:, band]
             if k_weights is not None:
-                share = band_dos(levels, scaled, points) / np.where(k_weights > 0, k_weights, np.inf)
-                result[spin] += values[:, :, None] * share.T[:, None]
+                by_kpoint = band_dos(corner_energies, with_volumes, points) / np.where(k_weights > 0, k_weights, np.inf)
+                result[spin] += values[:, :, None] * by_kpoint.T[:, None]
             elif len(distinct) < count:  # carry whichever is shorter through the sum: the orbitals or the k-points
-                result[spin, 0] += band_dos(levels, scaled @ values, points).T
+                result[spin, 0] += band_dos(corner_energies, with_volumes @ values, points).T
             else:
-                result[spin, 0] += (band_dos(levels, scaled.toarray(), points) @ values).T
-    return Dos(points, result.take(np.append(0, copies + 1), axis=2))
+                result[spin, 0] += (band_dos(corner_energies, with_volumes.toarray(), points) @ values).T
+    return Dos(points, result.take(np.append(0, 1 + column_of_orbital), axis=2))

@@ -18,27 +18,33 @@ F_SHELLS = ((57, 46), (89, 78))
 
 
 def core_shells(z: int, valence: float) -> list[int]:
-    """[l], how many shells of each l = 0 ... 3 the z - valence core electrons fill, wholly or (a core hole) in part."""
-    counts, core = [0, 0, 0, 0], z - valence
-    left = core
-    for before, below in F_SHELLS:
+    """Return how many shells of each l = 0 to 3 lie in the core of an atom, which has z - valence electrons.
+
+    A shell that has a core hole counts too.
+    """
+    counts = [0, 0, 0, 0]
+    core_electrons = z - valence
+    unplaced = core_electrons
+    for last_element_without, electrons_below in F_SHELLS:
         # A core that reaches past the shells below f holds the f electrons, unless it is the bare noble gas and the
         # valence is too large for an atom without them: s²p⁶ and three more.
-        noble = abs(core - below - 8) < 0.5 and not 7.5 < valence < 11.5
-        if z > before and core > below + 0.5 and not noble:
+        is_noble_gas = abs(core_electrons - electrons_below - 8) < 0.5 and not 7.5 < valence < 11.5
+        if z > last_element_without and core_electrons > electrons_below + 0.5 and not is_noble_gas:
             counts[3] += 1
-            left -= min(z - before, 14)
-    for l in map(LETTERS.index, CORE_ORDER):
-        # Past 4d, one electron more or less is an f electron of a divalent or tetravalent atom.
-        if left < (1.5 if counts[3] else 0.99):
+            unplaced -= min(z - last_element_without, 14)
+    # With f electrons in the core, one left over is only that of a divalent or tetravalent atom, and starts no shell.
+    fewest_in_a_shell = 1.5 if counts[3] else 0.99
+    for letter in CORE_ORDER:
+        if unplaced < fewest_in_a_shell:
             break
+        l = LETTERS.index(letter)
         counts[l] += 1
-        left -= 2 * (2 * l + 1)
+        unplaced -= 2 * (2 * l + 1)
     return counts
 
 
 def principal_number(element: str, valence: float, l: int, index: int = 0) -> int:
-    """The n of a species' shell: 3 for the first p shell of silicon with four valence electrons.
+    """Return the principal quantum number of a shell: 3 for the first p shell of silicon with four valence electrons.
 
     Parameters
     ----------
@@ -50,4 +56,5 @@ def principal_number(element: str, valence: float, l: int, index: int = 0) -> in
         The angular momentum, and how many shells of that l lie between the core and this one.
     """
     z = ATOMIC_NUMBERS.get(element.strip().capitalize())
-    return l + 1 + index + (0 if z is None or l > 3 else core_shells(z, valence)[l])
+    in_core = 0 if z is None or l > 3 else core_shells(z, valence)[l]
+    return l + 1 + in_core + index

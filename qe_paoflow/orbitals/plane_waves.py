@@ -29,28 +29,31 @@ class Block:
 
 
 def axis_phases(k: Real, miller: Integer, fractional: Real) -> list[Complex]:
-    """For each axis [atom, n], exp(-2πi (k_i + n) x_i). A negative n counts from the end."""
+    """Return for each axis i a table [atom, n] of exp(-2πi (k_i + n) x_i), for every Miller index n in miller [3, G].
+
+    The three factors multiply to exp(-i (k+G)·τ). A negative n counts from the table's end, as Python's indices do.
+    """
     tables = []
-    for axis, reach in enumerate(np.abs(miller).max(axis=1)):
-        n = np.concatenate([np.arange(reach + 1), np.arange(-reach, 0)])
+    for axis, largest in enumerate(np.abs(miller).max(axis=1)):
+        n = np.concatenate([np.arange(largest + 1), np.arange(-largest, 0)])
         tables.append(np.exp(-2j * np.pi * np.outer(fractional[:, axis], k[axis] + n)))
     return tables
 
 
-def polar(k: Real, miller: Integer, reciprocal: Real, l_max: int) -> tuple[Real, Real]:
-    """The lengths [G] of k+G for miller [3, G], and the harmonics [l² + m, G] of their directions."""
+def lengths_and_harmonics(k: Real, miller: Integer, reciprocal: Real, l_max: int) -> tuple[Real, Real]:
+    """Return |k+G| [G] in 1/bohr, and the real harmonics [harmonic, G] of the directions of k+G, for miller [3, G]."""
     q = reciprocal.T @ (miller + k[:, None])
     lengths = np.sqrt(np.einsum("ig,ig->g", q, q))
     return lengths, real_harmonics(l_max, q / np.maximum(lengths, 1e-12))
 
 
 def make_block(k: Real, miller: Integer, reciprocal: Real, tables: list[Complex], l_max: int) -> Block:
-    """`miller` is [3, G], and `tables` come from axis_phases."""
-    factor = tables[0].take(miller[0], axis=1)
-    factor *= tables[1].take(miller[1], axis=1)
-    factor *= tables[2].take(miller[2], axis=1)
-    phases = np.stack([factor.real, factor.imag, -factor.real], axis=1)
-    return Block(*polar(k, miller, reciprocal, l_max), phases)
+    """Return what every function needs of the plane waves miller [3, G]. The `tables` are those of `axis_phases`."""
+    phase = tables[0].take(miller[0], axis=1)
+    phase *= tables[1].take(miller[1], axis=1)
+    phase *= tables[2].take(miller[2], axis=1)
+    lengths, harmonics = lengths_and_harmonics(k, miller, reciprocal, l_max)
+    return Block(lengths, harmonics, np.stack([phase.real, phase.imag, -phase.real], axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,22 +72,27 @@ class Expansion:
 
     @property
     def l_max(self) -> int:
+        """The highest angular momentum of any shell."""
         return max((shell.l for shells in self.basis.shells for shell in shells), default=0)
 
     @cached_property
     def degrees(self) -> tuple[Integer, ...]:
-        """For each species [scalar function of one atom], its l."""
+        """For each species, the l of each scalar function of one atom."""
         return tuple(np.array([s.l for s in shells for _ in range(2 * s.l + 1)], int) for shells in self.basis.shells)
 
     @cached_property
     def rows(self) -> tuple[Integer, ...]:
-        """For each species [its atoms, scalar functions of one atom], the index of each."""
-        shapes = [(len(atoms), len(l)) for atoms, l in zip(self.basis.atoms, self.degrees, strict=True)]
-        starts = np.cumsum([0] + [a * n for a, n in shapes])
-        return tuple(start + np.arange(a * n).reshape(a, n) for start, (a, n) in zip(starts, shapes, strict=False))
+        """For each species, the index of each scalar function as [its atoms, functions of one atom]."""
+        rows = []
+        start = 0
+        for atoms, degrees in zip(self.basis.atoms, self.degrees, strict=True):
+            count = len(atoms) * len(degrees)
+            rows.append(start + np.arange(count).reshape(len(atoms), len(degrees)))
+            start += count
+        return tuple(rows)
 
     def shapes(self, kind: int, lengths: Real, harmonics: Real) -> Real:
-        """[scalar function of one atom, G], the real factor (4π/√Ω) Y_lm(k+G) f(|k+G|) of a species."""
+        """Return the real factor (4π/√Ω) Y_lm(k+G) f(|k+G|) of a species' functions, as [function, G]."""
         shells = self.basis.shells[kind]
         radial = self.prefactor * self.tables[kind](lengths)
         parts = [harmonics[s.l**2 : (s.l + 1) ** 2] * f for s, f in zip(shells, radial, strict=True)]
@@ -92,26 +100,23 @@ class Expansion:
 
     def fill(self, block: Block, out: Real) -> None:
         """Write the real and imaginary parts of ⟨k+G|φ⟩ into out [scalar function, 2, G]."""
-        start = 0
-        for shells, atoms, table, coupling in zip(
-            self.basis.shells, self.basis.atoms, self.tables, self.couplings, strict=True
-        ):
-            if not shells or not len(atoms):
+        for kind, rows in enumerate(self.rows):
+            if not rows.size:
                 continue
-            stop = start + len(atoms) * coupling.shape[1]
-            target = out[start:stop].reshape(len(atoms), coupling.shape[1], 2, -1)
-            phases = block.phases[atoms]
-            row = 0
-            for shell, radial in zip(shells, table(block.lengths), strict=True):
+            target = out[rows[0, 0] : rows[-1, -1] + 1].reshape(*rows.shape, 2, -1)  # [atom, function, 2, G]
+            phases = block.phases[self.basis.atoms[kind]]
+            first = 0
+            for shell, radial in zip(self.basis.shells[kind], self.tables[kind](block.lengths), strict=True):
                 l = shell.l
-                # For odd l, iˡ z = (-1)^((l+1)/2) (Im z, -Re z); for even l, iˡ z = (-1)^(l/2) (Re z, Im z).
-                shape = block.harmonics[l * l : (l + 1) ** 2] * ((-1) ** ((l + 1) // 2) * self.prefactor * radial)
-                np.multiply(shape[:, None], phases[:, None, l % 2 : l % 2 + 2], out=target[:, row : row + 2 * l + 1])
-                row += 2 * l + 1
-            start = stop
+                # With z = exp(-i (k+G)·τ), iˡ z is ±(Re z, Im z) for even l, and ±(Im z, -Re z) for odd l.
+                sign = (-1) ** ((l + 1) // 2)
+                two_parts = phases[:, None, l % 2 : l % 2 + 2]
+                shape = block.harmonics[l * l : (l + 1) ** 2] * (sign * self.prefactor * radial)
+                np.multiply(shape[:, None], two_parts, out=target[:, first : first + 2 * l + 1])
+                first += 2 * l + 1
 
     def to_states(self, brackets: Complex, component: int) -> Complex:
-        """From ⟨scalar function|x⟩ to ⟨state|x⟩ for kets x of one spin component; both are [row, column]."""
+        """Return ⟨state|x⟩ as [state, column] from ⟨scalar function|x⟩, for kets x of one spin component."""
         columns = brackets.shape[1]
         result = np.empty((self.basis.size, columns), np.result_type(brackets, *self.couplings))
         start = 0
@@ -124,7 +129,10 @@ class Expansion:
 
 
 def expand(basis: Basis, structure: Structure, components: int, q_max: float) -> Expansion:
+    """Return the tables that expand a basis in plane waves up to |k+G| = q_max, for waves of 1 or 2 spin components."""
+
     def coupling(shells: tuple[Shell, ...]) -> Complex:
+        """Return the states of one atom's shells as coefficients [spin, scalar function, state]."""
         return block_diagonal([shell.spinors for shell in shells]) if shells else np.zeros((components, 0, 0))
 
     return Expansion(

@@ -8,7 +8,10 @@ from qe_paoflow.support.arrays import Real
 
 
 def simpson_weights(steps: Real) -> Real:
-    """Weights for a mesh whose dr/di is `steps` (at least 4 points), closed as QE 7.5 closes it."""
+    """Return the weights of Simpson's rule for a mesh of at least 4 points, whose dr/di is `steps`.
+
+    An even number of points is closed with the three weights that QE 7.5 gives them.
+    """
     weights = np.where(np.arange(len(steps)) % 2, 4 / 3, 2 / 3)
     weights[0] = 1 / 3
     if len(steps) % 2:
@@ -32,22 +35,26 @@ class Radial:
 
     @property
     def channel(self) -> tuple[int, float | None]:
+        """Its l and j. The pseudopotential joins only functions of one channel."""
         return self.l, self.j
 
     @property
     def dr(self) -> Real:
-        """[point], quadrature weights: ∫ g dr = Σ g dr."""
+        """The weights [point] of Simpson's rule on its mesh: ∫ g(r) dr = Σ g dr."""
         return simpson_weights(self.steps)
 
     @property
     def outer_sign(self) -> float:
-        """The sign of the outermost lobe."""
+        """The sign of the outermost lobe that reaches 0.3 of the largest value."""
         size = np.abs(self.values)
-        return float(np.sign(self.values[size >= 0.3 * size.max()][-1]))
+        large_values = self.values[size >= 0.3 * size.max()]
+        return float(np.sign(large_values[-1]))
 
 
 @dataclass(frozen=True, eq=False)
 class Pseudopotential:
+    """The orbitals and projectors of one species."""
+
     name: str  # the file, for messages
     element: str
     valence: float

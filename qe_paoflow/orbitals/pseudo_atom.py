@@ -10,7 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from qe_paoflow.orbitals.atomic import ORBITAL_RADIUS
+from qe_paoflow.integration.occupations import fermi_function
+from qe_paoflow.orbitals.atomic import ORBITAL_RADIUS, list_j_values
 from qe_paoflow.orbitals.configuration import principal_number
 from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.pseudo import AtomicPotential, Pseudopotential, Radial, simpson_weights
@@ -22,54 +23,56 @@ MESH = np.linspace(0, ORBITAL_RADIUS, 1001)
 STEPS = np.full(len(MESH), MESH[1])
 Q_MAX = 14.0  # 1/bohr, a cutoff of about 200 Ry
 EMPTY_RANGE = 5.0 / RYDBERG  # bound empty shells up to this far above the last filled one are kept too
-TEMPERATURE = 0.02  # lets s and d shells share their electrons, so that self-consistency is reached
+STATES_A_CHANNEL = 3
+TEMPERATURE = 0.02  # Ry: lets s and d shells share their electrons, so that self-consistency is reached
 
 
-def lda_potential(density: Real) -> Real:
-    """Slater exchange and Chachiyo's correlation, ε_c = a ln(1 + b/r_s + b/r_s²)."""
-    inverse_rs = np.cbrt(4 * np.pi / 3 * np.maximum(density, 0))
-    a, b = (np.log(2) - 1) / np.pi**2, 20.4562557
-    argument = 1 + b * inverse_rs * (1 + inverse_rs)
-    correlation = a * (np.log(argument) + b * inverse_rs * (1 + 2 * inverse_rs) / (3 * argument))
-    return -2 * np.cbrt(9 / (4 * np.pi**2)) * inverse_rs + correlation
+def with_generated_orbitals(pseudo: Pseudopotential, atom: AtomicPotential) -> Pseudopotential:
+    """Return the pseudopotential with orbitals: the shells that hold its electrons, and the bound ones just above.
+
+    They come in order of energy, and are labelled as in the real atom, with the shells of the core counted.
+    """
+    charge = self_consistent_charge(pseudo, atom) if atom.valence_charge is None else atom.valence_charge
+    potential = screened_potential(atom, pseudo.valence, charge)
+    orbitals: list[Radial] = []
+    unplaced = pseudo.valence
+    highest_kept = 0.0
+    for energy, functions in sorted(_solve_shells(pseudo, atom, potential), key=lambda shell: shell[0]):
+        if unplaced > 0:
+            highest_kept = min(energy + EMPTY_RANGE, 0.0)
+        elif energy > highest_kept:
+            break
+        orbitals += [replace(f, values=f.values * f.outer_sign) for f in functions]
+        unplaced -= 2 * (2 * functions[0].l + 1)
+    return replace(pseudo, orbitals=tuple(orbitals))
 
 
-def screened_potential(atom: AtomicPotential, valence: float, valence_charge: Real) -> Real:
-    """[MESH], local + Hartree + exchange-correlation, for 4π r² ρ on the file's mesh."""
-    r = np.maximum(MESH, MESH[1] / 10)
-    away = atom.r > 0
-    density = np.interp(r, atom.r[away], valence_charge[away] / (4 * np.pi * atom.r[away] ** 2))
-    # Some meshes stop at 6 bohr. The density goes on falling as it did, and the ion is a point charge.
-    beyond, (inner, outer) = r > atom.r[-1], np.interp(atom.r[-1] - np.array([0.5, 0]), r, density)
-    density[beyond] *= min(outer / inner if inner > 0 else 0, 0.9) ** (2 * (r[beyond] - atom.r[-1]))
-    local = np.where(beyond, -2 * valence / r, np.interp(r, atom.r, atom.local))
-
-    def running_integral(f: Real) -> Real:
-        return (np.cumsum(f) - (f + f[0]) / 2) * MESH[1]
-
-    charge = 4 * np.pi * r**2 * density
-    outward = running_integral(charge / r)
-    hartree = 2 * (running_integral(charge) / r + outward[-1] - outward)
-    return local + hartree + lda_potential(density + np.interp(r, atom.r, atom.core_density, right=0))
+def _solve_shells(pseudo: Pseudopotential, atom: AtomicPotential, potential: Real) -> list[tuple[float, list[Radial]]]:
+    """Return the lowest shells of each l, each with its mean energy in Ry and its function for each j."""
+    shells = []
+    for l in range(4):
+        j_values = list_j_values(l) if pseudo.relativistic else (None,)
+        solutions = {j: solve_channel(pseudo, atom, potential, l, j) for j in j_values}
+        for n in range(STATES_A_CHANNEL):
+            label = f"{principal_number(pseudo.element, pseudo.valence, l, n)}{LETTERS[l].upper()}"
+            functions = [Radial(label, l, j, MESH, STEPS, chi[n]) for j, (_, chi) in solutions.items()]
+            mean_energy = np.mean([energies[n] for energies, _ in solutions.values()])
+            shells.append((float(mean_energy), functions))
+    return shells
 
 
-@cache
-def free_waves(l: int) -> tuple[Real, Real, Real]:
-    """Wave numbers q [n], the norms of r j_l(q r), and those functions normalised [n, MESH]."""
-    q = bessel_zeros(l, int(Q_MAX * ORBITAL_RADIUS / np.pi)) / ORBITAL_RADIUS
-    waves = MESH * spherical_bessel(l, np.outer(q, MESH))
-    norms = np.sqrt(waves**2 @ simpson_weights(STEPS))
-    return q, norms, waves / norms[:, None]
-
-
-def channel_states(
+def solve_channel(
     pseudo: Pseudopotential, atom: AtomicPotential, potential: Real, l: int, j: float | None
 ) -> tuple[Real, Real]:
-    """Rising energies [n] and functions r χ [n, MESH] of one channel."""
-    (q, norms, waves), weights = free_waves(l), simpson_weights(STEPS)
-    hamiltonian, overlap = np.diag(q**2) + (waves * potential * weights) @ waves.T, np.eye(len(q))
-    if mine := [i for i, beta in enumerate(pseudo.projectors) if beta.channel == (l, j)]:
-        beta, pairs = bessel_transform([pseudo.projectors[i] for i in mine], q) / norms, np.ix_(mine, mine)
+    """Return the rising energies [n] in Ry and the functions r χ [n, MESH] of one channel: H χ = E Ŝ χ."""
+    q, norms, waves = _make_free_waves(l)
+    hamiltonian = np.diag(q**2) + (waves * potential * simpson_weights(STEPS)) @ waves.T
+    overlap = np.eye(len(q))
+    in_channel = [index for index, beta in enumerate(pseudo.projectors) if beta.channel == (l, j)]
+    if in_channel:
+        # H gains Σ |β_i⟩ D_ij ⟨β_j|, and Ŝ gains Σ |β_i⟩ Q_ij ⟨β_j|.
+        beta = bessel_transform([pseudo.projectors[index] for index in in_channel], q) / norms  # [projector, wave]
+        pairs = np.ix_(in_channel, in_channel)
         strengths = atom.strengths[pairs]
         if atom.augmentation is not None and pseudo.augmentation is not None:
             # D_ij = D⁰_ij + ∫ V Q_ij
@@ -82,47 +85,80 @@ def channel_states(
     return energies, vectors.T @ to_orthonormal @ waves
 
 
+@cache
+def _make_free_waves(l: int) -> tuple[Real, Real, Real]:
+    """Return the wave numbers q [n], the norms of r j_l(q r), and those functions normalised [n, MESH]."""
+    q = bessel_zeros(l, int(Q_MAX * ORBITAL_RADIUS / np.pi)) / ORBITAL_RADIUS
+    waves = MESH * spherical_bessel(l, np.outer(q, MESH))
+    norms = np.sqrt(waves**2 @ simpson_weights(STEPS))
+    return q, norms, waves / norms[:, None]
+
+
+def screened_potential(atom: AtomicPotential, valence: float, valence_charge: Real) -> Real:
+    """Return V_local + V_Hartree + V_xc on MESH, in Ry, for the charge 4π r² ρ on the file's mesh."""
+    r = np.maximum(MESH, MESH[1] / 10)
+    off_origin = atom.r > 0
+    density = np.interp(r, atom.r[off_origin], valence_charge[off_origin] / (4 * np.pi * atom.r[off_origin] ** 2))
+
+    # Some meshes stop at 6 bohr. Beyond, the density goes on falling as in its last half bohr, and the ion is a point.
+    end = atom.r[-1]
+    beyond = r > end
+    inner, outer = np.interp([end - 0.5, end], r, density)
+    fall_in_half_a_bohr = min(outer / inner, 0.9) if inner > 0 else 0
+    density[beyond] *= fall_in_half_a_bohr ** (2 * (r[beyond] - end))
+    local = np.where(beyond, -2 * valence / r, np.interp(r, atom.r, atom.local))
+
+    # V_Hartree(r) = 2 (∫_0^r 4π s² ρ ds / r + ∫_r^∞ 4π s ρ ds)
+    charge = 4 * np.pi * r**2 * density
+    outward = _integrate_outwards(charge / r)
+    hartree = 2 * (_integrate_outwards(charge) / r + outward[-1] - outward)
+    core_density = np.interp(r, atom.r, atom.core_density, right=0)
+    return local + hartree + _compute_lda_potential(density + core_density)
+
+
+def _integrate_outwards(f: Real) -> Real:
+    """Return ∫_0^r f at each point of MESH, by the trapezoid rule."""
+    return (np.cumsum(f) - (f + f[0]) / 2) * MESH[1]
+
+
+def _compute_lda_potential(density: Real) -> Real:
+    """Return V_xc in Ry: Slater's exchange, and the correlation of Chachiyo, J. Chem. Phys. 145, 021101 (2016)."""
+    inverse_rs = np.cbrt(4 * np.pi / 3 * np.maximum(density, 0))
+    exchange = -2 * np.cbrt(9 / (4 * np.pi**2)) * inverse_rs
+    # ε_c = a ln(1 + b/r_s + b/r_s²), and V_c = ε_c - (r_s / 3) dε_c/dr_s
+    a = (np.log(2) - 1) / np.pi**2
+    b = 20.4562557
+    argument = 1 + b * inverse_rs * (1 + inverse_rs)
+    correlation = a * (np.log(argument) + b * inverse_rs * (1 + 2 * inverse_rs) / (3 * argument))
+    return exchange + correlation
+
+
 def self_consistent_charge(pseudo: Pseudopotential, atom: AtomicPotential) -> Real:
-    """4π r² ρ of the neutral atom on the file's mesh, for a scalar, norm-conserving pseudopotential."""
-    charge, capacities = pseudo.valence / 2 * atom.r**2 * np.exp(-atom.r), np.repeat([2, 6, 10, 14], 3)
+    """Return 4π r² ρ of the neutral atom on the file's mesh, for a scalar, norm-conserving pseudopotential."""
+    charge = pseudo.valence / 2 * atom.r**2 * np.exp(-atom.r)  # a first guess that holds the valence electrons
+    capacities = np.repeat([2, 6, 10, 14], STATES_A_CHANNEL)
     for _ in range(100):
         potential = screened_potential(atom, pseudo.valence, charge)
-        solved = [channel_states(pseudo, atom, potential, l, None) for l in range(4)]
-        energies, chi = (np.concatenate([channel[part][:3] for channel in solved]) for part in range(2))
-        low, high = energies.min() - 1, energies.max()
-        for _ in range(50):
-            level = (low + high) / 2
-            filled = capacities * (1 - np.tanh((energies - level) / (2 * TEMPERATURE))) / 2
-            low, high = (level, high) if filled.sum() < pseudo.valence else (low, level)
-        change = np.interp(atom.r, MESH, filled @ chi**2, right=0) - charge
+        solutions = [solve_channel(pseudo, atom, potential, l, None) for l in range(4)]
+        energies = np.concatenate([levels[:STATES_A_CHANNEL] for levels, _ in solutions])
+        chi = np.concatenate([functions[:STATES_A_CHANNEL] for _, functions in solutions])
+        electrons = _fill_shells(energies, capacities, pseudo.valence)
+        change = np.interp(atom.r, MESH, electrons @ chi**2, right=0) - charge
         charge = charge + 0.2 * change
         if np.abs(change).max() < 1e-3:
             break
     return charge
 
 
-def with_generated_orbitals(pseudo: Pseudopotential, atom: AtomicPotential) -> Pseudopotential:
-    """The shells that hold the valence electrons, and the bound ones just above them, in order of energy.
-
-    They are labelled as in the real atom, with the shells of the core counted.
-    """
-    charge = self_consistent_charge(pseudo, atom) if atom.valence_charge is None else atom.valence_charge
-    potential = screened_potential(atom, pseudo.valence, charge)
-    shells: list[tuple[float, list[Radial]]] = []
-    for l in range(4):
-        js: list[float | None] = [*(l - 0.5, l + 0.5)[l == 0 :]] if pseudo.relativistic else [None]
-        solved = [channel_states(pseudo, atom, potential, l, j) for j in js]
-        for n in range(3):
-            label = f"{principal_number(pseudo.element, pseudo.valence, l, n)}{LETTERS[l].upper()}"
-            functions = [Radial(label, l, j, MESH, STEPS, chi[n]) for j, (_, chi) in zip(js, solved, strict=True)]
-            shells.append((float(np.mean([energies[n] for energies, _ in solved])), functions))
-    orbitals: list[Radial] = []
-    left, ceiling = pseudo.valence, 0.0
-    for energy, functions in sorted(shells, key=lambda shell: shell[0]):
-        if left > 0:
-            ceiling = min(energy + EMPTY_RANGE, 0.0)
-        elif energy > ceiling:
-            break
-        orbitals += [replace(f, values=f.values * f.outer_sign) for f in functions]
-        left -= 2 * (2 * functions[0].l + 1)
-    return replace(pseudo, orbitals=tuple(orbitals))
+def _fill_shells(energies: Real, capacities: Real, total: float) -> Real:
+    """Return the electrons in each shell, by a Fermi function whose level is bisected until they add up to `total`."""
+    low = energies.min() - 1
+    high = energies.max()
+    for _ in range(50):
+        level = (low + high) / 2
+        electrons = capacities * fermi_function((energies - level) / TEMPERATURE)
+        if electrons.sum() < total:
+            low = level
+        else:
+            high = level
+    return electrons

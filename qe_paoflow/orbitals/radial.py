@@ -14,51 +14,57 @@ Q_STEP = 0.01  # 1/bohr
 
 
 def spherical_bessel(l: int, x: Real) -> Real:
-    """j_l(x) for x ≥ 0 and l ≤ 4. Importing scipy.special would take longer than a small run."""
-    small = x < 1.0
-    safe = np.where(small, 1.0, x)
-    previous, value = np.cos(safe) / safe, np.sin(safe) / safe
+    """Return j_l(x) for x ≥ 0 and l ≤ 4. SciPy has it too, but importing that would take longer than a small job."""
+    is_small = x < 1.0
+    large = np.where(is_small, 1.0, x)
+    # Upwards from j_-1 = cos x / x and j_0 = sin x / x, by j_(n+1) = (2n + 1) j_n / x - j_(n-1).
+    previous = np.cos(large) / large
+    value = np.sin(large) / large
     for n in range(l):
-        previous, value = value, (2 * n + 1) / safe * value - previous
-    # Upward recursion cancels near 0. There j_l = x^l / (2l+1)!! (1 - x²/(2(2l+3)) (1 - x²/(4(2l+5)) (...))).
-    near = x[small]
-    square, series = near * near, np.ones_like(near)
+        following = (2 * n + 1) / large * value - previous
+        previous = value
+        value = following
+    # That recursion cancels near 0. There j_l = x^l / (2l+1)!! (1 - x²/(2(2l+3)) (1 - x²/(4(2l+5)) (...))).
+    small = x[is_small]
+    square = small * small
+    series = np.ones_like(small)
     for n in range(8, 0, -1):
         series = 1 - series * square / (2 * n * (2 * l + 2 * n + 1))
-    value[small] = series * near**l / prod(range(1, 2 * l + 2, 2))
+    value[is_small] = series * small**l / prod(range(1, 2 * l + 2, 2))
     return value
 
 
 def bessel_zeros(l: int, count: int) -> Real:
-    """The first positive zeros of j_l, by Newton's method from their asymptotic values."""
+    """Return the first `count` positive zeros of j_l, by Newton's method from their asymptotic values."""
     x = (np.arange(1, count + 1) + l / 2) * np.pi
     x -= l * (l + 1) / (2 * x)
     for _ in range(5):
         value = spherical_bessel(l, x)
-        x -= value / (l / x * value - spherical_bessel(l + 1, x))
+        slope = l / x * value - spherical_bessel(l + 1, x)
+        x -= value / slope
     return x
 
 
 def bessel_transform(functions: Sequence[Radial], q: Real) -> Real:
-    """[function, q], f(q) = ∫ r² f(r) j_l(q r) dr."""
-    kernels: dict[tuple[int, bytes], Real] = {}
+    """Return f(q) = ∫ r² f(r) j_l(q r) dr as [function, q], for q in 1/bohr."""
+    kernels: dict[tuple[int, bytes], Real] = {}  # j_l(q r), shared by the functions of one l and mesh
     result = np.empty((len(functions), len(q)))
-    for row, f in zip(result, functions, strict=True):
-        key = f.l, f.r.tobytes()
+    for index, f in enumerate(functions):
+        key = (f.l, f.r.tobytes())
         if key not in kernels:
             kernels[key] = spherical_bessel(f.l, np.outer(q, f.r))
-        row[:] = kernels[key] @ (f.values * f.r * f.dr)
+        result[index] = kernels[key] @ (f.values * f.r * f.dr)  # the values are r f(r)
     return result
 
 
 @dataclass(frozen=True, eq=False)
 class RadialTable:
-    """Bessel transforms as one cubic for each step of q."""
+    """The Bessel transforms of some radial functions, as one cubic for each step of q."""
 
     cubics: Real  # [power, function, step]
 
     def __call__(self, q: Real) -> Real:
-        """[function, q]"""
+        """Return the transforms [function, q], for q in 1/bohr."""
         position = q / Q_STEP
         step = position.astype(np.intp)
         x = position - step
@@ -67,15 +73,19 @@ class RadialTable:
 
 
 def tabulate(functions: Sequence[Radial], q_max: float) -> RadialTable:
-    """The transforms of `functions` up to q_max (1/bohr)."""
+    """Return a table of the functions' Bessel transforms, up to q_max in 1/bohr."""
     q = np.arange(int(q_max / Q_STEP) + 5) * Q_STEP
-    # A function that ends at R has a transform with no frequency above R, so a few Chebyshev nodes fix it.
+    # A function that ends at R has a transform with no frequency above R. So its values at a few Chebyshev nodes fix
+    # it, and only those need the costly integral.
     radius = max((f.r[-1] for f in functions), default=0.0)
     count = int(0.55 * radius * q[-1]) + 20
-    nodes = chebyshev.chebpts1(count)
-    series = bessel_transform(functions, (nodes + 1) * q[-1] / 2) @ chebyshev.chebvander(nodes, count - 1)
-    series[:, 0] /= 2
-    values = 2 / count * series @ chebyshev.chebvander(2 * q / q[-1] - 1, count - 1).T
+    nodes = chebyshev.chebpts1(count)  # in [-1, 1], which stands for 0 to the last q
+    at_nodes = bessel_transform(functions, (nodes + 1) * q[-1] / 2)
+    coefficients = at_nodes @ chebyshev.chebvander(nodes, count - 1)
+    coefficients[:, 0] /= 2
+    values = 2 / count * coefficients @ chebyshev.chebvander(2 * q / q[-1] - 1, count - 1).T
+
     # The cubic through each point and the next three.
-    samples = np.stack([values[:, i : len(q) - 3 + i] for i in range(4)])
-    return RadialTable(np.tensordot(np.linalg.inv(np.vander(np.arange(4.0), increasing=True)), samples, 1))
+    samples = np.stack([values[:, first : len(q) - 3 + first] for first in range(4)])
+    samples_to_powers = np.linalg.inv(np.vander(np.arange(4.0), increasing=True))
+    return RadialTable(np.tensordot(samples_to_powers, samples, 1))

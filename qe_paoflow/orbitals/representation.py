@@ -36,88 +36,118 @@ class Representation:
     stays: Boolean  # [k, op], whether that is the k-point itself: its little group
 
     def turned(self, op: int, k: Real, rows: Complex) -> Complex:
-        """X U† for X [spin, k, row, state], as one long product for each species. k [k, 3] are the images."""
-        phases = np.exp(2j * np.pi * k @ self.cells[op].T) if k.any() else np.ones((1, self.cells.shape[1]))
-        result = np.empty(rows.shape, np.result_type(rows, phases, *self.blocks))  # real for a gamma-only run
+        """Return X U† for X [spin, k, row, state], where U is the operation's matrix at the images k [k, 3]."""
+        phases = np.ones((1, self.cells.shape[1]))  # real, which keeps the matrices of a gamma-only run real
+        if k.any():
+            phases = np.exp(2j * np.pi * k @ self.cells[op].T)  # [k, atom]
+        result = np.empty(rows.shape, np.result_type(rows, phases, *self.blocks))
         for block, atoms, states in zip(self.blocks, self.basis.atoms, self.basis.rows, strict=True):
-            if states.size:
-                old = rows.take(states, axis=3)
-                new = (old.reshape(-1, states.shape[1]) @ block[op].conj().T).reshape(old.shape)
-                targets = self.basis.offsets[self.group.images[op, atoms], None] + np.arange(states.shape[1])
-                result[..., targets] = new * phases[:, None, atoms, None]
+            if not states.size:
+                continue
+            # U is the same small block D on every atom of a species, so one long product turns them all.
+            per_atom = states.shape[1]
+            old = rows.take(states, axis=3)  # [spin, k, row, atom, state of the atom]
+            new = (old.reshape(-1, per_atom) @ block[op].conj().T).reshape(old.shape)
+            targets = self.basis.offsets[self.group.images[op, atoms], None] + np.arange(per_atom)
+            result[..., targets] = new * phases[:, None, atoms, None]
         return result
 
     def moved(self, op: int, k: Real, columns: Complex) -> Complex:
-        """Move the coefficients [spin, k, state, band] of states to their images U c at k [k, 3]."""
-        rows = (columns if self.group.antiunitary[op] else columns.conj()).swapaxes(2, 3)
-        return self.turned(op, k, rows[::-1] if self.flips[op] else rows).conj().swapaxes(2, 3)
+        """Return the coefficients c [spin, k, state, band] of states moved to their images at k [k, 3].
+
+        That is U c, or U c* for an operation with time reversal.
+        """
+        # U c = (c† U†)†
+        conjugated = columns if self.group.antiunitary[op] else columns.conj()
+        rows = conjugated.swapaxes(2, 3)
+        if self.flips[op]:
+            rows = rows[::-1]
+        return self.turned(op, k, rows).conj().swapaxes(2, 3)
 
     def conjugate(self, op: int, k: Real, matrices: Complex) -> Complex:
-        """Move Hermitian matrices [spin, k, state, state] to their images U H U† at k [k, 3]."""
+        """Return Hermitian matrices H [spin, k, state, state] moved to their images U H U† at k [k, 3]."""
         return self.turned(op, k, self.moved(op, k, matrices))
 
     def symmetrised(self, matrices: Complex) -> Complex:
-        """Average matrices [spin, k, state, state] over the little group of each k-point."""
-        real = not self.images.any()
-        result = np.empty(matrices.shape, np.result_type(matrices, float if real else complex, *self.blocks))
+        """Return matrices [spin, k, state, state] averaged over the operations that leave each k-point in place."""
+        only_gamma = not self.images.any()
+        result = np.empty(matrices.shape, np.result_type(matrices, float if only_gamma else complex, *self.blocks))
         for points, steps in self.little_groups:
             mean = matrices[:, points]
             for ops in steps:
-                mean = sum((self.conjugate(op, self.images[points, op], mean) for op in ops), mean) / (len(ops) + 1)
+                images = (self.conjugate(op, self.images[points, op], mean) for op in ops)
+                mean = sum(images, start=mean) / (len(ops) + 1)
             result[:, points] = mean
         return result
 
     @cached_property
     def little_groups(self) -> list[tuple[Integer, list[list[int]]]]:
-        """The k-points that share a little group, with its `coset_steps`."""
+        """Each set of k-points that the same operations leave in place, with the `coset_steps` of those operations."""
         table = multiplication_table(self.group.rotations, self.group.antiunitary, self.flips)
-        patterns, which = np.unique(self.stays, axis=0, return_inverse=True)
-        return [(np.flatnonzero(which.ravel() == n), coset_steps(table, stays)) for n, stays in enumerate(patterns)]
+        groups, group_of_point = np.unique(self.stays, axis=0, return_inverse=True)
+        return [
+            (np.flatnonzero(group_of_point.ravel() == index), coset_steps(table, members))
+            for index, members in enumerate(groups)
+        ]
 
     def matrices_on_grid(self, matrices: Complex, mapping: GridMap) -> Complex:
-        """From [spin, k, state, state] to [spin, grid point, state, state]."""
-        return on_grid_points(self.conjugate, matrices, mapping)
+        """Return matrices [spin, k, state, state] on the whole grid, as [spin, grid point, state, state]."""
+        return _spread_over_grid(self.conjugate, matrices, mapping)
 
     def columns_on_grid(self, columns: Complex, mapping: GridMap) -> Complex:
-        """From [spin, k, state, band] to [spin, grid point, state, band]."""
-        return on_grid_points(self.moved, columns, mapping)
+        """Return coefficients [spin, k, state, band] on the whole grid, as [spin, grid point, state, band]."""
+        return _spread_over_grid(self.moved, columns, mapping)
 
     def values_on_grid(self, values: Real, mapping: GridMap) -> Real:
-        """From a property [spin, k, band] of the states, such as their energy, to [spin, grid point, band]."""
+        """Return a property [spin, k, band] of the states, such as their energy, as [spin, grid point, band]."""
         values = values[:, mapping.source]
         return np.where(self.flips[mapping.operation, None], values[::-1], values)
 
 
-def on_grid_points(move: Callable[[int, Real, Complex], Complex], arrays: Complex, mapping: GridMap) -> Complex:
+def represent(run: Run, basis: Basis) -> Representation:
+    """Return the run's operations, with time reversal if that holds, as they act on a basis."""
+    group = full_group(run)
+    _require_same_orbitals(run, basis, group)
+    rotations = make_rotations(group.rotations, run.structure.cell)
+    blocks = []
+    for shells in basis.shells:
+        matrices = []
+        for shell in shells:
+            d = rotations.of(shell)
+            matrices.append(np.where(group.antiunitary[:, None, None], d @ time_reversal(shell), d))
+        blocks.append(block_diagonal(matrices))
+
+    # L_a = W x_a + t - x_b
+    x = run.structure.fractional
+    cells = np.rint(x @ group.rotations.transpose(0, 2, 1) + group.translations[:, None] - x[group.images])
+    # In a collinear run, the operations that pw.x marks with time reversal are those that swap the spins.
+    flips = np.resize(run.symmetry.antiunitary, len(group)) & (run.spin is SpinMode.COLLINEAR)
+    images = star(run.bands.kpoints, group)
+    shifts = images - run.bands.kpoints[:, None]
+    stays = (np.abs(shifts - shifts.round()) < 2 * TOLERANCE).all(axis=2)
+    return Representation(basis, group, tuple(blocks), cells, flips, images, stays)
+
+
+def _require_same_orbitals(run: Run, basis: Basis, group: Symmetry) -> None:
+    """Refuse a basis that differs between two species which an operation relates, as one that swaps the spins may."""
+    related = np.zeros((len(basis.shells), len(basis.shells)), bool)
+    related[basis.kinds, basis.kinds[group.images]] = True
+    for first, second in np.argwhere(np.triu(related | related.T, 1)):
+        ours = Basis((basis.shells[first],), basis.kinds)
+        theirs = Basis((basis.shells[second],), basis.kinds)
+        if not same_functions(ours, theirs):
+            names = run.structure.species
+            cause = f"symmetry takes {names[first]} to {names[second]}, whose orbitals differ"
+            raise InputError("shells", cause, "Give both the same shells and orbital_files")
+
+
+def _spread_over_grid(move: Callable[[int, Real, Complex], Complex], arrays: Complex, mapping: GridMap) -> Complex:
+    """Return arrays [spin, k, ...] at every grid point. move(op, images, arrays) applies one operation."""
     points = mapping.grid.points
-    if len(points) == 1:
+    if len(points) == 1:  # kept apart, so that real arrays stay real
         return move(int(mapping.operation[0]), points, arrays[:, mapping.source])
     result = np.empty((len(arrays), len(points), *arrays.shape[2:]), complex)
     for op in sorted(set(mapping.operation.tolist())):
         targets = np.flatnonzero(mapping.operation == op)
         result[:, targets] = move(op, points[targets], arrays[:, mapping.source[targets]])
     return result
-
-
-def represent(run: Run, basis: Basis) -> Representation:
-    group, x, kpoints = full_group(run), run.structure.fractional, run.bands.kpoints
-    # An operation that swaps the spins may take one species to another.
-    for a, b in np.unique(
-        np.stack(np.broadcast_arrays(basis.kinds, basis.kinds[group.images])).reshape(2, -1), axis=1
-    ).T:
-        if a != b and not same_functions(*(Basis((basis.shells[kind],), basis.kinds) for kind in (a, b))):
-            cause = f"symmetry takes {run.structure.species[a]} to {run.structure.species[b]}, whose orbitals differ"
-            raise InputError("shells", cause, "Give both the same shells and orbital_files")
-    rotations = make_rotations(group.rotations, run.structure.cell)
-    reversed_time = group.antiunitary[:, None, None]
-    blocks = []
-    for shells in basis.shells:
-        turns = [rotations.of(shell) for shell in shells]
-        turns = [np.where(reversed_time, d @ time_reversal(s), d) for d, s in zip(turns, shells, strict=True)]
-        blocks.append(block_diagonal(turns))
-    cells = np.rint(x @ group.rotations.transpose(0, 2, 1) + group.translations[:, None] - x[group.images])
-    flips = np.resize(run.symmetry.antiunitary, len(group)) & (run.spin is SpinMode.COLLINEAR)
-    images = star(kpoints, group)
-    moved = images - kpoints[:, None]
-    stays = (np.abs(moved - moved.round()) < 2 * TOLERANCE).all(axis=2)
-    return Representation(basis, group, tuple(blocks), cells, flips, images, stays)

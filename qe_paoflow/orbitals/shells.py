@@ -22,15 +22,17 @@ class Shell:
 
     @property
     def l(self) -> int:
+        """The orbital angular momentum."""
         return self.radial.l
 
     @property
     def size(self) -> int:
+        """The number of states."""
         return self.components * (2 * self.l + 1) if self.j is None else round(2 * self.j + 1)
 
     @cached_property
     def spinors(self) -> Complex:
-        """[spin, 2l+1, state]"""
+        """The states as coefficients [spin, real harmonic, state]."""
         return product_states(self.l, self.components) if self.j is None else coupled_states(self.l, self.j)
 
 
@@ -66,8 +68,10 @@ class Orbital:
 
     @property
     def name(self) -> str:
-        """Such as px, dxy up, sp3-1 or p j=1.5 m_j=-0.5."""
-        spin = "" if self.spin is None else " up" if self.spin > 0 else " down"
+        """The short name, such as px, dxy up, sp3-1 or p j=1.5 m_j=-0.5."""
+        spin = ""
+        if self.spin is not None:
+            spin = " up" if self.spin > 0 else " down"
         if self.label:
             return self.label + spin
         if self.m is None:
@@ -76,8 +80,9 @@ class Orbital:
 
     @property
     def kind(self) -> str:
-        """The letter of l, or what else it is: sp, sp2, sp3 or bond."""
-        return self.label.split("-")[0] if self.label and self.m is None and self.j is None else LETTERS[self.l]
+        """The letter of l, or what else the orbital is: sp, sp2, sp3 or bond."""
+        is_combination = self.label and self.m is None and self.j is None
+        return self.label.split("-")[0] if is_combination else LETTERS[self.l]
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,34 +94,35 @@ class Basis:
 
     @cached_property
     def offsets(self) -> Integer:
-        """[atom + 1], the first state of each atom."""
+        """The first state of each atom, and last the number of states."""
         sizes = np.array([sum(shell.size for shell in shells) for shells in self.shells], int)
         return np.concatenate([[0], np.cumsum(sizes[self.kinds])])
 
     @property
     def size(self) -> int:
+        """The number of states."""
         return int(self.offsets[-1])
 
     @cached_property
     def atoms(self) -> tuple[Integer, ...]:
-        """For each species, its atoms."""
+        """The atoms of each species."""
         return tuple(np.flatnonzero(self.kinds == kind) for kind in range(len(self.shells)))
 
     @property
     def state_atoms(self) -> Integer:
-        """[state], the atom of each."""
+        """The atom of each state."""
         return np.repeat(np.arange(len(self.kinds)), np.diff(self.offsets))
 
     @cached_property
     def rows(self) -> tuple[Integer, ...]:
-        """For each species [its atoms, states of one atom], the index of each state."""
+        """For each species, the index of each state as [its atoms, states of one atom]."""
         return tuple(
             self.offsets[atoms, None] + np.arange(sum(shell.size for shell in shells))
             for atoms, shells in zip(self.atoms, self.shells, strict=True)
         )
 
     def families(self) -> Iterator[tuple[Shell, Integer, Integer]]:
-        """Each shell of each species, with the atoms that carry it and its states [atom, state]."""
+        """Yield each shell of each species, with the atoms that carry it and its states' indices [atom, state]."""
         for shells, atoms, rows in zip(self.shells, self.atoms, self.rows, strict=True):
             start = 0
             for shell in shells:
@@ -124,7 +130,7 @@ class Basis:
                 start += shell.size
 
     def sites(self) -> Iterator[tuple[int, Shell, slice]]:
-        """Each shell of each atom in order, with its states."""
+        """Yield each atom with each of its shells in turn, and the slice of that shell's states."""
         start = 0
         for atom, kind in enumerate(self.kinds.tolist()):
             for shell in self.shells[kind]:
@@ -132,19 +138,21 @@ class Basis:
                 start += shell.size
 
     def orbitals(self, species: Sequence[str]) -> tuple[Orbital, ...]:
+        """Return the label of each state, given the names of the species."""
         labels = []
         for atom, shell, _ in self.sites():
-            site = atom, species[self.kinds[atom]], shell.radial.label, shell.l
+            of_shell = (atom, species[self.kinds[atom]], shell.radial.label, shell.l)
             for state in range(shell.size):
-                if shell.j is None:
-                    down, m = divmod(state, 2 * shell.l + 1)
-                    labels.append(Orbital(*site, m, 0.5 - down if shell.components == 2 else None, None, None))
-                else:
-                    labels.append(Orbital(*site, None, None, shell.j, state - shell.j))
+                if shell.j is not None:
+                    labels.append(Orbital(*of_shell, m=None, spin=None, j=shell.j, m_j=state - shell.j))
+                    continue
+                component, m = divmod(state, 2 * shell.l + 1)  # all up, then all down
+                spin = 0.5 - component if shell.components == 2 else None
+                labels.append(Orbital(*of_shell, m=m, spin=spin, j=None, m_j=None))
         return tuple(labels)
 
     def transform(self, blocks: Sequence[Complex], x: Complex) -> Complex:
-        """Apply one matrix [state, state] for each species to every atom's rows of x [state, column]."""
+        """Return x [state, column] with one matrix [state, state] for each species applied to every atom's rows."""
         result = np.empty(x.shape, np.result_type(x, *blocks))
         for block, rows in zip(blocks, self.rows, strict=True):
             result[rows] = block @ x[rows]
@@ -152,31 +160,37 @@ class Basis:
 
 
 def block_diagonal(blocks: Sequence[Complex]) -> Complex:
-    """Join matrices [..., row, column] along the diagonal of their last two axes."""
+    """Return matrices [..., row, column] joined along the diagonal of their last two axes."""
     if not blocks:
         return np.zeros((0, 0))
-    rows, columns = (sum(block.shape[axis] for block in blocks) for axis in (-2, -1))
-    result = np.zeros((*blocks[0].shape[:-2], rows, columns), np.result_type(*blocks))
-    row = column = 0
-    for block in blocks:
-        result[..., row : row + block.shape[-2], column : column + block.shape[-1]] = block
-        row, column = row + block.shape[-2], column + block.shape[-1]
+    row_starts = np.cumsum([0] + [block.shape[-2] for block in blocks])
+    column_starts = np.cumsum([0] + [block.shape[-1] for block in blocks])
+    result = np.zeros((*blocks[0].shape[:-2], row_starts[-1], column_starts[-1]), np.result_type(*blocks))
+    for n, block in enumerate(blocks):
+        result[..., row_starts[n] : row_starts[n + 1], column_starts[n] : column_starts[n + 1]] = block
     return result
 
 
 def wannier_convention(basis: Basis) -> tuple[Integer, Real]:
-    """The states with spin as the fastest index, and the signs that give each a positive outer lobe."""
-    order, signs = [], []
+    """Return the order and the signs that take a basis of real harmonics from projwfc.x's convention to Wannier90's.
+
+    New state i is signs[i] times the old state order[i]. Spin becomes the fastest index, and each orbital gets the
+    textbook's angular sign and a positive outer lobe.
+    """
+    order = []
+    signs = []
     for _, shell, states in basis.sites():
-        order.append(np.arange(states.start, states.stop).reshape(shell.components, -1).T.ravel())
+        by_spin = np.arange(states.start, states.stop).reshape(shell.components, -1)
+        order.append(by_spin.T.ravel())
         signs.append(np.repeat(textbook_signs(shell.l) * shell.radial.outer_sign, shell.components))
     return np.concatenate(order), np.concatenate(signs)
 
 
 def same_functions(a: Basis, b: Basis) -> bool:
-    """Whether two bases have the same shells, whatever they are called."""
+    """Return whether two bases have the same shells, whatever they are called."""
 
     def described(basis: Basis) -> list[list[tuple[object, ...]]]:
+        """Return the l, j and values of each shell of each species."""
         return [[(s.l, s.j, s.radial.values.tobytes()) for s in shells] for shells in basis.shells]
 
     return described(a) == described(b)

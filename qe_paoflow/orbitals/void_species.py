@@ -1,4 +1,7 @@
-"""Voids as further species of a run, after its atoms. Projection, symmetry and replicas then treat them as atoms."""
+"""Voids, which are sites of orbitals on no atom, as further species of a run.
+
+They come after its atoms. Projection, symmetry and the Fourier transform then treat them as atoms.
+"""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -8,29 +11,41 @@ import numpy as np
 from qe_paoflow.crystal.run import Run
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.shells import Basis, Orbital
-from qe_paoflow.orbitals.voids import distances, shortest
-from qe_paoflow.support.arrays import Real
+from qe_paoflow.orbitals.voids import distances, shortest_images
+from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.errors import InputError
 
 VOID = "void"  # their element
 SAME_SITE = 0.5  # bohr: a site this near to a symmetric position is moved onto it
-WIDTH, WIDEST = 0.9, 3.8  # of their functions, as a share of the distance to the nearest atom, and at most in bohr
+WIDTH = 0.9  # of their functions, as a share of the distance to the nearest atom
+WIDTH_RANGE = (1.2, 3.8)  # bohr
 
 
 def void_kinds(structure: Structure) -> list[int]:
+    """Return the indices of the species that are voids."""
     return [kind for kind, element in enumerate(structure.elements) if element == VOID]
 
 
 def atom_count(structure: Structure) -> int:
+    """Return the number of true atoms. They come before all voids."""
     return int(np.sum(~np.isin(structure.kinds, void_kinds(structure))))
 
 
 def as_text(sites: Real) -> str:
-    """Crystal coordinates [site, 3] as `voids` takes them."""
-    return "  ".join(" ".join(f"{x:g}" for x in site) for site in sites.round(4) + 0.0)
+    """Return crystal coordinates [site, 3] as the variable `voids` takes them."""
+    rounded = sites.round(4) + 0.0  # adding 0 turns -0 into 0
+    return "  ".join(" ".join(f"{x:g}" for x in site) for site in rounded)
 
 
-def parsed(label: str, text: str) -> Real:
+def with_voids(run: Run, voids: Mapping[str, str]) -> Run:
+    """Return the run with a further species for each entry of the variable `voids`, such as {"X1": "0.5 0.5 0.5"}."""
+    for label, text in voids.items():
+        run = with_void(run, label, _read_sites(label, text))
+    return run
+
+
+def _read_sites(label: str, text: str) -> Real:
+    """Return the crystal coordinates [site, 3] in one entry of `voids`."""
     try:
         numbers = np.array(text.replace(",", " ").replace(";", " ").split(), float)
     except ValueError:
@@ -41,73 +56,87 @@ def parsed(label: str, text: str) -> Real:
 
 
 def with_void(run: Run, label: str, x: Real) -> Run:
-    """With one more species on the crystal positions x [site, 3], which are made exactly symmetric."""
-    structure, group, cell = run.structure, run.symmetry, run.structure.cell
-    if not label.isalnum() or label.lower() in [name.lower() for name in (*structure.species, *structure.elements)]:
+    """Return the run with one more species on the crystal positions x [site, 3], which are made exactly symmetric."""
+    structure = run.structure
+    names_in_use = [name.lower() for name in (*structure.species, *structure.elements)]
+    if not label.isalnum() or label.lower() in names_in_use:
         raise InputError("voids", f"{label!r} cannot be the name of a void", "Use a new one, such as X1")
-    apart = distances(x, np.vstack([x, structure.fractional]), cell)
-    np.fill_diagonal(apart, np.inf)
-    if apart.min() < 2 * SAME_SITE:
-        cause = f"the site {as_text(x[[apart.min(axis=1).argmin()]])} of {label} lies on an atom or another void"
+    to_all_sites = distances(x, np.vstack([x, structure.fractional]), structure.cell)
+    np.fill_diagonal(to_all_sites, np.inf)
+    if to_all_sites.min() < 2 * SAME_SITE:
+        crowded = to_all_sites.min(axis=1).argmin()
+        cause = f"the site {as_text(x[[crowded]])} of {label} lies on an atom or another void"
         raise InputError("voids", cause, "Remove it")
-    moved = x @ group.rotations.transpose(0, 2, 1) + group.translations[:, None]
-    images = np.array([distances(sites, x, cell).argmin(axis=1) for sites in moved])
-    misfits = shortest(moved - x[images], cell)
-    if (far := np.linalg.norm(misfits @ cell, axis=2) > SAME_SITE).any():
-        cause = f"the sites of {label} lack the crystal's symmetry"
-        raise InputError("voids", cause, f"List all the equivalent ones, such as {as_text(moved[far][:1] % 1)}")
-    x = x.copy()
-    np.add.at(x, images, misfits / len(group))
+
+    x, images = _symmetrise_sites(x, run, label)
     larger = replace(
         structure,
-        positions=np.vstack([structure.positions, x @ cell]),
+        positions=np.vstack([structure.positions, x @ structure.cell]),
         kinds=np.append(structure.kinds, [len(structure.species)] * len(x)),
         species=(*structure.species, label),
         elements=(*structure.elements, VOID),
     )
-    symmetry = replace(group, images=np.hstack([group.images, images + len(structure.kinds)]))
+    symmetry = replace(run.symmetry, images=np.hstack([run.symmetry.images, images + len(structure.kinds)]))
     return replace(run, structure=larger, symmetry=symmetry)
 
 
-def with_voids(run: Run, voids: Mapping[str, str]) -> Run:
-    for label, text in voids.items():
-        run = with_void(run, label, parsed(label, text))
-    return run
+def _symmetrise_sites(x: Real, run: Run, label: str) -> tuple[Real, Integer]:
+    """Return each site moved to the mean of the images that land near it, and the site [op, site] that each goes to."""
+    group = run.symmetry
+    cell = run.structure.cell
+    moved = x @ group.rotations.transpose(0, 2, 1) + group.translations[:, None]  # [op, site, 3]
+    images = np.array([distances(sites, x, cell).argmin(axis=1) for sites in moved])
+    misfits = shortest_images(moved - x[images], cell)
+    lands_on_no_site = np.linalg.norm(misfits @ cell, axis=2) > SAME_SITE
+    if lands_on_no_site.any():
+        cure = f"List all the equivalent ones, such as {as_text(moved[lands_on_no_site][:1] % 1)}"
+        raise InputError("voids", f"the sites of {label} lack the crystal's symmetry", cure)
+    symmetric = x.copy()
+    np.add.at(symmetric, images, misfits / len(group))
+    return symmetric, images
 
 
 def without_species(run: Run, dropped: Collection[int]) -> Run:
+    """Return the run without the species of these indices, and without their sites."""
     if not dropped:
         return run
-    old, kinds = run.structure, [kind for kind in range(len(run.structure.species)) if kind not in dropped]
-    sites = np.flatnonzero(np.isin(old.kinds, kinds))
+    old = run.structure
+    kept_kinds = [kind for kind in range(len(old.species)) if kind not in dropped]
+    kept_sites = np.flatnonzero(np.isin(old.kinds, kept_kinds))
     structure = replace(
         old,
-        positions=old.positions[sites],
-        kinds=np.searchsorted(kinds, old.kinds[sites]),
-        species=tuple(old.species[kind] for kind in kinds),
-        elements=tuple(old.elements[kind] for kind in kinds),
+        positions=old.positions[kept_sites],
+        kinds=np.searchsorted(kept_kinds, old.kinds[kept_sites]),
+        species=tuple(old.species[kind] for kind in kept_kinds),
+        elements=tuple(old.elements[kind] for kind in kept_kinds),
     )
-    symmetry = replace(run.symmetry, images=np.searchsorted(sites, run.symmetry.images[:, sites]))
+    symmetry = replace(run.symmetry, images=np.searchsorted(kept_sites, run.symmetry.images[:, kept_sites]))
     return replace(run, structure=structure, symmetry=symmetry)
 
 
 def without_voids(run: Run) -> Run:
+    """Return the run with its true atoms alone."""
     return without_species(run, void_kinds(run.structure))
 
 
 def void_widths(structure: Structure) -> Real:
-    """[void species], bohr. Wide functions do best: they also cut the tails off the atoms' Löwdin orbitals."""
-    x, atoms = structure.fractional, atom_count(structure)
-    radii = [distances(x[structure.kinds == kind], x[:atoms], structure.cell).min() for kind in void_kinds(structure)]
-    return np.clip(WIDTH * np.array(radii), 1.2, WIDEST)
+    """Return the width in bohr of the functions of each void species.
+
+    Wide functions do best, since they also cut the tails off the atoms' Löwdin orbitals.
+    """
+    x = structure.fractional
+    atoms = x[: atom_count(structure)]
+    radii = [distances(x[structure.kinds == kind], atoms, structure.cell).min() for kind in void_kinds(structure)]
+    return np.clip(WIDTH * np.array(radii), *WIDTH_RANGE)
 
 
 def orbitals_on_atoms(basis: Basis, structure: Structure) -> list[Orbital]:
-    """The labels of a basis. An orbital in a void keeps its species, and gets the nearest atom and its offset."""
-    orbitals, x, atoms = list(basis.orbitals(structure.species)), structure.positions, atom_count(structure)
+    """Return the labels of a basis. An orbital in a void gets the nearest atom, and its offset from that."""
+    orbitals = list(basis.orbitals(structure.species))
+    atoms = atom_count(structure)
     for index, orbital in enumerate(orbitals):
         if orbital.atom >= atoms:
-            offsets = x[orbital.atom] - x[:atoms]
+            offsets = structure.positions[orbital.atom] - structure.positions[:atoms]
             nearest = int(np.linalg.norm(offsets, axis=1).round(6).argmin())
             orbitals[index] = replace(orbital, atom=nearest, offset=tuple(offsets[nearest].tolist()))
     return orbitals

@@ -1,5 +1,6 @@
-"""Where to put functions on no atom: the centres of the largest empty spheres, and planes through a vacuum.
+"""Where to put orbitals on no atom. Such a site is called a void.
 
+Voids lie at the centres of the largest empty spheres between the atoms, and on planes through the vacuum of a slab.
 The sites follow from the atoms' positions alone, so they have the crystal's symmetry and move smoothly with a strain.
 Positions are in crystal coordinates and lengths in bohr.
 """
@@ -9,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import cell_heights, reduced
+from qe_paoflow.crystal.geometry import cell_heights, plane_gaps, reduced
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Real
 
@@ -19,86 +20,110 @@ MERGED = 1.6  # centres nearer than this are one hole
 VACUUM = 10.0  # a gap between planes of atoms that is filled with planes of sites
 PLANE_SPACING = 4.0  # holds free electrons up to (π / 4 bohr)² = 8 eV
 SURFACE = 1.2  # the depth of a surface layer
-NEIGHBOURS = np.array(list(product((0, -1, 1), repeat=3)))
+NEAR_CELLS = np.array(list(product((0, -1, 1), repeat=3)))  # the cell itself comes first, and so wins a tie
 
 
-def shortest(apart: Real, cell: Real) -> Real:
-    """The shortest images [..., 3] of differences of positions."""
-    short = reduced(np.eye(3, dtype=int), cell)
-    apart = apart - np.rint(apart @ np.linalg.inv(short)) @ short
-    steps = NEIGHBOURS @ short @ cell
-    excess = 2 * (apart @ cell) @ steps.T + np.sum(steps * steps, axis=1)
-    return apart + NEIGHBOURS[excess.round(6).argmin(axis=-1)] @ short
+def void_sites(structure: Structure) -> Iterator[Real]:
+    """Yield sets of voids [site, 3]: any in a vacuum first, and then the largest holes that the earlier sets leave."""
+    taken = structure.fractional
+    sites = vacuum_planes(structure)
+    if sites is None:
+        sites = largest_holes(taken, structure.cell)
+    while len(sites):
+        yield sites
+        taken = np.vstack([taken, sites])
+        sites = largest_holes(taken, structure.cell)
+
+
+def shortest_images(differences: Real, cell: Real) -> Real:
+    """Return differences of positions [..., 3], each changed by a lattice vector to be as short as it can."""
+    short_vectors = reduced(np.eye(3, dtype=int), cell)
+    differences = differences - np.rint(differences @ np.linalg.inv(short_vectors)) @ short_vectors
+    # Of the 27 nearest lattice vectors T, take the one with the least |d + T|² - |d|² = 2 d·T + T².
+    steps = NEAR_CELLS @ short_vectors @ cell
+    change = 2 * (differences @ cell) @ steps.T + np.sum(steps * steps, axis=1)
+    return differences + NEAR_CELLS[change.round(6).argmin(axis=-1)] @ short_vectors
 
 
 def distances(a: Real, b: Real, cell: Real) -> Real:
-    """[a, b], between the nearest images."""
-    return np.linalg.norm(shortest(a[:, None] - b, cell) @ cell, axis=-1)
+    """Return the distances [a, b] between the nearest images of two sets of positions."""
+    return np.linalg.norm(shortest_images(a[:, None] - b, cell) @ cell, axis=-1)
 
 
 def distinct(x: Real, cell: Real) -> Real:
-    return x[~np.tril(distances(x, x, cell) < 0.02, -1).any(axis=1)]
+    """Return the positions [site, 3] without those that repeat an earlier one, or an image of it."""
+    repeats_earlier = np.tril(distances(x, x, cell) < 0.02, -1).any(axis=1)
+    return x[~repeats_earlier]
 
 
 def empty_spheres(sites: Real, cell: Real) -> tuple[Real, Real]:
-    """The centres [sphere, 3] and radii of the spheres that touch four sites and hold none: Voronoi's vertices."""
+    """Return the centres [sphere, 3] and radii of the spheres that touch four sites and hold none.
+
+    The centres are the vertices of the Voronoi diagram of the sites and their periodic images.
+    """
     from scipy.spatial import KDTree, Voronoi
 
-    short = reduced(np.eye(3, dtype=int), cell) @ cell
-    inside = sites @ cell @ np.linalg.inv(short) % 1
+    short_cell = reduced(np.eye(3, dtype=int), cell) @ cell
+    inside = sites @ cell @ np.linalg.inv(short_cell) % 1
     images = (inside[:, None] + np.array(list(product(range(-2, 3), repeat=3)))).reshape(-1, 3)
-    images = images[(np.abs(images - 0.5) < (2.6 if len(sites) < 20 else 1.3)).all(axis=1)] @ short
+    reach = 2.6 if len(sites) < 20 else 1.3  # in cells from the middle: a large cell needs few images
+    images = images[(np.abs(images - 0.5) < reach).all(axis=1)] @ short_cell
     centres = Voronoi(images, qhull_options="Qbb Qc Qz Q12").vertices
-    centres = centres[(np.abs(centres @ np.linalg.inv(short) - 0.5) < 0.5001).all(axis=1)]
-    return centres @ np.linalg.inv(cell), KDTree(images).query(centres)[0]
+    in_cell = (np.abs(centres @ np.linalg.inv(short_cell) - 0.5) < 0.5001).all(axis=1)
+    radii, _ = KDTree(images).query(centres[in_cell])
+    return centres[in_cell] @ np.linalg.inv(cell), radii
 
 
 def largest_holes(sites: Real, cell: Real) -> Real:
-    """[hole, 3]. A distortion splits a vertex into a cluster, whose mean is the hole again."""
-    x, radii = empty_spheres(sites, cell)
-    x = distinct(x[radii > max(ALIKE * radii.max(), SMALLEST_HOLE)], cell)
+    """Return the centres [hole, 3] of the largest empty spheres between the sites. None may be large enough."""
+    centres, radii = empty_spheres(sites, cell)
+    x = distinct(centres[radii > max(ALIKE * radii.max(), SMALLEST_HOLE)], cell)
+    # A distortion splits one centre into a cluster. Moving each to the mean of those near it joins them again.
     for _ in range(4):
-        apart = shortest(x - x[:, None], cell)
-        near = np.linalg.norm(apart @ cell, axis=-1) < MERGED
-        x = distinct(x + np.sum(apart * near[..., None], axis=1) / near.sum(axis=1)[:, None], cell)
+        to_others = shortest_images(x - x[:, None], cell)
+        is_near = np.linalg.norm(to_others @ cell, axis=-1) < MERGED
+        to_mean = np.sum(to_others * is_near[..., None], axis=1) / is_near.sum(axis=1)[:, None]
+        x = distinct(x + to_mean, cell)
     return x
 
 
 def vacuum_planes(structure: Structure) -> Real | None:
-    """[site, 3], evenly spaced planes through the vacuum of a slab; None for any other structure.
+    """Return sites [site, 3] on evenly spaced planes through the vacuum of a slab, or None for any other structure.
 
     Each half of the vacuum repeats the atoms of its own surface, or the hollows between them if those are fewer.
     """
-    x, cell = structure.fractional, structure.cell
-    heights = cell_heights(structure)
-    levels = np.sort(x % 1, axis=0)
-    gaps = np.diff(levels, axis=0, append=levels[:1] + 1) * heights
-    axes = np.flatnonzero(gaps.max(axis=0) > VACUUM)
+    slices = [plane_gaps(structure, axis) for axis in range(3)]
+    axes = [axis for axis, (_, gaps) in enumerate(slices) if gaps.max() > VACUUM]
     if len(axes) != 1:
         return None
-    axis = int(axes[0])
-    gap, floor = gaps[:, axis].max(), levels[gaps[:, axis].argmax(), axis]
-    normal = structure.reciprocal[axis] * heights[axis] / (2 * np.pi) @ np.linalg.inv(cell)  # one bohr long
-    upright = cell.copy()
-    upright[axis] = normal @ cell * VACUUM
-    count = max(round((gap / PLANE_SPACING - 1) / 2), 1)
+    axis = axes[0]
+    order, gaps = slices[axis]
+    vacuum = gaps.max()
+    height = cell_heights(structure)[axis]
+    x = structure.fractional
+    # The crystal coordinates of the surfaces below and above the vacuum, and a step of one bohr along the normal.
+    floor = x[order[gaps.argmax()], axis] % 1
+    ceiling = floor + vacuum / height
+    normal = structure.reciprocal[axis] * height / (2 * np.pi) @ np.linalg.inv(structure.cell)
+
+    planes_a_side = max(round((vacuum / PLANE_SPACING - 1) / 2), 1)
+    spacing = vacuum / (2 * planes_a_side + 1)
     sites = []
-    for sign, face in ((1, floor), (-1, floor + gap / heights[axis])):
-        depths = (sign * (face - x[:, axis]) + 1e-6) % 1 * heights[axis]
-        pattern = (x + sign * np.outer(depths - 1e-6 * heights[axis], normal))[depths < SURFACE]
-        flat = pattern @ cell @ np.linalg.inv(upright) * (np.arange(3) != axis)
-        hollows = (largest_holes(flat, upright) * (np.arange(3) != axis) - flat[0]) @ upright @ np.linalg.inv(cell)
-        pattern = pattern[0] + hollows if len(hollows) < len(pattern) else pattern
-        sites += [pattern + sign * n * gap / (2 * count + 1) * normal for n in range(1, count + 1)]
+    for outwards, surface in ((1, floor), (-1, ceiling)):
+        depths = ((outwards * (surface - x[:, axis]) + 1e-6) % 1 - 1e-6) * height
+        on_surface = (x + outwards * np.outer(depths, normal))[depths < SURFACE]
+        hollows = _find_hollows(on_surface, structure.cell, axis, normal)
+        pattern = hollows if len(hollows) < len(on_surface) else on_surface
+        sites += [pattern + outwards * plane * spacing * normal for plane in range(1, planes_a_side + 1)]
     return np.vstack(sites)
 
 
-def void_sites(structure: Structure) -> Iterator[Real]:
-    """Sets of sites [site, 3]: any vacuum first, and then the largest holes that the earlier sets leave."""
-    sites = structure.fractional
-    if (holes := vacuum_planes(structure)) is None:
-        holes = largest_holes(sites, structure.cell)
-    while len(holes):
-        yield holes
-        sites = np.vstack([sites, holes])
-        holes = largest_holes(sites, structure.cell)
+def _find_hollows(sites: Real, cell: Real, axis: int, normal: Real) -> Real:
+    """Return the largest hollows [hollow, 3] between sites that lie in one plane, across the given axis of the cell."""
+    # In an upright cell that stacks copies of the plane far apart, the largest holes lie straight above the hollows.
+    upright = cell.copy()
+    upright[axis] = normal @ cell * VACUUM
+    in_plane = np.arange(3) != axis
+    flat_sites = sites @ cell @ np.linalg.inv(upright) * in_plane
+    flat_hollows = largest_holes(flat_sites, upright) * in_plane
+    return sites[0] + (flat_hollows - flat_sites[0]) @ upright @ np.linalg.inv(cell)

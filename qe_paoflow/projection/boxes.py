@@ -13,27 +13,36 @@ from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 
 @dataclass(frozen=True, eq=False)
 class Box:
+    """A box of the FFT grid, with its faces along the cell's."""
+
     inside: tuple[Boolean, ...]  # for each axis, the grid planes that belong to it
 
     @property
     def share(self) -> float:
-        """Of the cell's volume."""
+        """Its share of the cell's volume."""
         return float(np.prod([planes.mean() for planes in self.inside]))
 
     @property
     def mask(self) -> Boolean:
-        """[n1, n2, n3]"""
+        """Whether each point [n1, n2, n3] of the grid lies in it."""
         x, y, z = self.inside
         return x[:, None, None] & y[:, None] & z
 
 
 def make_box(first: Sequence[int], last: Sequence[int], shape: Sequence[int]) -> Box:
-    """Planes first to last, counted from 1. They wrap around the cell, so 0 is the last plane."""
-    return Box(tuple((np.arange(n) - (a - 1)) % n <= (b - a) % n for a, b, n in zip(first, last, shape, strict=True)))
+    """Return the box from the first to the last plane of each axis. Planes count from 1 and wrap, so 0 is the last."""
+    inside = []
+    for start, stop, count in zip(first, last, shape, strict=True):
+        steps_from_start = (np.arange(1, count + 1) - start) % count
+        inside.append(steps_from_start <= (stop - start) % count)
+    return Box(tuple(inside))
 
 
 def on_grid(coefficients: Complex, miller: Integer, shape: Sequence[int], half_sphere: bool) -> Complex:
-    """Σ_G c(G) exp(i G·r) as [n1, n2, n3], for miller [3, G]."""
+    """Return Σ_G c(G) exp(i G·r) on the FFT grid [n1, n2, n3], for miller [3, G].
+
+    On half a sphere, c(-G) is c(G)*.
+    """
     from scipy import fft
 
     grid = np.zeros(shape, complex)
@@ -44,5 +53,5 @@ def on_grid(coefficients: Complex, miller: Integer, shape: Sequence[int], half_s
 
 
 def cell_averages(field: Real, boxes: Sequence[Box]) -> Real:
-    """[box], (1/Ω) ∫_box field."""
+    """Return (1/Ω) ∫_box field for each box, from a field on the FFT grid."""
     return np.array([field @ box.inside[2] @ box.inside[1] @ box.inside[0] for box in boxes]) / field.size

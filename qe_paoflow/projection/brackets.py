@@ -4,6 +4,7 @@ Functions are held as real arrays [function, 2, G] of real and imaginary parts, 
 """
 
 from collections.abc import Iterator
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,10 @@ from qe_paoflow.orbitals.plane_waves import Expansion, axis_phases, make_block
 from qe_paoflow.projection.two_centre import two_centre_cost, two_centre_sums
 from qe_paoflow.support.arrays import Complex, Integer, Real
 
-BLOCK_BYTES, READ_BYTES = 12 * 2**20, 2**18
-SHORTEST_BLOCK, LONGEST_BLOCK = 760, 4000  # plane waves
+BLOCK_BYTES = 12 * 2**20  # of all functions in one block
+READ_BYTES = 2**18  # of one read from a file
+SHORTEST_BLOCK = 760  # plane waves
+LONGEST_BLOCK = 4000
 
 
 class Brackets(NamedTuple):
@@ -28,78 +31,13 @@ class Brackets(NamedTuple):
     psi_psi: Real  # [wave], the diagonal
 
 
-def add_products(total: Real, a: Real, b: Real) -> None:
-    """Add the real products that make ⟨a|b⟩ to total [1 or 3, row of a, row of b]. See `combined`.
+class _Summands(NamedTuple):
+    """Which plane waves of a k-point one sum runs over."""
 
-    When a is b, NumPy sees the products x xᵀ and computes one triangle of each.
-    """
-    if not total.size:
-        return
-    if len(total) == 1:
-        left = a.reshape(len(a), -1)
-        total[0] += left @ (left if a is b else b.reshape(len(b), -1)).T
-        return
-    total[0] += a[:, 0] @ b[:, 0].T
-    total[1] += a[:, 1] @ b[:, 1].T
-    total[2] += (a[:, 0] - a[:, 1]) @ (b[:, 0] + b[:, 1]).T
-
-
-def combined(total: Real) -> Complex:
-    """⟨a|b⟩ from its real products.
-
-    On half a sphere it is 2 Σ (x u + y v), for a = x + iy and b = u + iv. On a whole one three products do the
-    work of four: Re = x u + y v, and Im = (x - y)(u + v) - x u + y v.
-    """
-    if len(total) == 1:
-        return 2 * total[0]
-    return (total[0] + total[1]) + 1j * (total[2] - total[0] + total[1])
-
-
-def block_length(rows: int, plane_waves: int) -> int:
-    """Equal blocks that stay in the cache, yet are long enough for an efficient matrix product."""
-    longest = min(max(BLOCK_BYTES // (16 * rows), SHORTEST_BLOCK), LONGEST_BLOCK)
-    blocks = max(-(-plane_waves // longest), 1)
-    return max(-(-plane_waves // blocks), 1)
-
-
-def opposites(k: Real, miller: Integer) -> Integer | None:
-    """[G], the index of the plane wave -(k+G). None unless 2k is a reciprocal lattice vector and all are there."""
-    twice = np.rint(2 * k).astype(int)
-    if np.abs(2 * k - twice).max() > 1e-11:
-        return None
-    q = 2 * miller + twice[:, None]
-    width = 2 * int(np.abs(q).max()) + 1
-    order = np.argsort((q[0] * width + q[1]) * width + q[2])
-    result = np.empty_like(order)
-    result[order] = order[::-1]
-    return result if np.array_equal(q[:, result], -q) else None
-
-
-def wave_groups(count: int, length: int) -> Iterator[range]:
-    """Consecutive waves of which `length` plane waves stay in the cache."""
-    step = max(READ_BYTES // (16 * length), 1)
-    return (range(first, min(first + step, count)) for first in range(0, count, step))
-
-
-def read_plain(read: Reader, chosen: Integer, out: Real) -> None:
-    """Fill out [wave, 2, G] for the consecutive plane waves `chosen`."""
-    for group in wave_groups(len(out), len(chosen)):
-        values = read(int(chosen[0]), int(chosen[-1]) + 1, group)
-        out[group.start : group.stop, 0], out[group.start : group.stop, 1] = values.real, values.imag
-
-
-def read_real_waves(read: Reader, chosen: Integer, opposite: Integer, out: Real) -> None:
-    """Fill out [2, wave, 2, G] with 2u and 2v, where ψ = u + iv and both are real in space."""
-    start, stop = int(min(chosen.min(), opposite.min())), int(max(chosen.max(), opposite.max())) + 1
-    for group in wave_groups(out.shape[1], stop - start):
-        values = read(start, stop, group)
-        plus, minus = values.take(chosen - start, axis=1), values.take(opposite - start, axis=1)
-        u, v = out[:, group.start : group.stop]
-        # 2u(q) = ψ(q) + ψ(-q)*, and 2iv(q) = ψ(q) - ψ(-q)*
-        np.add(plus.real, minus.real, out=u[:, 0])
-        np.subtract(plus.imag, minus.imag, out=u[:, 1])
-        np.add(plus.imag, minus.imag, out=v[:, 0])
-        np.subtract(minus.real, plus.real, out=v[:, 1])
+    indices: Integer  # of all ranks together, in the order in which they are summed
+    span: range  # this rank's places in `indices`
+    opposite: Integer | None  # [G], the index of -(k+G), if the file has a whole sphere and only half is summed
+    is_half: bool  # whether each plane wave stands for its opposite too
 
 
 def sum_brackets(
@@ -113,52 +51,174 @@ def sum_brackets(
     span: range,
     half_sphere: bool,
 ) -> Brackets:
-    """Sum over the share `span` of the plane waves miller [3, G]. Shares that tile them add up to the whole sum.
+    """Return the scalar products of the orbitals φ, the projectors β and the waves ψ that `read` gives, at one k-point.
 
-    Where -k is k again, φ(-q) = φ(q)*. So the real and the imaginary part of each wave are summed over half a sphere,
-    as the waves of a gamma-only run are.
+    The sums run over the share `span` of the plane waves miller [3, G]. Shares that tile them add up to the whole.
+    `half_sphere` says that the file has only one of G and -G, as in a gamma-only run.
+
+    Where -k is k again, φ(-q) = φ(q)*. Each wave is then split as ψ = u + iv with u and v real in space, and both are
+    summed over half a sphere, as the waves of a gamma-only run are.
     """
-    chosen, opposite = np.arange(miller.shape[1]), None if half_sphere else opposites(k, miller)
-    if opposite is not None:
-        chosen = np.flatnonzero(np.array([4, 2, 1]) @ np.sign(np.rint(2 * (miller + k[:, None]))) >= 0)
-        chosen = chosen[np.argsort(chosen + opposite[chosen], kind="stable")]  # so that a block is near in the file
-        span = range(span.start * len(chosen) // len(opposite), span.stop * len(chosen) // len(opposite))
-    real, count = half_sphere or opposite is not None, wave_count * (1 if opposite is None else 2)
-    n_phi, n_beta = orbitals.size, projectors.size
-    n_basis, terms = n_phi + n_beta, 1 if real else 3
-    by_pairs = two_centre_cost(orbitals, projectors, len(chosen)) < (n_phi / 2 + n_beta) * n_phi * (2 if real else 3)
-    basis_phi = np.zeros((terms, 0 if by_pairs else n_basis, n_phi))
-    basis_psi, psi_psi = np.zeros((terms, n_basis, count)), np.zeros(count)
-
-    tables = axis_phases(k, miller, structure.fractional)
-    reciprocal, l_max = structure.reciprocal, max(orbitals.l_max, projectors.l_max)
-    length = block_length(n_basis + count, len(span))
-    memory = np.empty((n_basis + count) * 2 * length)
-    for start in span[::length]:
-        own = chosen[start : min(start + length, span.stop)]
-        functions = memory[: (n_basis + count) * 2 * len(own)].reshape(-1, 2, len(own))
-        phi, beta, psi = functions[:n_phi], functions[n_phi:n_basis], functions[n_basis:]
-        block = make_block(k, miller[:, own], reciprocal, tables, l_max)
-        orbitals.fill(block, phi)
-        projectors.fill(block, beta)
-        if opposite is None:
-            read_plain(read, own, psi)
-        else:
-            read_real_waves(read, own, opposite[own], psi.reshape(2, wave_count, 2, -1))
-        if real:  # k + G = 0 is its own opposite, so it counts half
-            functions[:, :, np.flatnonzero(block.lengths < 1e-9)] *= np.sqrt(0.5)
-        add_products(basis_phi[:, :n_phi], phi, phi)
-        add_products(basis_phi[:, n_phi:], beta, phi)
-        add_products(basis_psi, functions[:n_basis], psi)
-        flat = psi.reshape(count, 1, -1)
-        psi_psi += (flat @ flat.transpose(0, 2, 1)).ravel()
-    del memory
-
-    with_phi, with_psi, psi_psi = combined(basis_phi), combined(basis_psi), psi_psi * (1 + real)
+    summands = _choose_summands(k, miller, span, half_sphere)
+    n_phi = orbitals.size
+    # With many atoms, ⟨φ|φ⟩ and ⟨β|φ⟩ cost less as functions of the vector between two atoms.
+    cost_by_blocks = (n_phi / 2 + projectors.size) * n_phi * (2 if summands.is_half else 3)
+    by_pairs = two_centre_cost(orbitals, projectors, len(summands.indices)) < cost_by_blocks
+    with_phi, with_psi, psi_psi = _sum_over_blocks(
+        orbitals, projectors, structure, k, miller, read, wave_count, summands, skip_phi=by_pairs
+    )
     if by_pairs:
-        ordered = chosen[np.argsort(miller[0, chosen], kind="stable")]  # a share is then a few whole planes
-        with_phi = two_centre_sums(orbitals, projectors, structure, k, miller[:, ordered[span.start : span.stop]], real)
-    if opposite is not None:
-        with_phi, with_psi = with_phi.astype(complex), (with_psi[:, :wave_count] + 1j * with_psi[:, wave_count:]) / 2
+        by_plane = summands.indices[np.argsort(miller[0, summands.indices], kind="stable")]
+        own = by_plane[summands.span.start : summands.span.stop]  # a few whole planes of G
+        with_phi = two_centre_sums(orbitals, projectors, structure, k, miller[:, own], summands.is_half)
+    if summands.opposite is not None:
+        # The sums were of 2u and 2v, and ⟨f|ψ⟩ = ⟨f|u⟩ + i ⟨f|v⟩.
+        with_phi = with_phi.astype(complex)
+        with_psi = (with_psi[:, :wave_count] + 1j * with_psi[:, wave_count:]) / 2
         psi_psi = (psi_psi[:wave_count] + psi_psi[wave_count:]) / 4
     return Brackets(with_phi[:n_phi], with_phi[n_phi:], with_psi[:n_phi], with_psi[n_phi:], psi_psi)
+
+
+def _choose_summands(k: Real, miller: Integer, span: range, half_sphere: bool) -> _Summands:
+    """Return all the plane waves, or one of each pair ±(k+G) if the file has both."""
+    opposite = None if half_sphere else find_opposites(k, miller)
+    if opposite is None:
+        return _Summands(np.arange(miller.shape[1]), span, None, half_sphere)
+    # Of each pair take the one whose first non-zero component is positive.
+    signs = np.sign(np.rint(2 * (miller + k[:, None])))
+    indices = np.flatnonzero(np.array([4, 2, 1]) @ signs >= 0)
+    indices = indices[np.argsort(indices + opposite[indices], kind="stable")]  # so that a block is near in the file
+    own = range(span.start * len(indices) // len(opposite), span.stop * len(indices) // len(opposite))
+    return _Summands(indices, own, opposite, True)
+
+
+def find_opposites(k: Real, miller: Integer) -> Integer | None:
+    """Return for each plane wave the index of -(k+G), or None unless 2k is a reciprocal vector and all are there."""
+    twice_k = np.rint(2 * k).astype(int)
+    if np.abs(2 * k - twice_k).max() > 1e-11:
+        return None
+    # Sorted by their components, the vectors 2(k+G) have their opposites in the reverse order.
+    q = 2 * miller + twice_k[:, None]
+    width = 2 * int(np.abs(q).max()) + 1
+    order = np.argsort((q[0] * width + q[1]) * width + q[2])
+    opposite = np.empty_like(order)
+    opposite[order] = order[::-1]
+    return opposite if np.array_equal(q[:, opposite], -q) else None
+
+
+def _sum_over_blocks(
+    orbitals: Expansion,
+    projectors: Expansion,
+    structure: Structure,
+    k: Real,
+    miller: Integer,
+    read: Reader,
+    wave_count: int,
+    summands: _Summands,
+    skip_phi: bool,
+) -> tuple[Complex, Complex, Real]:
+    """Return ⟨f|φ⟩, ⟨f|ψ⟩ and ⟨ψ|ψ⟩, where f runs over the orbitals and then the projectors.
+
+    One block of plane waves is in memory at a time. With `skip_phi` the first result has no rows.
+    """
+    n_phi = orbitals.size
+    n_basis = n_phi + projectors.size
+    n_psi = wave_count if summands.opposite is None else 2 * wave_count
+    products = 1 if summands.is_half else 3
+    with_phi = np.zeros((products, 0 if skip_phi else n_basis, n_phi))
+    with_psi = np.zeros((products, n_basis, n_psi))
+    psi_psi = np.zeros(n_psi)
+
+    phase_tables = axis_phases(k, miller, structure.fractional)
+    reciprocal = structure.reciprocal
+    l_max = max(orbitals.l_max, projectors.l_max)
+    span = summands.span
+    length = _choose_block_length(n_basis + n_psi, len(span))
+    memory = np.empty((n_basis + n_psi) * 2 * length)
+    for start in span[::length]:
+        own = summands.indices[start : min(start + length, span.stop)]
+        functions = memory[: (n_basis + n_psi) * 2 * len(own)].reshape(-1, 2, len(own))
+        phi, beta, psi = np.split(functions, [n_phi, n_basis])
+        block = make_block(k, miller[:, own], reciprocal, phase_tables, l_max)
+        orbitals.fill(block, phi)
+        projectors.fill(block, beta)
+        if summands.opposite is None:
+            _read_waves(read, own, psi)
+        else:
+            _read_real_waves(read, own, summands.opposite[own], psi.reshape(2, wave_count, 2, -1))
+        if summands.is_half:  # k + G = 0 is its own opposite, so it counts half
+            functions[:, :, np.flatnonzero(block.lengths < 1e-9)] *= np.sqrt(0.5)
+        _add_real_products(with_phi[:, :n_phi], phi, phi)
+        _add_real_products(with_phi[:, n_phi:], beta, phi)
+        _add_real_products(with_psi, functions[:n_basis], psi)
+        rows = psi.reshape(n_psi, 1, -1)
+        psi_psi += (rows @ rows.transpose(0, 2, 1)).ravel()
+    if summands.is_half:
+        psi_psi *= 2
+    return _combine_real_products(with_phi), _combine_real_products(with_psi), psi_psi
+
+
+def _choose_block_length(rows: int, plane_waves: int) -> int:
+    """Return the length of equal blocks that stay in the cache, yet are long enough for a fast matrix product."""
+    longest = min(max(BLOCK_BYTES // (16 * rows), SHORTEST_BLOCK), LONGEST_BLOCK)
+    blocks = max(ceil(plane_waves / longest), 1)
+    return max(ceil(plane_waves / blocks), 1)
+
+
+def _add_real_products(total: Real, a: Real, b: Real) -> None:
+    """Add to total [1 or 3, row of a, row of b] the real products that make ⟨a|b⟩, for a and b as [row, 2, G].
+
+    With a = x + iy and b = u + iv, half a sphere needs only x·u + y·v. A whole one needs x·u, y·v and (x - y)·(u + v).
+    """
+    if not total.size:
+        return
+    if len(total) == 1:
+        left = a.reshape(len(a), -1)
+        right = left if a is b else b.reshape(len(b), -1)  # NumPy sees x xᵀ, and computes one triangle
+        total[0] += left @ right.T
+        return
+    total[0] += a[:, 0] @ b[:, 0].T
+    total[1] += a[:, 1] @ b[:, 1].T
+    total[2] += (a[:, 0] - a[:, 1]) @ (b[:, 0] + b[:, 1]).T
+
+
+def _combine_real_products(total: Real) -> Complex:
+    """Return ⟨a|b⟩ from the sums of `_add_real_products`.
+
+    On half a sphere it is 2 (x·u + y·v). On a whole one three products do the work of four: its real part is
+    x·u + y·v, and its imaginary part is (x - y)·(u + v) - x·u + y·v.
+    """
+    if len(total) == 1:
+        return 2 * total[0]
+    return (total[0] + total[1]) + 1j * (total[2] - total[0] + total[1])
+
+
+def _group_waves(count: int, length: int) -> Iterator[range]:
+    """Yield ranges of consecutive waves, so few that `length` plane waves of each stay in the cache."""
+    step = max(READ_BYTES // (16 * length), 1)
+    for first in range(0, count, step):
+        yield range(first, min(first + step, count))
+
+
+def _read_waves(read: Reader, indices: Integer, out: Real) -> None:
+    """Fill out [wave, 2, G] with the real and imaginary parts of the waves, at these consecutive plane waves."""
+    for group in _group_waves(len(out), len(indices)):
+        values = read(int(indices[0]), int(indices[-1]) + 1, group)
+        out[group.start : group.stop, 0] = values.real
+        out[group.start : group.stop, 1] = values.imag
+
+
+def _read_real_waves(read: Reader, indices: Integer, opposite: Integer, out: Real) -> None:
+    """Fill out [2, wave, 2, G] with 2u and 2v at these plane waves, where ψ = u + iv and both are real in space."""
+    start = int(min(indices.min(), opposite.min()))
+    stop = int(max(indices.max(), opposite.max())) + 1
+    for group in _group_waves(out.shape[1], stop - start):
+        values = read(start, stop, group)
+        plus = values.take(indices - start, axis=1)
+        minus = values.take(opposite - start, axis=1)
+        u, v = out[:, group.start : group.stop]
+        # 2u(q) = ψ(q) + ψ(-q)*, and 2iv(q) = ψ(q) - ψ(-q)*
+        np.add(plus.real, minus.real, out=u[:, 0])
+        np.subtract(plus.imag, minus.imag, out=u[:, 1])
+        np.add(plus.imag, minus.imag, out=v[:, 0])
+        np.subtract(minus.real, plus.real, out=v[:, 1])

@@ -23,14 +23,18 @@ class DependentBasisError(ArithmeticError):
 
 
 def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
-    """O^{-1/2} ⟨φ|Ŝ|ψ⟩ for O [..., state, state] and brackets [..., state, band]."""
+    """Return the projections on Löwdin's orbitals, O^(-1/2) ⟨φ|Ŝ|ψ⟩.
+
+    The overlap O = ⟨φ|Ŝ|φ⟩ is [..., state, state], and the brackets ⟨φ|Ŝ|ψ⟩ are [..., state, band].
+    """
     values, vectors = eigh(real_if_possible(overlap))
-    spread = values[..., 0] / np.abs(values[..., -1])
-    if not spread.min() > DEPENDENT:
-        worst = vectors.reshape(-1, *vectors.shape[-2:])[spread.argmin()]
-        raise DependentBasisError(int(np.abs(worst[:, 0]).argmax()))
-    result = product(vectors, product(adjoint(vectors), brackets) / np.sqrt(values)[..., None])
-    return result.astype(np.result_type(overlap, brackets), copy=False)
+    smallest_over_largest = values[..., 0] / np.abs(values[..., -1])
+    if not smallest_over_largest.min() > DEPENDENT:
+        vanishing = vectors.reshape(-1, *vectors.shape[-2:])[smallest_over_largest.argmin(), :, 0]
+        raise DependentBasisError(int(np.abs(vanishing).argmax()))
+    # O^(-1/2) = V λ^(-1/2) V†
+    scaled = product(adjoint(vectors), brackets) / np.sqrt(values)[..., None]
+    return product(vectors, scaled).astype(np.result_type(overlap, brackets), copy=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,19 +72,20 @@ class Projections:
         from qe_paoflow.crystal.geometry import formula
 
         _, points, size, bands = self.coefficients.shape
+        k_points = "1 k-point" if points == 1 else f"{points} k-points"
         return (
             f"<Projections of {formula(self.run.structure)}: {size} orbitals, {bands} bands, "
-            f"{points} k-point{'s' * (points > 1)}, {self.run.spin.value}>"
+            f"{k_points}, {self.run.spin.value}>"
         )
 
     @property
     def energies(self) -> Real:
-        """[spin, k, band], eV on pw.x's scale."""
+        """The bands [spin, k, band], in eV on pw.x's scale."""
         return self.run.bands.energies
 
     @property
     def kpoints(self) -> Real:
-        """[k, 3], crystal coordinates."""
+        """The k-points [k, 3], in crystal coordinates."""
         return self.run.bands.kpoints
 
     @property
@@ -90,16 +95,17 @@ class Projections:
 
     @property
     def orbitals(self) -> tuple[Orbital, ...]:
+        """The label of each orbital."""
         return self.basis.orbitals(self.run.structure.species)
 
     @property
     def weights(self) -> Real:
-        """[spin, k, orbital, band], |B|²."""
+        """The weight |B|² of each orbital in each state, [spin, k, orbital, band]."""
         return np.abs(self.coefficients) ** 2
 
     @property
     def projectability(self) -> Real:
-        """[spin, k, band], p_n = Σ_μ |B_μn|²."""
+        """The share of each state that the orbitals hold, p_n = Σ_μ |B_μn|², as [spin, k, band]."""
         return self.weights.sum(axis=2)
 
     @property

@@ -19,13 +19,13 @@ NEGLIGIBLE = 1e-13  # the norm of a term |β_i⟩ Q_ij ⟨β_j|
 
 @dataclass(frozen=True, eq=False)
 class OverlapOperator:
-    """Norm-conserving species have no projectors in it, so for them it is the identity."""
+    """The operator Ŝ. A norm-conserving species has no projectors in it."""
 
     projectors: Expansion
     charges: tuple[Real, ...]  # for each species [state, state], Q between the states of its projectors
 
     def apply(self, beta_x: Complex) -> Complex:
-        """Σ_j Q_ij ⟨β_j|x⟩ as [projector state, column]."""
+        """Return Σ_j Q_ij ⟨β_j|x⟩ as [projector state i, column], from ⟨β_j|x⟩."""
         return self.projectors.basis.transform(self.charges, beta_x)
 
 
@@ -37,63 +37,78 @@ class Overlaps(NamedTuple):
     norms: Real  # [band], ⟨ψ|Ŝ|ψ⟩
 
 
+def overlap_operator(
+    pseudos: Sequence[Pseudopotential], structure: Structure, components: int, q_max: float
+) -> OverlapOperator:
+    """Return Ŝ for waves of 1 or 2 spin components, with its projectors tabulated up to |k+G| = q_max."""
+    shells = []
+    charges = []
+    for pseudo in pseudos:
+        count = len(pseudo.projectors)
+        q = np.zeros((count, count)) if pseudo.augmentation is None else pseudo.augmentation
+        # Leave out projectors whose Q is 0 up to rounding, as in a norm-conserving channel of an ultrasoft file.
+        lengths = np.sqrt([abs(beta.values**2 @ beta.dr) for beta in pseudo.projectors])
+        matters = (np.abs(q) * np.outer(lengths, lengths)).max(axis=1, initial=0) > NEGLIGIBLE
+        kept = tuple(shell for shell in projector_shells(pseudo, components) if matters[shell.number - 1])
+        shells.append(kept)
+        charges.append(between_states(kept, q))
+    projectors = expand(Basis(tuple(shells), structure.kinds), structure, components, q_max)
+    return OverlapOperator(projectors, tuple(charges))
+
+
+def apply_overlap(brackets: Brackets, orbitals: Expansion, operator: OverlapOperator, components: int) -> Overlaps:
+    """Return the scalar products with Ŝ of the orbitals' states and the bands, from the plain ones of `brackets`."""
+    phi_phi = _between_all_states(orbitals, brackets.phi_phi, orbitals, components)
+    phi_psi = with_bands(orbitals, brackets.phi_psi, components)
+    norms = brackets.psi_psi.reshape(-1, components).sum(axis=1)
+    if not operator.projectors.size:
+        return Overlaps(phi_phi, phi_psi, norms)
+
+    # ⟨x|Ŝ|y⟩ = ⟨x|y⟩ + Σ_ij ⟨x|β_i⟩ Q_ij ⟨β_j|y⟩
+    beta_phi = _between_all_states(operator.projectors, real_if_possible(brackets.beta_phi), orbitals, components)
+    beta_psi = with_bands(operator.projectors, brackets.beta_psi, components)
+    phi_beta = beta_phi.conj().T
+    q_beta_psi = operator.apply(beta_psi)
+    return Overlaps(
+        phi_phi=phi_phi + product(phi_beta, operator.apply(beta_phi)),
+        phi_psi=phi_psi + product(phi_beta, q_beta_psi),
+        norms=norms + (beta_psi.conj() * q_beta_psi).real.sum(axis=0),
+    )
+
+
 def projector_shells(pseudo: Pseudopotential, components: int) -> tuple[Shell, ...]:
+    """Return a shell for each projector β of a pseudopotential, numbered from 1."""
     return tuple(Shell(beta, number, components, beta.j) for number, beta in enumerate(pseudo.projectors, 1))
 
 
 def between_states(shells: Sequence[Shell], radial: Real) -> Real:
-    """Spread a matrix between projectors over their states: it joins those of equal l, j and m."""
-    index = np.array([shell.number - 1 for shell in shells for _ in range(shell.size)], int)
-    labels = [(shell.l, shell.j or 0, state) for shell in shells for state in range(shell.size)]
-    quantum = np.array(labels).reshape(-1, 3)
-    return radial[np.ix_(index, index)] * (quantum[:, None] == quantum).all(axis=2)
-
-
-def overlap_operator(
-    pseudos: Sequence[Pseudopotential], structure: Structure, components: int, q_max: float
-) -> OverlapOperator:
-    shells, charges = [], []
-    for pseudo in pseudos:
-        q = np.zeros((len(pseudo.projectors),) * 2) if pseudo.augmentation is None else pseudo.augmentation
-        # A norm-conserving channel of an ultrasoft file has Q = 0 up to rounding.
-        lengths = np.sqrt([abs(beta.values**2 @ beta.dr) for beta in pseudo.projectors])
-        acts = (np.abs(q) * np.outer(lengths, lengths)).max(axis=1, initial=0) > NEGLIGIBLE
-        shells.append(tuple(s for s in projector_shells(pseudo, components) if acts[s.number - 1]))
-        charges.append(between_states(shells[-1], q))
-    return OverlapOperator(expand(Basis(tuple(shells), structure.kinds), structure, components, q_max), tuple(charges))
+    """Return a matrix [projector, projector] as one between the states of their shells. It joins equal l, j and m."""
+    projector_of_state = np.array([shell.number - 1 for shell in shells for _ in range(shell.size)], int)
+    quantum_numbers = np.array([(shell.l, shell.j or 0, m) for shell in shells for m in range(shell.size)])
+    quantum_numbers = quantum_numbers.reshape(-1, 3)
+    are_joined = (quantum_numbers[:, None] == quantum_numbers).all(axis=2)
+    return radial[np.ix_(projector_of_state, projector_of_state)] * are_joined
 
 
 def product(a: Complex, b: Complex) -> Complex:
-    """a @ b, with half the operations when a is real and b is not."""
+    """Return a @ b. If a is real and b complex, it takes half the operations that NumPy would."""
     if np.iscomplexobj(a) or not np.iscomplexobj(b):
         return a @ b
     return (a @ np.ascontiguousarray(b).view(float)).view(complex)
 
 
 def with_bands(bras: Expansion, brackets: Complex, components: int) -> Complex:
-    """From [scalar function, wave] to [state, band]."""
+    """Return ⟨state|band⟩ from ⟨scalar function|wave⟩, where a wave is one spin component of a band."""
     result = bras.to_states(brackets[:, ::components], 0)
     if components == 2:
         result += bras.to_states(brackets[:, 1::2], 1)
     return result
 
 
-def with_states(bras: Expansion, brackets: Complex, kets: Expansion, components: int) -> Complex:
-    """From [scalar function, scalar function] to [state, state]."""
-    parts = [bras.to_states(kets.to_states(brackets.conj().T, s).conj().T, s) for s in range(components)]
-    return sum(parts[1:], parts[0])
-
-
-def apply_overlap(brackets: Brackets, orbitals: Expansion, operator: OverlapOperator, components: int) -> Overlaps:
-    phi_phi = with_states(orbitals, brackets.phi_phi, orbitals, components)
-    phi_psi = with_bands(orbitals, brackets.phi_psi, components)
-    norms = brackets.psi_psi.reshape(-1, components).sum(axis=1)
-    if operator.projectors.size:
-        beta_phi = with_states(operator.projectors, real_if_possible(brackets.beta_phi), orbitals, components)
-        beta_psi = with_bands(operator.projectors, brackets.beta_psi, components)
-        # ⟨x|Ŝ|y⟩ = ⟨x|y⟩ + Σ ⟨x|β_i⟩ Q_ij ⟨β_j|y⟩
-        phi_beta, q_psi = beta_phi.conj().T, operator.apply(beta_psi)
-        phi_phi = phi_phi + product(phi_beta, operator.apply(beta_phi))
-        phi_psi = phi_psi + product(phi_beta, q_psi)
-        norms = norms + (beta_psi.conj() * q_psi).real.sum(axis=0)
-    return Overlaps(phi_phi, phi_psi, norms)
+def _between_all_states(bras: Expansion, brackets: Complex, kets: Expansion, components: int) -> Complex:
+    """Return ⟨state|state⟩ from ⟨scalar function|scalar function⟩, summed over the spin components."""
+    parts = []
+    for component in range(components):
+        with_ket_states = kets.to_states(brackets.conj().T, component).conj().T
+        parts.append(bras.to_states(with_ket_states, component))
+    return parts[0] if components == 1 else parts[0] + parts[1]

@@ -22,6 +22,7 @@ from qe_paoflow.support.mpi import Share
 
 
 def dependent_basis(save: SaveFolder, basis: Basis, state: int) -> InputError:
+    """Return the error for linearly dependent orbitals, which names the state that is most to blame."""
     orbital = basis.orbitals(save.run.structure.species)[state]
     return InputError(
         save.pseudopotentials[basis.kinds[orbital.atom]].name,
@@ -32,37 +33,47 @@ def dependent_basis(save: SaveFolder, basis: Basis, state: int) -> InputError:
 
 
 def lowdin_projections(sweep: Sweep, basis: Basis, keep_overlaps: bool) -> Projections | None:
-    """The projections on the leader, and None on the other ranks."""
+    """Project the bands on the Löwdin orbitals of a basis. Rank 0 gets the projections, and the others None."""
 
     def finish(overlaps: Overlaps) -> Arrays:
+        """Return one k-point's projections, and its overlaps if they are kept."""
         try:
             coefficients = orthonormalised(overlaps.phi_phi, overlaps.phi_psi)
         except DependentBasisError as error:
             raise dependent_basis(sweep.save, basis, error.state) from None
         return (coefficients, overlaps.phi_phi) if keep_overlaps else (coefficients,)
 
-    if not (results := sweep.overlaps(basis, finish)):
+    results = sweep.overlaps(basis, finish)
+    if not results:
         return None
-    return Projections(sweep.save.run, basis, results[0], results[1] if keep_overlaps else None, sweep.save)
+    overlaps = results[1] if keep_overlaps else None
+    return Projections(sweep.save.run, basis, results[0], overlaps, sweep.save)
 
 
 def paw_weights(sweep: Sweep) -> tuple[Basis, Real | None]:
-    """The projectors, and on the leader their weights [spin, k, state, band]."""
-    save, run = sweep.save, sweep.save.run
+    """Return the projectors as a basis, and on rank 0 the bands' weights [spin, k, state, band] in the PAW spheres."""
+    save = sweep.save
+    run = save.run
     if not any(pseudo.paw for pseudo in save.pseudopotentials):
         raise InputError(save.path, "pawproj needs PAW data sets, and this run has none", "Remove pawproj")
-    shells, charges = [], []
+    shells = []
+    charges = []
     for label, pseudo in zip(run.structure.species, save.pseudopotentials, strict=True):
         waves = read_partial_waves(Path(pseudo.name))
         if not waves:
-            notify(f"{label} has no all-electron partial waves, so pawproj gives it no PDOS.")
+            notify(
+                f"{label} has no all-electron partial waves, so pawproj gives it no PDOS",
+                "For its PDOS, remove pawproj",
+            )
         shells.append(projector_shells(pseudo, run.spin.components) if waves else ())
         charges.append(between_states(shells[-1], sphere_overlaps(waves).reshape(len(waves), len(waves))))
     basis = Basis(tuple(shells), run.structure.kinds)
     spheres = OverlapOperator(sweep.expansion(basis), tuple(charges))
 
     def finish(brackets: Brackets, spin: int, k: int) -> Arrays:
-        return (sphere_weights(with_bands(spheres.projectors, brackets.beta_psi, run.spin.components), spheres),)
+        """Return one k-point's weights in the spheres."""
+        beta_psi = with_bands(spheres.projectors, brackets.beta_psi, run.spin.components)
+        return (sphere_weights(beta_psi, spheres),)
 
     no_orbitals = sweep.expansion(Basis(((),) * len(shells), run.structure.kinds))
     results = sweep.brackets(no_orbitals, spheres.projectors, finish)
@@ -70,21 +81,23 @@ def paw_weights(sweep: Sweep) -> tuple[Basis, Real | None]:
 
 
 def box_charges(save: SaveFolder, boxes: Sequence[Box]) -> Real:
-    """[box], in electrons."""
+    """Return the electrons in each box, from pw.x's charge density."""
     miller, density, half_sphere = read_density(save)
     field = on_grid(density, miller, save.plane_waves.fft_shape, half_sphere).real
     return cell_averages(field, boxes) * save.run.structure.volume
 
 
 def box_weights(sweep: Sweep, boxes: Sequence[Box]) -> Real | None:
-    """On the leader [spin, k, box, band], ∫_box |ψ|². Ranks that share a k-point split its bands."""
-    run, basis = sweep.save.run, sweep.save.plane_waves
+    """Return on rank 0 the weights ∫_box |ψ|² as [spin, k, box, band]. Ranks that share a k-point split its bands."""
+    run = sweep.save.run
+    plane_waves = sweep.save.plane_waves
 
     def add(waves: Wavefunctions, k: int, share: Share) -> Arrays:
+        """Return the weights [box, band] of this rank's share of the waves."""
         coefficients = waves.read(0, waves.miller.shape[1])
         weights = np.zeros((len(boxes), run.bands.count))
         for wave in share.span(len(coefficients)):
-            psi = on_grid(coefficients[wave], waves.miller, basis.fft_shape, basis.gamma_only)
+            psi = on_grid(coefficients[wave], waves.miller, plane_waves.fft_shape, plane_waves.gamma_only)
             weights[:, wave // run.spin.components] += cell_averages(psi.real**2 + psi.imag**2, boxes)
         return (weights,)
 

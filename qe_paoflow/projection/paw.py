@@ -10,10 +10,10 @@ from qe_paoflow.support.arrays import Complex, Real
 
 
 def sphere_overlaps(partial_waves: Sequence[Radial]) -> Real:
-    """[projector, projector], ∫ φ_i φ_j r² dr of the all-electron partial waves over the sphere."""
+    """Return ∫ φ_i φ_j r² dr over the PAW sphere as [projector, projector], for the all-electron partial waves φ."""
     return np.array([[a.values * b.values @ a.dr for b in partial_waves] for a in partial_waves])
 
 
 def sphere_weights(beta_psi: Complex, spheres: OverlapOperator) -> Real:
-    """[projector state, band], Re Σ_j ⟨ψ|β_i⟩ ⟨φ_i|φ_j⟩ ⟨β_j|ψ⟩, where `spheres` holds ⟨φ_i|φ_j⟩ in place of Q."""
+    """Return Re Σ_j ⟨ψ|β_i⟩ ⟨φ_i|φ_j⟩ ⟨β_j|ψ⟩ as [projector state i, band]. `spheres` holds ⟨φ_i|φ_j⟩ in place of Q."""
     return (beta_psi.conj() * spheres.apply(beta_psi)).real

@@ -1,4 +1,4 @@
-"""Projections, and what follows from them alone."""
+"""The public functions that make, store and open projections."""
 
 from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.files.staging import staged

@@ -16,50 +16,62 @@ from qe_paoflow.support.arrays import Complex, Real
 
 
 def in_wannier_convention(coefficients: Complex, basis: Basis) -> Complex:
-    """From [..., orbital, band] on a basis of real harmonics, in projwfc.x's order and signs."""
+    """Return coefficients [..., orbital, band] on real harmonics in Wannier90's order and signs, from projwfc.x's."""
     order, signs = wannier_convention(basis)
     return coefficients[..., order, :] * signs[:, None]
 
 
 def wannier_orbitals(basis: Basis, structure: Structure) -> tuple[Orbital, ...]:
+    """Return the labels of a basis of real harmonics in Wannier90's order."""
     orbitals = basis.orbitals(structure.species)
     return tuple(orbitals[i] for i in wannier_convention(basis)[0])
 
 
 def textbook_projections(projections: Projections) -> tuple[Complex, tuple[Orbital, ...]]:
-    """Coefficients [spin, k, orbital, band] and their orbitals as a model has them, which selections act on."""
-    b, basis = uncoupled(projections.coefficients, projections.basis)
-    return in_wannier_convention(b, basis), wannier_orbitals(basis, projections.run.structure)
+    """Return the coefficients [spin, k, orbital, band] and their orbitals in the form that selections act on.
+
+    That is the form of a model: real harmonics times spin, in Wannier90's order and signs.
+    """
+    coefficients, basis = uncoupled(projections.coefficients, projections.basis)
+    return in_wannier_convention(coefficients, basis), wannier_orbitals(basis, projections.run.structure)
 
 
 def averaged_over_symmetry(
     coefficients: Complex, basis: Basis, run: Run, weigh: Callable[[Complex, Real], Real]
 ) -> Real:
-    """The mean of weigh(c, k) over the images of each k-point, which is what a sum over the zone needs.
+    """Return the mean of weigh(c, k) over the images of each k-point, which is what a sum over the zone needs.
 
     The coefficients are [spin, k, orbital, band] on a basis of real harmonics, and `weigh` gets them in Wannier90's
     convention. Operations that swap the spins must be gone: see without_spin_swaps.
     """
     representation = represent(run, basis)
-    ops, images = range(len(representation.group)), representation.images
-    moved = (in_wannier_convention(representation.moved(op, images[:, op], coefficients), basis) for op in ops)
-    return np.asarray(sum(weigh(c, images[:, op]) for op, c in zip(ops, moved, strict=True))) / len(ops)
+    total = np.zeros(())
+    for op in range(len(representation.group)):
+        k = representation.images[:, op]
+        moved = representation.moved(op, k, coefficients)
+        total = total + weigh(in_wannier_convention(moved, basis), k)
+    return total / len(representation.group)
 
 
 def selection_weights(projections: Projections, selections: Sequence[Selection]) -> Real:
-    """[spin, k, selection, band], averaged over the symmetry."""
+    """Return the weights [spin, k, selection, band] of each selection, averaged over the symmetry."""
 
     def weigh(coefficients: Complex, k: Real) -> Real:
+        """Return the selections' weights in one image of the states."""
         return np.stack([selection.weights(coefficients, k) for selection in selections], axis=2)
 
-    return averaged_over_symmetry(*uncoupled(projections.coefficients, projections.basis), projections.run, weigh)
+    coefficients, basis = uncoupled(projections.coefficients, projections.basis)
+    return averaged_over_symmetry(coefficients, basis, projections.run, weigh)
 
 
 def weights_in_frames(coefficients: Complex, basis: Basis, run: Run, frames: Real, symmetrise: bool) -> Real:
-    """|B|² [spin, k, orbital, band] in projwfc.x's order, with each atom's real harmonics in its frame [atom, 3, 3]."""
-    orbitals, back = wannier_orbitals(basis, run.structure), np.argsort(wannier_convention(basis)[0])
+    """Return |B|² [spin, k, orbital, band] in projwfc.x's order, with the harmonics in the frames [atom, 3, 3]."""
+    orbitals = wannier_orbitals(basis, run.structure)
+    order, _ = wannier_convention(basis)
+    back = np.argsort(order)
 
     def weigh(turned: Complex, k: Real) -> Real:
+        """Return the weights of one image of the states, in the frames and back in projwfc.x's order."""
         return np.abs(orbitals_in_frames(orbitals, frames, turned)[:, :, back]) ** 2
 
     if symmetrise:

@@ -8,35 +8,42 @@ from qe_paoflow.support.arrays import Complex, Real
 
 
 def uncoupled(coefficients: Complex, basis: Basis) -> tuple[Complex, Basis]:
-    """Undo the Clebsch-Gordan coupling of each pair j = l ± 1/2 in coefficients [..., orbital, band].
+    """Return coefficients [..., orbital, band] on |l j m_j⟩ states on real harmonics times spin, and that basis.
 
-    The change is unitary, so every sum over a pair of shells keeps its value. Other bases pass unchanged.
+    This undoes the Clebsch-Gordan coupling of each pair of shells j = l ± 1/2. It is unitary, so every sum over such a
+    pair keeps its value. Any other basis is returned as it is.
     """
     if all(shell.j is None for shells in basis.shells for shell in shells):
         return coefficients, basis
-    new_shells, blocks = [], []
-    for shells in basis.shells:
-        starts = np.cumsum([0] + [shell.size for shell in shells])
-        merged: list[Shell] = []
-        strips = [np.zeros((0, starts[-1]), complex)]
-        for group in spin_orbit_partners([(shell.l, shell.j) for shell in shells]):
-            merged.append(Shell(j_average([shells[i].radial for i in group]), len(merged) + 1, 2))
-            strips.append(np.zeros((merged[-1].size, starts[-1]), complex))
-            for i in group:
-                strips[-1][:, starts[i] : starts[i + 1]] = shells[i].spinors.reshape(-1, shells[i].size)
-        new_shells.append(tuple(merged))
-        blocks.append(np.concatenate(strips))
-    new = Basis(tuple(new_shells), basis.kinds)
-    result = np.empty((*coefficients.shape[:-2], new.size, coefficients.shape[-1]), complex)
-    for block, source, target in zip(blocks, basis.rows, new.rows, strict=True):
-        result[..., target, :] = block @ coefficients[..., source, :]
-    return result, new
+    by_species = [_uncouple_shells(shells) for shells in basis.shells]
+    new_basis = Basis(tuple(shells for shells, _ in by_species), basis.kinds)
+    result = np.empty((*coefficients.shape[:-2], new_basis.size, coefficients.shape[-1]), complex)
+    for (_, matrix), old_rows, new_rows in zip(by_species, basis.rows, new_basis.rows, strict=True):
+        result[..., new_rows, :] = matrix @ coefficients[..., old_rows, :]
+    return result, new_basis
+
+
+def _uncouple_shells(shells: tuple[Shell, ...]) -> tuple[tuple[Shell, ...], Complex]:
+    """Return one atom's shells with each pair j = l ± 1/2 merged, and the matrix [new state, old state] to them."""
+    starts = np.cumsum([0] + [shell.size for shell in shells])
+    merged = []
+    strips = [np.zeros((0, starts[-1]), complex)]
+    for number, group in enumerate(spin_orbit_partners([(shell.l, shell.j) for shell in shells]), 1):
+        new_shell = Shell(j_average([shells[i].radial for i in group]), number, components=2)
+        strip = np.zeros((new_shell.size, starts[-1]), complex)
+        for i in group:
+            strip[:, starts[i] : starts[i + 1]] = shells[i].spinors.reshape(-1, shells[i].size)
+        merged.append(new_shell)
+        strips.append(strip)
+    return tuple(merged), np.concatenate(strips)
 
 
 def spin_expectation(coefficients: Complex, basis: Basis) -> Real:
-    """[k, real orbital, band, 3], ⟨σx⟩, ⟨σy⟩ and ⟨σz⟩ of each orbital from spinor coefficients [k, orbital, band]."""
+    """Return ⟨σx⟩, ⟨σy⟩ and ⟨σz⟩ as [k, real orbital, band, 3], from spinor coefficients [k, orbital, band]."""
     coefficients, basis = uncoupled(coefficients, basis)
     is_up = np.concatenate([np.arange(shell.size) < shell.size // 2 for _, shell, _ in basis.sites()])
-    up, down = coefficients[:, is_up], coefficients[:, ~is_up]
-    flip = 2 * up.conj() * down
-    return np.stack([flip.real, flip.imag, np.abs(up) ** 2 - np.abs(down) ** 2], axis=-1)
+    up = coefficients[:, is_up]
+    down = coefficients[:, ~is_up]
+    # ⟨σx⟩ + i ⟨σy⟩ = 2 c↑* c↓, and ⟨σz⟩ = |c↑|² - |c↓|²
+    transverse = 2 * up.conj() * down
+    return np.stack([transverse.real, transverse.imag, np.abs(up) ** 2 - np.abs(down) ** 2], axis=-1)

@@ -9,7 +9,7 @@ from qe_paoflow.support.arrays import Complex, Real
 
 
 def state_weights(coefficients: Complex, basis: Basis, run: Run, symmetrise: bool, axes: str) -> Real:
-    """|B|² [spin, k, orbital, band], with real harmonics in the local `axes`, if there are any."""
+    """Return |B|² [spin, k, orbital, band], maybe averaged over the symmetry, and in any local `axes`."""
     if axes:
         from qe_paoflow.projection.selected_weights import weights_in_frames
         from qe_paoflow.selection.axes import local_axes

@@ -1,4 +1,4 @@
-"""The file of projections."""
+"""The HDF5 file of projections. docs/formats.md describes it."""
 
 from pathlib import Path
 from typing import Any
@@ -24,39 +24,76 @@ from qe_paoflow.projection.stored_fields import (
 )
 
 
-def put_run(file: Any, run: Run) -> None:
-    put(file, spin=run.spin.value, magnetic=run.magnetic, calculation=run.calculation, hybrid=run.hybrid)
-    put_structure(file, run.structure)
-    s, b, group = run.symmetry, run.bands, file.create_group("bands")
-    symmetry = file.create_group("symmetry")
-    put(symmetry, rotations=s.rotations, translations=s.translations, antiunitary=s.antiunitary, images=s.images)
-    put(group, kpoints=b.kpoints, weights=b.weights, energies=b.energies, occupations=b.occupations)
-    put(group, electrons=b.electrons, fermi_energy=b.fermi_energy, reference=b.reference, spin_levels=b.spin_levels)
-    put_grid(group, b.grid)
-    if isinstance(b.integration, Smearing):
-        put(group, ngauss=b.integration.ngauss, smearing_width=b.integration.width)
-    elif isinstance(b.integration, Tetrahedra):
-        put(group, optimised_tetrahedra=b.integration.optimised)
-
-
-def put_shells(file: Any, basis: Basis) -> None:
-    for kind, shells in enumerate(basis.shells):
-        species = file.create_group(f"shells/{kind}")
-        for index, shell in enumerate(shells):
-            f, group = shell.radial, species.create_group(str(index))
-            put(group, number=shell.number, j=shell.j, label=f.label, l=f.l, radial_j=f.j, occupation=f.occupation)
-            put(group, r=f.r, steps=f.steps, values=f.values)
-
-
 def write_projections(path: Path, projections: Projections) -> None:
+    """Write projections in the newest version of their format."""
     with created(path, PROJECTIONS) as file:
-        put_run(file, projections.run)
-        put_shells(file, projections.basis)
+        _put_run(file, projections.run)
+        _put_shells(file, projections.basis)
         put_orbitals(file, projections.orbitals)
         put(file, coefficients=projections.coefficients, overlaps=projections.overlaps)
 
 
-def get_bands(group: Any, spin: SpinMode) -> Bands:
+def read_projections(path: Path) -> Projections:
+    """Return the projections in a file of any version. They have no save folder behind them."""
+    with opened_as(path, PROJECTIONS) as file:
+        run = _get_run(file)
+        shells = []
+        for kind in range(len(run.structure.species)):
+            group = file[f"shells/{kind}"]
+            shells.append(tuple(_get_shell(group[str(index)], run.spin) for index in range(len(group))))
+        basis = Basis(tuple(shells), run.structure.kinds)
+        spins, count, bands = run.bands.energies.shape
+        coefficients = array(file, "coefficients", spins, count, basis.size, bands)
+        overlaps = array(file, "overlaps", spins, count, basis.size, basis.size) if "overlaps" in file else None
+        return Projections(run, basis, coefficients, overlaps, None)
+
+
+def _put_run(file: Any, run: Run) -> None:
+    """Write the kind of run as attributes, and the groups `structure`, `symmetry` and `bands`."""
+    put(file, spin=run.spin.value, magnetic=run.magnetic, calculation=run.calculation, hybrid=run.hybrid)
+    put_structure(file, run.structure)
+    put(file.create_group("symmetry"), **vars(run.symmetry))
+    bands = run.bands
+    group = file.create_group("bands")
+    put(group, kpoints=bands.kpoints, weights=bands.weights, energies=bands.energies, occupations=bands.occupations)
+    put(group, electrons=bands.electrons, fermi_energy=bands.fermi_energy)
+    put(group, reference=bands.reference, spin_levels=bands.spin_levels)
+    put_grid(group, bands.grid)
+    if isinstance(bands.integration, Smearing):
+        put(group, ngauss=bands.integration.ngauss, smearing_width=bands.integration.width)
+    elif isinstance(bands.integration, Tetrahedra):
+        put(group, optimised_tetrahedra=bands.integration.optimised)
+
+
+def _put_shells(file: Any, basis: Basis) -> None:
+    """Write each shell with its radial function, in the group `shells/SPECIES/SHELL`."""
+    for kind, shells in enumerate(basis.shells):
+        species = file.create_group(f"shells/{kind}")
+        for index, shell in enumerate(shells):
+            radial = shell.radial
+            group = species.create_group(str(index))
+            put(group, number=shell.number, j=shell.j)
+            put(group, label=radial.label, l=radial.l, radial_j=radial.j, occupation=radial.occupation)
+            put(group, r=radial.r, steps=radial.steps, values=radial.values)
+
+
+def _get_run(file: Any) -> Run:
+    """Return the run that `_put_run` wrote. Version 1 does not say whether the functional was a hybrid."""
+    spin = SpinMode(text(file.attrs["spin"]))
+    structure = get_structure(file)
+    return Run(
+        structure=structure,
+        symmetry=get_symmetry(file["symmetry"], len(structure.kinds)),
+        bands=_get_bands(file["bands"], spin),
+        spin=spin,
+        magnetic=bool(file.attrs["magnetic"]),
+        calculation=text(file.attrs["calculation"]),
+        hybrid=bool(file.attrs.get("hybrid", False)),
+    )
+
+
+def _get_bands(group: Any, spin: SpinMode) -> Bands:
+    """Return the bands in the group `bands`."""
     energies = array(group, "energies", spin.channels, None, None)
     integration: Smearing | Tetrahedra | None = None
     if "ngauss" in group.attrs:
@@ -77,30 +114,19 @@ def get_bands(group: Any, spin: SpinMode) -> Bands:
     )
 
 
-def get_run(file: Any) -> Run:
-    spin, structure = SpinMode(text(file.attrs["spin"])), get_structure(file)
-    symmetry = get_symmetry(file["symmetry"], len(structure.kinds))
-    bands = get_bands(file["bands"], spin)
-    magnetic, hybrid = bool(file.attrs["magnetic"]), bool(file.attrs.get("hybrid", False))
-    return Run(structure, symmetry, bands, spin, magnetic, text(file.attrs["calculation"]), hybrid)
-
-
-def get_shell(group: Any, spin: SpinMode) -> Shell:
-    r, l = array(group, "r", None), int(group.attrs["l"])
+def _get_shell(group: Any, spin: SpinMode) -> Shell:
+    """Return the shell in one of the groups that `_put_shells` wrote."""
+    l = int(group.attrs["l"])
     if not 0 <= l <= 3:
         raise ValueError(f"a shell has l = {l}")
-    steps, values = array(group, "steps", len(r)), array(group, "values", len(r))
-    f = Radial(
-        text(group.attrs["label"]), l, optional(group, "radial_j"), r, steps, values, number(group, "occupation")
+    r = array(group, "r", None)
+    radial = Radial(
+        label=text(group.attrs["label"]),
+        l=l,
+        j=optional(group, "radial_j"),
+        r=r,
+        steps=array(group, "steps", len(r)),
+        values=array(group, "values", len(r)),
+        occupation=number(group, "occupation"),
     )
-    return Shell(f, int(group.attrs["number"]), spin.components, optional(group, "j"))
-
-
-def read_projections(path: Path) -> Projections:
-    with opened_as(path, PROJECTIONS) as file:
-        run = get_run(file)
-        groups = [file[f"shells/{kind}"] for kind in range(len(run.structure.species))]
-        shells = tuple(tuple(get_shell(group[str(i)], run.spin) for i in range(len(group))) for group in groups)
-        basis, (spins, count, bands) = Basis(shells, run.structure.kinds), run.bands.energies.shape
-        overlaps = array(file, "overlaps", spins, count, basis.size, basis.size) if "overlaps" in file else None
-        return Projections(run, basis, array(file, "coefficients", spins, count, basis.size, bands), overlaps, None)
+    return Shell(radial, int(group.attrs["number"]), spin.components, optional(group, "j"))

@@ -1,4 +1,4 @@
-"""What both of our HDF5 formats are made of."""
+"""The parts that our two HDF5 formats share: those of projections and of models."""
 
 import hashlib
 from collections.abc import Iterator, Sequence
@@ -22,6 +22,7 @@ from qe_paoflow.support.version import __version__
 
 @contextmanager
 def created(path: Path, kind: Format) -> Iterator[Any]:
+    """Create a file of one of our formats. Its checksum is added when the block ends."""
     import h5py
 
     # Through a Python file, so that a full disk is a plain OSError.
@@ -32,7 +33,7 @@ def created(path: Path, kind: Format) -> Iterator[Any]:
 
 
 def put(group: Any, **items: Any) -> None:
-    """Arrays and lists become datasets, single values attributes, and None nothing."""
+    """Write items to a group: an array or a list as a dataset, a single value as an attribute, and None not at all."""
     for name, value in items.items():
         if isinstance(value, np.ndarray | list | tuple):
             array = np.asarray(value)
@@ -41,19 +42,21 @@ def put(group: Any, **items: Any) -> None:
             group.attrs[name] = value
 
 
-def put_structure(file: Any, s: Structure) -> None:
+def put_structure(file: Any, structure: Structure) -> None:
+    """Write the cell and the atoms, in bohr, into the group `structure`."""
     group = file.create_group("structure")
-    put(group, cell=s.cell, positions=s.positions, kinds=s.kinds, species=s.species, elements=s.elements)
-    put(group, alat=s.alat, ibrav=s.ibrav)
+    put(group, cell=structure.cell, positions=structure.positions, kinds=structure.kinds)
+    put(group, species=structure.species, elements=structure.elements, alat=structure.alat, ibrav=structure.ibrav)
 
 
 def put_grid(group: Any, grid: Grid | None) -> None:
+    """Write the shape and the offset of a grid, if there is one."""
     if grid is not None:
         put(group, grid_shape=grid.shape, grid_offset=grid.offset)
 
 
 def put_orbitals(parent: Any, orbitals: Sequence[Orbital]) -> None:
-    """A quantum number that an orbital does not have is -1 for m, and 0 for the half-integers."""
+    """Write the orbitals' labels into the group `orbitals`. A missing m is -1, and a missing spin, j or m_j is 0."""
     group = parent.create_group("orbitals")
     for name in ("atom", "species", "shell", "l", "name", "offset", "label"):
         put(group, **{name: [getattr(orbital, name) for orbital in orbitals]})
@@ -71,11 +74,14 @@ LONGEST_HOP = 10**4  # cells
 
 @contextmanager
 def opened_as(path: Path, kind: Format) -> Iterator[Any]:
+    """Open a file of one of our formats, once its name, version and checksum are found right."""
     ledger.note_read(path)
     with opened(path, CURES[kind]) as file:
-        if (stated := text(file.attrs.get("format", "another program's"))) != kind.name:
+        stated = text(file.attrs.get("format", "another program's"))
+        if stated != kind.name:
             raise InputError(path, f"it is a {stated} file, not a {kind.name} file", CURES[kind])
-        if not 1 <= (version := int(file.attrs["version"])) <= kind.version:
+        version = int(file.attrs["version"])
+        if not 1 <= version <= kind.version:
             cause = f"it has format version {version}, and this release reads up to {kind.version}"
             raise InputError(path, cause, "Upgrade qe-paoflow")
         if (version > 1 or "checksum" in file.attrs) and text(file.attrs["checksum"]) != checksum(file):
@@ -85,21 +91,25 @@ def opened_as(path: Path, kind: Format) -> Iterator[Any]:
 
 
 def number(group: Any, name: str) -> float:
-    if not isfinite(value := float(group.attrs[name])):
+    """Return an attribute that must be a finite number."""
+    value = float(group.attrs[name])
+    if not isfinite(value):
         raise ValueError(f"{name} is NaN")
     return value
 
 
 def optional(group: Any, name: str) -> float | None:
+    """Return an attribute that is a finite number, or None if the group lacks it."""
     return number(group, name) if name in group.attrs else None
 
 
 def texts(group: Any, name: str, count: int | None) -> tuple[str, ...]:
+    """Return a dataset of `count` texts, or of any number of them if `count` is None."""
     return tuple(map(text, array(group, name, count)))
 
 
 def whole(group: Any, name: str, low: int, high: int, *shape: int | None) -> Integer:
-    """Integers from `low` up to, but without, `high`."""
+    """Return a dataset of integers of this shape, each at least `low` and below `high`."""
     values = array(group, name, *shape)
     if values.dtype.kind != "i" or values.min(initial=low) < low or values.max(initial=low) >= high:
         raise ValueError(f"{name} is out of range")
@@ -107,34 +117,40 @@ def whole(group: Any, name: str, low: int, high: int, *shape: int | None) -> Int
 
 
 def get_structure(file: Any) -> Structure:
+    """Return the structure that `put_structure` wrote."""
     group = file["structure"]
-    species, positions, cell = (
-        texts(group, "species", None),
-        array(group, "positions", None, 3),
-        array(group, "cell", 3, 3),
-    )
-    kinds, elements = whole(group, "kinds", 0, len(species), len(positions)), texts(group, "elements", len(species))
+    cell = array(group, "cell", 3, 3)
+    positions = array(group, "positions", None, 3)
+    species = texts(group, "species", None)
+    elements = texts(group, "elements", len(species))
+    kinds = whole(group, "kinds", 0, len(species), len(positions))
     if not abs(np.linalg.det(cell)) > 1e-2:
         raise ValueError("the cell is flat")
     return Structure(cell, positions, kinds, species, elements, number(group, "alat"), int(group.attrs["ibrav"]))
 
 
 def get_grid(group: Any) -> Grid | None:
+    """Return the grid that `put_grid` wrote, or None."""
     if "grid_shape" not in group:
         return None
-    shape, offset = whole(group, "grid_shape", 1, LONGEST_HOP, 3), array(group, "grid_offset", 3)
+    shape = whole(group, "grid_shape", 1, LONGEST_HOP, 3)
+    offset = array(group, "grid_offset", 3)
     return Grid(tuple(shape.tolist()), tuple(offset.tolist()))
 
 
 def get_symmetry(group: Any, atoms: int) -> Symmetry:
-    count = len(rotations := whole(group, "rotations", -1000, 1000, None, 3, 3))
-    translations, antiunitary = array(group, "translations", count, 3), array(group, "antiunitary", count)
+    """Return the operations stored in a group, for a structure of that many atoms."""
+    rotations = whole(group, "rotations", -1000, 1000, None, 3, 3)
+    count = len(rotations)
+    translations = array(group, "translations", count, 3)
+    antiunitary = array(group, "antiunitary", count)
     return Symmetry(rotations, translations, antiunitary, whole(group, "images", 0, atoms, count, atoms))
 
 
 def checksum(file: Any) -> str:
-    """SHA-256 of the names, shapes and values of all datasets and attributes, so that repacking leaves it alone."""
-    digest, names = hashlib.sha256(), ["/"]
+    """Return the SHA-256 of the names, shapes and values of all datasets and attributes. Repacking leaves it alone."""
+    digest = hashlib.sha256()
+    names = ["/"]
     file.visit(names.append)
     for name in sorted(names):
         item = file[name]

@@ -25,12 +25,14 @@ from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.mpi import Ranks, Share
 
 Arrays = tuple[NDArray[Any], ...]
-NORM_DOUBTFUL, NORM_WRONG = 1e-3, 2e-2  # |⟨ψ|Ŝ|ψ⟩ - 1|
+# Values of |⟨ψ|Ŝ|ψ⟩ - 1| that get a warning, and an error.
+NORM_DOUBTFUL = 1e-3
+NORM_WRONG = 2e-2
 
 
 @dataclass(frozen=True)
 class Sweep:
-    """The wavefunctions of a save folder, and who reads them."""
+    """The wavefunctions of a save folder, the MPI ranks that read them, and where progress is reported."""
 
     save: SaveFolder
     ranks: Ranks = field(default_factory=Ranks)
@@ -45,18 +47,21 @@ class Sweep:
     def run(
         self, add: Callable[[Wavefunctions, int, Share], Arrays], finish: Callable[[Arrays, int, int], Arrays]
     ) -> Arrays:
-        """add(file, k, share) sums over a share of the plane waves, and finish(sums, spin, k) uses the whole sums.
+        """Pass once over the wavefunctions of every spin and k-point.
 
-        The leader gets each array of `finish` as [spin, k, ...]. The other ranks get nothing.
+        add(file, k, share) sums over one rank's share of the plane waves, and finish(sums, spin, k) turns the whole
+        sums into results. Rank 0 gets each array of `finish` as [spin, k, ...]. The other ranks get an empty tuple.
         """
-        ranks, (spins, count) = self.ranks, self.save.run.bands.energies.shape[:2]
+        ranks = self.ranks
+        spins, count = self.save.run.bands.energies.shape[:2]
         tasks = spins * count
         shares = ranks.shares(tasks)
         for share in shares:  # find a missing file before the long work
             wavefunction_path(self.save, *divmod(share.task, count))
-        results: list[NDArray[Any]] = []
-        waiting = []
-        for done, share in enumerate(shares):
+
+        results: list[NDArray[Any]] = []  # on rank 0, each [task, ...]
+        unsent = []  # on the other ranks
+        for done, share in enumerate(shares, 1):
             spin, k = divmod(share.task, count)
             with open_wavefunctions(self.save, spin, k) as waves, np.errstate(all="ignore"):
                 sums = add(waves, k, share)
@@ -69,59 +74,71 @@ class Sweep:
                 for result, array in zip(results, arrays, strict=True):
                     result[share.task] = array
             elif share.part == 0:
-                waiting += [np.ascontiguousarray(array) for array in finish(sums, spin, k)]
-            del sums
-            self.progress((done + 1) / len(shares))
-        for array in waiting:
+                unsent += [np.ascontiguousarray(array) for array in finish(sums, spin, k)]
+            del sums  # before the next are made
+            self.progress(done / len(shares))
+
+        for array in unsent:
             ranks.send(array, 0)
         for task in range(tasks):
-            for result in results if task % ranks.size else ():
-                ranks.receive(result[task : task + 1], task % ranks.size)
+            owner = task % ranks.size
+            if ranks.is_root and owner != 0:
+                for result in results:
+                    ranks.receive(result[task : task + 1], owner)
         return tuple(result.reshape(spins, count, *result.shape[1:]) for result in results)
 
     def expansion(self, basis: Basis) -> Expansion:
+        """Return the tables that expand a basis in this run's plane waves."""
         return expand(basis, self.save.run.structure, self.save.run.spin.components, self.q_max)
 
     def brackets(
         self, orbitals: Expansion, projectors: Expansion, finish: Callable[[Brackets, int, int], Arrays]
     ) -> Arrays:
-        run, gamma_only = self.save.run, self.save.plane_waves.gamma_only
+        """Return finish(brackets, spin, k) as `run` does, for the plain scalar products of φ, β and the bands."""
+        run = self.save.run
+        wave_count = run.bands.count * run.spin.components
+        gamma_only = self.save.plane_waves.gamma_only
 
         def add(waves: Wavefunctions, k: int, share: Share) -> Arrays:
-            point, count = run.bands.kpoints[k], run.bands.count * run.spin.components
+            """Return the scalar products over one share of the plane waves."""
+            point = run.bands.kpoints[k]
             span = share.span(waves.miller.shape[1])
             return sum_brackets(
-                orbitals, projectors, run.structure, point, waves.miller, waves.read, count, span, gamma_only
+                orbitals, projectors, run.structure, point, waves.miller, waves.read, wave_count, span, gamma_only
             )
 
         return self.run(add, lambda sums, spin, k: finish(Brackets(*sums), spin, k))
 
     def overlaps(self, basis: Basis, finish: Callable[[Overlaps], Arrays]) -> Arrays:
-        """finish(⟨φ|Ŝ|φ⟩ and ⟨φ|Ŝ|ψ⟩) at every spin and k-point, once the bands are found normalised under Ŝ."""
-        save, components = self.save, self.save.run.spin.components
+        """Return finish(overlaps) as `run` does, for ⟨φ|Ŝ|φ⟩ and ⟨φ|Ŝ|ψ⟩. The bands' norms are checked on the way."""
+        save = self.save
+        components = save.run.spin.components
         orbitals = self.expansion(basis)
         operator = overlap_operator(save.pseudopotentials, save.run.structure, components, self.q_max)
 
-        def checked(brackets: Brackets, spin: int, k: int) -> Arrays:
+        def apply_and_finish(brackets: Brackets, spin: int, k: int) -> Arrays:
+            """Apply Ŝ to one k-point's scalar products, and finish them."""
             overlaps = apply_overlap(brackets, orbitals, operator, components)
-            check_norms(overlaps.norms, save, spin, k)
+            _check_norms(overlaps.norms, save, spin, k)
             return finish(overlaps)
 
-        return self.brackets(orbitals, operator.projectors, checked)
+        return self.brackets(orbitals, operator.projectors, apply_and_finish)
 
 
-def check_norms(norms: Real, save: SaveFolder, spin: int, k: int) -> None:
+def _check_norms(norms: Real, save: SaveFolder, spin: int, k: int) -> None:
+    """Refuse bands whose ⟨ψ|Ŝ|ψ⟩ is far from 1, and warn of those that are a little off."""
     band = int(np.abs(norms - 1).argmax())
-    if abs(norms[band] - 1) <= NORM_DOUBTFUL:
+    error = abs(norms[band] - 1)
+    if error <= NORM_DOUBTFUL:
         return
-    suspects = " or ".join(dict.fromkeys(p.name for p in save.pseudopotentials if p.augmentation is not None))
-    reason = "it is damaged" + (f", it belongs to an earlier run, or pw.x used another {suspects}" if suspects else "")
-    if not abs(norms[band] - 1) <= NORM_WRONG:
-        require_atoms_in_place(save, f"band {band + 1} has norm {norms[band]:.4g}")
-        raise InputError(
-            wavefunction_path(save, spin, k), f"band {band + 1} has norm {norms[band]:.4g}: {reason}", CURE
-        )
-    if not save.moved_atoms:
-        notify(
-            f"The norms of some wavefunctions are off by more than {NORM_DOUBTFUL}. For each such file, maybe {reason}."
-        )
+    reason = "it is damaged"
+    suspects = dict.fromkeys(pseudo.name for pseudo in save.pseudopotentials if pseudo.augmentation is not None)
+    if suspects:
+        reason += f", it belongs to an earlier run, or pw.x used another {' or '.join(suspects)}"
+    if not error <= NORM_WRONG:  # NaN too
+        evidence = f"band {band + 1} has norm {norms[band]:.4g}"
+        require_atoms_in_place(save, evidence)
+        raise InputError(wavefunction_path(save, spin, k), f"{evidence}: {reason}", CURE)
+    if not save.moved_atoms:  # which has had its own warning
+        cause = f"The norms of some wavefunctions are off by more than {NORM_DOUBTFUL}"
+        notify(f"{cause}. For each such file, maybe {reason}", CURE)

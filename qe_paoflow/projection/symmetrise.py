@@ -11,57 +11,60 @@ from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.projection.spin_swaps import doubled_run, merged_species
 from qe_paoflow.support.arrays import Complex, Integer, Real
 
-CHUNK = 2**17  # products held at once
-
-
-def orbits(symmetry: Symmetry, atoms: Integer) -> Iterator[tuple[Integer, Integer]]:
-    """Sets of equivalent atoms as indices into `atoms`, each with its images [op, member] as indices into itself."""
-    first = symmetry.images[:, atoms].min(axis=0)
-    for leader in sorted(set(first.tolist())):
-        members = np.flatnonzero(first == leader)
-        yield members, np.searchsorted(atoms[members], symmetry.images[:, atoms[members]])
-
-
-def weight_rotations(shell: Shell, rotations: Rotations, symmetry: Symmetry) -> Complex:
-    """[op, state, state'], the D for which an operation gives the weights |D c|²."""
-    turns = rotations.of(shell)
-    # |Θ (D c)*|² = |Θ* D c|²
-    return np.where(symmetry.antiunitary[:, None, None], time_reversal(shell).conj() @ turns, turns)
+PRODUCTS_AT_ONCE = 2**17
 
 
 def symmetrised_weights(coefficients: Complex, basis: Basis, run: Run) -> Real:
-    """|B|² averaged over the operations; both are [spin, k, orbital, band].
+    """Return |B|² averaged over the operations, from the coefficients B. Both are [spin, k, orbital, band].
 
-    The weight of state m on atom g(a) is Σ_ij D_mi D*_mj ρ_ij(a), with ρ_ij = c_i c*_j the shell's small density
-    matrix. Summed over g that is one real matrix for each set of equivalent atoms, whatever the k-point and band.
+    An operation g gives state m on atom g(a) the weight Σ_ij D_mi D*_mj ρ_ij(a), where ρ_ij = c_i c*_j is the shell's
+    small density matrix. The mean over g is so one fixed matrix for each set of equivalent atoms, which takes their ρ
+    to their weights, whatever the k-point and the band.
     """
-    symmetry, basis = run.symmetry, merged_species(basis, run)
-    if run.swaps_spins:  # the other half of the operations leads to the states of the other channel
-        symmetry = doubled_run(run).symmetry
+    basis = merged_species(basis, run)
+    symmetry = doubled_run(run).symmetry  # an operation that swaps the spins leads to the other channel's states
     rotations = make_rotations(symmetry.rotations, run.structure.cell)
-    kramers = run.spin is SpinMode.SPIN_ORBIT and not run.magnetic
-    flat = coefficients.reshape(-1, *coefficients.shape[2:])
-    weights = np.empty(flat.shape)
+    has_kramers_pairs = run.spin is SpinMode.SPIN_ORBIT and not run.magnetic
+    by_point = coefficients.reshape(-1, *coefficients.shape[2:])  # [spin and k, orbital, band]
+    weights = np.empty(by_point.shape)
     for shell, atoms, rows in basis.families():
-        turns = weight_rotations(shell, rotations, symmetry)
-        i, j = np.triu_indices(shell.size)
-        kernel = turns[:, :, i] * turns[:, :, j].conj() * np.where(i == j, 1, 2) / len(symmetry)
-        if kramers:
-            kernel = (kernel + np.abs(time_reversal(shell)) ** 2 @ kernel) / 2
-        used = np.abs(kernel).max(axis=(0, 1)) > 1e-13
-        i, j, kernel = i[used], j[used], kernel[:, :, used]
-        for members, images in orbits(symmetry, atoms):
-            moves = images[:, None, :] == np.arange(len(members))[:, None]  # [op, to, from]
-            average = np.tensordot(moves, kernel, (0, 0)).transpose(0, 2, 1, 3).reshape(len(members) * shell.size, -1)
+        i, j, kernel = _make_kernel(shell, rotations, symmetry, has_kramers_pairs)
+        for members, images in _find_equivalent_atoms(symmetry, atoms):
+            moves = images[:, None, :] == np.arange(len(members))[:, None]  # [op, to atom, from atom]
+            average = np.tensordot(moves, kernel, (0, 0)).transpose(0, 2, 1, 3)  # [to atom, m, from atom, ij]
+            average = average.reshape(len(members) * shell.size, -1)
             states = rows[members]
-            step = max(CHUNK // (average.shape[1] * flat.shape[2]), 1)
-            for start in range(0, len(flat), step):
-                c = flat[start : start + step]
+            step = max(PRODUCTS_AT_ONCE // (average.shape[1] * by_point.shape[2]), 1)
+            for start in range(0, len(by_point), step):
+                c = by_point[start : start + step]
                 density = c[:, states[:, i].ravel()] * c[:, states[:, j].ravel()].conj()
-                weights[start : start + step, states.ravel()] = real_product(average, density)
+                weights[start : start + step, states.ravel()] = _real_part_of_product(average, density)
     return np.maximum(weights, 0, out=weights).reshape(coefficients.shape)
 
 
-def real_product(a: Complex, b: Complex) -> Real:
-    """Re(a b)"""
+def _make_kernel(
+    shell: Shell, rotations: Rotations, symmetry: Symmetry, has_kramers_pairs: bool
+) -> tuple[Integer, Integer, Complex]:
+    """Return the pairs i ≤ j of a shell's states that matter, and D_mi D*_mj / N as [op, m, pair] for N operations."""
+    d = rotations.of(shell)
+    # With time reversal the weights are |Θ (D c)*|² = |Θ* D c|².
+    d = np.where(symmetry.antiunitary[:, None, None], time_reversal(shell).conj() @ d, d)
+    i, j = np.triu_indices(shell.size)
+    kernel = d[:, :, i] * d[:, :, j].conj() * np.where(i == j, 1, 2) / len(symmetry)  # ij stands for ji too
+    if has_kramers_pairs:  # projwfc.x then also averages m_j with -m_j
+        kernel = (kernel + np.abs(time_reversal(shell)) ** 2 @ kernel) / 2
+    matters = np.abs(kernel).max(axis=(0, 1)) > 1e-13
+    return i[matters], j[matters], kernel[:, :, matters]
+
+
+def _find_equivalent_atoms(symmetry: Symmetry, atoms: Integer) -> Iterator[tuple[Integer, Integer]]:
+    """Yield each set of equivalent atoms as indices into `atoms`, and its images [op, member] within the set."""
+    lowest_image = symmetry.images[:, atoms].min(axis=0)
+    for lowest in sorted(set(lowest_image.tolist())):
+        members = np.flatnonzero(lowest_image == lowest)
+        yield members, np.searchsorted(atoms[members], symmetry.images[:, atoms[members]])
+
+
+def _real_part_of_product(a: Complex, b: Complex) -> Real:
+    """Return Re(a @ b). If a is real, the imaginary part of b is never multiplied."""
     return (a @ b).real if np.iscomplexobj(a) else a @ np.ascontiguousarray(b.real)

@@ -16,12 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.orbitals.plane_waves import Expansion, polar
+from qe_paoflow.orbitals.plane_waves import Expansion, lengths_and_harmonics
 from qe_paoflow.support.arrays import Complex, Integer, Real
 
 RESOLUTION = 10**9  # crystal coordinates that agree to nine decimals are equal: inputs give 1/3 to about ten
 SLAB_ROWS = 300  # products times planes in one matrix product
-PHASES = 2**16  # held at once
+PHASES_AT_ONCE = 2**16
+# From values at the quadrants ++, +-, -+ and -- to the parts that go with cos cos, sin sin, cos sin, sin cos.
+QUADRANT_SIGNS = np.array([[1.0, 1, 1, 1], [1, -1, -1, 1], [1, -1, 1, -1], [1, 1, -1, -1]])
 
 
 class Separations(NamedTuple):
@@ -31,125 +33,177 @@ class Separations(NamedTuple):
     of_pair: Integer  # [a, b], the vector of each pair; for its opposite, the number of vectors is added
 
 
-class Slab(NamedTuple):
-    """Some planes of equal first Miller index."""
+class _Slab(NamedTuple):
+    """The shapes s(q) on a few planes of equal first Miller index."""
 
     planes: Integer  # [plane], that index
     points: Integer  # [2, point], the absolute values of the other two
     shapes: list[Real]  # for each species [quadrant, function, plane, point], s at ++, +-, -+ and --, or 0
 
 
+class _SpeciesPair(NamedTuple):
+    """The sums U_ij(Δ) between the atoms of two species. A species' functions are its orbitals, then its projectors."""
+
+    first: int
+    second: int
+    i: Integer  # [product], a function of the first species
+    j: Integer  # [product], and one of the second
+    separations: Separations
+    sums: Complex  # [product, vector]
+
+
+def two_centre_sums(
+    orbitals: Expansion, projectors: Expansion, structure: Structure, k: Real, miller: Integer, half_sphere: bool
+) -> Complex:
+    """Return ⟨φ|φ⟩ above ⟨β|φ⟩, as [orbital and then projector, orbital], summed over the plane waves miller [3, G].
+
+    On half a sphere, each plane wave but k + G = 0 stands for its opposite too, and the result is real.
+    """
+    pairs = _list_species_pairs(orbitals, projectors, structure)
+    miller = miller[:, np.argsort(miller[0], kind="stable")]
+    counts_twice = half_sphere & (np.abs(miller + k[:, None]).max(axis=0) > 1e-9)
+    factors = np.where(counts_twice, np.sqrt(2), 1)  # on each of the two shapes of a product
+    if miller.size:
+        for slab in _make_slabs(orbitals, projectors, k, miller, structure.reciprocal, factors):
+            for pair in pairs:
+                products = slab.shapes[pair.first].take(pair.i, axis=1) * slab.shapes[pair.second].take(pair.j, axis=1)
+                _add_slab(pair.sums, products, slab, pair.separations.vectors)
+
+    result = np.zeros((orbitals.size + projectors.size, orbitals.size), float if half_sphere else complex)
+    bloch_phases = np.exp(2j * np.pi * structure.fractional @ k)
+    for pair in pairs:
+        _spread_over_atoms(result, pair, orbitals, projectors, bloch_phases)
+    return result
+
+
+def two_centre_cost(orbitals: Expansion, projectors: Expansion, plane_waves: int) -> float:
+    """Return the time that `two_centre_sums` takes for each plane wave, in real multiplications of a matrix product.
+
+    It assumes that no two vectors between atoms are equal. The factors are fitted to timings.
+    """
+    atoms = np.array([len(own) for own in orbitals.basis.atoms])
+    phi = np.array([len(degrees) for degrees in orbitals.degrees])
+    beta = np.array([len(degrees) for degrees in projectors.degrees])
+    products = np.outer(phi / 2 + beta, phi)  # [species, species]
+    for_pairs_of_atoms = 0.7 * atoms @ products @ atoms
+    for_shapes = 150 * products.sum() + 3000
+    for_setting_up = 6e7 * len(atoms) * (len(atoms) + 1) / plane_waves
+    return float(for_pairs_of_atoms + for_shapes + for_setting_up)
+
+
 def separations(first: Real, second: Real) -> Separations:
-    """For two sets of positions [atom, 3] in crystal coordinates."""
+    """Return the distinct vectors between two sets of positions [atom, 3] in crystal coordinates."""
     vectors = (first[:, None] - second).reshape(-1, 3)
+    # Each vector and its opposite as whole numbers within the cell. The one that sorts first stands for both.
     forward = np.rint(vectors * RESOLUTION).astype(np.int64) % RESOLUTION
     backward = -forward % RESOLUTION
-    flipped = np.sign(backward - forward) @ [4, 2, 1] < 0
-    keys = np.where(flipped[:, None], backward, forward)
-    plane = np.unique(keys[:, 0] * RESOLUTION + keys[:, 1], return_inverse=True)[1]
-    _, chosen, index = np.unique(plane * RESOLUTION + keys[:, 2], return_index=True, return_inverse=True)
-    signed = np.where(flipped[chosen, None], -vectors[chosen], vectors[chosen])
-    return Separations(signed, (index + len(chosen) * flipped).reshape(len(first), len(second)))
+    is_flipped = np.sign(backward - forward) @ [4, 2, 1] < 0
+    keys = np.where(is_flipped[:, None], backward, forward)
+    # Three such numbers do not fit one integer, so the first two are numbered before the third joins them.
+    _, first_two = np.unique(keys[:, 0] * RESOLUTION + keys[:, 1], return_inverse=True)
+    _, distinct, index = np.unique(first_two * RESOLUTION + keys[:, 2], return_index=True, return_inverse=True)
+    signed = np.where(is_flipped[distinct, None], -vectors[distinct], vectors[distinct])
+    return Separations(signed, (index + len(distinct) * is_flipped).reshape(len(first), len(second)))
 
 
-def slabs(sets: tuple[Expansion, ...], k: Real, miller: Integer, reciprocal: Real, weights: Real) -> Iterator[Slab]:
-    """The shapes times `weights` [G], laid out on planes. miller [3, G] is sorted by its first row."""
-    products = max(sum(len(f.degrees[kind]) for f in sets) * len(l) for kind, l in enumerate(sets[0].degrees))
-    planes, starts = np.unique(miller[0], return_index=True)
-    step = max(min(SLAB_ROWS // max(products, 1), len(planes) // 3), 1)
+def _list_species_pairs(orbitals: Expansion, projectors: Expansion, structure: Structure) -> list[_SpeciesPair]:
+    """Return each pair of species with the products of functions that are needed, and with its sums at zero."""
+    atoms = orbitals.basis.atoms
+    x = structure.fractional
+    n_phi = [len(degrees) for degrees in orbitals.degrees]
+    n_beta = [len(degrees) for degrees in projectors.degrees]
+    pairs = []
+    for first, second in combinations_with_replacement(range(len(atoms)), 2):
+        i, j = np.indices((n_phi[first] + n_beta[first], n_phi[second] + n_beta[second]))
+        has_an_orbital = (i < n_phi[first]) | (j < n_phi[second])
+        is_new = (i >= j) | (first != second)  # within a species, each product once
+        i, j = np.nonzero(has_an_orbital & is_new)
+        if len(i) and len(atoms[first]) and len(atoms[second]):
+            between = separations(x[atoms[first]], x[atoms[second]])
+            pairs.append(_SpeciesPair(first, second, i, j, between, np.zeros((len(i), len(between.vectors)), complex)))
+    return pairs
+
+
+def _make_slabs(
+    orbitals: Expansion, projectors: Expansion, k: Real, miller: Integer, reciprocal: Real, factors: Real
+) -> Iterator[_Slab]:
+    """Yield the shapes times `factors` [G], a few planes at a time. miller [3, G] must be sorted by its first row."""
+    sizes = zip(orbitals.degrees, projectors.degrees, strict=True)
+    most_products = max((len(phi) + len(beta)) * len(phi) for phi, beta in sizes)
+    all_planes, starts = np.unique(miller[0], return_index=True)
+    starts = np.append(starts, miller.shape[1])
+    planes_at_once = max(min(SLAB_ROWS // max(most_products, 1), len(all_planes) // 3), 1)
     width = int(np.abs(miller[2]).max()) + 1
-    for first in range(0, len(planes), step):
-        span = slice(starts[first], starts[first + step] if first + step < len(planes) else None)
-        part, own = miller[:, span], planes[first : first + step]
-        codes, point = np.unique(np.abs(part[1]) * width + np.abs(part[2]), return_inverse=True)
-        quadrant, place = 2 * (part[1] < 0) + (part[2] < 0), np.searchsorted(own, part[0]) * len(codes) + point
-        lengths, harmonics = polar(k, part, reciprocal, max(f.l_max for f in sets))
+    for first in range(0, len(all_planes), planes_at_once):
+        planes = all_planes[first : first + planes_at_once]
+        span = slice(starts[first], starts[first + len(planes)])
+        n1, n2, n3 = miller[:, span]
+        # Where each plane wave goes: its quadrant, and its place among [plane, point].
+        point_codes, point = np.unique(np.abs(n2) * width + np.abs(n3), return_inverse=True)
+        quadrant = 2 * (n2 < 0) + (n3 < 0)
+        place = np.searchsorted(planes, n1) * len(point_codes) + point
+        l_max = max(orbitals.l_max, projectors.l_max)
+        lengths, harmonics = lengths_and_harmonics(k, miller[:, span], reciprocal, l_max)
         shapes = []
-        for kind in range(len(sets[0].degrees)):
-            values = np.concatenate([f.shapes(kind, lengths, harmonics) for f in sets]) * weights[span]
-            shapes.append(np.zeros((4, len(values), len(own), len(codes))))
-            shapes[-1].reshape(4, len(values), len(own) * len(codes))[quadrant, :, place] = values.T
-        yield Slab(own, np.array(np.divmod(codes, width)), shapes)
+        for kind in range(len(orbitals.degrees)):
+            both = [orbitals.shapes(kind, lengths, harmonics), projectors.shapes(kind, lengths, harmonics)]
+            values = np.concatenate(both) * factors[span]
+            laid_out = np.zeros((4, len(values), len(planes) * len(point_codes)))
+            laid_out[quadrant, :, place] = values.T
+            shapes.append(laid_out.reshape(4, len(values), len(planes), len(point_codes)))
+        yield _Slab(planes, np.array(np.divmod(point_codes, width)), shapes)
 
 
-def powers(lowest: int, highest: int, x: Real) -> Complex:
-    """[n, x], exp(2πi n x) for n from lowest to highest."""
-    table, factor = np.empty((highest - lowest + 1, len(x)), complex), np.exp(2j * np.pi * x)
+def _add_slab(sums: Complex, products: Real, slab: _Slab, vectors: Real) -> None:
+    """Add Σ_G w exp(iG·Δ) to sums [product, vector], for the products w = s_i s_j [quadrant, product, plane, point]."""
+    n2, n3 = slab.points
+    # With α = 2π n₂ Δ₂ and β = 2π n₃ Δ₃, the four quadrants add up to
+    # Σ_±± w exp(±iα ± iβ) = w_cc cos α cos β - w_ss sin α sin β + i (w_cs cos α sin β + w_sc sin α cos β).
+    w_cc, w_ss, w_cs, w_sc = (QUADRANT_SIGNS @ products.reshape(4, -1)).reshape(4, -1, len(n2))
+    vectors_at_once = max(PHASES_AT_ONCE // len(n2), 64)
+    for start in range(0, len(vectors), vectors_at_once):
+        chosen = slice(start, start + vectors_at_once)
+        delta_1, delta_2, delta_3 = vectors[chosen].T
+        exp_alpha = _tabulate_phases(0, n2.max(), delta_2)
+        exp_beta = _tabulate_phases(0, n3.max(), delta_3)
+        cos_a = exp_alpha.real.take(n2, 0)  # [point, vector]
+        sin_a = exp_alpha.imag.take(n2, 0)
+        cos_b = exp_beta.real.take(n3, 0)
+        sin_b = exp_beta.imag.take(n3, 0)
+        in_plane = np.empty((len(w_cc), len(delta_1)), complex)  # [product and plane, vector]
+        in_plane.real = w_cc @ (cos_a * cos_b) - w_ss @ (sin_a * sin_b)
+        in_plane.imag = w_cs @ np.multiply(cos_a, sin_b, out=cos_a) + w_sc @ np.multiply(sin_a, cos_b, out=sin_a)
+        of_planes = _tabulate_phases(slab.planes[0], slab.planes[-1], delta_1)[slab.planes - slab.planes[0]]
+        sums[:, chosen] += (in_plane.reshape(len(sums), *of_planes.shape) * of_planes).sum(axis=1)
+
+
+def _tabulate_phases(lowest: int, highest: int, x: Real) -> Complex:
+    """Return exp(2πi n x) as [n, x], for n from lowest to highest. Each row is the last times exp(2πi x)."""
+    table = np.empty((highest - lowest + 1, len(x)), complex)
+    factor = np.exp(2j * np.pi * x)
     table[0] = np.exp(2j * np.pi * lowest * x) if lowest else 1
     for n in range(1, len(table)):
         np.multiply(table[n - 1], factor, out=table[n])
     return table
 
 
-def add_slab(total: Complex, products: Real, slab: Slab, vectors: Real) -> None:
-    """Add Σ_G w exp(iG·Δ) to total [product, vector], for w = s_i s_j [quadrant, product, plane, point]."""
-    (n2, n3), first = slab.points, slab.planes[0]
-    # Σ_±± w exp(±iα ± iβ) = w_cc cos α cos β - w_ss sin α sin β + i (w_cs cos α sin β + w_sc sin α cos β)
-    signs = np.array([[1.0, 1, 1, 1], [1, -1, -1, 1], [1, -1, 1, -1], [1, 1, -1, -1]])
-    cc, ss, cs, sc = (signs @ products.reshape(4, -1)).reshape(4, -1, len(n2))
-    step = max(PHASES // len(n2), 64)
-    for start in range(0, len(vectors), step):
-        x, y, z = vectors[start : start + step].T
-        alpha, beta = powers(0, n2.max(), y), powers(0, n3.max(), z)
-        cos_a, sin_a, cos_b, sin_b = (
-            alpha.real.take(n2, 0),
-            alpha.imag.take(n2, 0),
-            beta.real.take(n3, 0),
-            beta.imag.take(n3, 0),
-        )
-        in_plane = np.empty((len(cc), len(x)), complex)
-        in_plane.real = cc @ (cos_a * cos_b) - ss @ (sin_a * sin_b)
-        in_plane.imag = cs @ np.multiply(cos_a, sin_b, out=cos_a) + sc @ np.multiply(sin_a, cos_b, out=sin_a)
-        across = powers(first, slab.planes[-1], x)[slab.planes - first]
-        total[:, start : start + step] += (in_plane.reshape(len(total), *across.shape) * across).sum(axis=1)
-
-
-def two_centre_sums(
-    orbitals: Expansion, projectors: Expansion, structure: Structure, k: Real, miller: Integer, half_sphere: bool
-) -> Complex:
-    """[orbital and then projector, orbital]: ⟨φ|φ⟩ above ⟨β|φ⟩, summed over miller [3, G].
-
-    On half a sphere, each plane wave but k + G = 0 stands for its opposite too, and the result is real.
-    """
-    sets, atoms, x = (orbitals, projectors), orbitals.basis.atoms, structure.fractional
-    result = np.zeros((orbitals.size + projectors.size, orbitals.size), float if half_sphere else complex)
-    degrees = [np.concatenate(pair) for pair in zip(orbitals.degrees, projectors.degrees, strict=True)]
-    rows = [np.hstack([a, orbitals.size + b]) for a, b in zip(orbitals.rows, projectors.rows, strict=True)]
-    tasks = []
-    for s, t in combinations_with_replacement(range(len(atoms)), 2):
-        i, j = np.indices((len(degrees[s]), len(degrees[t])))
-        # Not two projectors, and within a species each product once.
-        i, j = np.nonzero(((i < len(orbitals.degrees[s])) | (j < len(orbitals.degrees[t]))) & ((i >= j) | (s != t)))
-        if len(i) and len(atoms[s]) and len(atoms[t]):
-            pairs = separations(x[atoms[s]], x[atoms[t]])
-            tasks.append((s, t, i, j, pairs, np.zeros((len(i), len(pairs.vectors)), complex)))
-
-    miller = miller[:, np.argsort(miller[0], kind="stable")]
-    weights = np.where(half_sphere & (np.abs(miller + k[:, None]).max(axis=0) > 1e-9), np.sqrt(2), 1)
-    for slab in slabs(sets, k, miller, structure.reciprocal, weights) if miller.size else ():
-        for s, t, i, j, pairs, total in tasks:
-            add_slab(total, slab.shapes[s].take(i, axis=1) * slab.shapes[t].take(j, axis=1), slab, pairs.vectors)
-
-    bloch = np.exp(2j * np.pi * x @ k)
-    for s, t, i, j, pairs, total in tasks:
-        phase = np.outer(bloch[atoms[s]], bloch[atoms[t]].conj())
-        for m, n, u in zip(i, j, total, strict=True):
-            block = (
-                np.concatenate([u, u.conj()]).take(pairs.of_pair) * phase * 1j ** ((degrees[t][n] - degrees[s][m]) % 4)
-            )
-            block = block.real if half_sphere else block
-            if n < len(orbitals.degrees[t]):
-                result[rows[s][:, m, None], rows[t][:, n]] = block
-            if m < len(orbitals.degrees[s]):
-                result[rows[t][:, n], rows[s][:, m, None]] = block.conj()
-    return result
-
-
-def two_centre_cost(orbitals: Expansion, projectors: Expansion, plane_waves: int) -> float:
-    """The time of `two_centre_sums` for each plane wave if no two vectors are equal, in real multiplications."""
-    atoms = np.array([len(own) for own in orbitals.basis.atoms])
-    phi, beta = (np.array([len(l) for l in f.degrees]) for f in (orbitals, projectors))
-    products = np.outer(phi / 2 + beta, phi)
-    return float(
-        0.7 * atoms @ products @ atoms + 150 * products.sum() + 3000 + 6e7 * len(atoms) * (len(atoms) + 1) / plane_waves
-    )
+def _spread_over_atoms(
+    result: Complex, pair: _SpeciesPair, orbitals: Expansion, projectors: Expansion, bloch_phases: Complex
+) -> None:
+    """Write ⟨f_ia|f_jb⟩ = i^(l_j - l_i) exp(i k·Δ) U_ij(Δ) into result, for all atoms a and b of a pair of species."""
+    kinds = (pair.first, pair.second)
+    atoms_a, atoms_b = (orbitals.basis.atoms[kind] for kind in kinds)
+    l_a, l_b = (np.concatenate([orbitals.degrees[kind], projectors.degrees[kind]]) for kind in kinds)
+    # The row of the result for each [atom, function].
+    rows_a, rows_b = (np.hstack([orbitals.rows[kind], orbitals.size + projectors.rows[kind]]) for kind in kinds)
+    phases = np.outer(bloch_phases[atoms_a], bloch_phases[atoms_b].conj())
+    for i, j, sums in zip(pair.i, pair.j, pair.sums, strict=True):
+        u = np.concatenate([sums, sums.conj()]).take(pair.separations.of_pair)  # [a, b], since U(-Δ) = U(Δ)*
+        block = u * phases * 1j ** ((l_b[j] - l_a[i]) % 4)
+        if not np.iscomplexobj(result):
+            block = block.real
+        # Only an orbital has a column.
+        if j < len(orbitals.degrees[pair.second]):
+            result[rows_a[:, i, None], rows_b[:, j]] = block
+        if i < len(orbitals.degrees[pair.first]):
+            result[rows_b[:, j], rows_a[:, i, None]] = block.conj()

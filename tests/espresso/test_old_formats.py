@@ -63,7 +63,7 @@ def test_the_gth_atom_has_the_levels_of_the_all_electron_one(tmp_path):
     (path := tmp_path / "Si.gth").write_text(SILICON_GTH)
     pseudo, atom = read_upf(path), read_atomic_potential(path)
     potential = pseudo_atom.screened_potential(atom, 4, pseudo_atom.self_consistent_charge(pseudo, atom))
-    levels = [pseudo_atom.channel_states(pseudo, atom, potential, l, None)[0][0] / 2 for l in (0, 1)]
+    levels = [pseudo_atom.solve_channel(pseudo, atom, potential, l, None)[0][0] / 2 for l in (0, 1)]
     np.testing.assert_allclose(levels, [-0.398, -0.153], atol=4e-3)
 
 

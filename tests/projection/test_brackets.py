@@ -79,8 +79,8 @@ def test_shares_add_up_to_the_plain_products(k, ideal, by_pairs, monkeypatch):
 
 def test_a_sphere_that_lacks_a_plane_wave_is_not_halved():
     miller = np.indices((3, 3, 3)).reshape(3, -1) - 1
-    np.testing.assert_array_equal(brackets.opposites(np.zeros(3), miller), np.arange(27)[::-1])
-    assert brackets.opposites(np.zeros(3), miller[:, 1:]) is None
+    np.testing.assert_array_equal(brackets.find_opposites(np.zeros(3), miller), np.arange(27)[::-1])
+    assert brackets.find_opposites(np.zeros(3), miller[:, 1:]) is None
 
 
 def test_a_supercell_given_to_ten_decimals_has_few_separations():
