@@ -5,7 +5,7 @@ Each run is a quick scf run as people make them: a coarse grid, often shifted, w
 a displaced atom. The truth is a band run of pw.x with the same density, at the special points, along the valleys that
 the material is known to have, and wherever the model puts its edges. Finished pw.x runs are reused.
 
-The constants of model/edge_uncertainty.py were chosen on the half `tuning`. The half `held-out` is only reported.
+The constants of model/edge_uncertainty.py were chosen on the set `tuning`. The set `held-out` is only reported.
 """
 
 import argparse
@@ -44,7 +44,7 @@ class Crystal:
 
 
 # fmt: off
-HALVES = {
+SETS = {
     "tuning": [
         Crystal("Si", "diamond", (5.47,), 20,
                 "4 4 shifted; 4 8; 6 smeared shifted; 3 8 displaced; 6 12; 4 fixed shifted", valley=True),
@@ -60,8 +60,6 @@ HALVES = {
         Crystal("C-layer", "honeycomb layer", (2.46, 10), 30, "8 smeared; 4 smeared shifted", metal=True),
         Crystal("Al", "fcc", (4.04,), 20, "4 smeared shifted; 6 smeared", metal=True),
         Crystal("Mg", "hcp", (3.19, 5.18), 18, "3 smeared shifted", metal=True),
-    ],
-    "held-out": [
         Crystal("C", "diamond", (3.57,), 35,
                 "4 6 shifted; 6 smeared; 8 8 shifted; 3 8 displaced; 4 fixed shifted", valley=True),
         Crystal("LiF", "rocksalt", (4.07,), 40, "4 6 shifted; 3 smeared; 6 4 shifted"),
@@ -79,6 +77,23 @@ HALVES = {
         Crystal("Ca", "fcc", (5.53,), 25, "4 smeared shifted; 4 smeared", metal=True),
         Crystal("Ni", "fcc", (3.52,), 35, "4 smeared shifted", metal=True,
                 magnet="nspin=2, starting_magnetization(1)=0.2"),
+    ],
+    "held-out": [
+        Crystal("BN", "zincblende", (3.62,), 35, "4 6 shifted; 5 smeared; 6 8 shifted; 4 6 shifted displaced"),
+        Crystal("BeS", "zincblende", (4.87,), 25, "4 8 shifted; 6 smeared; 3 8; 4 fixed shifted"),
+        Crystal("MgS", "rocksalt", (5.23,), 22, "4 smeared shifted; 5 8; 6 6 shifted; 4 8 displaced"),
+        Crystal("LiCl", "rocksalt", (5.15,), 28, "4 6 shifted; 3 smeared; 4 4"),
+        Crystal("BeO", "zincblende", (3.83,), 35, "4 6 shifted; 6 smeared shifted; 5 8"),
+        Crystal("AlN", "zincblende", (4.40,), 32, "4 8 shifted; 5 smeared; 4 fixed shifted"),
+        Crystal("Be2C", "antifluorite", (4.33,), 30, "4 8 shifted; 4 smeared"),
+        Crystal("BAs", "zincblende", (4.82,), 25, "4 8 shifted; 6 smeared; 8 6 shifted", valley=True),
+        Crystal("NaF", "rocksalt", (4.70,), 35, "4 smeared shifted; 2 8 shifted"),
+        Crystal("AlN-layer", "honeycomb layer", (3.13, 10), 30, "4 6; 6 smeared shifted; 5 6 displaced"),
+        Crystal("BP-layer", "honeycomb layer", (3.21, 10), 25, "6 6; 8 smeared"),
+        Crystal("As", "fcc", (6.6,), 18, "4 3 shifted; 3 5", magnet="nspin=2, starting_magnetization(1)=1"),
+        Crystal("Li", "bcc", (3.44,), 30, "4 smeared shifted", metal=True),
+        Crystal("Cu", "fcc", (3.63,), 35, "4 smeared shifted", metal=True),
+        Crystal("Be", "hcp", (2.26, 3.57), 28, "3 smeared; 4 smeared shifted", metal=True),
     ],
 }
 # fmt: on
@@ -200,25 +215,25 @@ def summarise(outcomes: list[Outcome]) -> None:
 
 
 def main() -> None:
-    """Measure the runs of the chosen halves."""
+    """Measure the runs of the chosen sets."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("halves", nargs="+", choices=list(HALVES))
+    parser.add_argument("sets", nargs="+", choices=list(SETS))
     parser.add_argument("--pseudos", type=Path, required=True, help="a folder with one UPF file for each element")
     parser.add_argument("--work", type=Path, default=Path("build/gaps"), help="where the runs are kept")
     parser.add_argument("--rebuild", action="store_true", help="build the models again")
     options = parser.parse_args()
     warnings.simplefilter("ignore", qe_paoflow.Notice)
-    for half in options.halves:
+    for name in options.sets:
         outcomes = []
-        for crystal in HALVES[half]:
+        for crystal in SETS[name]:
             for run in crystal.runs.split(";"):
                 outcome = measure(crystal, run, options.work, options.pseudos, options.rebuild)
                 figures = [
-                    f"{name} {1e3 * error:+.1f} ± {1e3 * bar:.1f}" for name, (error, bar) in outcome.errors().items()
+                    f"{what} {1e3 * error:+.1f} ± {1e3 * bar:.1f}" for what, (error, bar) in outcome.errors().items()
                 ]
                 print(f"{outcome.name:34}", ", ".join(figures) or "no gap", flush=True)
                 outcomes.append(outcome)
-        print(f"\n{half}, {len(outcomes)} runs; errors above are in meV")
+        print(f"\n{name}, {len(outcomes)} runs; errors above are in meV")
         summarise(outcomes)
 
 

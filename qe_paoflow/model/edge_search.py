@@ -223,10 +223,12 @@ def _edges_among_points(bands: ModelBands, points: Real, energies: Real, filled:
         spin, k, band = (int(n) for n in np.unravel_index(index, energies.shape))
         return Extremum(float(energies[spin, k, band]), tuple(points[k].round(4).tolist()), spin, band)
 
-    empty = np.arange(energies.shape[2]) >= filled[:, None, None]
-    valence = extremum_at(np.where(empty, -np.inf, energies).argmax())
-    conduction = extremum_at(np.where(empty, energies, np.inf).argmin())
-    is_known = empty.any() and conduction.energy < bands.accuracy.trusted
+    band_numbers = np.arange(energies.shape[2])
+    is_last_full = band_numbers == filled[:, None, None] - 1
+    is_first_empty = band_numbers == filled[:, None, None]
+    valence = extremum_at(np.where(is_last_full, energies, -np.inf).argmax())
+    conduction = extremum_at(np.where(is_first_empty, energies, np.inf).argmin())
+    is_known = is_first_empty.any() and conduction.energy < bands.accuracy.trusted
     return BandEdges(tuple(levels.tolist()), valence, conduction if is_known else None)
 
 

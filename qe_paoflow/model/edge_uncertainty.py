@@ -4,7 +4,7 @@ A grid fixes H(R) only within its supercell. The hoppings beyond are missing, an
 ones that are there. So the error of a band at k is estimated by fading those out, and seeing how far the band moves.
 That sees what an average over the zone cannot: at a point of high symmetry, where most edges lie, they add up in phase.
 
-Energies are in eV. The constants were chosen on the half `tuning` of tools/calibrate_gaps.py, so that pw.x's value lies
+Energies are in eV. The constants were chosen on the set `tuning` of tools/calibrate_gaps.py, so that pw.x's value lies
 within twice the uncertainty.
 """
 
@@ -28,7 +28,8 @@ FADES = ((0.5, 1.0), (0.7, 1.0), (0.8, 0.9), (0.85, 1.1), (0.6, 0.8))
 FADE_FACTOR = 1.1  # the error, over the root-mean-square shift that the fades cause
 ROUGHNESS_FACTOR = 7.0  # at a point of high symmetry, up to 48 plane waves cross the cutoff together: √48
 FAR = 1.3  # the error is full at this distance from pw.x's nearest k-point, in units of half their mean spacing
-SCF_NOISE = 1.5e-3  # by so much the energies of an scf run with the default conv_thr differ from a band run's
+MARGIN = 1.4  # on the error between the k-points: without it, one gap in eleven lies outside twice its uncertainty
+SCF_NOISE = 3e-3  # by so much the energies of an scf run with the default conv_thr differ from a band run's
 AT_AN_EDGE = 4.0  # the error at an edge, over the mean error η₂, where nothing better is known
 RIVALS = 40  # k-points besides the edge's own at which the true edge is looked for
 WORK = 1e10  # diagonalisations times (M³ + 300 M²) that one estimate may cost: a few seconds
@@ -57,7 +58,7 @@ def with_uncertainties(bands: ModelBands, zone: Zone, points: Real, energies: Re
             count = min(RIVALS, affordable_points - len(special_points))
             rivals = points[np.argsort(-sign * energies[edge.spin, :, edge.band])[:count]]
             candidates = np.vstack([edge.k, special_points, rivals])
-            between = _error_between_points(bands, faded, zone, edge, sign, candidates, roughness)
+            between = MARGIN * _error_between_points(bands, faded, zone, edge, sign, candidates, roughness)
         elif not is_periodic:
             between = 0.0
         elif bands.accuracy.estimate is not None:

@@ -52,12 +52,12 @@ def test_a_band_path_says_that_nothing_is_dropped(job):
 
 def test_the_examples_of_the_page_on_large_cells(command, tmp_path):
     silicon_54(tmp_path)
-    Path("job.in").write_text(blocks("large.md", "fortran")[0].replace("'big'", "'si54'"))
+    Path("job.in").write_text(blocks("models.md", "fortran")[0].replace("'big'", "'si54'"))
     with as_if_large():
         assert "those dropped move no band by more than" in command("-in", "job.in").succeeded().words
-    names = {}
-    exec(blocks("large.md", "python")[0].replace("big", "si54"), names)
-    assert names["energies"].shape == (1, 2, 16) and names["onsite"].shape == (216, 216)
+    names = {"qe_paoflow": qe_paoflow}
+    exec(blocks("models.md", "python")[-1].replace("big_model", "si54_model"), names)
+    assert names["few"].shape == (1, 2, 16) and names["onsite"].shape == (216, 216)
     assert Path("si54_tbmodels.hdf5").exists() and not Path("si54_hr.dat").exists()
 
 

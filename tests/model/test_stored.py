@@ -53,12 +53,21 @@ def test_projections_of_each_format(version, projections):
     assert old.spilling == pytest.approx(now.spilling, abs=1e-5)
 
 
-@pytest.mark.parametrize("version", ["1", "2", "2_sparse"])
+@pytest.mark.parametrize("version", ["1", "2", "2_sparse", "3"])
 def test_models_of_each_format(version, projections):
     old, now = qe_paoflow.load_model(SAMPLES / f"model_{version}.h5"), projections("si_upf_v1")
     assert old.settings.scheme == "smooth" and old.structure.elements == ("Si",)
     for source in (old, old.interpolator):
         np.testing.assert_allclose(source.eigenvalues(now.kpoints)[..., :4], now.energies[..., :4], atol=1e-3)
+
+
+@pytest.mark.parametrize("version", ["1", "2", "2_sparse", "3"])
+def test_old_models_get_what_their_files_lack(version, projections):
+    """The grid of 2x2x2 points has Γ and X, and is too coarse for a search between them."""
+    edges = qe_paoflow.band_edges(qe_paoflow.load_model(SAMPLES / f"model_{version}.h5"))
+    levels = projections("si_upf_v1").energies[0]
+    assert edges.valence.energy == pytest.approx(levels[:, 3].max(), abs=0.01)
+    assert abs(edges.gap - (levels[:, 4].min() - levels[:, 3].max())) < 2 * edges.gap_uncertainty
 
 
 def test_operators_of_format_2():
