@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Format:
+    """The name that a file states, and the newest version of its layout."""
+
     name: str
     version: int
 

@@ -1,6 +1,8 @@
-"""Fortran's edit descriptors for whole arrays. Each returns ASCII codes [value, column].
+"""Numbers as Fortran's edit descriptors print them, for whole arrays at once.
 
-Where Fortran would print asterisks the column widens, and a value that needs a three-digit exponent becomes zero.
+A job's files hold millions of numbers, and Python's own formatting would take most of its time. So text is here an
+array of ASCII codes [..., column], with one row of columns for each value. Where Fortran would print asterisks the
+field widens, and a value that needs a three-digit exponent becomes zero.
 """
 
 from collections.abc import Sequence
@@ -11,144 +13,155 @@ import numpy as np
 from qe_paoflow.support.arrays import Integer, Real, Text
 
 SMALLEST = 1e-99
+LARGEST = 9e98
 
 
-def literal(text: str) -> Text:
-    return np.frombuffer(text.encode(), np.uint8)
+def integers(values: Integer, width: int) -> Text:
+    """Return integers in the format Iw."""
+    numbers, places = _list_distinct(np.asarray(values))
+    return _align_right([str(number) for number in numbers], width).take(places, axis=0)
 
 
-def table(texts: Sequence[str], width: int = 0) -> Text:
-    """ASCII texts, right-aligned in at least `width` columns."""
-    width = max([width, *map(len, texts)])
-    return literal("".join(text.rjust(width) for text in texts)).reshape(len(texts), width)
+def fixed(values: Real, width: int, decimals: int) -> Text:
+    """Return numbers in the format Fw.d, such as -12.340."""
+    scaled = np.rint(np.abs(values) * 10.0**decimals).astype(np.int64)
+    whole = scaled // 10**decimals
+    # The part up to the point is looked up. A negative value has the key -1 - whole, so that -0. has a key of its own.
+    keys, places = _list_distinct(np.where(values < 0, -1 - whole, whole))
+    heads = _align_right([f"{key}." if key >= 0 else f"-{-1 - key}." for key in keys], width - decimals)
+    return _join_head_and_digits(heads, places, scaled - whole * 10**decimals, decimals, spare_columns=0)
+
+
+def exponential(values: Real, width: int, decimals: int) -> Text:
+    """Return numbers in the format Ew.d, such as -0.123E+01."""
+    digits, power = _split_into_digits(values, decimals)
+    is_negative = (values <= -SMALLEST).view(np.uint8)
+    heads = _align_right(["0.", "-0."], width - decimals - 4)
+    text = _join_head_and_digits(heads, is_negative, digits, decimals, spare_columns=4)
+    # d.dd x 10^p is 0.ddd x 10^(p+1), but zero keeps the power 0.
+    field(text, text.shape[-1] - 4, 4)[...] = _tabulate_exponents().take(99 + power + (digits > 0))
+    return text
+
+
+def scientific(values: Real) -> Text:
+    """Return numbers in the format ES24.15, such as -1.234567890123456E+00. The last digit may be a few units off."""
+    digits, power = _split_into_digits(values, 16)
+    first_digit = digits // 10**15
+    heads = _align_right([f"{sign}{digit}." for sign in ("", "-") for digit in range(10)], 5)
+    places = first_digit + 10 * (values <= -SMALLEST)
+    text = _join_head_and_digits(heads, places, digits - first_digit * 10**15, 15, spare_columns=4)
+    field(text, 20, 4)[...] = _tabulate_exponents().take(99 + power)
+    return text
 
 
 def joined(*parts: Text | str) -> Text:
-    """Put parts [..., column] side by side, repeating each over the leading axes that it lacks."""
-    arrays = [literal(part) if isinstance(part, str) else part for part in parts]
+    """Return texts [..., column] side by side. Each is repeated over the leading axes that it lacks."""
+    arrays = [_encode(part) if isinstance(part, str) else part for part in parts]
     shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
     result = np.empty((*shape, sum(array.shape[-1] for array in arrays)), np.uint8)
     column = 0
     for array in arrays:
-        if width := array.shape[-1]:
+        width = array.shape[-1]
+        if width:
             field(result, column, width)[...] = field(array, 0, width)
         column += width
     return result
 
 
+def side_by_side(fields: Text) -> Text:
+    """Return fields [..., value, column] as [..., column], with the values of the last axis on one line."""
+    return fields.reshape(*fields.shape[:-2], fields.shape[-2] * fields.shape[-1])
+
+
+def wrapped(fields: Text, per_line: int) -> bytes:
+    """Return fields [value, column] on lines of `per_line` values. The last line may be shorter."""
+    on_full_lines = len(fields) // per_line * per_line
+    text = joined(fields[:on_full_lines].reshape(-1, per_line * fields.shape[1]), "\n").tobytes()
+    if on_full_lines < len(fields):
+        text += fields[on_full_lines:].tobytes() + b"\n"
+    return text
+
+
+def as_string(text: Text) -> str:
+    """Return ASCII codes as one Python string."""
+    return text.tobytes().decode()
+
+
+def row(label: str, vector: object) -> str:
+    """Return one line with a label in four columns, and then a vector's components in F18.10."""
+    return f"{label:<4}" + "".join(f"{x:18.10f}" for x in np.asarray(vector)) + "\n"
+
+
 def field(text: Text, start: int, width: int) -> Text:
-    """Some columns of text [..., column] as single items [...], which NumPy copies much faster than bytes."""
+    """Return a view of some columns of text [..., column] as single items [...], which NumPy copies far faster."""
     return text[..., start : start + width].view(np.uint32 if width == 4 else f"V{width}")[..., 0]
 
 
-@cache
-def quads() -> Integer:
-    """The texts 0000 to 9999."""
-    digits = np.arange(10000)[:, None] // np.array([1000, 100, 10, 1]) % 10
-    return field((digits + ord("0")).astype(np.uint8), 0, 4)
+def _encode(text: str) -> Text:
+    """Return a string as its codes [column]."""
+    return np.frombuffer(text.encode(), np.uint8)
 
 
-@cache
-def exponents() -> Integer:
-    """The texts E-99 to E+99."""
-    return field(table([f"E{power:+03d}" for power in range(-99, 100)]), 0, 4)
+def _align_right(texts: Sequence[str], width: int = 0) -> Text:
+    """Return ASCII strings as [string, column], aligned to the right in `width` columns, or more if one needs them."""
+    width = max([width, *map(len, texts)])
+    return _encode("".join(text.rjust(width) for text in texts)).reshape(len(texts), width)
 
 
-def put_digits(out: Text, stop: int, number: Integer, count: int) -> None:
-    """Write `count` digits that end before column `stop`. Up to three columns before them are overwritten."""
-    for end in range(stop, stop - count, -4):
-        rest = number // 10000
-        field(out, end - 4, 4)[...] = quads().take(number - 10000 * rest)
-        number = rest
-
-
-def distinct(keys: Integer) -> tuple[list[int], Integer]:
-    """Numbers that include all the keys, and the place of each key among them."""
-    low, high = int(keys.min(initial=0)), int(keys.max(initial=0))
-    if high - low < max(keys.size, 16):
+def _list_distinct(keys: Integer) -> tuple[list[int], Integer]:
+    """Return a short list of numbers that includes all the keys, and the place of each key in it."""
+    low = int(keys.min(initial=0))
+    high = int(keys.max(initial=0))
+    if high - low < max(keys.size, 16):  # the whole range is short, and needs no sorting
         return list(range(low, high + 1)), keys - low
     numbers, places = np.unique(keys, return_inverse=True)
     return numbers.tolist(), places.reshape(keys.shape)
 
 
-def integers(values: Integer, width: int) -> Text:
-    """Iw"""
-    numbers, places = distinct(np.asarray(values))
-    return table([str(n) for n in numbers], width).take(places, axis=0)
-
-
-def assemble(heads: Text, keys: Integer, digits: Integer, count: int, tail: int) -> Text:
-    """heads[keys], then `count` digits, then `tail` columns left to fill."""
-    lead = heads.shape[1]
-    spare = max(-count % 4 - lead, 0)
-    out = np.empty((*keys.shape, spare + lead + count + tail), np.uint8)
-    put_digits(out, spare + lead + count, digits, count)
-    field(out, spare, lead)[...] = field(heads, 0, lead).take(keys)
-    return out[..., spare:]
-
-
-def fixed(values: Real, width: int, decimals: int) -> Text:
-    """Fw.d"""
-    scaled = np.rint(np.abs(values) * 10.0**decimals).astype(np.int64)
-    whole = scaled // 10**decimals
-    numbers, keys = distinct(np.where(values < 0, ~whole, whole))
-    heads = table([f"{n}." if n >= 0 else f"-{~n}." for n in numbers], width - decimals)
-    return assemble(heads, keys, scaled - whole * 10**decimals, decimals, 0)
-
-
-@cache
-def powers_of_ten() -> Real:
-    return np.array([float(f"1e{power}") for power in range(-120, 121)])
-
-
-def significand(values: Real, count: int) -> tuple[Integer, Integer]:
-    """Digits and powers with |value| = d.ddd x 10^power, where digits has `count` places or is 0."""
+def _split_into_digits(values: Real, count: int) -> tuple[Integer, Integer]:
+    """Return the first `count` digits of each |value| as an integer, and the power p with |value| = d.ddd x 10^p."""
     size = np.abs(values)
-    zero = size < SMALLEST
-    size = np.minimum(size + zero, 9e98)
+    is_zero = size < SMALLEST
+    size = np.minimum(size + is_zero, LARGEST)  # a zero becomes 1, whose power is 0
     power = np.floor(np.log10(size)).astype(np.int64)
-    digits = np.rint(size * powers_of_ten().take(119 + count - power)).astype(np.int64)
-    if (carried := digits >= 10**count).any():
-        digits[carried] //= 10
-        power += carried
-    digits *= ~zero
+    digits = np.rint(size * _tabulate_powers_of_ten().take(120 + count - 1 - power)).astype(np.int64)
+    rounded_up = digits >= 10**count  # as 9.9996 is to 10.000
+    if rounded_up.any():
+        digits[rounded_up] //= 10
+        power += rounded_up
+    digits *= ~is_zero
     return digits, power
 
 
-def exponential(values: Real, width: int, decimals: int) -> Text:
-    """Ew.d, such as -0.123E+01"""
-    digits, power = significand(values, decimals)
-    keys = (values <= -SMALLEST).view(np.uint8)
-    out = assemble(table(["0.", "-0."], width - decimals - 4), keys, digits, decimals, 4)
-    field(out, out.shape[-1] - 4, 4)[...] = exponents().take(99 + power + (digits > 0))
-    return out
+def _join_head_and_digits(heads: Text, places: Integer, digits: Integer, count: int, spare_columns: int) -> Text:
+    """Return for each value the text heads[place], then its `count` digits, then columns left to fill."""
+    head_width = heads.shape[1]
+    # The digits are written four at a time from the right, and so may spill over up to three columns on their left.
+    margin = max(-count % 4 - head_width, 0)
+    end_of_digits = margin + head_width + count
+    text = np.empty((*places.shape, end_of_digits + spare_columns), np.uint8)
+    for end in range(end_of_digits, end_of_digits - count, -4):
+        higher_digits = digits // 10000
+        field(text, end - 4, 4)[...] = _tabulate_four_digits().take(digits - 10000 * higher_digits)
+        digits = higher_digits
+    field(text, margin, head_width)[...] = field(heads, 0, head_width).take(places)
+    return text[..., margin:]
 
 
-def scientific(values: Real) -> Text:
-    """ES24.15, such as -1.234567890123456E+00. The last digit may be off by a few units."""
-    digits, power = significand(values, 16)
-    lead = digits // 10**15
-    heads = table([f"{sign}{digit}." for sign in ("", "-") for digit in range(10)], 5)
-    out = assemble(heads, lead + 10 * (values <= -SMALLEST), digits - lead * 10**15, 15, 4)
-    field(out, 20, 4)[...] = exponents().take(99 + power)
-    return out
+@cache
+def _tabulate_four_digits() -> Integer:
+    """Return the texts 0000 to 9999, each as one item of four bytes."""
+    digits = np.arange(10000)[:, None] // np.array([1000, 100, 10, 1]) % 10
+    return field((digits + ord("0")).astype(np.uint8), 0, 4)
 
 
-def side_by_side(fields: Text) -> Text:
-    """From [..., value, column] to [..., column]: the values of the last axis on one line."""
-    return fields.reshape(*fields.shape[:-2], fields.shape[-2] * fields.shape[-1])
+@cache
+def _tabulate_exponents() -> Integer:
+    """Return the texts E-99 to E+99, each as one item of four bytes."""
+    return field(_align_right([f"E{power:+03d}" for power in range(-99, 100)]), 0, 4)
 
 
-def wrapped(fields: Text, per_line: int) -> bytes:
-    """Fields [value, column] on lines of `per_line`, the last one shorter if need be."""
-    whole = len(fields) // per_line * per_line
-    lines = joined(fields[:whole].reshape(-1, per_line * fields.shape[1]), "\n").tobytes()
-    return lines + (fields[whole:].tobytes() + b"\n" if whole < len(fields) else b"")
-
-
-def as_string(text: Text) -> str:
-    return text.tobytes().decode()
-
-
-def row(label: str, vector: object) -> str:
-    return f"{label:<4}" + "".join(f"{x:18.10f}" for x in np.asarray(vector)) + "\n"
+@cache
+def _tabulate_powers_of_ten() -> Real:
+    """Return 10^-120 to 10^120, each correctly rounded."""
+    return np.array([float(f"1e{power}") for power in range(-120, 121)])

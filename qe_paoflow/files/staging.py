@@ -18,12 +18,12 @@ WRITE_CURE = "Check the folder, its permissions and the free space"
 
 
 def safe_name(label: str) -> str:
-    """A label from the data as part of a file name: it can name no other folder."""
+    """Return a label from the data as part of a file name. It can then name no other folder."""
     return re.sub(r"[^\w+-]", "_", label)
 
 
-def same_file(path: Path, other: str | int) -> bool:
-    """`other` is a path or a file descriptor."""
+def _is_same_file(path: Path, other: str | int) -> bool:
+    """Return whether a path is the same file as another path, or as an open file descriptor."""
     try:
         return os.path.samestat(path.stat(), os.stat(other))
     except OSError:
@@ -31,8 +31,12 @@ def same_file(path: Path, other: str | int) -> bool:
 
 
 def true_target(target: Path) -> Path | None:
-    """The file that an output replaces, behind any symbolic links; None for a device or a pipe, such as /dev/null."""
-    real, cure = Path(os.path.realpath(target)), "Choose another name for the output"
+    """Return the file that an output replaces, behind any symbolic links, or None for a device such as /dev/null.
+
+    An output that would destroy something is refused: a file of pw.x, an input of the job, or its log.
+    """
+    real = Path(os.path.realpath(target))
+    cure = "Choose another name for the output"
     for path in (Path(os.path.realpath(target.parent), target.name), real):
         if path.parent.suffix == ".save" and PW_FILES.fullmatch(path.name):
             raise InputError(target, "this is one of pw.x's own files", cure)
@@ -42,15 +46,15 @@ def true_target(target: Path) -> Path | None:
         raise InputError(target, "this output is a link that leads in a circle", cure)
     if os.path.exists(target) and not os.path.isfile(target):
         return None
-    if same_file(real, 0) or any(same_file(real, other) for other in ledger.current().read):
+    if _is_same_file(real, 0) or any(_is_same_file(real, other) for other in ledger.current().read):
         raise InputError(target, "this output would overwrite an input of the job", cure)
-    if same_file(real, 1) or same_file(real, 2):
+    if _is_same_file(real, 1) or _is_same_file(real, 2):
         raise InputError(target, "this output would overwrite the job's standard output or error", cure)
     return real
 
 
 class Staging:
-    """Files are written under hidden names beside their targets, and `publish` renames them."""
+    """Output files that are written under hidden names beside their targets, until `publish` renames them all."""
 
     def __init__(self) -> None:
         self.pending: dict[Path, Path] = {}  # target -> draft
@@ -59,9 +63,10 @@ class Staging:
 
     @contextlib.contextmanager
     def path(self, target: str | Path) -> Iterator[Path]:
-        """The name under which to write `target`."""
+        """Give the hidden name under which to write `target`. A failure to write becomes an error that names it."""
         draft = Path(target if ledger.current().writes_files else os.devnull)
-        if real := true_target(draft):
+        real = true_target(draft)
+        if real is not None:
             draft = real.with_name(f".qe-paoflow-{self.token}-{len(self.pending)}.tmp")
             if self.pending.setdefault(real, draft) != draft:
                 raise InputError(target, "two outputs have this name", "Give each its own")
@@ -72,21 +77,24 @@ class Staging:
             raise InputError(target, cause, WRITE_CURE) from None
 
     def write(self, target: str | Path, chunks: Iterable[bytes]) -> None:
+        """Write one output from pieces of bytes."""
         if not ledger.current().writes_files:
             return
         with self.path(target) as draft, draft.open("wb") as file:
             file.writelines(chunks)
 
     def publish(self) -> None:
+        """Give every output its true name, after setting aside the earlier files that would contradict them."""
         for old, new in self.aside.items():
             os.replace(old, new)
         try:
-            self.rename()
+            self._rename_drafts()
         except (SystemExit, KeyboardInterrupt):  # a signal must not leave new files among old ones
-            self.rename()
+            self._rename_drafts()
             raise
 
-    def rename(self) -> None:
+    def _rename_drafts(self) -> None:
+        """Move each draft that is left onto its target."""
         for target, draft in list(self.pending.items()):
             with contextlib.suppress(OSError):  # the file keeps its permissions
                 draft.chmod(target.stat().st_mode & 0o777)
@@ -99,6 +107,7 @@ class Staging:
             del self.pending[target]
 
     def discard(self) -> None:
+        """Remove the drafts that were not published."""
         for draft in self.pending.values():
             with contextlib.suppress(OSError):
                 draft.unlink()
@@ -106,7 +115,7 @@ class Staging:
 
 @contextlib.contextmanager
 def staged() -> Iterator[Staging]:
-    """Publish on success. After a failure, earlier files of the same names are as they were."""
+    """Give a Staging, and publish it if the block succeeds. After a failure, earlier files are as they were."""
     staging = Staging()
     try:
         yield staging
@@ -116,12 +125,13 @@ def staged() -> Iterator[Staging]:
 
 
 def require_writable(target: str, setting: str) -> None:
-    """Refuse a hopeless output name before the long work."""
+    """Refuse a hopeless output name before the long work. `setting` is the variable or option that gave it."""
     if not ledger.current().writes_files:
         return
-    folder = os.path.dirname(os.path.realpath(target) if os.path.isfile(target) else target) or "."
-    if os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target):
+    is_device = os.path.exists(target) and not os.path.isfile(target) and not os.path.isdir(target)
+    if is_device:
         return
+    folder = os.path.dirname(os.path.realpath(target) if os.path.isfile(target) else target) or "."
     if not os.path.isdir(folder):
         raise InputError(target, f"the folder of {setting} does not exist", f"Create {folder}, or change {setting}")
     if not os.access(folder, os.W_OK):
@@ -129,4 +139,5 @@ def require_writable(target: str, setting: str) -> None:
 
 
 def spin_tags(spins: int) -> tuple[str, ...]:
+    """Return what marks each spin channel in the names of files: _up and _dn, or nothing for one channel."""
     return ("_up", "_dn") if spins == 2 else ("",)

@@ -21,10 +21,13 @@ MARKS = (
 
 
 def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32 with or without a mark, else Windows' superset of Latin-1. Lines end in \\n."""
+    """Return bytes as text whose lines end in \\n.
+
+    The bytes may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark, or else Windows' superset of Latin-1.
+    """
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), None)
     head = data[:200]
-    if encoding is None and head.count(0) > len(head) // 4:
+    if encoding is None and head.count(0) > len(head) // 4:  # in UTF-16 every other byte of plain text is zero
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding or "utf-8")
@@ -32,10 +35,11 @@ def decode(data: bytes) -> str:
         text = data.removeprefix(codecs.BOM_UTF8).decode(encoding or "cp1252", errors="replace")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.lstrip("\ufeff").rstrip("\x1a")
+    return text.lstrip("\ufeff").rstrip("\x1a")  # the mark, and the end-of-file character of DOS
 
 
 def read_bytes(path: Path, limit: int, cure: str) -> bytes:
+    """Return a file's bytes, and note it as an input of the job. One of more than `limit` bytes is refused."""
     try:
         size = path.stat().st_size
         limits.require_at_most(size, limit, "bytes", path, cure)
@@ -49,11 +53,12 @@ def read_bytes(path: Path, limit: int, cure: str) -> bytes:
 
 
 def read_text(path: Path, limit: int, cure: str) -> str:
+    """Return a file's text, whatever its encoding and line endings. One of more than `limit` bytes is refused."""
     return decode(read_bytes(path, limit, cure))
 
 
 def numbers(text: str, count: int | None = None) -> Real:
-    """Finite numbers as Fortran writes them: all of them, or the first `count`. Raises ValueError."""
+    """Return the finite numbers in a text, as Fortran writes them: all, or the first `count`. Raises ValueError."""
     words = text.split()[:count]
     try:
         values = np.array(words, float)
@@ -67,10 +72,12 @@ def numbers(text: str, count: int | None = None) -> Real:
 
 
 def number(text: str) -> float:
+    """Return the first number in a text. Raises ValueError."""
     return float(numbers(text, 1)[0])
 
 
 def logical(text: str) -> bool:
+    """Return the value of a logical such as T, .false. or 1. Raises ValueError."""
     word = text.strip().strip(".").lower()
     if word not in ("t", "true", "1", "f", "false", "0"):
         raise ValueError(f"{text!r} is neither true nor false")

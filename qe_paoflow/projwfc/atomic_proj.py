@@ -1,4 +1,4 @@
-"""atomic_proj.xml, in Rydberg."""
+"""The file atomic_proj.xml, which holds the projections as complex numbers. Its energies are in Rydberg."""
 
 from collections.abc import Iterator
 
@@ -6,46 +6,48 @@ import numpy as np
 
 from qe_paoflow.files.fortran import joined, scientific, wrapped
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.support.arrays import Complex, Text
+from qe_paoflow.support.arrays import Complex
 from qe_paoflow.support.units import RYDBERG
 
-CHUNK = 2**14  # numbers formatted at once
-
-
-def pairs(values: Complex) -> Text:
-    """[..., column], one line "re im" for each value."""
-    imaginary = values.imag if np.iscomplexobj(values) else np.zeros(1)
-    return joined(scientific(values.real), scientific(imaginary), "\n")
-
-
-def rows_of(matrix: Complex) -> Iterator[Text]:
-    step = max(CHUNK // matrix.shape[1], 1)
-    for start in range(0, len(matrix), step):
-        yield from pairs(matrix[start : start + step])
+NUMBERS_AT_ONCE = 2**14
 
 
 def atomic_proj(projections: Projections, with_overlaps: bool) -> Iterator[bytes]:
-    run, bands = projections.run, projections.run.bands
+    """Yield the text of atomic_proj.xml in pieces. Other programs rely on its line breaks, so they are projwfc.x's."""
+    run = projections.run
+    bands = run.bands
     spins, count, orbitals, _ = projections.coefficients.shape
+    fermi_energy = bands.fermi_energy or 0  # projwfc.x writes 0 when each spin has its own
     yield (
         f'<PROJECTIONS>\n  <HEADER NUMBER_OF_BANDS="{bands.count}" NUMBER_OF_K-POINTS="{count}" '
         f'NUMBER_OF_SPIN_COMPONENTS="{spins}" NUMBER_OF_ATOMIC_WFC="{orbitals}" '
-        f'NUMBER_OF_ELECTRONS="{bands.electrons:.16f}" FERMI_ENERGY="{(bands.fermi_energy or 0) / RYDBERG:.16f}"/>\n'
+        f'NUMBER_OF_ELECTRONS="{bands.electrons:.16f}" FERMI_ENERGY="{fermi_energy / RYDBERG:.16f}"/>\n'
         "  <EIGENSTATES>\n"
     ).encode()
-    points, energies = scientific(run.structure.in_alat_units(bands.kpoints)), scientific(bands.energies / RYDBERG)
+    points = scientific(run.structure.in_alat_units(bands.kpoints))
+    energies = scientific(bands.energies / RYDBERG)
     for spin, k in np.ndindex(spins, count):
         yield b'    <K-POINT Weight="%.16E">\n%b\n    </K-POINT>\n' % (bands.weights[k], points[k].tobytes())
         yield b"    <E>\n%b    </E>\n    <PROJS>\n" % wrapped(energies[spin, k], 3)
-        for index, row in enumerate(rows_of(projections.coefficients[spin, k]), 1):
-            yield b'      <ATOMIC_WFC index="%d" spin="%d">\n%b      </ATOMIC_WFC>\n' % (index, spin + 1, row.tobytes())
+        for index, row in enumerate(_format_rows(projections.coefficients[spin, k]), 1):
+            yield b'      <ATOMIC_WFC index="%d" spin="%d">\n%b      </ATOMIC_WFC>\n' % (index, spin + 1, row)
         yield b"    </PROJS>\n"
     yield b"  </EIGENSTATES>\n"
     if with_overlaps and projections.overlaps is not None:
         yield b"  <OVERLAPS>\n"
-        for k, spin in np.ndindex(count, spins):
+        for k, spin in np.ndindex(count, spins):  # here, unlike above, spin is the inner loop
             yield b'    <OVPS dim="%d" spin="%d">\n' % (orbitals, spin + 1)
-            yield from (column.tobytes() for column in rows_of(projections.overlaps[spin, k].T))
+            yield from _format_rows(projections.overlaps[spin, k].T)  # in Fortran's order
             yield b"    </OVPS>\n"
         yield b"  </OVERLAPS>\n"
     yield b"</PROJECTIONS>\n"
+
+
+def _format_rows(matrix: Complex) -> Iterator[bytes]:
+    """Yield each row of a matrix as text, with a line `re im` for each element."""
+    rows_at_once = max(NUMBERS_AT_ONCE // matrix.shape[1], 1)
+    for start in range(0, len(matrix), rows_at_once):
+        values = matrix[start : start + rows_at_once]
+        imaginary = values.imag if np.iscomplexobj(values) else np.zeros(1)
+        for row in joined(scientific(values.real), scientific(imaginary), "\n"):
+            yield row.tobytes()

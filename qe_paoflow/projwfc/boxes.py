@@ -1,4 +1,4 @@
-"""The outputs of tdosinboxes."""
+"""The outputs of tdosinboxes, which gives the local DOS in boxes of the FFT grid."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,15 +17,16 @@ from qe_paoflow.support.units import BOHR
 
 
 def summary(boxes: Sequence[Box], charges: Real, volume: float) -> str:
-    return "\n" + "".join(
-        f"     Box #{index:3d} : vol {100 * box.share:10.6f} % = {volume * box.share:14.6f} (a.u.)^3; "
-        f"{as_string(charge)} elec\n"
-        for index, (box, charge) in enumerate(zip(boxes, exponential(charges, 13, 6), strict=True), 1)
-    )
+    """Return the lines of standard output with each box's volume and electrons. `volume` is the cell's, in bohr³."""
+    lines = ["\n"]
+    for number, (box, charge) in enumerate(zip(boxes, exponential(charges, 13, 6), strict=True), 1):
+        size = f"{100 * box.share:10.6f} % = {volume * box.share:14.6f} (a.u.)^3"
+        lines.append(f"     Box #{number:3d} : vol {size}; {as_string(charge)} elec\n")
+    return "".join(lines)
 
 
 def box_weights(save: SaveFolder, orbitals: int, weights: Real) -> Iterator[bytes]:
-    """filproj, from weights [spin, k, box, band]."""
+    """Yield the text of filproj: for each box, a line `k band energy weight` from weights [spin, k, box, band]."""
     spins, count, boxes, bands = weights.shape
     yield filproj.header(save, orbitals, spins * count, save.run.spin is SpinMode.SPIN_ORBIT)
     index = joined(integers(np.arange(spins * count)[:, None] + 1, 6), integers(np.arange(bands) + 1, 6))
@@ -36,20 +37,23 @@ def box_weights(save: SaveFolder, orbitals: int, weights: Real) -> Iterator[byte
 
 
 def box_dos(dos: Dos, resolved: bool) -> Iterator[bytes]:
+    """Yield the text of .ldos_boxes: the total DOS, the sum over the boxes, and the DOS in each box."""
     spins, count, boxes, points = dos.projected.shape
     if spins == 2:
         title = " E (eV)  tot_up(E)  tot_dw(E)  totldos_up totldos_dw "
         title += "".join(f"#{box:3d} up(E) #{box:3d} dw(E) " for box in range(1, boxes + 1))
     else:
         title = " E (eV)  tot(E)     totldos    " + "".join(f"#{box:3d} (E)   " for box in range(1, boxes + 1))
-    columns = np.concatenate([dos.total[:, :, None], dos.projected.sum(axis=2, keepdims=True), dos.projected], axis=2)
-    return dos_table(title, energy_column(dos), columns.transpose(1, 2, 0, 3).reshape(count, -1, points), resolved)
+    in_all_boxes = dos.projected.sum(axis=2, keepdims=True)
+    columns = np.concatenate([dos.total[:, :, None], in_all_boxes, dos.projected], axis=2)
+    with_spins_adjacent = columns.transpose(1, 2, 0, 3).reshape(count, -1, points)
+    return dos_table(title, energy_column(dos), with_spins_adjacent, resolved)
 
 
 def box_xsf(box: Box, structure: Structure) -> Iterator[bytes]:
-    """The box as a function that is 1 inside it, for XCrySDen."""
+    """Yield an XSF file for XCrySDen, with a function that is 1 inside the box and 0 outside."""
     cell = structure.cell * BOHR
-    mask = np.pad(box.mask, (0, 1), mode="wrap")
+    mask = np.pad(box.mask, (0, 1), mode="wrap")  # XSF repeats the first plane of each axis at its end
     lines = [" CRYSTAL", " PRIMVEC", *(as_string(fixed(vector, 15, 9)) for vector in cell)]
     lines += [" PRIMCOORD", f"{len(structure.kinds):12d}{1:12d}"]
     for atom, position in enumerate(fixed(structure.positions * BOHR, 15, 9)):
@@ -58,5 +62,6 @@ def box_xsf(box: Box, structure: Structure) -> Iterator[bytes]:
     lines += ["".join(f"{n:12d}" for n in mask.shape), "  0.000000" * 3]
     lines += [as_string(fixed(vector, 12, 6)) for vector in cell]
     yield "\n".join([*lines, ""]).encode()
-    yield wrapped(exponential(np.array([0.0, 1.0]), 14, 6)[mask.T.ravel().astype(np.uint8)], 6)
+    zero_and_one = exponential(np.array([0.0, 1.0]), 14, 6)
+    yield wrapped(zero_and_one[mask.T.ravel().astype(np.uint8)], 6)  # with x as the fastest index
     yield b"END_DATAGRID_3D\nEND_BLOCK_DATAGRID_3D\n"

@@ -23,7 +23,9 @@ Texts = Mapping[Any, str] | Sequence[str] | str | None
 
 
 def lowdin_charges(projections: Projections, *, select: Texts = None, axes: Texts = None) -> Real:
-    """The electrons in each orbital, averaged over the crystal's symmetry.
+    """Return the electrons in each orbital, averaged over the crystal's symmetry.
+
+    These are counts of electrons, as in projwfc.x's output. `analyse_bonds` gives the atoms' net charges.
 
     Parameters
     ----------
@@ -38,7 +40,7 @@ def lowdin_charges(projections: Projections, *, select: Texts = None, axes: Text
     array [spin, orbital]
         In the order of `projections.orbitals`, or of the selections. Without spin polarisation, both spins count.
     """
-    zone, weights = zone_weights(projections, select, axes)
+    zone, weights = _weigh_over_zone(projections, select, axes)
     return orbital_sums(weights, zone.run.bands.charges)
 
 
@@ -53,7 +55,7 @@ def projected_dos(
     select: Texts = None,
     axes: Texts = None,
 ) -> Dos:
-    """The DOS and PDOS on pw.x's own k-points: the numbers of projwfc.x's files.
+    """Return the DOS and PDOS on pw.x's own k-points: the numbers of projwfc.x's files.
 
     Parameters
     ----------
@@ -81,22 +83,27 @@ def projected_dos(
     for name, value in (("emin", emin), ("emax", emax)):
         require_number(name, value, "Give eV on pw.x's scale")
     settings = ProjwfcSettings(ngauss=ngauss, degauss=(width or 0) / RYDBERG, emin=emin, emax=emax, deltae=step)
-    weights, run = zone_weights(projections, select, axes)[1], projections.run
+    _, weights = _weigh_over_zone(projections, select, axes)
+    run = projections.run
     time_reversal = projections.source.time_reversal if projections.source else not run.magnetic
-    return density_of_states(run, weights, plan_dos(run, settings, weights.shape[2], "projected_dos", time_reversal))
+    plan = plan_dos(run, settings, weights.shape[2], "projected_dos", time_reversal)
+    return density_of_states(run, weights, plan)
 
 
-def zone_weights(projections: Projections, select: Texts, axes: Texts) -> tuple[Projections, Real]:
-    """Projections that can be summed over k, and their weights [spin, k, orbital or selection, band]."""
+def _weigh_over_zone(projections: Projections, select: Texts, axes: Texts) -> tuple[Projections, Real]:
+    """Return projections that can be summed over k, and their weights [spin, k, orbital or selection, band]."""
     require_type("projections", projections, Projections)
-    zone, run = without_spin_swaps(projections), projections.run
+    run = projections.run
+    zone = without_spin_swaps(projections)
     if find_grid(run) is None:
-        notify("The run's k-points fill no grid, so a sum over them is no sum over the Brillouin zone.")
+        cause = "The run's k-points fill no grid, so a sum over them is no sum over the Brillouin zone"
+        notify(cause, "Use an scf or nscf run with K_POINTS automatic")
     axes = selection_text("axes", axes, "{'Cu': 'neighbours'}")
     if select is None:
         if axes and run.spin is SpinMode.SPIN_ORBIT:
             raise InputError("axes", "the orbitals are |l j m_j⟩ states", "Name the harmonics with `select`")
         return zone, state_weights(zone.coefficients, zone.basis, zone.run, True, axes)
-    orbitals = textbook_projections(projections)[1]
+    _, orbitals = textbook_projections(projections)
     texts: Any = select if isinstance(select, list | tuple) and select else [select]
-    return zone, selection_weights(zone, [select_states(t, orbitals, run.structure, run.spin, axes) for t in texts])
+    selections = [select_states(text, orbitals, run.structure, run.spin, axes) for text in texts]
+    return zone, selection_weights(zone, selections)

@@ -12,20 +12,21 @@ from qe_paoflow.support.arrays import Real
 
 
 def band_energies(structure: Structure, basis: Basis, shares: Real, total: float) -> Iterator[bytes]:
-    """From shares [spin, orbital] in eV, on real harmonics."""
-    if basis.size * len(shares) == sum(2 * shell.l + 1 for _, shell, _ in basis.sites()):
-        shares = np.concatenate([shares, shares]) / 2  # an unpolarised run has half in each spin
-    blocks: list[list[str]] = [[] for _ in structure.kinds]
-    sums = np.zeros(len(blocks))
+    """Yield the text of lforcet's file, from each real harmonic's share [spin, orbital] of the band energy, in eV."""
+    is_unpolarised = basis.size * len(shares) == sum(2 * shell.l + 1 for _, shell, _ in basis.sites())
+    if is_unpolarised:  # the file always has two spins, so each gets half
+        shares = np.concatenate([shares, shares]) / 2
+    lines_of_atom: list[list[str]] = [[] for _ in structure.kinds]
+    sums = np.zeros(len(structure.kinds))
     for atom, shell, states in basis.sites():
         letter = LETTERS[shell.l]
-        blocks[atom].append(f" ... {{{letter}_up}}, {{{letter}_down}}\n" if shell.l else " ... s_up, s_down\n")
-        for m, both in enumerate(shares[:, states].reshape(2, -1).T, 1):
-            blocks[atom].append(
-                f"eband_l_m_atom {shell.l:5d}{m:5d}{atom + 1:5d}{as_string(exponential(both, 23, 10))}\n"
-            )
+        lines = lines_of_atom[atom]
+        lines.append(f" ... {{{letter}_up}}, {{{letter}_down}}\n" if shell.l else " ... s_up, s_down\n")
+        for m, up_and_down in enumerate(shares[:, states].reshape(2, -1).T, 1):
+            values = as_string(exponential(up_and_down, 23, 10))
+            lines.append(f"eband_l_m_atom {shell.l:5d}{m:5d}{atom + 1:5d}{values}\n")
         sums[atom] += shares[:, states].sum()
-    for atom, (lines, value) in enumerate(zip(blocks, exponential(sums, 30, 10), strict=True)):
+    for atom, (lines, value) in enumerate(zip(lines_of_atom, exponential(sums, 30, 10), strict=True)):
         head = f" Atom   {atom + 1:12d} {structure.label(atom):<6}\n"
         yield f"{head}{''.join(lines)}eband_atom (eV) = {atom + 1:5d}{as_string(value)}\n\n".encode()
     yield b"eband_tot, eband_proj_tot (eV) = %b\n" % exponential(np.array([total, sums.sum()]), 30, 10).tobytes()

@@ -14,85 +14,108 @@ from qe_paoflow.projwfc.local_frame import LocalFrame
 from qe_paoflow.support.arrays import Real
 
 SMALLEST_WEIGHT = 0.001
-CHUNK = 2**17  # weights sorted at once
+TERMS_A_LINE = 5
+WEIGHTS_AT_ONCE = 2**17
 
 
 def state_list(basis: Basis, structure: Structure) -> str:
+    """Return the list of the atomic states, with a line `state # n: ...` for each."""
     orbitals = basis.orbitals(structure.species)
     lines = ["", "     Atomic states used for projection", "     (read from pseudopotential files):", ""]
     for atom, shell, states in basis.sites():
         for index, state in enumerate(orbitals[states], states.start + 1):
             if state.m is None:
                 numbers = f"j={state.j:3.1f} m_j={state.m_j:4.1f}"
+            elif state.spin is None:
+                numbers = f"m={state.m + 1:2d}"
             else:
-                numbers = f"m={state.m + 1:2d}" + ("" if state.spin is None else f" s_z={state.spin:4.1f}")
+                numbers = f"m={state.m + 1:2d} s_z={state.spin:4.1f}"
             site = f"atom {atom + 1:3d} ({state.species:<3.3}), wfc {shell.number:2d}"
             lines.append(f"     state #{index:4d}: {site} (l={shell.l} {numbers})")
     return "\n".join([*lines, ""])
 
 
-def expansions(weights: Real) -> list[bytes]:
-    """For weights [state, orbital], each state's "psi = 0.498*[#   1]+..." in falling order, five terms a line."""
-    state, orbital = np.nonzero(weights >= SMALLEST_WEIGHT)
-    values = weights[state, orbital]
-    # Weights that differ only by rounding keep the order of their orbitals.
-    order = np.argsort((state << 32) - np.rint(values * 1e6).astype(np.int64), kind="stable")
-    terms = joined("+", fixed(values[order], 5, 3), "*[#", integers(orbital[order] + 1, 4), "]")
-    text, width = terms.tobytes(), terms.shape[1]
-    ends = (np.cumsum(np.bincount(state, minlength=len(weights))) * width).tolist()
-    result = []
-    for start, stop in zip([0, *ends], ends, strict=False):
-        lines = [text[at : min(at + 5 * width, stop)] for at in range(start, stop + 1, 5 * width)]
-        result.append(b"     psi = " + b"\n          ".join(lines)[1:] if stop > start else b"")
-    return result
-
-
 def band_weights(run: Run, weights: Real) -> Iterator[bytes]:
-    """From weights [spin, k, orbital, band]: all k-points of the first spin, then of the second."""
+    """Yield each band's energy and its weights [spin, k, orbital, band]: the k-points of one spin, then the other's."""
     spins, _, orbitals, bands = weights.shape
-    weights, energies = weights.reshape(-1, orbitals, bands), run.bands.energies.reshape(-1, bands)
-    points = (run.structure.in_alat_units(run.bands.kpoints).round(12) + 0.0).tolist() * spins
-    step = max(CHUNK // (orbitals * bands), 1)
-    for start in range(0, len(weights), step):
-        states = weights[start : start + step].swapaxes(1, 2).reshape(-1, orbitals)
-        rows = zip(
-            energies[start : start + step].ravel().tolist(), expansions(states), states.sum(1).tolist(), strict=True
-        )
+    weights = weights.reshape(-1, orbitals, bands)
+    energies = run.bands.energies.reshape(-1, bands)
+    cartesian = run.structure.in_alat_units(run.bands.kpoints).round(12) + 0.0  # adding 0 turns -0 into 0
+    points = cartesian.tolist() * spins
+    points_at_once = max(WEIGHTS_AT_ONCE // (orbitals * bands), 1)
+    for start in range(0, len(weights), points_at_once):
+        chosen = slice(start, start + points_at_once)
+        states = weights[chosen].swapaxes(1, 2).reshape(-1, orbitals)
+        rows = zip(energies[chosen].ravel().tolist(), format_expansions(states), states.sum(1).tolist(), strict=True)
         parts = []
-        for index, row in enumerate(rows):
+        for index, (energy, expansion, total) in enumerate(rows):
             k, band = divmod(index, bands)
             if band == 0:
                 parts.append(b"\n k = %14.10f%14.10f%14.10f\n" % tuple(points[start + k]))
-            parts.append(b"==== e(%4d) = %11.5f eV ==== \n%b\n    |psi|^2 = %5.3f\n" % (band + 1, *row))
+            parts.append(
+                b"==== e(%4d) = %11.5f eV ==== \n%b\n    |psi|^2 = %5.3f\n" % (band + 1, energy, expansion, total)
+            )
         yield b"".join(parts)
 
 
+def format_expansions(weights: Real) -> list[bytes]:
+    """Return each state's `psi = 0.498*[#   1]+...` from weights [state, orbital], with the largest weight first."""
+    state, orbital = np.nonzero(weights >= SMALLEST_WEIGHT)
+    values = weights[state, orbital]
+    # One key sorts by state and then by falling weight. Weights that differ only by rounding keep their order.
+    order = np.argsort((state << 32) - np.rint(values * 1e6).astype(np.int64), kind="stable")
+    terms = joined("+", fixed(values[order], 5, 3), "*[#", integers(orbital[order] + 1, 4), "]")
+    text = terms.tobytes()
+    line_length = TERMS_A_LINE * terms.shape[1]
+    stops = (np.cumsum(np.bincount(state, minlength=len(weights))) * terms.shape[1]).tolist()
+    expansions = []
+    for start, stop in zip([0, *stops], stops, strict=False):
+        # As in projwfc.x, a last line that is full is followed by an empty one.
+        lines = [text[first : min(first + line_length, stop)] for first in range(start, stop + 1, line_length)]
+        without_first_plus = b"\n          ".join(lines)[1:]
+        expansions.append(b"     psi = " + without_first_plus if stop > start else b"")
+    return expansions
+
+
 def lowdin_charges(charges: Real, electrons: float, by_m: bool, local_frame: bool) -> str:
-    """From charges [atom, spin, l, m]."""
+    """Return the table of Löwdin charges and the spilling, from the electrons [atom, spin, l, m].
 
-    def shell_lines(lead: str, values: list[list[float]]) -> Iterator[str]:
-        for l, row in enumerate(values):
-            names = [str(m + 1) for m in range(2 * l + 1)] if local_frame else NAMES[l]
-            parts = [
-                f"{LETTERS[l]}{name}={value:8.4f}, " for name, value in zip(names, row, strict=False) if l and by_m
-            ]
-            yield f"{lead}{sum(map(sum, values)):8.4f}, {LETTERS[l]} ={sum(row):8.4f}, " + "".join(parts)
-
-    def summary(lead: str, values: Real) -> str:
-        line = f"{lead}{values.sum():8.4f}" + "".join(f", {LETTERS[l]} ={q:8.4f}" for l, q in enumerate(values.sum(1)))
-        return line + (", " if len(values) < 4 else "")
-
+    With `by_m` each harmonic is listed. In a `local_frame` the harmonics have numbers in place of names.
+    """
     lines = ["", "Lowdin Charges: ", ""]
-    for atom, spins in enumerate(charges, 1):
-        lead = f"     Atom # {atom:3d}: total charge = "
-        if len(spins) == 1:
-            lines += shell_lines(lead, spins[0].tolist())
-        else:
-            lines.append(summary(lead, spins[0] + spins[1]))
-            lines += shell_lines(f"{'':17}spin up      = ", spins[0].tolist())
-            lines += shell_lines(f"{'':17}spin down    = ", spins[1].tolist())
-            lines.append(summary(f"{'':17}polarization = ", spins[0] - spins[1]))
+    indent = " " * 17
+    for atom, by_spin in enumerate(charges, 1):
+        title = f"     Atom # {atom:3d}: total charge = "
+        if len(by_spin) == 1:
+            lines += _format_line_for_each_l(title, by_spin[0], by_m, local_frame)
+            continue
+        up, down = by_spin
+        lines.append(_format_line_of_all_l(title, up + down))
+        lines += _format_line_for_each_l(f"{indent}spin up      = ", up, by_m, local_frame)
+        lines += _format_line_for_each_l(f"{indent}spin down    = ", down, by_m, local_frame)
+        lines.append(_format_line_of_all_l(f"{indent}polarization = ", up - down))
     return "\n".join([*lines, f"     Spilling Parameter: {1 - charges.sum() / electrons:8.4f}", ""])
+
+
+def _format_line_for_each_l(title: str, charges: Real, by_m: bool, local_frame: bool) -> list[str]:
+    """Return a line for each l of one atom's charges [l, m]: the atom's total, that of l, and maybe each harmonic's."""
+    rows = charges.tolist()
+    total = sum(map(sum, rows))
+    lines = []
+    for l, row in enumerate(rows):
+        line = f"{title}{total:8.4f}, {LETTERS[l]} ={sum(row):8.4f}, "
+        if by_m and l > 0:
+            names = [str(m + 1) for m in range(2 * l + 1)] if local_frame else NAMES[l]
+            line += "".join(f"{LETTERS[l]}{name}={value:8.4f}, " for name, value in zip(names, row, strict=False))
+        lines.append(line)
+    return lines
+
+
+def _format_line_of_all_l(title: str, charges: Real) -> str:
+    """Return one line with an atom's total and that of each l, from its charges [l, m]."""
+    by_l = "".join(f", {LETTERS[l]} ={charge:8.4f}" for l, charge in enumerate(charges.sum(axis=1)))
+    ending = ", " if len(charges) < 4 else ""  # projwfc.x leaves a comma unless there is an f shell
+    return f"{title}{charges.sum():8.4f}{by_l}{ending}"
 
 
 def charges_record(charges: Real, run: Run) -> dict[str, Any]:
@@ -113,7 +136,10 @@ def charges_record(charges: Real, run: Run) -> dict[str, Any]:
 
 
 def occupation_matrices(frames: Sequence[LocalFrame]) -> str:
+    """Return what diag_basis prints: each shell's occupation matrix, with its eigenvalues and eigenvectors."""
+
     def matrix(title: str, rows: Real) -> list[str]:
+        """Return the lines of one titled matrix."""
         return [f"     {title}:", *("     " + "".join(f"{value:7.3f}" for value in row) for row in rows)]
 
     lines: list[str] = []
@@ -122,7 +148,8 @@ def occupation_matrices(frames: Sequence[LocalFrame]) -> str:
             lines += ["", f"     {'-' * 21} ATOM {frame.atom + 1:4d} {'-' * 22}"]
         lines += ["", f"     Orbital quantum number l = {frame.l}"]
         for spin, occupation in enumerate(frame.occupation):
-            lines += [f"     SPIN {spin + 1:2d}"] if len(frame.occupation) == 2 else []
+            if len(frame.occupation) == 2:
+                lines.append(f"     SPIN {spin + 1:2d}")
             lines += matrix("occupation matrix ns (before diag.)", occupation)
             lines += matrix("eigenvalues", frame.eigenvalues[spin, None])
             lines += matrix("eigenvectors (columns)", frame.vectors[spin])

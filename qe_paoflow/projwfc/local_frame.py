@@ -14,7 +14,7 @@ DIAGONAL = 1e-3  # projwfc.x leaves a shell alone when no off-diagonal occupatio
 
 @dataclass(frozen=True, eq=False)
 class LocalFrame:
-    """One shell of one atom."""
+    """The occupation matrix of one shell of one atom, and the harmonics in which it is diagonal."""
 
     atom: int
     l: int
@@ -26,29 +26,36 @@ class LocalFrame:
 
 
 def local_frames(projections: Projections) -> list[LocalFrame]:
-    """For unpolarised and collinear runs."""
+    """Return the frame of each shell of each atom, for an unpolarised or collinear run."""
     projections = without_spin_swaps(projections)
-    run, basis = projections.run, merged_species(projections.basis, projections.run)
+    run = projections.run
+    basis = merged_species(projections.basis, run)
     rotations = make_rotations(run.symmetry.rotations, run.structure.cell)
-    raw = {}
+    # n_ij = Σ_kn f_kn c_i c*_j as [spin, m, m], over pw.x's irreducible k-points alone
+    irreducible = {}
     for atom, shell, states in basis.sites():
         c = projections.coefficients[:, :, states]
-        raw[atom, shell] = np.einsum("skin,skjn->sij", c * run.bands.charges[:, :, None], c.conj()).real
+        irreducible[atom, shell] = np.einsum("skin,skjn->sij", c * run.bands.charges[:, :, None], c.conj()).real
 
     frames = []
     for atom, shell, states in basis.sites():
-        # n(a) = mean over g of Dᵀ n(g(a)) D
-        turns = rotations.of(shell)[:, None]
-        images = np.array([raw[image, shell] for image in run.symmetry.images[:, atom].tolist()])
-        occupation = np.mean(turns.swapaxes(2, 3) @ images @ turns, axis=0)
+        # Over the whole zone, n(a) is the mean over the operations g of Dᵀ n(g(a)) D.
+        d = rotations.of(shell)[:, None]
+        of_images = np.array([irreducible[image, shell] for image in run.symmetry.images[:, atom].tolist()])
+        occupation = np.mean(d.swapaxes(2, 3) @ of_images @ d, axis=0)
         identity = np.broadcast_to(np.eye(shell.size), occupation.shape)
         rotated = bool(np.abs(occupation * (1 - identity)).max() > DIAGONAL)
-        values, vectors = np.linalg.eigh(occupation) if rotated else (np.einsum("sii->si", occupation), identity)
+        if rotated:
+            values, vectors = np.linalg.eigh(occupation)
+        else:
+            values = np.einsum("sii->si", occupation)
+            vectors = identity
         frames.append(LocalFrame(atom, shell.l, states, occupation, values, vectors, rotated))
     return frames
 
 
 def in_local_frames(coefficients: Complex, frames: list[LocalFrame]) -> Complex:
+    """Return coefficients [spin, k, orbital, band] with each shell on the eigenvectors of its occupation matrix."""
     result = np.empty_like(coefficients)
     for frame in frames:
         result[:, :, frame.states] = frame.vectors.swapaxes(1, 2)[:, None] @ coefficients[:, :, frame.states]

@@ -13,31 +13,41 @@ from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.support.arrays import Real
 
 
-def by_spin(projected: Real, shell: Shell) -> Real:
-    """From one shell's [spin, k, state, energy] to [k, state, spin, energy], splitting spinors into up and down."""
-    if shell.components == 2 and shell.j is None:
-        return projected[0].reshape(projected.shape[1], 2, -1, projected.shape[3]).swapaxes(1, 2)
-    return projected.transpose(1, 2, 0, 3)
-
-
 def pdos_files(dos: Dos, basis: Basis, structure: Structure, resolved: bool) -> Iterator[tuple[str, Iterator[bytes]]]:
-    """The ending of each file's name, and its content."""
-    energies, summed = energy_column(dos), np.zeros_like(dos.total[:1, :1, :1])
+    """Yield the ending of each PDOS file's name, and its text. `resolved` says that the DOS is by k-point."""
+    energies = energy_column(dos)
+    of_all_shells = np.zeros((1, 1, 1))
     for atom, shell, states in basis.sites():
-        parts = by_spin(dos.projected[:, :, states], shell)
-        local = parts.sum(axis=1)
-        summed = summed + local
+        of_states = _split_by_spin(dos.projected[:, :, states], shell)  # [k, state, spin, energy]
+        of_shell = of_states.sum(axis=1)
+        of_all_shells = of_all_shells + of_shell
         if shell.j is not None:
             title = " E (eV)   ldos(E)   " + "".join(f"pdos(E)_{i + 1}   " for i in range(shell.size))
-        elif local.shape[1] == 2:
-            title = " E (eV)  ldosup(E)  ldosdw(E)" + " pdosup(E)  pdosdw(E) " * parts.shape[1]
+        elif of_shell.shape[1] == 2:
+            title = " E (eV)  ldosup(E)  ldosdw(E)" + " pdosup(E)  pdosdw(E) " * of_states.shape[1]
         else:
             title = " E (eV)   ldos(E)  " + " pdos(E)   " * shell.size
-        channel = LETTERS[shell.l] + ("" if shell.j is None else f"_j{shell.j:.1f}")
-        name = f".pdos_atm#{atom + 1}({safe_name(structure.label(atom))})_wfc#{shell.number}({channel})"
-        columns = np.concatenate([local, parts.reshape(len(parts), -1, len(energies))], axis=1)
-        yield name, dos_table(title, energies, columns, resolved)
-    title = " E (eV)  dos(E)    pdos(E)"
-    if summed.shape[1] == 2:
-        title = f" E (eV)  {'dosup(E)   dosdw(E)' if len(dos.total) == 2 else 'dos(E) '}  pdosup(E)  pdosdw(E)"
-    yield ".pdos_tot", dos_table(title, energies, np.concatenate([dos.total.swapaxes(0, 1), summed], axis=1), resolved)
+        channel = LETTERS[shell.l] if shell.j is None else f"{LETTERS[shell.l]}_j{shell.j:.1f}"
+        ending = f".pdos_atm#{atom + 1}({safe_name(structure.label(atom))})_wfc#{shell.number}({channel})"
+        columns = np.concatenate([of_shell, of_states.reshape(len(of_states), -1, len(energies))], axis=1)
+        yield ending, dos_table(title, energies, columns, resolved)
+
+    if len(dos.total) == 2:
+        title = " E (eV)  dosup(E)   dosdw(E)  pdosup(E)  pdosdw(E)"
+    elif of_all_shells.shape[1] == 2:  # spinors have one total, but their orbitals are up or down
+        title = " E (eV)  dos(E)   pdosup(E)  pdosdw(E)"
+    else:
+        title = " E (eV)  dos(E)    pdos(E)"
+    columns = np.concatenate([dos.total.swapaxes(0, 1), of_all_shells], axis=1)
+    yield ".pdos_tot", dos_table(title, energies, columns, resolved)
+
+
+def _split_by_spin(projected: Real, shell: Shell) -> Real:
+    """Return one shell's PDOS [channel, k, state, energy] as [k, state, spin, energy].
+
+    Spinors made of real harmonics are split into up and down, like the two channels of a collinear run.
+    """
+    if shell.components == 2 and shell.j is None:
+        _, count, _, energies = projected.shape
+        return projected[0].reshape(count, 2, -1, energies).swapaxes(1, 2)
+    return projected.transpose(1, 2, 0, 3)

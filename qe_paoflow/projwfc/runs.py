@@ -1,4 +1,4 @@
-"""projwfc.x's three kinds of run. Every rank takes part in the sweep, and the leader reports."""
+"""projwfc.x's three kinds of run. All ranks share the pass over the wavefunctions, and rank 0 reports."""
 
 import os
 from dataclasses import replace
@@ -33,64 +33,37 @@ from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.units import RYDBERG
 
 
-def start(sweep: Sweep, settings: Settings, routine: str, columns: int, output: Output) -> DosPlan:
-    """Settle the DOS of `columns` weights, and say what follows."""
-    plan = plan_dos(sweep.save.run, settings.projwfc, columns, settings.source, sweep.save.time_reversal)
-    if sweep.ranks.is_root:
-        if isinstance(plan.method, Smearing):
-            output.say(log.broadening(plan.origin, plan.method.ngauss, plan.method.width / RYDBERG))
-        else:
-            output.say(log.tetrahedron_method(plan.method.optimised))
-        output.say(log.calling(routine, sweep.save.plane_waves.gamma_only))
-    return plan
-
-
-def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
-    save, given, count = sweep.save, settings.projwfc, settings.projwfc.n_proj_boxes
-    plan = start(sweep, settings, "projwave_boxes", count, output)
-    regions = [make_box(given.irmin[n], given.irmax[n], save.plane_waves.fft_shape) for n in range(count)]
-    if sweep.ranks.is_root:
-        output.say(boxes.summary(regions, box_charges(save, regions), save.run.structure.volume))
-    if (weights := box_weights(sweep, regions)) is None:
-        return
-    for number, box in enumerate(regions if given.plotboxes else [], 1):
-        output.files.write(f"{settings.pdos_stem}.box#{number}.xsf", boxes.box_xsf(box, save.run.structure))
-    if given.filproj:
-        output.files.write(given.filproj, boxes.box_weights(save, save.orbital_count or 0, weights))
-    dos = density_of_states(save.run, weights, plan)
-    output.files.write(f"{settings.pdos_stem}.ldos_boxes", boxes.box_dos(dos, plan.resolved))
-
-
-def in_spheres(sweep: Sweep, settings: Settings, output: Output) -> None:
-    plan = start(sweep, settings, "projwave_paw", projector_total(sweep.save), output)
-    write_pdos(sweep, *paw_weights(sweep), plan, settings, output)
-
-
 def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections | None:
-    save, run, given, extra = sweep.save, sweep.save.run, settings.projwfc, settings.extra
+    """Do the usual job: project on Löwdin orbitals, and write projwfc.x's outputs. Rank 0 gets the projections."""
+    save = sweep.save
+    run = save.run
+    given = settings.projwfc
+    extra = settings.extra
     if given.diag_basis and run.spin.spinors:
         raise InputError(settings.source, "diag_basis is not defined for non-collinear runs", "Remove it")
     if extra.lmspin and not run.spin.spinors:
-        notify("lmspin has no effect, since the run has no spinors.")
+        notify("lmspin has no effect, since the run has no spinors", "Remove it")
     if settings.model.axes:
-        announce_axes(sweep, settings, output)
-    library = shell_library(save, settings.model) if extra.hamiltonian or extra.pdos_shells else None
-    basis = library.basis(library.names) if library and extra.pdos_shells else None
-    labels = basis = basis or projwfc_basis(save, extra.generate_orbitals)
+        _announce_axes(sweep, settings, output)
+
+    # The states are listed under the names of `labels`, but with lforcet they are other combinations of those shells.
+    labels = _choose_basis(save, settings)
+    basis = labels
     if given.lforcet and run.spin is SpinMode.SPIN_ORBIT:
         basis = Basis(tuple(map(force_theorem_shells, labels.shells)), labels.kinds)
-    plan = start(sweep, settings, "projwave", basis.size if given.writes_pdos else 0, output)
+    plan = _plan_and_announce(sweep, settings, "projwave", basis.size if given.writes_pdos else 0, output)
     if sweep.ranks.is_root:
-        tasks, waves = run.spin.channels * len(run.bands.kpoints), int(save.plane_waves.counts.max())
-        sizes = {"natomwfc": basis.size, "nbnd": run.bands.count, "nkstot": tasks, "npwx": waves}
-        output.say(log.problem_sizes(**sizes, nkb=projector_total(save)))
-    projections = lowdin_projections(sweep, basis, given.lwrite_overlaps or bool(extra.filhdf5))
-    if projections is not None:
-        report(sweep, projections, labels, settings, plan, output)
-    elif given.writes_pdos:
-        shells = uncoupled(np.zeros((basis.size, 0)), basis)[1] if extra.lmspin else basis
-        write_pdos(sweep, shells, None, plan, settings, output)
-    if projections is not None and extra.filhdf5:
+        output.say(_describe_sizes(save, basis))
+
+    projections = lowdin_projections(sweep, basis, keep_overlaps=given.lwrite_overlaps or bool(extra.filhdf5))
+    if projections is None:  # the other ranks only help to write the PDOS files
+        if given.writes_pdos:
+            if extra.lmspin:
+                _, basis = uncoupled(np.zeros((basis.size, 0)), basis)
+            _write_pdos(sweep, basis, None, plan, settings, output)
+        return None
+    _write_results(sweep, projections, labels, settings, plan, output)
+    if extra.filhdf5:
         from qe_paoflow.projection.store import write_projections
 
         with output.files.path(extra.filhdf5) as path:
@@ -98,12 +71,81 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections
     return projections
 
 
-def pdos_axes(settings: Settings, run: Run) -> str:
-    """`axes` turns the real harmonics of projwfc.x's weights. |l j m_j⟩ states keep the cell's axes."""
-    return "" if run.spin is SpinMode.SPIN_ORBIT and not settings.extra.lmspin else settings.model.axes
+def in_spheres(sweep: Sweep, settings: Settings, output: Output) -> None:
+    """Do the job of pawproj: write the PDOS of the all-electron partial waves in the PAW spheres."""
+    plan = _plan_and_announce(sweep, settings, "projwave_paw", projector_total(sweep.save), output)
+    basis, weights = paw_weights(sweep)
+    _write_pdos(sweep, basis, weights, plan, settings, output)
 
 
-def announce_axes(sweep: Sweep, settings: Settings, output: Output) -> None:
+def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
+    """Do the job of tdosinboxes: write the local DOS in boxes of the FFT grid."""
+    save = sweep.save
+    given = settings.projwfc
+    plan = _plan_and_announce(sweep, settings, "projwave_boxes", given.n_proj_boxes, output)
+    regions = [make_box(given.irmin[n], given.irmax[n], save.plane_waves.fft_shape) for n in range(given.n_proj_boxes)]
+    if sweep.ranks.is_root:
+        volume = save.run.structure.volume
+        charges = box_charges(save, regions)
+        output.say(boxes.summary(regions, charges, volume))
+        output.results["boxes"] = [
+            {"volume_bohr3": volume * box.share, "electrons": charge}
+            for box, charge in zip(regions, charges, strict=True)
+        ]
+    weights = box_weights(sweep, regions)
+    if weights is None:
+        return
+    if given.plotboxes:
+        for number, box in enumerate(regions, 1):
+            output.files.write(f"{settings.pdos_stem}.box#{number}.xsf", boxes.box_xsf(box, save.run.structure))
+    if given.filproj:
+        output.files.write(given.filproj, boxes.box_weights(save, save.orbital_count or 0, weights))
+    dos = density_of_states(save.run, weights, plan)
+    output.files.write(f"{settings.pdos_stem}.ldos_boxes", boxes.box_dos(dos, plan.resolved))
+
+
+def _choose_basis(save: SaveFolder, settings: Settings) -> Basis:
+    """Return projwfc.x's own basis, or with pdos_shells the one that `shells` and `orbital_files` ask for."""
+    if settings.extra.hamiltonian or settings.extra.pdos_shells:
+        library = shell_library(save, settings.model)  # which also finds a slip in `shells` before the long work
+        if settings.extra.pdos_shells:
+            return library.basis(library.names)
+    return projwfc_basis(save, settings.extra.generate_orbitals)
+
+
+def _plan_and_announce(sweep: Sweep, settings: Settings, routine: str, columns: int, output: Output) -> DosPlan:
+    """Plan a DOS of `columns` weights, and print its broadening and the name of projwfc.x's routine for this job."""
+    save = sweep.save
+    plan = plan_dos(save.run, settings.projwfc, columns, settings.source, save.time_reversal)
+    if sweep.ranks.is_root:
+        if isinstance(plan.method, Smearing):
+            output.say(log.broadening(plan.origin, plan.method.ngauss, plan.method.width / RYDBERG))
+        else:
+            output.say(log.tetrahedron_method(plan.method.optimised))
+        output.say(log.calling(routine, save.plane_waves.gamma_only))
+    return plan
+
+
+def _describe_sizes(save: SaveFolder, basis: Basis) -> str:
+    """Return projwfc.x's table of problem sizes."""
+    run = save.run
+    return log.problem_sizes(
+        natomwfc=basis.size,
+        nbnd=run.bands.count,
+        nkstot=run.spin.channels * len(run.bands.kpoints),
+        npwx=int(save.plane_waves.counts.max()),
+        nkb=projector_total(save),
+    )
+
+
+def _axes_of_weights(settings: Settings, run: Run) -> str:
+    """Return the local axes that apply to projwfc.x's weights. |l j m_j⟩ states keep the cell's, so they have none."""
+    has_j_states = run.spin is SpinMode.SPIN_ORBIT and not settings.extra.lmspin
+    return "" if has_j_states else settings.model.axes
+
+
+def _announce_axes(sweep: Sweep, settings: Settings, output: Output) -> None:
+    """Check the variable `axes`, and print the frames of the atoms that it turns."""
     from qe_paoflow.building.small.report import axes_report
     from qe_paoflow.selection.axes import local_axes
 
@@ -114,83 +156,108 @@ def announce_axes(sweep: Sweep, settings: Settings, output: Output) -> None:
         frames = local_axes(settings.model.axes, run.structure)
     except InputError as error:
         raise error.within(settings.source) from None
-    if not pdos_axes(settings, run):
-        notify("With spin-orbit, `axes` turns the PDOS and the charges only together with lmspin=.true.")
+    if not _axes_of_weights(settings, run):
+        notify("With spin-orbit, `axes` does not turn the PDOS and the charges", "To turn them, set lmspin=.true.")
     elif sweep.ranks.is_root:
         turned = {atom: frame for atom, frame in enumerate(frames) if not np.allclose(frame, np.eye(3))}
         output.say(axes_report(turned, run.structure, "the weights, PDOS and charges, but not of atomic_proj.xml"))
 
 
-def report(
+def _write_results(
     sweep: Sweep, projections: Projections, labels: Basis, settings: Settings, plan: DosPlan, output: Output
 ) -> None:
-    """projwfc.x's output. `labels` names the states: under lforcet it is not the basis of the projections."""
-    run, save, given, rotated = projections.run, sweep.save, settings.projwfc, False
-    zone, count = without_spin_swaps(projections), len(run.bands.kpoints)  # sums over k run over `zone`
+    """Write the PDOS files, atomic_proj.xml, the listing, the charges and filproj. `labels` names the states."""
+    run = projections.run
+    given = settings.projwfc
+    # Sums over k run over `zone`, whose first k-points are pw.x's own.
+    zone = without_spin_swaps(projections)
+    own_points = slice(len(run.bands.kpoints))
+    symmetrise = given.lsym
     if given.diag_basis:
         frames = local_frames(zone)
         output.say(listing.occupation_matrices(frames))
-        if rotated := any(frame.rotated for frame in frames):
+        if any(frame.rotated for frame in frames):
+            symmetrise = False  # as in projwfc.x
             zone = replace(zone, coefficients=in_local_frames(zone.coefficients, frames))
-            projections = replace(projections, coefficients=zone.coefficients[:, :count])
+            projections = replace(projections, coefficients=zone.coefficients[:, own_points])
 
-    coefficients, basis = zone.coefficients, zone.basis
+    coefficients = zone.coefficients
+    basis = zone.basis
     if settings.extra.lmspin and run.spin.spinors:
         coefficients, basis = uncoupled(coefficients, basis)
-        labels, texture = basis, spin_expectation(coefficients[0], basis)
-        output.files.write(
-            f"{given.filproj or settings.pdos_stem}.spin", filproj.spin_texture(run.structure, basis, texture)
-        )
-    summed = state_weights(coefficients, basis, zone.run, given.lsym and not rotated, pdos_axes(settings, run))
-    weights = summed[:, :count]
+        labels = basis
+        texture = filproj.spin_texture(run.structure, basis, spin_expectation(coefficients[0], basis))
+        output.files.write(f"{given.filproj or settings.pdos_stem}.spin", texture)
+    weights = state_weights(coefficients, basis, zone.run, symmetrise, _axes_of_weights(settings, run))
 
     if given.writes_pdos:
-        write_pdos(sweep, basis, summed, plan, settings, output)
+        _write_pdos(sweep, basis, weights, plan, settings, output)
     if settings.extra.write_atomic_proj:
-        output.files.write(xml_target(save, settings), atomic_proj(projections, given.lwrite_overlaps))
+        output.files.write(_place_xml(sweep.save, settings), atomic_proj(projections, given.lwrite_overlaps))
     output.say(listing.state_list(labels, run.structure))
-    output.stream(listing.band_weights(run, weights))
-    run = force_theorem(zone.run, basis, summed, settings, plan, output) if given.lforcet else zone.run
-    charges = by_harmonic(orbital_sums(summed, run.bands.charges), labels)
-    text = listing.lowdin_charges(charges, run.bands.electrons, not run.spin.spinors, given.diag_basis)
+    output.stream(listing.band_weights(run, weights[:, own_points]))
+    occupied = zone.run
+    if given.lforcet:
+        occupied = _with_present_smearing(zone.run, plan)
+        _write_band_energies(occupied, basis, weights, settings, output)
+    _write_charges(occupied, labels, weights, settings, output)
+    if given.filproj:
+        for spin, channel in enumerate(("up", "down")[: run.spin.channels]):
+            text = filproj.filproj(sweep.save, labels, weights[:, own_points], spin)
+            output.files.write(f"{given.filproj}.projwfc_{channel}", text)
+
+
+def _write_charges(run: Run, labels: Basis, weights: Real, settings: Settings, output: Output) -> None:
+    """Print the Löwdin charges of the weights [spin, k, orbital, band], or write them to filowdin."""
+    given = settings.projwfc
+    charges = by_harmonic(orbital_sums(weights, run.bands.charges), labels)
     output.results.update(listing.charges_record(charges, run))
+    text = listing.lowdin_charges(charges, run.bands.electrons, not run.spin.spinors, given.diag_basis)
     if given.filowdin:
         output.files.write(given.filowdin, [text.encode()])
     else:
         output.say(text)
-    for spin, suffix in enumerate(("up", "down")[: len(weights)] if given.filproj else ()):
-        output.files.write(f"{given.filproj}.projwfc_{suffix}", filproj.filproj(save, labels, weights, spin))
 
 
-def force_theorem(run: Run, basis: Basis, weights: Real, settings: Settings, plan: DosPlan, output: Output) -> Run:
-    """Write the band energies, and return the run with the occupations of the present smearing."""
+def _with_present_smearing(run: Run, plan: DosPlan) -> Run:
+    """Return the run with the occupations of this job's smearing, as lforcet takes them. Tetrahedra keep pw.x's."""
     from qe_paoflow.integration.occupations import smeared_occupations
 
-    if isinstance(plan.method, Smearing):
-        run = replace(run, bands=replace(run.bands, occupations=smeared_occupations(run.bands, plan.method)))
+    if not isinstance(plan.method, Smearing):
+        return run
+    return replace(run, bands=replace(run.bands, occupations=smeared_occupations(run.bands, plan.method)))
+
+
+def _write_band_energies(run: Run, basis: Basis, weights: Real, settings: Settings, output: Output) -> None:
+    """Write the file of lforcet: the band energy Σ f (E - ef_0), split over the orbitals by their weights."""
     energies = run.bands.charges * (run.bands.energies - settings.projwfc.ef_0)
     table = band_energies(run.structure, basis, orbital_sums(weights, energies), float(energies.sum()))
     output.files.write(settings.projwfc.filproj or f"{settings.pdos_stem}.eband", table)
-    return run
 
 
-def xml_target(save: SaveFolder, settings: Settings) -> str:
-    target = os.path.join(save.path, "atomic_proj.xml")
+def _place_xml(save: SaveFolder, settings: Settings) -> str:
+    """Return where atomic_proj.xml goes: into the save folder, or beside the PDOS files if that is read-only."""
     if os.access(save.path, os.W_OK):
-        return target
+        return os.path.join(save.path, "atomic_proj.xml")
     instead = os.path.join(os.path.dirname(settings.pdos_stem), "atomic_proj.xml")
-    notify(f"{save.path} is read-only, so atomic_proj.xml went to {os.path.abspath(instead)}.")
+    cause = f"{save.path} is read-only, so atomic_proj.xml went to {os.path.abspath(instead)}"
+    notify(cause, "Point the programs that read it there")
     return instead
 
 
-def write_pdos(
+def _write_pdos(
     sweep: Sweep, basis: Basis, weights: Real | None, plan: DosPlan, settings: Settings, output: Output
 ) -> None:
-    """The leader has the weights and makes the DOS. If there are other ranks, they share out its files."""
-    run, ranks = sweep.save.run, sweep.ranks
-    shape = run.spin.channels, len(run.bands.kpoints) if plan.resolved else 1, 1 + basis.size, plan.grid.count
-    dos = Dos(plan.grid.points, np.empty(shape)) if weights is None else density_of_states(run, weights, plan)
+    """Write the PDOS files. Rank 0 has the weights and makes the DOS, and any other ranks share out its files."""
+    run = sweep.save.run
+    ranks = sweep.ranks
+    if weights is None:
+        points = len(run.bands.kpoints) if plan.resolved else 1
+        dos = Dos(plan.grid.points, np.empty((run.spin.channels, points, 1 + basis.size, plan.grid.count)))
+    else:
+        dos = density_of_states(run, weights, plan)
     ranks.broadcast_array(dos.columns)
     for index, (ending, content) in enumerate(pdos_files(dos, basis, run.structure, plan.resolved)):
-        if ranks.size == 1 or ranks.rank == 1 + index % (ranks.size - 1):
+        writer = 0 if ranks.size == 1 else 1 + index % (ranks.size - 1)
+        if ranks.rank == writer:
             output.files.write(settings.pdos_stem + ending, content)

@@ -19,11 +19,13 @@ MAKERS = {
 
 
 def require(condition: bool, name: str, value: object, cure: str) -> None:
+    """Refuse the argument `name` with this value, unless the condition holds."""
     if not condition:
         raise InputError(name, f"{reprlib.repr(value)} is not possible", cure)
 
 
 def require_type(name: str, value: object, *kinds: type) -> None:
+    """Refuse an argument that is of none of these classes. The error says which function makes one."""
     if not isinstance(value, kinds):
         wanted = [f"the result of {MAKERS[k.__name__]}" if k.__name__ in MAKERS else f"a {k.__name__}" for k in kinds]
         cause = f"{reprlib.repr(value)} is a {type(value).__name__}"
@@ -31,43 +33,59 @@ def require_type(name: str, value: object, *kinds: type) -> None:
 
 
 def plain(value: Any) -> Any:
-    """A NumPy scalar, or an array with no axes, as Python's own."""
+    """Return a NumPy scalar, or an array with no axes, as Python's own number. Anything else is returned as it is."""
     return value.item() if getattr(value, "shape", None) == () else value
 
 
 def require_number(name: str, value: object, cure: str, above: float = -inf, below: float = inf) -> None:
-    """A real number strictly between the bounds."""
+    """Refuse an argument that is no real number strictly between the bounds."""
     value = plain(value)
-    require(isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below, name, value, cure)
+    fits = isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below
+    require(fits, name, value, cure)
 
 
 def require_integer(name: str, value: object, cure: str, least: float = -inf, most: float = inf) -> None:
+    """Refuse an argument that is no integer from `least` to `most`."""
     value = plain(value)
-    require(
-        isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most, name, value, cure
-    )
+    fits = isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
+    require(fits, name, value, cure)
 
 
 def require_flag(name: str, value: object) -> None:
+    """Refuse an argument that is neither true nor false."""
     value = plain(value)
     require(isinstance(value, int) and value in (0, 1), name, value, "Give True or False")
 
 
 def require_choice(name: str, value: object, choices: Sequence[str | None]) -> None:
+    """Refuse an argument that is none of the choices."""
     cure = "Use " + " or ".join(repr(choice) for choice in choices if choice)
     require(isinstance(value, str | None) and value in choices, name, value, cure)
 
 
 def as_path(name: str, value: Any) -> Path:
+    """Return an argument as a Path. One that is empty, or is neither text nor a path, is refused."""
     require(isinstance(value, str | os.PathLike) and bool(os.fspath(value)), name, value, "Give a path")
     return Path(value)
 
 
 def selection_text(name: str, value: object, example: str) -> str:
-    """The text of a selection, from text, None, a list of texts, or a dictionary whose values are either."""
-    parts = list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
-    if isinstance(value, Mapping):
-        words = [" ".join(map(str, item)) if isinstance(item, list | tuple) else item for item in value.values()]
-        parts = [f"{key}: {item}" if isinstance(item, str) else item for key, item in zip(value, words, strict=True)]
+    """Return a selection as one text, with its parts joined by semicolons.
+
+    It may be given as text, as None, as a list of texts, or as a dictionary such as {"V": "t2g"} or {"O": ["s", "p"]}.
+    """
+    parts: list[object]
+    if value is None:
+        parts = []
+    elif isinstance(value, Mapping):
+        parts = []
+        for atoms, orbitals in value.items():
+            if isinstance(orbitals, list | tuple):
+                orbitals = " ".join(map(str, orbitals))
+            parts.append(f"{atoms}: {orbitals}" if isinstance(orbitals, str) else orbitals)
+    elif isinstance(value, list | tuple):
+        parts = list(value)
+    else:
+        parts = [value]
     require(all(isinstance(part, str) for part in parts), name, value, f"Give text, or a dictionary such as {example}")
     return "; ".join(str(part).strip() for part in parts)

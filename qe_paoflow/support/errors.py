@@ -11,7 +11,7 @@ class InputError(ValueError):
         self.source, self.cause, self.cure = str(source), cause, cure
 
     def within(self, file: str) -> "InputError":
-        """This error of a setting, as one of the input file that holds it."""
+        """Return this error of a setting as one of the input file that holds the setting."""
         return InputError(file, f"{self.source}: {self.cause}", self.cure)
 
     def __str__(self) -> str:

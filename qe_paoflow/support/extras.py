@@ -7,7 +7,7 @@ from qe_paoflow.support.errors import InputError
 
 
 def optional_package(name: str, extra: str, purpose: str) -> Any:
-    """The module `name`, or an error that says how to install the extra which brings it."""
+    """Import and return the module `name`. If it is missing, the error says how to install the extra that has it."""
     try:
         return import_module(name)
     except ImportError as error:

@@ -43,4 +43,4 @@ def test_no_asterisks_with_thousands_of_atoms_and_states(projections):
     kinds = np.zeros(3000, int)
     text = listing.state_list(Basis(found.basis.shells, kinds), replace(found.run.structure, kinds=kinds))
     assert "state #12000: atom 3000 (Si ), wfc  2 (l=1 m= 3)" in text
-    assert listing.expansions(np.eye(1, 12000, 11999)) == [b"     psi = 1.000*[#12000]"]
+    assert listing.format_expansions(np.eye(1, 12000, 11999)) == [b"     psi = 1.000*[#12000]"]

@@ -11,7 +11,7 @@ from qe_paoflow.support import batches
 @pytest.fixture
 def three_threads(monkeypatch):
     monkeypatch.setattr(batches, "FOR_THREADS", 0)
-    with batches.blas().limit(limits=3):
+    with batches._find_blas().limit(limits=3):
         if batches.workers(1) == 1:  # a BLAS whose threads cannot be set
             monkeypatch.setattr(batches, "workers", lambda cost: 3)
         yield
