@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cases import DATA, blocks
+from espresso import listed, run
 from hr_reader import band_errors, hr_bands
 
 import qe_paoflow
@@ -34,9 +35,15 @@ def words_of(text):
 def test_the_tutorial(case, command):
     printed = shell(*blocks("tutorial.md", "bash"))
     assert "Warning" not in printed and Path("compare.pdf").exists()
+    assert float(re.search(r"eta_2 = (\S+) meV", printed)[1]) < 3
+
+    # The error of _hr.dat is stated as an average over the zone, so it is measured at random points.
+    points = listed(np.random.default_rng(0).random((20, 3)))
+    run("pw.x", Path("bands.in").read_text().split("K_POINTS")[0] + f"K_POINTS crystal\n{points}\n", Path(), "random")
     exact = read_run(Path("out_bands/si.save")).bands
-    top = exact.energies[..., 4].min() + 2
+    top = qe_paoflow.load_model("si_model.h5").window.top
     assert band_errors(hr_bands("si_hr.dat", exact.kpoints)[None], exact.energies, top)[0] < 3  # meV
+
     shown = words_of("\n".join(blocks("tutorial.md", "text")))
     searched = ("Basis", "Scheme", "Band interpolator", "To repeat it")  # near ties may fall either way
     assert [line for line in shown if line not in words_of(printed) and not line.startswith(searched)] == []
