@@ -104,7 +104,7 @@ def outer_shares(replicas: Replicas, structure: Structure, across_vacuum: Boolea
 
 
 def probe_points(grid: Grid, count: int | None = None) -> Real:
-    """Return crystal k-points [probe, 3] in general positions, spread evenly between the points of `grid`.
+    """Return `count` crystal k-points [probe, 3] in general positions, spread evenly between the points of `grid`.
 
     By default there are 48, or twice as many for a dense grid, whose cell is small and whose bands are cheap.
     """
@@ -120,7 +120,7 @@ def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer, count: 
 
     The outer hoppings are about as large as those just beyond the supercell, which the grid cannot resolve.
     So the difference between the two results tells the error of the interpolation.
-    `sites` [orbital] says on which site each orbital sits, and `count` is that of `probe_points`.
+    `sites` [orbital] says on which site each orbital sits, and `count` is the number of probe points.
     """
     probes = probe_points(sampling.mapping.grid, count)
     outer = series.weighted(sampling.outer_shares, sites)

@@ -46,10 +46,12 @@ def build_small_model(projections: Projections, settings: ModelSettings, ranks: 
     # Project on the chosen orbitals, and find the best recipe for each spin channel.
     bands, selection = chosen_orbitals(projections, settings, ranks)
     chosen = chosen_bands(bands, selection)
-    for channel_bands, within in zip(chosen, asked_ranges(settings), strict=False):
+    # With a softness, the range gives the edges of w(E). Soft ones reach far beyond it, so it need not hold the bands.
+    ranges = asked_ranges(settings) if settings.softness is None else (None, None)
+    for channel_bands, within in zip(chosen, ranges, strict=False):
         require_enough_bands(channel_bands, projections, within)
     channels = best_small_model(chosen, settings)
-    for channel, within in zip(channels, asked_ranges(settings), strict=False):
+    for channel, within in zip(channels, ranges, strict=False):
         require_faithful(channel, within)
     warn_of_choices(channels, settings)
 

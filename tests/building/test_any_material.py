@@ -49,7 +49,7 @@ def test_the_survey_of_aluminium_and_a_series_on_its_choices(surveyed):
 
     folder, second = surveyed(replace(TUNING["Al"], cutoff=16), DATA / "pseudo/Al.nc.UPF", strain=0.01)
     names = {"qe_paoflow": qe_paoflow, "folders": [first.source.path, second.source.path]}
-    exec(blocks("choosing.md", "python")[0], names)
+    exec(blocks("theory.md", "python")[0], names)
     a, b = names["models"]
     assert a.orbitals == b.orbitals == qe_paoflow.build_hamiltonian(second).orbitals
     assert error(b, folder, b.window.top) < 3

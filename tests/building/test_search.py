@@ -81,8 +81,11 @@ def test_the_basis_grows_by_an_unoccupied_orbital_unless_forbidden(case):
         qe_paoflow.build_hamiltonian(found)
 
 
-def test_the_basis_stays_minimal_where_that_serves(model):
-    assert [len(model(name).orbitals) for name in ("fe_lsda", "water_gamma", "si_listed")] == [9, 6, 8]
+@pytest.mark.parametrize("name", ["fe_lsda", "water_gamma", "si_listed"])
+def test_the_basis_stays_minimal_where_that_serves(name, model):
+    xml = (DATA / name / "out" / f"{name}.save" / "data-file-schema.xml").read_text()
+    counted_by_pw = int(re.search(r"<num_of_atomic_wfc>(\d+)", xml)[1])
+    assert len(model(name).orbitals) == counted_by_pw
 
 
 def test_orbitals_from_another_file(projections):

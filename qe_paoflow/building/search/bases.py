@@ -58,11 +58,11 @@ class ShellPool:
     def ranked(self, added: Added, top: float) -> list[AddedShell]:
         """Return the shells that could join `added`, the most promising first. The window ends at `top` eV.
 
-        A basis misses the weight W = Σ (1 - p)² of the states in and just above the window, where p is their
-        projectability. The promise of a shell is ln(W without it / W with it), over its cost.
+        A basis misses the weight W = Σ (1 - p)² of the states in the window, where p is their projectability.
+        The promise of a shell is ln(W without it / W with it), over its cost.
         """
         bands = self.library.run.bands
-        in_reach = fermi_function((bands.energies - top - tuning.RANKING_HEIGHT) / tuning.RANKING_WIDTH)
+        in_reach = fermi_function((bands.energies - top) / tuning.RANKING_WIDTH)
         state_weights = in_reach * (bands.weights[:, None] + TINY)
 
         # p = ⟨ψ|φ⟩ O⁻¹ ⟨φ|ψ⟩ on the present functions φ, whose overlap is O

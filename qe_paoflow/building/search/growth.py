@@ -79,7 +79,6 @@ def _further_shells(library: ShellLibrary, kind: int, with_rare: bool) -> Iterat
     if element == VOID:
         if not present:
             yield "s", 0, tuning.SECOND_SHELL_COST
-            yield "p", 1, tuning.SECOND_SHELL_COST
         return
 
     mean_radii = dict.fromkeys("spdf", 0.0)  # bohr, of the outermost shell of each kind

@@ -23,6 +23,7 @@ from qe_paoflow.building.small.chosen_bands import from_gap
 from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import spectrum
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
+from qe_paoflow.model.transforms import Identity
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.support.arrays import Boolean, Real
 
@@ -33,21 +34,28 @@ class _Levels:
 
     energies: Real
     errors: Real  # in the same shape
-    tolerance: float = np.inf  # a level with a larger error is wrong
+    wrong: Boolean | None = None  # in the same shape: the levels that end the range in which the model holds
 
     @property
-    def wrong(self) -> Boolean:
-        """Return whether each level is wrong."""
-        return self.errors > self.tolerance
+    def wrong_energies(self) -> Real:
+        """Return the energies of the wrong levels."""
+        return np.zeros(0) if self.wrong is None else self.energies[self.wrong]
 
-    def errors_between(self, low: float, high: float) -> Real:
-        """Return the errors of the levels in a range of energy."""
-        return self.errors[(low < self.energies) & (self.energies < high)]
+    def largest_between(self, low: float, high: float) -> float:
+        """Return the largest error in a range of energy, or 0 if it has no level."""
+        return float(self._errors_between(low, high).max(initial=0))
 
     def rms_between(self, low: float, high: float) -> float:
         """Return the root mean square of the errors in a range of energy, or 0 if it has no level."""
-        errors = self.errors_between(low, high)
+        errors = self._errors_between(low, high)
         return float(np.sqrt(np.sum(errors**2) / max(len(errors), 1)))
+
+    def _errors_between(self, low: float, high: float) -> Real:
+        """Return the errors of the levels in a range of energy."""
+        return self.errors[(low < self.energies) & (self.energies < high)]
+
+
+NO_LEVELS = _Levels(np.zeros(0), np.zeros(0))
 
 
 def small_accuracy(
@@ -64,51 +72,71 @@ def small_accuracy(
     """
     zero = bands.run.bands.reference
     gap = channels[0].candidate.bands.gap
-    on_grid = _Levels(
-        np.array([channel.levels for channel in channels]),
-        np.array([channel.misses for channel in channels]),
-        tuning.SMALL_MISSED,
-    )
+
+    # Four sets of levels tell the error. Two are at pw.x's own k-points, and two between them.
+    on_grid = _on_grid(channels, np.array([channel.levels for channel in channels]))
+    off_grid = _against_unused_points(channels[0], hamiltonian, bands)
     from_outer_hoppings = _Levels(
         np.array([channel.probe_levels for channel in channels]),
         np.array([channel.outer_shifts for channel in channels]),
     )
-    off_grid = _against_unused_points(channels[0], hamiltonian, bands)
-
+    against_full = NO_LEVELS
+    full_model_error = 0.0
     # An isolated group is smooth in k, so its error between the points can only be that of the grid.
     is_entangled = not isinstance(channels[0].recipe.weights, BandGroup)
-    largest_shift = from_outer_hoppings.errors_between(-np.inf, bands.window.top - zero).max(initial=0)
-    between = from_outer_hoppings
-    grid_error = 0.0
-    if is_entangled and largest_shift > tuning.SMALL_MISSED:
+    if is_entangled and from_outer_hoppings.largest_between(-np.inf, bands.window.top - zero) > tuning.SMALL_MISSED:
         assert isinstance(hamiltonian, LatticeSum)
         reference = make_reference()
-        between = _against_full_model(channels[0], hamiltonian, reference)
-        grid_error = reference.error
+        against_full = _against_full_model(channels[0], hamiltonian, reference)
+        full_model_error = reference.error
 
     def rms_between(low: float, high: float) -> float:
-        """Return the estimated rms error in a range of energy: the largest that any of the comparisons gives."""
+        """Return the rms error in a range of energy: the largest that the sets of levels give."""
         estimated = hypot(on_grid.rms_between(low, high), from_outer_hoppings.rms_between(low, high))
-        return max(estimated, between.rms_between(low, high), off_grid.rms_between(low, high))
+        return max(estimated, against_full.rms_between(low, high), off_grid.rms_between(low, high))
 
-    low, high = _best_range(on_grid, between, channels[0].candidate.bands.subgroup.shares, gap)
-    deviation = max(levels.errors_between(low, high).max(initial=0) for levels in (on_grid, off_grid))
-
-    # If the levels nearest to the Fermi level are far worse than a full model's, the orbitals are at fault.
+    low, high = _best_range(on_grid, against_full, gap)
+    deviation = max(on_grid.largest_between(low, high), off_grid.largest_between(low, high))
     important = important_range(on_grid.energies, gap)
-    important_error = on_grid.rms_between(*important)
-    if between is not from_outer_hoppings:
-        important_error = max(important_error, between.rms_between(*important))
-    misfit = 0.0
-    if important_error > max(tuning.SMALL_MISSED, tuning.MISFIT_RATIO * grid_error):
-        misfit = max(levels.errors_between(*important).max(initial=0) for levels in (on_grid, between))
+    misfit = _misfit(channels, on_grid, against_full, full_model_error, important)
 
-    # The stated error covers those levels in any case, also if the range that holds leaves them out.
+    # The stated error covers the levels nearest to the Fermi level, also if the range that holds leaves them out.
     error = rms_between(low, high)
     if misfit or important[0] < low or high < important[1]:
         error = max(error, rms_between(*important))
     estimate = hypot(error, roughness) if bands.interpolates else None
-    return Accuracy(zero + high, float(deviation), estimate, lowest=zero + low, misfit=float(misfit))
+    return Accuracy(zero + high, deviation, estimate, lowest=zero + low, misfit=misfit)
+
+
+def _misfit(
+    channels: Sequence[SmallMeasured],
+    on_grid: _Levels,
+    between: _Levels,
+    full_model_error: float,
+    important: tuple[float, float],
+) -> float:
+    """Return the largest error in the `important` range if it is large and the orbitals are at fault, and else 0.
+
+    They are at fault if the model is far worse than a full one on the same grid, or if it is off even at the points
+    of the grid before any pinning.
+    """
+    error = max(on_grid.rms_between(*important), between.rms_between(*important))
+    if error < tuning.SMALL_MISSED:
+        return 0.0
+    unpinned = np.linalg.eigvalsh([channel.candidate.rotation.matrix(Identity()) for channel in channels])
+    is_off_on_grid = _on_grid(channels, unpinned).rms_between(*important) > tuning.SMALL_MISSED
+    if is_off_on_grid or error > tuning.MISFIT_RATIO * full_model_error:
+        return max(on_grid.largest_between(*important), between.largest_between(*important))
+    return 0.0
+
+
+def _on_grid(channels: Sequence[SmallMeasured], levels: Real) -> _Levels:
+    """Return levels [spin, k, level] of the distinct k-points on the whole grid, with their distances from pw.x's."""
+    whole_grid = channels[0].candidate.bands.subgroup.source
+    exact = np.array([channel.candidate.bands.energies for channel in channels])
+    errors = _distance_to_nearest(levels, exact)
+    wrong = np.array([channel.misses > tuning.SMALL_MISSED for channel in channels])
+    return _Levels(levels[:, whole_grid], errors[:, whole_grid], wrong[:, whole_grid])
 
 
 def important_range(levels: Real, gap: float) -> tuple[float, float]:
@@ -124,23 +152,20 @@ def important_range(levels: Real, gap: float) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _best_range(on_grid: _Levels, between: _Levels, k_weights: Real, gap: float) -> tuple[float, float]:
-    """Return the range of energy without a wrong level that holds most levels. Those near the Fermi level count more.
-
-    The levels `on_grid` are [spin, k, level], and `k_weights` [k] are the weights of their k-points.
-    """
-    wrong = np.sort(np.concatenate([levels.energies[levels.wrong] for levels in (on_grid, between)]))
+def _best_range(on_grid: _Levels, between: _Levels, gap: float) -> tuple[float, float]:
+    """Return the range without a wrong level that has most levels. Those near the Fermi level count more."""
+    wrong = np.sort(np.concatenate([on_grid.wrong_energies, between.wrong_energies]))
     lowest = on_grid.energies.min() - tuning.RANGE_TAIL
     highest = on_grid.energies.max() + tuning.RANGE_TAIL
     ends = np.concatenate([[lowest], wrong.clip(lowest, highest), [highest]])
 
-    right = ~on_grid.wrong
-    worth = importance(on_grid.energies, gap) ** 2 * k_weights[:, None]
-    range_of_level = np.searchsorted(wrong, on_grid.energies[right])
-    best = int(np.bincount(range_of_level, worth[right], minlength=len(wrong) + 1).argmax())
+    assert on_grid.wrong is not None
+    right = on_grid.energies[~on_grid.wrong]
+    range_of_level = np.searchsorted(wrong, right)
+    best = int(np.bincount(range_of_level, importance(right, gap) ** 2, minlength=len(wrong) + 1).argmax())
 
     # Step back from the wrong levels at both ends, but not past the right ones.
-    inside = on_grid.energies[right][range_of_level == best]
+    inside = right[range_of_level == best]
     low = min(ends[best] + DEGENERATE, (ends[best] + inside.min(initial=ends[best + 1])) / 2)
     high = max(ends[best + 1] - DEGENERATE, (ends[best + 1] + inside.max(initial=ends[best])) / 2)
     return float(low), float(high)
@@ -151,7 +176,7 @@ def _against_unused_points(channel: SmallMeasured, hamiltonian: LatticeSum | Sam
     run = bands.run
     unused = bands.sampling.is_off_grid(run.bands.kpoints) if bands.sampling else np.array([False])
     if not unused.any():
-        return _Levels(np.zeros(0), np.zeros(0))
+        return NO_LEVELS
     levels = spectrum(hamiltonian, run.bands.kpoints[unused])
     exact = bands.energies[:, unused]
     weights = channel.recipe.weights
@@ -178,9 +203,11 @@ def _against_full_model(channel: SmallMeasured, hamiltonian: LatticeSum, referen
     is_covered = levels < reference.trusted - tuning.MISSED
     errors = np.where(is_covered, _distance_to_nearest(levels, full_bands), np.abs(levels - without_outer))
     tolerance = max(tuning.MISSED, tuning.SMALL_MISSED_RATIO * reference.error)
-    return _Levels(levels - full.bands.run.bands.reference, errors, tolerance)
+    return _Levels(levels - full.bands.run.bands.reference, errors, wrong=errors > tolerance)
 
 
 def _distance_to_nearest(levels: Real, bands: Real) -> Real:
     """Return the distance of each level [spin, k, level] from the nearest of the bands [spin, k, band] at its k."""
-    return np.abs(levels[..., None] - bands[:, :, None]).min(axis=-1)
+    # One level at a time, since all pairs of a large model would fill the memory.
+    distances = [np.abs(bands - levels[..., [level]]).min(axis=-1) for level in range(levels.shape[-1])]
+    return np.stack(distances, axis=-1)

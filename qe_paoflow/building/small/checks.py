@@ -53,7 +53,7 @@ def require_faithful(channel: SmallMeasured, within: EnergyRange) -> None:
     """Refuse a model whose orbitals are not the chosen ones, or whose levels are hardly ever those of pw.x."""
     bands = channel.candidate.bands
     k_weights = bands.subgroup.shares
-    add_orbitals = f"{ADD_ORBITALS}, or leave `softness` out"
+    add_orbitals = f"{ADD_ORBITALS}, or leave `softness` and `energy_range` out"
 
     # If the states that were taken lack an orbital at some k-point, the model's orbitals are not localised.
     share, place, orbital = weakest(bands.a @ adjoint(channel.candidate.rotation.columns), bands)

@@ -62,7 +62,8 @@ def chosen_orbitals(
     bands = projected_bands(start, sampling, settings.window)
     orbitals = _label_orbitals(bands.basis, start.run)
     preference = _distance_from_range(bands, settings.energy_range)
-    if settings.energy_range is None:  # a shell that was added for the selection is the one that it means
+    # A shell that was added for the selection is the one that it means, unless a range of bands says otherwise.
+    if settings.energy_range is None or settings.softness is not None:
         preference[[(orbital.species, orbital.shell) in added for orbital in orbitals]] = -1
     selection = _select(settings, orbitals, projections.run, preference)
 
@@ -182,15 +183,16 @@ def _has_shell(library: ShellLibrary, kind: int, l: int, n: int | None, valence_
 
 
 def _distance_from_range(bands: ProjectedBands, energy_range: tuple[float, ...] | None) -> Real:
-    """Return how far the mean energy of each orbital [orbital] is from the middle of `energy_range`, in eV.
+    """Return how far the mean energy of each orbital [orbital] is from the Fermi level, in eV.
 
-    Without a range, the distance is from the Fermi level. Of a 3s and a 4s shell, "s" means the nearer.
+    If `energy_range` leaves that level out, the distance is from its nearer end.
+    Of a 3s and a 4s shell, "s" means the one with the smaller distance.
     """
     weights = np.abs(in_wannier_convention(bands.b, bands.basis)) ** 2  # [spin, k, orbital, band]
     in_bands = np.mean(weights @ bands.energies[..., None], axis=(0, 1, 3))
     missed = np.clip(1 - weights.sum(axis=3), 0, 1).mean(axis=(0, 1))
     energies = in_bands + missed * (bands.energies.max() + ABOVE_BANDS)
-    return np.abs(energies - bands.run.bands.reference - np.mean(energy_range or 0))
+    return np.abs(energies - bands.run.bands.reference - np.clip(0, *(energy_range or (0, 0))))
 
 
 def _orthonormalise_first(projections: Projections, used: list[Orbital]) -> Projections:
