@@ -18,7 +18,7 @@ from qe_paoflow.orbitals.catalogue import ShellLibrary
 from qe_paoflow.orbitals.configuration import principal_number
 from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.shells import Basis, Orbital, wannier_convention
-from qe_paoflow.orbitals.void_species import orbitals_on_atoms, without_voids
+from qe_paoflow.orbitals.void_species import orbitals_on_atoms, void_kinds, without_voids
 from qe_paoflow.projection.choose_basis import shell_library, with_sites
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.passes import lowdin_projections
@@ -35,6 +35,10 @@ from qe_paoflow.support.errors import InputError
 from qe_paoflow.support.mpi import Ranks
 
 ABOVE_BANDS = 5.0  # eV over the highest band, where the part of an orbital that the bands miss is taken to lie
+# The functions in a small model's voids are this much narrower than a full model's, which makes their width half the
+# distance to the nearest atom. That halves the error of copper's and of silver's d and s bands.
+VOID_NARROWING = 0.55
+NARROWEST_VOID = 1.2  # bohr
 Shells = set[tuple[str, str]]  # each a species and the name of its shell
 
 
@@ -53,6 +57,7 @@ def chosen_orbitals(
         settings, added = _add_missing_shells(save, settings)
         library = shell_library(save, settings)
         if settings.voids:
+            library = _narrow_voids(library)
             sweep = Sweep(with_sites(save, library.run), ranks)
             start = ranks.broadcast(lowdin_projections(sweep, library.basis(library.names), keep_overlaps=True))
         else:
@@ -81,6 +86,14 @@ def count_orbitals(save: SaveFolder, settings: ModelSettings) -> int:
     _, basis = uncoupled(np.zeros((basis.size, 0)), basis)
     orbitals = _label_orbitals(basis, library.run)
     return len(_select(settings, orbitals, save.run, np.zeros(len(orbitals))).states)
+
+
+def _narrow_voids(library: ShellLibrary) -> ShellLibrary:
+    """Return the library with narrower functions in its voids, which give a small model shorter hoppings."""
+    widths = library.widths.copy()
+    voids = void_kinds(library.run.structure)
+    widths[voids] = np.maximum(VOID_NARROWING * widths[voids], NARROWEST_VOID)
+    return replace(library, widths=widths)
 
 
 def _label_orbitals(basis: Basis, run: Run) -> list[Orbital]:
@@ -198,7 +211,7 @@ def _distance_from_range(bands: ProjectedBands, energy_range: tuple[float, ...] 
 def _orthonormalise_first(projections: Projections, used: list[Orbital]) -> Projections:
     """Return the projections on a basis in which the shells of the `used` orbitals are made orthonormal on their own.
 
-    A wide function in a void is nearly a sum of the s and p orbitals around it. Löwdin's orbitals of the whole basis
+    A function in a void is nearly a sum of the s and p orbitals around it. Löwdin's orbitals of the whole basis
     would share its states with those, though the model does not have them. So the used shells come first, and the
     others are made orthogonal to them. The basis spans the same space as before.
     """
