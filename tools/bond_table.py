@@ -22,16 +22,19 @@ FILES = {
 
 
 def solid(name: str, cell: str, atoms: str, grid: str, bands: int) -> System:
+    """Return the pw.x calculation of a solid, on an unshifted grid."""
     species = {atom.split()[0]: FILES[atom.split()[0]] for atom in atoms.split(";")}
     settings = f"{cell}, ecutwfc=40, ecutrho=240, nbnd={bands}"
     return System(name, settings, species, atoms, f"{grid} 0 0 0", electrons="conv_thr=1d-8")
 
 
 def rock_salt(cation: str, anion: str, bond: float, bands: int) -> System:
+    """Return the calculation of a rock salt with this bond length in Å."""
     return solid(cation + anion, f"ibrav=2, A={2 * bond}", f"{cation} 0 0 0; {anion} 0.5 0.5 0.5", "5 5 5", bands)
 
 
 def tetrahedral(bond: float) -> str:
+    """Return the fcc cell of a solid whose tetrahedral bonds have this length in Å."""
     return f"ibrav=2, A={4 * bond / 3**0.5:.6f}"
 
 
@@ -62,55 +65,61 @@ DECIMALS = 3, 3, 3, 2, 2
 
 
 def measure(system: System, shells: str, work: Path, pseudos: Path) -> tuple[list[str], float]:
-    """The five values as text, and the spilling."""
+    """Return ICOHP, ICOBI, ICOOP and the two charges as text, and the spilling. pw.x is run only once."""
     folder = work / system.name
     if not (folder / "done").exists():
         run_pw(system.text(), folder, "pw", [pseudos])
         (folder / "done").touch()
     found = qe_paoflow.analyse_bonds(folder / "out" / f"{system.name}.save", shells=shells)
     bond = found.bonds[0]
-    values = bond.icohp, bond.icobi, bond.icoop, found.lowdin_charges[0], found.mulliken_charges[0]
-    return shown(values), found.quality.spilling
+    values = bond.icohp, bond.icobi, bond.icoop, found.lowdin_net_charges[0], found.mulliken_net_charges[0]
+    return format_values(values), found.quality.spilling
 
 
-def shown(values) -> list[str]:
+def format_values(values) -> list[str]:
+    """Return the five values as text, with a dash for one that is not known."""
     return ["–" if x is None else f"{round(x, n) + 0.0:.{n}f}" for x, n in zip(values, DECIMALS, strict=True)]
 
 
-def row(*cells: str) -> None:
+def print_row(*cells: str) -> None:
+    """Print one row of a Markdown table."""
     print("| " + " | ".join(cells) + " |")
 
 
-def head(*titles: str) -> None:
-    row(*titles)
+def print_head(*titles: str) -> None:
+    """Print the head of a Markdown table."""
+    print_row(*titles)
     print("|" + "---|" * len(titles))
 
 
 def main() -> None:
+    """Print the three tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pseudos", type=Path, help="the folder of pseudopotentials")
     parser.add_argument("--work", type=Path, default=Path("bond_runs"), help="where the pw.x runs are kept")
     options = parser.parse_args()
     warnings.simplefilter("error", qe_paoflow.Notice)
-    head(*TITLES)
+    print_head(*TITLES)
     for system, shells, reference in SOLIDS:
         ours, _ = measure(system, shells, options.work, options.pseudos)
-        row(system.name, shells, *(f"{a} ({b})" for a, b in zip(ours, shown(reference), strict=True)))
+        print_row(system.name, shells, *(f"{a} ({b})" for a, b in zip(ours, format_values(reference), strict=True)))
 
     print()
-    head(*TITLES, "Spilling")
+    print_head(*TITLES, "Spilling")
     systems = {system.name: system for system, *_ in SOLIDS}
     for name, shells in OTHER_BASES:
         ours, spilling = measure(systems[name], shells, options.work, options.pseudos)
-        row(name, shells, *ours, f"{spilling:.2%}")
+        print_row(name, shells, *ours, f"{spilling:.2%}")
 
     print()
-    head("`nbnd` of diamond", *TITLES[2:5])
+    print_head("`nbnd` of diamond", *TITLES[2:5])
     warnings.simplefilter("ignore", qe_paoflow.Notice)
     diamond = systems["diamond"]
     for count in (4, 6, 8, 9, 24):
         fewer = replace(diamond, name=f"diamond{count}", settings=diamond.settings.replace("nbnd=24", f"nbnd={count}"))
-        row(str(count), *measure(diamond if count == 24 else fewer, "C: 2S 2P", options.work, options.pseudos)[0][:3])
+        print_row(
+            str(count), *measure(diamond if count == 24 else fewer, "C: 2S 2P", options.work, options.pseudos)[0][:3]
+        )
 
 
 if __name__ == "__main__":

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import blocks, snapshot
+from cases import DATA, blocks, snapshot
 
 import qe_paoflow
 from qe_paoflow import InputError
+from qe_paoflow.cli.bonds import EXAMPLES
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 
@@ -189,3 +190,11 @@ def test_the_manual_s_examples(case, command):
     assert blocks("bonds.md", "text")[0] in results[0].out
     exec(blocks("bonds.md", "python")[0], {})
     assert Path("cohp.pdf").exists()
+    assert commands[0].replace(" -o si_bonds", "") in EXAMPLES
+
+
+def test_orbitals_from_another_file(case, command):
+    """Those of the run's own file change nothing."""
+    save = case("si_small")
+    own = command("bonds", save).succeeded().out
+    assert command("bonds", save, "--orbital-files", f"Si: {DATA / 'pseudo/Si.nc.UPF'}").succeeded().out == own

@@ -3,7 +3,7 @@
 import numpy as np
 import pseudos
 import pytest
-from cases import DATA
+from cases import DATA, blocks
 from espresso import COLD, System, run_pw
 
 import qe_paoflow
@@ -127,6 +127,7 @@ def test_the_tables_go_into_pandas(projections):
     assert list(pandas.DataFrame(found.bonds).icobi) == list(bonds.icobi)
     charges = pandas.DataFrame(qe_paoflow.charge_table(found))
     assert [charges.lowdin_electrons.sum(), charges.lowdin_net_charge_e.sum()] == pytest.approx([8, 0], abs=1e-4)
+    exec(blocks("bonds.md", "python")[1], {"qe_paoflow": qe_paoflow, "bonding": found})
 
 
 @pytest.mark.extras

@@ -1,9 +1,11 @@
 """The grammar, local axes and hybrids, against geometry."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from cases import ROOT, blocks
 from scipy.spatial.transform import Rotation
 
 from qe_paoflow import InputError, Notice
@@ -222,3 +224,32 @@ def test_sp2_keeps_to_the_bonds_unless_x_is_given():
 
 def test_the_suggested_voids_of_fcc_are_its_tetrahedral_holes():
     assert interstitial_example(FCC) == "X: 0.25 0.25 0.25  0.75 0.75 0.75"
+
+
+def test_the_manual_s_table_of_examples():
+    square = crystal(np.diag([7.2, 7.2, 12]), [("Cu", [0, 0, 0]), ("O", [0.5, 0, 0]), ("O", [0, 0.5, 0])])
+    heights = [("Pt", [0, 0, 0.1 * n]) for n in range(7)] + [("C", [0, 0, 0.68]), ("O", [0, 0, 0.73])]
+    covered = crystal(np.diag([5.0, 5, 44]), heights)  # 2.33 Å between the layers
+    zincblende = crystal(5.3 * (1 - np.eye(3)), [("Ga", [0, 0, 0]), ("As", [0.25, 0.25, 0.25])])
+    bismuth = crystal(6 * np.eye(3), [("Bi", [0, 0, 0])])
+    systems = {
+        "V: t2g": (PEROVSKITE, "3D", 3),
+        "Cu: dx2-y2; O: p": (square, "2P 3D", 7),
+        "1-4 9: s p": (covered, "6S 6P 5D", 20),
+        "Pt layer -1: d up": (covered, "5D", 5),
+        "z=10..14": (covered, "6S", 2),
+        "Bi: 6p j=3/2": (bismuth, "6S 6P", 4),
+        "bonds: Ga-As": (zincblende, "4S 4P", 4),
+    }
+    table = (ROOT / "docs/selection.md").read_text().split("## Atoms")[0]
+    assert re.findall(r"^\| `(.*?)`", table, re.MULTILINE) == list(systems)
+    for text, (structure, shells, count) in systems.items():
+        spinors = [replace(o, spin=spin) for o in orbitals_of(structure, shells) for spin in (0.5, -0.5)]
+        chosen = select_states(text, spinors, structure, SpinMode.NONCOLLINEAR).states
+        assert len(chosen) == (count if "up" in text or "j=" in text else 2 * count)
+
+
+def test_the_manual_s_python(case):
+    case("si")
+    exec(blocks("selection.md", "python")[0], names := {})
+    assert names["electrons"].sum() == pytest.approx(8 * (1 - names["projections"].spilling))
