@@ -6,6 +6,7 @@ Usage: check_masses.py FOLDER [tuning | held-out]
 It needs Debian's quantum-espresso and its data, and takes a few minutes. The runs stay in FOLDER and are used again.
 """
 
+import re
 import sys
 import warnings
 from dataclasses import replace
@@ -19,7 +20,7 @@ from qe_paoflow.espresso.save_folder import read_run
 from qe_paoflow.support.units import BOHR, HARTREE
 
 PSEUDOS = [Path(__file__).resolve().parent.parent / "reference_data" / "pseudo"]
-STEP = 0.003 * BOHR  # 1/bohr: so short that the set of plane waves rarely changes
+STEP = 0.001 * BOHR  # 1/bohr: so short that the set of plane waves rarely changes
 DIAMOND = "Si 0 0 0; Si 0.25 0.25 0.25"
 
 
@@ -77,7 +78,11 @@ def masses_beside_pw(system: System, folder: Path) -> tuple[list[qe_paoflow.Effe
     text = tight.text("bands", listed(distinct), "" if "nbnd" in system.settings else "nbnd=8")
     if not (folder / "bands.in").exists() or (folder / "bands.in").read_text() != text:
         run_pw(text, folder, "bands", PSEUDOS)
-    energies = np.sort(read_run(save).bands.energies[0])[places.ravel()].reshape(-1, 3, read_run(save).bands.count)
+    triples = places.reshape(-1, 3)
+    energies = np.sort(read_run(save).bands.energies[0])[triples]
+    # Where a plane wave crosses the cutoff, pw.x's band has a step, and no curvature.
+    waves = np.array(re.findall(r"<npw>(\d+)", (save / "data-file-schema.xml").read_text()), int)
+    energies[np.ptp(waves[triples], axis=1) > 0] = np.nan
 
     true_masses = []
     for mass in masses:
@@ -96,8 +101,10 @@ def main(root: Path, halves: list[str]) -> None:
         for system in RUNS[half]:
             masses, true_masses = masses_beside_pw(system, root / system.name)
             truth = np.concatenate(true_masses)
-            errors = np.abs(np.concatenate([mass.masses for mass in masses]) - truth)
-            uncertainties = np.concatenate([mass.uncertainties for mass in masses])
+            known = np.isfinite(truth)
+            truth = truth[known]
+            errors = np.abs(np.concatenate([mass.masses for mass in masses])[known] - truth)
+            uncertainties = np.concatenate([mass.uncertainties for mass in masses])[known]
             all_ratios += list(errors / uncertainties)
             medians = " | ".join(f"{np.median(x / np.abs(truth)):.1%}" for x in (errors, uncertainties))
             print(f"| {system.name} | {len(truth)} | {medians} | {np.max(errors / uncertainties):.1f} |", flush=True)

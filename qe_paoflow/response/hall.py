@@ -8,6 +8,10 @@ after Guo, Murakami, Chen and Nagaosa, Phys. Rev. Lett. 100, 096401 (2008).
 
 Two bands that nearly touch make a sharp peak of curvature. If such places fill little of the zone, the terms of close
 pairs are split off by a smooth function of E_m - E_n, and summed on a much finer grid in those places alone.
+
+Now and then a point falls almost on a crossing, and its term alone would outweigh thousands. Such pairs are filled or
+empty together at nearly every μ, so their true share is tiny. While it refines, the sum leaves them out, with a
+threshold that shrinks with the grid's spacing. A fixed grid is summed as it is.
 """
 
 from dataclasses import dataclass
@@ -21,7 +25,7 @@ from qe_paoflow.response.constants import ANGSTROMS_PER_CM, BOLTZMANN, CONDUCTAN
 from qe_paoflow.response.integral import BINS_PER_KT, FAR_TAIL, PotentialIntegral, Summary
 from qe_paoflow.response.operators import Operators
 from qe_paoflow.response.options import ResponseOptions
-from qe_paoflow.response.states import States, imaginary_products, real_products
+from qe_paoflow.response.states import DEGENERATE, States, imaginary_products, real_products
 from qe_paoflow.response.thermal import entropy
 from qe_paoflow.response.zone.convergence import Curves, Window, mean_change
 from qe_paoflow.response.zone.fourier import FourierSum
@@ -30,10 +34,12 @@ from qe_paoflow.response.zone.histogram import Bins, Levels
 from qe_paoflow.response.zone.integrator import Integrand, Integrator, Tally, Terms
 from qe_paoflow.response.zone.symmetry import Shape, TensorKind
 from qe_paoflow.support.arrays import Boolean, Complex, Real
+from qe_paoflow.support.errors import Notice
 
 LARGEST_BIN = 1e-3  # eV
 SMOOTHING_ROOM = 0.4  # eV of further bins at each end, from which the smoothing draws
 CLOSE_STEPS = 2.0  # a pair of bands is close if it is split by less than this many energy steps of the grid
+UNRESOLVED_STEPS = 0.1  # pairs that are closer than this many steps are left out: see above
 CLOSE_REACH = 1.8  # beyond this many times that splitting, the close part of a term is below 3e-5
 LEAST_REFINEMENT, MOST_REFINEMENT = 2.0, 30.0  # of the close pairs' grid, along an axis
 SMALL_CONDUCTIVITY = 0.05  # S/cm: curves that are smaller on average are taken to be zero
@@ -49,16 +55,20 @@ class _Part:
     """A grid, and the terms that are summed on it."""
 
     shape: Shape
-    close: float = 0.0  # eV: the splitting below which a pair of bands is close; 0 takes all pairs alike
-    cells: Boolean | None = None  # if given, only the close pairs are summed, in these cells; else only the others
+    # The pairs of bands that are split by more than `least` and less than `most` eV belong to it, with soft edges.
+    least: float = 0.0
+    most: float = np.inf
+    cells: Boolean | None = None  # of the zone, outside of which it has no terms
 
     def pair_shares(self, differences: Real) -> Real | float:
         """Return the share of each pair's term that belongs to this part, given E_m - E_n."""
-        if not self.close:
+        if not self.least:
             return 1.0
-        squares = (differences / self.close) ** 2
-        close_share = np.exp(-np.minimum(squares**2, 100))
-        return 1 - close_share if self.cells is None else close_share
+        squares = differences**2
+        below_least = np.exp(-np.minimum((squares / self.least**2) ** 2, 100))
+        if np.isinf(self.most):
+            return 1 - below_least
+        return np.exp(-np.minimum((squares / self.most**2) ** 2, 100)) - below_least
 
 
 class Hall(PotentialIntegral):
@@ -107,14 +117,21 @@ class Hall(PotentialIntegral):
         """Return the grid alone, or with a finer one of equal cost for the close pairs, if those are rare."""
         if not self.refines:
             return [_Part(shape)]
-        close = CLOSE_STEPS * plane_spacing(self.model, shape) * self.scout.typical_slopes(self.bins.energies).max()
+        energy_step = self._energy_step(shape)
+        alone = _Part(shape, least=UNRESOLVED_STEPS * energy_step)
+        close = CLOSE_STEPS * energy_step
         cells = self.scout.cells_with_close_bands(*self.bins.span, CLOSE_REACH * close)
         if not cells.any():
-            return [_Part(shape)]
+            return [alone]
         refinement = min(cells.mean() ** (-1 / sum(count > 1 for count in shape)), MOST_REFINEMENT)
         if refinement < LEAST_REFINEMENT:
-            return [_Part(shape)]
-        return [_Part(shape, close), _Part(scaled_grid(shape, refinement), close, cells)]
+            return [alone]
+        finer = scaled_grid(shape, refinement)
+        return [_Part(shape, least=close), _Part(finer, UNRESOLVED_STEPS * self._energy_step(finer), close, cells)]
+
+    def _energy_step(self, shape: Shape) -> float:
+        """Return how far the bands in the range typically move from one plane of the grid to the next, in eV."""
+        return plane_spacing(self.model, shape) * float(self.scout.typical_slopes(self.bins.energies).max())
 
     def zone_share(self, shape: Shape, window: Window) -> float:
         """Return the number of points that `curves` visits, as a share of the grid's."""
@@ -123,17 +140,25 @@ class Hall(PotentialIntegral):
         return float(points / np.prod(shape))
 
     def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
-        """Return the Hall conductivity on a grid, and for charge above 0 K the Nernst conductivity."""
+        """Return the conductivities on a grid, and for the summary the energy step of the finest part."""
+        parts = self._parts(shape)
         histograms: dict[str, Real] = {}
-        for part in self._parts(shape):
+        for part in parts:
             integrand = Integrand(self.operators, self.tallies, partial(self._terms, part))
             for name, histogram in integrator.integrate(integrand, part.shape, part.cells).items():
-                if self.refines:
-                    # It is the sum over all states below an energy that is a smooth function of that energy.
-                    below = self.smoothed(np.cumsum(histogram, axis=0), self.bins, part.shape, self.kts.min())
-                    histogram = np.diff(below, axis=0, prepend=np.zeros_like(below[:1]))
-                histograms[name] = histograms.get(name, 0) + histogram
+                histograms[name] = histograms.get(name, 0) + self._smoothed_steps(histogram, part.shape)
+        energy_steps = np.full(len(self.rows.points), self._energy_step(parts[-1].shape))
+        return self._conductivities(histograms) | {"energy step": energy_steps}
 
+    def _smoothed_steps(self, histogram: Real, shape: Shape) -> Real:
+        """Return a histogram [bin, ...] whose running sum has lost the ripple of this grid."""
+        if not self.refines:
+            return histogram
+        below = self.smoothed(np.cumsum(histogram, axis=0), self.bins, shape, self.kts.min())
+        return np.diff(below, axis=0, prepend=np.zeros_like(below[:1]))
+
+    def _conductivities(self, histograms: dict[str, Real]) -> Curves:
+        """Return the Hall conductivity, and for charge above 0 K the Nernst conductivity."""
         unit = CONDUCTANCE * ANGSTROMS_PER_CM / self.volume  # from Å² to S/cm
         filled = np.concatenate([self._sum_over_filled(histograms, kt) for kt in self.kts])
         if self.quantity == "shc":
@@ -167,21 +192,39 @@ class Hall(PotentialIntegral):
         return np.array([entropy(self.bins.energies - potential, kt) @ histogram for potential in self.potentials])
 
     def changes(self, fine: Curves, coarse: Curves) -> Curves:
-        """Return the change of each whole curve, for each temperature."""
-        changes = {name: np.zeros(len(self.rows.points)) for name in fine}
+        """Return for each temperature the change of the whole curve, or that at the Fermi level if it is larger."""
+        changes = {name: np.zeros(len(self.rows.points)) for name in fine if name != "energy step"}
+        at_fermi_level = np.abs(self.potentials - self.filling_level) <= 1e-9
         for block in np.arange(len(self.rows.points)).reshape(len(self.temperatures), -1):
             for name, change in changes.items():
                 floor = SMALL_NERNST if name == "Nernst" else SMALL_CONDUCTIVITY
                 change[block] = mean_change(fine[name][block], coarse[name][block], floor)
+                for row in block[at_fermi_level]:
+                    # The curve may pass through zero there, so a small value is judged beside the curve's mean size.
+                    size = max(np.abs(fine[name][block]).sum() / len(block), floor)
+                    own = mean_change(fine[name][[row]], coarse[name][[row]], size)
+                    change[block] = np.maximum(change[block], own)
         return changes
 
     def summarise(self, curves: Curves) -> Summary:
-        """Return the settings, and the values at the Fermi level."""
-        summary = self.values_at_fermi_level(curves, list(curves))
+        """Return the settings and the values at the Fermi level, with a warning if the grid cannot see the gap."""
+        summary = self.values_at_fermi_level(curves, [name for name in curves if name != "energy step"])
         temperatures = " and ".join(f"{temperature:g}" for temperature in self.temperatures)
         approximation = ", in the atom-centred approximation" if self.quantity == "ohc" else ""
         summary.remarks.insert(0, f"Intrinsic, at {temperatures} K{approximation}.")
+        gap = self._direct_gap_at_edges()
+        if self.refines and DEGENERATE < gap < curves["energy step"][0]:
+            cause = f"The direct gap of {1e3 * gap:.2g} meV is too small for the grid, so the values in it are wrong"
+            summary.doubts.append(Notice(cause, "For the quantised value, use `qe-paoflow topology`"))
         return summary
+
+    def _direct_gap_at_edges(self) -> float:
+        """Return the direct gap in eV at the k-point of the valence top or of the conduction minimum, if it is less."""
+        edges = self.model.edges
+        if edges.valence is None or edges.conduction is None or edges.valence.spin != edges.conduction.spin:
+            return np.inf
+        energies = self.model.eigenvalues([edges.valence.k, edges.conduction.k])[edges.valence.spin]
+        return float((energies[:, edges.conduction.band] - energies[:, edges.valence.band]).min())
 
 
 def berry_curvature(states: States, shares: Real | float = 1.0, with_curl: bool = True) -> Real:

@@ -135,6 +135,8 @@ def test_the_refinement_finds_the_curvature_of_a_tiny_gap():
     found = compute_response(spinor_honeycomb(0.002, 0.002), "ahc", emin=0.008, emax=0.012, step=0.001)
     np.testing.assert_allclose(found.tensors["AHC"][:, 0, 1], -2 * chern * QUANTUM, rtol=0.02)
     assert not found.warnings and found.figures["irreducible_kpoints"] < 1e6
+    unseen = compute_response(spinor_honeycomb(2e-5, 2e-5), "ahc", time_limit=0.01)
+    assert any("too small for the grid" in warning for warning in unseen.warnings)
 
 
 def test_the_nernst_conductivity_follows_mott_s_relation():

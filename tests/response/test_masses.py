@@ -81,11 +81,15 @@ def test_unfolding_parts_the_valleys_that_a_supercell_folds_together_and_passes_
         np.testing.assert_allclose(mass.masses, DIRAC_MASS, rtol=0.02)
         np.testing.assert_allclose(np.abs(mass.extremum.k), [1 / 3, 1 / 3, 0], atol=1e-3)
 
-    supercell = repeated_model(two_bands(4.0, dimensions=2), np.diag([4, 4, 1]))
+    supercell = repeated_model(two_bands(6.0, dimensions=2), np.diag([4, 4, 1]))
     hoppings = dict(zip(map(tuple, supercell.hoppings.vectors.tolist()), supercell.hoppings.terms[0], strict=True))
-    hoppings[0, 0, 0][1, 1] -= 5.5
+    hoppings[0, 0, 0][1, 1] -= 8
     cell = supercell.structure.cell_angstrom
     defective = qe_paoflow.model_from_hoppings(cell, supercell.sites_angstrom, hoppings, 32)
-    host = UNIT / (2 * A**2)
-    assert qe_paoflow.effective_masses(defective)[-1].masses.min() > 5 * host
-    np.testing.assert_allclose(qe_paoflow.effective_masses(defective, unfold=(4, 4, 1))[-1].masses, host, rtol=0.3)
+    assert qe_paoflow.effective_masses(defective)[-1].extremum.band == 16
+    # The next state at Γ holds most of the weight of the host's conduction minimum.
+    step = 0.01  # 1/Å
+    energies = defective.eigenvalues([[0, 0, 0], [step * 4 * A / (2 * np.pi), 0, 0]])[0, :, 17]
+    host = qe_paoflow.effective_masses(defective, unfold=(4, 4, 1))[-1]
+    assert host.extremum.energy == pytest.approx(energies[0])
+    np.testing.assert_allclose(host.masses, UNIT * step**2 / (2 * (energies[1] - energies[0])), rtol=0.01)

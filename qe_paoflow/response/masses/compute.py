@@ -26,7 +26,7 @@ from qe_paoflow.support.arguments import require_type
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.errors import InputError, Notice, notify
 
-DOUBTFUL = 0.1  # a mass that is more uncertain than this gets a warning
+DOUBTFUL = 0.25  # a mass that is more uncertain than this gets a warning
 NO_EDGES = (
     f"it is a metal, with no gap within {HEAVIEST_DOPING:g} eV of its Fermi level, so it has no band edges",
     "See its Fermi surface instead",
@@ -148,15 +148,16 @@ def _dispersive_plane(model: Model, with_unsampled: bool) -> Real:
 def _rougher_bands(model: Model, bands: ModelBands) -> list[ModelBands]:
     """Return other versions of the bands, which differ from them by about as much as pw.x's may.
 
-    In them the outermost hoppings are faded out. A finite grid of k-points leaves those most in doubt, and they weigh
-    most in a curvature. H(R) is also set beside the interpolator, which is more accurate.
+    In most of them the outermost hoppings are faded out. A finite grid of k-points leaves those most in doubt, and they
+    weigh most in a curvature. The last is H(R) for the interpolator, and the interpolator for H(R).
     """
     if model.provenance.origin is Origin.HOPPINGS:  # those are exact
         return []
     versions = faded_bands(bands, model.zone)
-    if bands.matrices is not model.interpolator.matrices:
-        versions += [model.interpolator] * len(versions)  # it counts as much as all the fades
-    return versions
+    if bands is model.interpolator:
+        return [*versions, model.plain] if model.has_interpolator else versions
+    # The interpolator is nearly the truth for H(R), so it counts as much as all the fades.
+    return versions + [model.interpolator] * len(versions)
 
 
 def _assess(model: Model, masses: Sequence[EffectiveMass], missing: Sequence[str]) -> Assessment:

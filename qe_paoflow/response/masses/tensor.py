@@ -13,8 +13,8 @@ from qe_paoflow.support.arrays import Real
 Curvatures = Callable[[Real], Real]
 
 WARPED = 0.02  # a band whose curvatures are further than this from those of any tensor has none
-ERROR_FACTOR = 1.0  # the error, over the root-mean-square distance of the rougher estimates: see tools/check_masses.py
-LEAST_UNCERTAINTY = 0.005  # of a mass: pw.x's own curvatures move as much with ecutwfc
+ERROR_FACTOR = 1.3  # the error, over the root-mean-square distance of the rougher estimates: see tools/check_masses.py
+LEAST_UNCERTAINTY = 0.01  # of a mass: pw.x's own curvatures move as much with ecutwfc
 CUBIC_DIRECTIONS = np.array([(1, 0, 0), (0, 1, 0), (0, 0, 1), (1, 1, 0), (1, 1, 1)])
 FITTED_DIRECTIONS = 16
 
