@@ -16,7 +16,7 @@ from supercell import write_supercell
 
 import qe_paoflow
 from qe_paoflow.espresso.save_folder import read_run
-from qe_paoflow.model.validity import ROUGH
+from qe_paoflow.spectra.validity import ROUGH
 
 pytestmark = [pytest.mark.live, pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")]
 SI, AL, FE = {"Si": "Si.nc.UPF"}, {"Al": "Al.nc.UPF"}, {"Fe1": "Fe.us.UPF", "Fe2": "Fe.us.UPF"}

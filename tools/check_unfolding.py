@@ -14,8 +14,8 @@ import numpy as np
 from espresso import System, run_pw
 from gallery import DATA, prepare, silicon_supercell
 
+from qe_paoflow import band_structure, unfolding_card
 from qe_paoflow.model.store import load_model
-from qe_paoflow.spectra.bands import band_structure, unfolding_card
 
 POINTS = 36
 APART = 0.05  # eV: closer levels are compared as one, since a small error mixes them

@@ -237,23 +237,3 @@ def _accuracy_record(accuracy: Accuracy) -> dict[str, float | None]:
         "cut_shift_eV": accuracy.cut,
         "dropped_shift_eV": accuracy.dropped,
     }
-
-
-def bands_summary(model: Model, plain: bool) -> str:
-    """Return where a command's bands come from, how well they hold, and their gap and Fermi level."""
-    bands = model.bands(plain)
-    level = bands.edges.fermi_energy
-    how = "transformed interpolation" if model.has_interpolator and not plain else "the plain H(R)"
-    return (
-        f"Bands from {how}, {describe_basis(bands.orbitals)}\nThey hold {_describe_range(bands.accuracy, level)}\n"
-        f"Estimated error: {_describe_estimate(bands.accuracy)}\nGap: {describe_gap(model, plain)}\n"
-        f"Fermi level: {level:.3f} eV\n"
-    )
-
-
-def comparison_report(distance: float, largest: float, level: float, points: int) -> str:
-    """Return how far a model's bands are from pw.x's, from η₂ and the largest error below `level`, all in eV."""
-    return (
-        f"Against pw.x at {points} k-points, up to {level:.3f} eV: band distance eta_2 = {1e3 * distance:.2f} meV, "
-        f"largest error {1e3 * largest:.2f} meV\n"
-    )

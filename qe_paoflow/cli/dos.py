@@ -1,44 +1,57 @@
-"""DOS and PDOS of a model, on a grid far denser than pw.x's."""
+"""Draw and write the DOS and PDOS of a model, on a grid far denser than pw.x's."""
 
 from collections.abc import Sequence
+from typing import Any
 
+from qe_paoflow.cli import spectra_options
 from qe_paoflow.cli.console import Progress, say
-from qe_paoflow.cli.inputs import model_file, open_model
+from qe_paoflow.cli.inputs import model_file
 from qe_paoflow.cli.options import Parser, output_stem, picture_name, positive
 from qe_paoflow.support import limits
 
 
-def main(arguments: Sequence[str]) -> None:
+def _parser() -> Parser:
+    """Return the parser of `qe-paoflow dos`."""
     parser = Parser("dos", __doc__)
     parser.add_model()
-    count, energy = positive(int, limits.GRID_POINTS), positive(float, 100)
-    parser.add_argument("--grid", type=count, nargs=3, metavar="N", help="default: k-points 0.08/Å apart")
-    parser.add_argument("--width", type=energy, default=0.1, help="of the Gaussians, in eV (default: 0.1)")
-    parser.add_argument("--step", type=energy, default=0.01, help="between energies, in eV (default: 0.01)")
-    parser.add_nbands()
-    parser.add_pdos()
-    parser.add_content(model_file, "MODEL")
+    count = positive(int, limits.GRID_POINTS)
+    energy = positive(float, 100)
+    parser.add_argument("--grid", type=count, nargs=3, metavar="N", help="the k-grid (default: points 0.08/Å apart)")
+    parser.add_argument("--width", type=energy, default=0.1, metavar="EV", help="of the Gaussians (default: 0.1)")
+    parser.add_argument("--step", type=energy, default=0.01, metavar="EV", help="between the energies (default: 0.01)")
+    spectra_options.add_pdos(parser)
+    spectra_options.add_nbands(parser)
+    parser.add_scissor()
+    spectra_options.add_weights(parser, default="shell")
+    spectra_options.add_view(parser, model_file, "MODEL")
     parser.add_look()
-    options = parser.parse_args(arguments)
+    return parser
 
-    from qe_paoflow.cli.outputs import Outputs, run_labels
+
+def main(arguments: Sequence[str]) -> dict[str, Any]:
+    """Run the command, and return what it printed as numbers."""
+    options = _parser().parse_args(arguments)
+
+    from qe_paoflow.cli.outputs import Outputs
     from qe_paoflow.selection.groups import Colouring
-    from qe_paoflow.spectra.bands_report import bands_report
-    from qe_paoflow.spectra.dense_dos import dense_grid
-    from qe_paoflow.spectra.densities import DosRequest
-    from qe_paoflow.spectra.dos_chart import dos_chart
-    from qe_paoflow.spectra.dos_files import dos_files
-    from qe_paoflow.spectra.pictures import densities
+    from qe_paoflow.spectra.dos.curves import DosRequest
+    from qe_paoflow.spectra.dos.picture import compose_dos
 
-    stem, files = output_stem(options), [options.model, *options.others]
-    outputs, labels = Outputs(options, picture_name(options, f"{stem}.dos.png")), run_labels(options, files)
-    models, colouring = [open_model(file) for file in files], Colouring(options.by, options.select, options.axes)
-    sampling = options.grid, options.width, options.step, options.plain
-    results, dos = densities(
-        models, DosRequest(colouring, options.layers, *sampling, Progress("DOS"), options.nbands), True
+    stem = output_stem(options)
+    outputs = Outputs(options, picture_name(options, f"{stem}.dos.png"))
+    view = spectra_options.chosen_view(options, [options.model, *options.others])
+    models = spectra_options.open_models(options)
+    request = DosRequest(
+        Colouring(options.by or "shell", options.select, options.axes),
+        layers=options.layers,
+        grid=options.grid,
+        width=options.width,
+        step=options.step,
+        plain=options.plain,
+        nbands=options.nbands,
+        progress=Progress("DOS"),
     )
-    model, source = models[0], models[0] if options.plain else models[0].interpolator
-    say(bands_report(model, options.plain))
-    say(f"Grid: {'x'.join(map(str, dense_grid(model, options.grid)))}\n")
-    assert dos is not None
-    outputs.write(dos_chart(results, labels, options.emin, options.emax), stem, dos_files(dos, source.orbitals))
+    picture = compose_dos(models, request, view, with_table=True)
+    say(picture.report.text)
+    outputs.write(picture.chart, stem, picture.tables)
+    return picture.report.values

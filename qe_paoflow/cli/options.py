@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from qe_paoflow.cli.inputs import model_file, model_stem, refuse_model_for_run, refuse_run_for_model
-from qe_paoflow.support import limits
 from qe_paoflow.support.errors import InputError, notify
 
 GROUPINGS = ("element", "shell", "atom", "layer")
@@ -117,36 +116,11 @@ class Parser(argparse.ArgumentParser):
         group.add_argument("--style", metavar="NAME", help="a style of Matplotlib, or a style file")
         group.add_argument("--data", metavar="FILE", help="write what is drawn as a table; with commas if .csv")
 
-    def add_path(self) -> None:
-        """The options that `band_options` reads, with `by` and those of `add_content`."""
-        self.add_argument("--path", type=Path, metavar="FILE", help="a file with a K_POINTS card (default: seekpath's)")
-        self.add_argument("--points", type=positive(int, limits.PATH_POINTS), help="on the automatic path")
-        self.add_argument("--spin", choices=("x", "y", "z"), help="colour the bands of spinors by their spin")
-        unfold = "unfold a supercell; optionally give 3 or 9 numbers M, supercell vectors = M times primitive vectors"
-        self.add_argument("--unfold", nargs="*", metavar="M", action=Matrix, help=unfold)
-
     def add_scissor(self) -> None:
         """Add --scissor and --gap, for `model.with_scissor(shift=options.scissor, gap=options.gap)`."""
         group = self.add_mutually_exclusive_group()
         group.add_argument("--scissor", type=finite, metavar="EV", help="move the conduction bands up by this much")
         group.add_argument("--gap", type=finite, metavar="EV", help="move the conduction bands so that the gap is this")
-
-    def add_nbands(self) -> None:
-        few = "compute only this many bands around the Fermi level, which is quicker for a large model"
-        self.add_argument("--nbands", type=positive(int, 10**9), metavar="N", help=few)
-
-    def add_pdos(self, by: str | None = "shell") -> None:
-        self.add_argument("--by", choices=GROUPINGS, default=by, help="how to sum the orbitals (default: shell)")
-        self.add_argument("--layers", action="store_true", help="draw the PDOS as a map of a slab's layers")
-
-    def add_content(self, source: Callable[[str], Path], name: str) -> None:
-        select = "one curve or colour, such as 'V: t2g' or 'layer 1: p as surface'; may be repeated"
-        self.add_argument("--select", action="append", metavar="TEXT", help=select)
-        self.add_argument("--axes", metavar="TEXT", help="local axes for --select, such as 'Cu: neighbours'")
-        other = "draw this too, on the same axes; may be repeated"
-        self.add_argument("--with", dest="others", type=source, action="append", default=[], metavar=name, help=other)
-        self.add_argument("--labels", nargs="+", metavar="TEXT", help=f"the names of each {name} in the legend")
-        self.add_energy_range()
 
     def add_energy_range(self) -> None:
         """Add the two ends of a picture's energy axis."""
@@ -187,12 +161,6 @@ def picture(text: str) -> str:
 def looks_like_folder(name: str) -> bool:
     """Return whether a name ends in a slash, or is that of a folder which exists."""
     return name.endswith(("/", os.sep)) or os.path.isdir(name)
-
-
-def band_options(options: argparse.Namespace) -> dict[str, Any]:
-    """The keywords of `band_structure`."""
-    given = {name: getattr(options, name) for name in ("path", "points", "by", "select", "axes", "spin")}
-    return given | {"unfold": options.unfold or options.unfold is not None}
 
 
 def output_stem(options: argparse.Namespace, usual: str | None = None) -> str:

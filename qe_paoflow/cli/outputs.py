@@ -1,33 +1,13 @@
 """The files that a command with a picture leaves."""
 
 import argparse
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Iterable
 
 from qe_paoflow.cli.console import say
 from qe_paoflow.files.staging import require_writable, staged
 from qe_paoflow.plots.chart import Chart
 from qe_paoflow.plots.files import chart_files, picture_format
 from qe_paoflow.plots.look import Look
-from qe_paoflow.support.arguments import require
-
-
-def run_labels(options: argparse.Namespace, files: Sequence[Path]) -> list[str] | None:
-    """Those of --labels, else for several runs the shortest ends of their paths that tell them apart."""
-    if options.labels or len(files) == 1:
-        cure = f"Give {len(files)} different texts, one for each run. A selection takes its label after ' as '"
-        require(
-            len(set(options.labels or " ")) == len(options.labels or " ") == len(files),
-            "--labels",
-            options.labels,
-            cure,
-        )
-        return options.labels
-    paths = [(*file.resolve().parent.parts, file.resolve().stem.removesuffix("_model")) for file in files]
-    for depth in range(1, max(map(len, paths))):
-        if len(set(names := ["/".join(parts[-depth:]) for parts in paths])) == len(files):
-            return names
-    return None
 
 
 class Outputs:

@@ -1,4 +1,4 @@
-"""Paths through the Brillouin zone."""
+"""Paths through the Brillouin zone: the standard one, that of a K_POINTS card, and that of a plain list of points."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,145 +7,217 @@ from itertools import pairwise
 import numpy as np
 
 from qe_paoflow.crystal.card import Card
-from qe_paoflow.crystal.special_points import SYMMETRY_TOLERANCE, standard_points
+from qe_paoflow.crystal.flat_zones import flat_zone_points, upright
+from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.special_points import SYMMETRY_TOLERANCE, Points, Segments, standard_points
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.support.arrays import Boolean, Integer, Real
 from qe_paoflow.support.errors import InputError
 
 SAME_POINT = 2e-4  # in crystal coordinates: lists are often typed with four or five digits
-FEW_COLUMNS = 10
-MOST_CORNERS = 40  # more are a list of points, not a path
+FEW_COLUMNS = 10  # separate k-points whose coordinates fit under a picture
+MOST_CORNERS = 40  # more are a list of points, and not a path
 JUMP = 5  # a step this many times longer than those beside it is a break in the path
 
 
 @dataclass(frozen=True, eq=False)
 class BandPath:
-    """A path through the Brillouin zone."""
+    """A path through the Brillouin zone.
 
-    kpoints: Real  # [k, 3], crystal
-    distances: Real  # [k], along the path in 1/bohr; a break adds nothing
-    corners: dict[int, str]  # index -> label, which may be empty
+    Attributes
+    ----------
+    kpoints : array [k, 3]
+        Crystal coordinates.
+    distances : array [k]
+        Along the path, in 1/bohr. A break adds nothing.
+    corners : dict
+        The label of each corner, by its index among the k-points. A label may be empty.
+    """
+
+    kpoints: Real
+    distances: Real
+    corners: dict[int, str]
 
     def __repr__(self) -> str:
+        """Return a summary of one line."""
         return f"<BandPath of {len(self.kpoints)} points: {' '.join(filter(None, self.corners.values()))}>"
 
 
-def through(corners: Real, counts: Sequence[int], labels: Sequence[str], structure: Structure) -> BandPath:
-    """counts[i] points from corner i up to the next one, as in pw.x. A count of 0 or 1 is a break."""
-    points, steps, marks = [corners[:1]], [np.zeros(1)], {0: labels[0]}
-    for start, stop, count, label in zip(corners, corners[1:], counts, labels[1:], strict=False):
-        points.append(np.linspace(start, stop, max(count, 1) + 1)[1:])
-        length = np.linalg.norm((stop - start) @ structure.reciprocal)
-        steps.append(np.full(count, length / count) if count > 1 else np.zeros(1))
-        marks[max(marks) + len(points[-1])] = label
-    return BandPath(np.concatenate(points), np.cumsum(np.concatenate(steps)), marks)
+def path_through(corners: Real, counts: Sequence[int], labels: Sequence[str], structure: Structure) -> BandPath:
+    """Return the path with counts[i] points from corner i up to the next, as in pw.x. A count of 0 or 1 is a break."""
+    points = [corners[:1]]
+    steps = [np.zeros(1)]
+    named = {0: labels[0]}
+    for (start, stop), count, label in zip(pairwise(corners), counts, labels[1:], strict=False):
+        if count > 1:
+            length = np.linalg.norm((stop - start) @ structure.reciprocal)
+            points.append(np.linspace(start, stop, count + 1)[1:])
+            steps.append(np.full(count, length / count))
+        else:
+            points.append(stop[None])
+            steps.append(np.zeros(1))
+        named[max(named) + len(points[-1])] = label
+    return BandPath(np.concatenate(points), np.cumsum(np.concatenate(steps)), named)
 
 
 def card_path(card: Card, structure: Structure) -> BandPath:
+    """Return the path of a K_POINTS card, with the card's own labels."""
     points = card.points @ structure.cell.T / structure.alat if card.cartesian else card.points
-    # G is also a point on the boundary of some zones.
-    at_origin = np.abs(points - points.round()).max(axis=1) < 1e-6
+    # G stands for Γ only at a reciprocal lattice point, since it is also a point on the boundary of some zones.
+    is_gamma = np.abs(points - points.round()).max(axis=1) < 1e-6
     labels = [
-        "GAMMA" if zero and name.upper() == "G" else name for name, zero in zip(card.labels, at_origin, strict=True)
+        "GAMMA" if at_gamma and name.upper() == "G" else name
+        for name, at_gamma in zip(card.labels, is_gamma, strict=True)
     ]
     if card.counts is not None:
-        return through(points, card.counts, labels, structure)
+        return path_through(points, card.counts, labels, structure)
     path = listed_path(points, structure)
     given = {index: label for index, label in enumerate(labels) if label}
-    return replace(path, corners=dict(sorted((path.corners | given).items()))) if len(given) <= MOST_CORNERS else path
+    if len(given) > MOST_CORNERS:
+        return path
+    return replace(path, corners=dict(sorted((path.corners | given).items())))
 
 
-def automatic_path(structure: Structure, flat: Real, count: int, tolerance: float = SYMMETRY_TOLERANCE) -> BandPath:
-    """About `count` points. Segments are left out unless they are normal to `flat` [n, 3], lattice vectors along
-    which pw.x's grid has one point. The symmetry is found to within `tolerance`, in Å.
+def automatic_path(structure: Structure, flat: Boolean, count: int, tolerance: float = SYMMETRY_TOLERANCE) -> BandPath:
+    """Return the standard path, with about `count` points.
+
+    `flat` [3] are the axes along which there is no dispersion to show, such as that across a layer's vacuum. A
+    crystal's symmetry is found to within `tolerance`, in Å.
     """
-    points, segments = standard_points(structure, tolerance)
-    segments = [pair for pair in segments if np.abs([flat @ points[name] for name in pair]).sum() < 1e-6] or segments
+    points, segments = _special_points(structure, flat, tolerance)
+    structure = upright(structure, flat)
     lengths = np.array([np.linalg.norm((points[b] - points[a]) @ structure.reciprocal) for a, b in segments])
-    names, counts = [segments[0][0]], []
+    names = [segments[0][0]]
+    counts = []
     for (start, stop), share in zip(segments, lengths / lengths.sum(), strict=True):
-        if start != names[-1]:
+        if start != names[-1]:  # a break
             names.append(start)
             counts.append(1)
         names.append(stop)
         counts.append(max(round(share * count), 2))
-    return through(np.array([points[name] for name in names]), counts, names, structure)
+    return path_through(np.array([points[name] for name in names]), counts, names, structure)
+
+
+def _special_points(structure: Structure, flat: Boolean, tolerance: float) -> tuple[Points, Segments]:
+    """Return the special points and the standard path of a crystal, or with `flat` axes of a layer or a chain."""
+    if flat.any() and not flat.all():
+        return flat_zone_points(structure, flat)
+    return standard_points(structure, tolerance)
 
 
 def listed_path(kpoints: Real, structure: Structure) -> BandPath:
-    """The path of a plain list. Its corners are its turns, named where they are special points."""
+    """Return the path of a plain list of crystal points. Its corners are its turns, named if they are special."""
     steps = np.diff(kpoints @ structure.reciprocal, axis=0)
     lengths = np.linalg.norm(steps, axis=1)
-    beside = np.pad(lengths, 1)
-    breaks = (lengths > JUMP * np.maximum(beside[:-2], beside[2:])) & (len(lengths) > 2)
     directions = steps / np.maximum(lengths, 1e-12)[:, None]
     turns = np.flatnonzero(np.sum(directions[1:] * directions[:-1], axis=1) < 1 - 1e-3) + 1
-    ends = sorted({0, *turns.tolist(), len(kpoints) - 1})
-    names = special_names(kpoints[ends], structure) if len(ends) <= MOST_CORNERS else [""] * len(ends)
-    return BandPath(kpoints, np.cumsum([0, *(lengths * ~breaks)]), dict(zip(ends, names, strict=True)))
-
-
-def special_names(kpoints: Real, structure: Structure) -> list[str]:
-    """An empty text for a point that is not special."""
-    try:
-        special = standard_points(structure)[0]
-    except InputError:  # the points need no names
-        special = {}
-    return [next((name for name, k in special.items() if alike(k, point, structure)), "") for point in kpoints]
-
-
-def alike(a: Real, b: Real, structure: Structure) -> bool:
-    """Whether two k-points have the same distances to the reciprocal lattice points around them."""
-    near = np.indices((7, 7, 7)).reshape(3, -1).T - 3
-    x, y = (np.sort(np.linalg.norm((k - k.round() + near) @ structure.reciprocal, axis=1))[:12] for k in (a, b))
-    return bool(np.abs(x - y).max() < 1e-3 * x.max())
-
-
-def located(kpoints: Real, path: BandPath) -> tuple[Integer, Real]:
-    """Each place where one of `kpoints` lies on the path: which of them, and at what distance."""
-    if kpoints.shape == path.kpoints.shape and np.allclose(kpoints, path.kpoints, atol=1e-4):
-        return np.arange(len(kpoints)), path.distances
-    ends = np.array(sorted(path.corners))
-    points, distances = [np.zeros(0, int)], [np.zeros(0)]
-    for first, last in pairwise(ends):
-        start, step = path.kpoints[first], path.kpoints[last] - path.kpoints[first]
-        if length := path.distances[last] - path.distances[first]:
-            t = ((kpoints - start) @ step / max(step @ step, 1e-20)).clip(0, 1)
-            points.append(np.flatnonzero(np.abs(kpoints - start - t[:, None] * step).max(axis=1) < 1e-3))
-            distances.append(path.distances[first] + length * t[points[-1]])
-    return np.concatenate(points), np.concatenate(distances)
-
-
-def crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Integer, BandPath]:
-    """The places where the path meets one of `kpoints` or a periodic image of it: which it meets, and those places.
-
-    `kpoints` are in the crystal coordinates of a supercell, where the path's k is `matrix` k.
-    """
-    matches: dict[tuple[float, ...], tuple[int, Real]] = {}  # by distance and k-point
-    ends = sorted(path.corners)
-    for first, last in [*pairwise(ends), (0, 0)]:
-        start, step = path.kpoints[first], path.kpoints[last] - path.kpoints[first]
-        length, line = path.distances[last] - path.distances[first], matrix @ step
-        apart, axis = kpoints - matrix @ start, int(np.abs(line).argmax())
-        shares = np.tile([0.0, 1.0], (len(kpoints), 1))  # [k, try], of the way from `start` to the next corner
-        if length > 0:  # along the axis on which it moves most, a share t fits if t line - apart is a whole number
-            whole = np.arange(-np.ceil(abs(line[axis])) - 1, np.ceil(abs(line[axis])) + 2)
-            shares = ((apart[:, axis, None] % 1 + whole) / line[axis]).clip(0, 1)
-        miss = shares[..., None] * line - apart[:, None]
-        for index, attempt in np.argwhere(np.abs(miss - miss.round()).max(axis=2) < SAME_POINT).tolist():
-            t = shares[index, attempt]
-            t = round(t) if abs((t - round(t)) * line[axis]) < SAME_POINT else t
-            k, distance = start + t * step, path.distances[first] + t * length
-            matches.setdefault((round(distance, 7), last if t else first, *k.round(7)), (index, np.append(k, distance)))
-    order = [matches[key] for key in sorted(matches)]
-    places = np.array([place for _, place in order]).reshape(-1, 4)
-    return np.array([index for index, _ in order], int), BandPath(places[:, :3], places[:, 3], {})
+    corners = sorted({0, *turns.tolist(), len(kpoints) - 1})
+    if len(lengths) > 2:
+        padded = np.pad(lengths, 1)
+        is_break = lengths > JUMP * np.maximum(padded[:-2], padded[2:])
+        lengths = np.where(is_break, 0, lengths)
+    names = _special_names(kpoints[corners], structure)
+    return BandPath(kpoints, np.cumsum([0, *lengths]), dict(zip(corners, names, strict=True)))
 
 
 def level_columns(kpoints: Real, structure: Structure | None = None) -> BandPath:
-    """Points that form no path, one unit apart. With a structure they get their names, or if few their coordinates."""
-    names = special_names(kpoints, structure) if structure and len(kpoints) <= MOST_CORNERS else [""] * len(kpoints)
-    if structure and len(kpoints) <= FEW_COLUMNS:
-        numbers = ("\n".join(f"{x:.3g}" for x in k.round(4) + 0.0) for k in kpoints)
-        names = [name or written for name, written in zip(names, numbers, strict=True)]
-    return BandPath(kpoints, np.arange(len(kpoints), dtype=float), {n: name for n, name in enumerate(names) if name})
+    """Return points that form no path, one unit apart. With a structure they get their names, or else coordinates."""
+    labels = {}
+    if structure is not None:
+        for index, name in enumerate(_special_names(kpoints, structure)):
+            if name:
+                labels[index] = name
+            elif len(kpoints) <= FEW_COLUMNS:
+                labels[index] = "\n".join(f"{x:.3g}" for x in kpoints[index].round(4) + 0.0)
+    return BandPath(kpoints, np.arange(len(kpoints), dtype=float), labels)
+
+
+def _special_names(kpoints: Real, structure: Structure) -> list[str]:
+    """Return the name of each point, or an empty text if it is not special. Too many points get no names."""
+    if len(kpoints) > MOST_CORNERS:
+        return [""] * len(kpoints)
+    # An axis across a vacuum counts as flat, unless the points explore it.
+    flat = vacuum_axes(structure) & (np.abs(kpoints) < SAME_POINT).all(axis=0)
+    try:
+        special = _special_points(structure, flat, SYMMETRY_TOLERANCE)[0]
+    except InputError:  # the points can do without names
+        special = {}
+    reciprocal = upright(structure, flat).reciprocal
+    surroundings = {name: _surroundings(k, reciprocal, flat) for name, k in special.items()}
+    names = []
+    for point in kpoints:
+        own = _surroundings(point, reciprocal, flat)
+        alike = (name for name, other in surroundings.items() if np.abs(own - other).max() < 1e-3 * own.max())
+        names.append(next(alike, ""))
+    return names
+
+
+def _surroundings(k: Real, reciprocal: Real, flat: Boolean) -> Real:
+    """Return the distances from k to the nearest reciprocal lattice points, which equivalent k-points share."""
+    near = np.indices((7, 7, 7)).reshape(3, -1).T - 3
+    if not flat.all():
+        near = near[~near[:, flat].any(axis=1)]
+    distances = np.linalg.norm((k - k.round() + near) @ reciprocal, axis=1)
+    return np.sort(distances)[: min(12, len(near) // 2)]
+
+
+def locate_points(kpoints: Real, path: BandPath) -> tuple[Integer, Real]:
+    """Return each place where one of `kpoints` lies on the path: which of them it is, and at what distance."""
+    if kpoints.shape == path.kpoints.shape and np.allclose(kpoints, path.kpoints, atol=1e-4):
+        return np.arange(len(kpoints)), path.distances
+    points = [np.zeros(0, int)]
+    distances = [np.zeros(0)]
+    for first, last in pairwise(sorted(path.corners)):
+        length = path.distances[last] - path.distances[first]
+        if length == 0:
+            continue
+        # The nearest point of the segment is start + share × step.
+        start = path.kpoints[first]
+        step = path.kpoints[last] - start
+        shares = ((kpoints - start) @ step / max(step @ step, 1e-20)).clip(0, 1)
+        on_segment = np.flatnonzero(np.abs(kpoints - start - shares[:, None] * step).max(axis=1) < 1e-3)
+        points.append(on_segment)
+        distances.append(path.distances[first] + length * shares[on_segment])
+    return np.concatenate(points), np.concatenate(distances)
+
+
+def find_crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Integer, BandPath]:
+    """Return where the path meets one of `kpoints` or a periodic image of it: which it meets, and those places.
+
+    `kpoints` are in the crystal coordinates of a supercell, in which the path's k is `matrix` k.
+    """
+    # By distance, then by the corner ahead, so that the two sides of a break stay in order, and then by k.
+    found: dict[tuple[float, ...], tuple[int, Real, float]] = {}
+    for first, last in [*pairwise(sorted(path.corners)), (0, 0)]:
+        start = path.kpoints[first]
+        step = path.kpoints[last] - start
+        length = path.distances[last] - path.distances[first]
+        for index, share in _meetings(kpoints - matrix @ start, matrix @ step, is_break=length == 0):
+            k = start + share * step
+            distance = path.distances[first] + share * length
+            found.setdefault((round(distance, 7), last if share else first, *k.round(7)), (index, k, distance))
+    places = [found[key] for key in sorted(found)]
+    which = np.array([index for index, _, _ in places], int)
+    points = np.array([k for _, k, _ in places]).reshape(-1, 3)
+    return which, BandPath(points, np.array([distance for _, _, distance in places]), {})
+
+
+def _meetings(offsets: Real, step: Real, is_break: bool) -> list[tuple[int, float]]:
+    """Return each n and share t from 0 to 1 for which t × step - offsets[n] is a reciprocal lattice vector.
+
+    Across a break only the two ends count.
+    """
+    axis = int(np.abs(step).argmax())
+    if is_break:
+        shares = np.tile([0.0, 1.0], (len(offsets), 1))
+    else:
+        # Try every share that fits along the axis on which the segment moves most.
+        reach = np.ceil(abs(step[axis])) + 1
+        shares = ((offsets[:, axis, None] % 1 + np.arange(-reach, reach + 1)) / step[axis]).clip(0, 1)
+    misses = shares[..., None] * step - offsets[:, None]
+    meetings = []
+    for index, attempt in np.argwhere(np.abs(misses - misses.round()).max(axis=2) < SAME_POINT).tolist():
+        share = float(shares[index, attempt])
+        is_at_end = abs((share - round(share)) * step[axis]) < SAME_POINT
+        meetings.append((index, round(share) if is_at_end else share))
+    return meetings

@@ -19,7 +19,7 @@ from qe_paoflow.model.lattice_sum import NO_GRID, Samples
 from qe_paoflow.model.store import holds_grid_model, write_model
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.spectra.filband import band_files
+from qe_paoflow.spectra.bands.files import band_files
 from qe_paoflow.support.batches import on_ranks
 from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.mpi import SERIAL, Ranks

@@ -6,24 +6,41 @@ import numpy as np
 
 from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.crystal.path import BandPath, automatic_path, card_path, listed_path
-from qe_paoflow.crystal.run import Bands
+from qe_paoflow.crystal.run import Bands, Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.kpoints import read_card
 from qe_paoflow.model.lattice_sum import Samples
-from qe_paoflow.model.tight_binding import Model, OffGridBands
+from qe_paoflow.model.provenance import OffGridBands
+from qe_paoflow.model.tight_binding import Model
 
 
 def read_path(card: Path, structure: Structure) -> BandPath:
+    """Return the path of the K_POINTS card in a file."""
     return card_path(read_card(card), structure)
 
 
 def band_path(model: Model, card: Path | None, reference: Bands | OffGridBands | None, count: int) -> BandPath:
-    """The card's path, else the band run's, else the model's own if it has no grid, else seekpath's."""
+    """Return the first path that there is: a card's, a band run's, the model's own, or the standard one.
+
+    A model has a path of its own if it was built on one. The standard path has about `count` points.
+    """
     if card is not None:
         return read_path(card, model.structure)
     if reference is not None:
         return listed_path(reference.kpoints, model.structure)
     if isinstance(model.matrices, Samples):
         return listed_path(model.matrices.kpoints, model.structure)
-    flat = np.array(model.grid.shape if model.grid else (1, 1, 1)) == 1
-    return automatic_path(model.structure, np.eye(3)[vacuum_axes(model.structure) if flat.all() else flat], count)
+    return standard_path(model.structure, model.grid, count)
+
+
+def standard_path(structure: Structure, grid: Grid | None, count: int) -> BandPath:
+    """Return the standard path with about `count` points, without the directions in which there is nothing to show.
+
+    Those are the directions across a vacuum, and those along which pw.x's grid has one point while others have more.
+    A vacuum with three or more k-points across it is taken for the gap between the layers of a bulk crystal.
+    """
+    flat = vacuum_axes(structure)
+    if grid is not None and grid.size > 1:
+        shape = np.array(grid.shape)
+        flat = (shape == 1) | (flat & (shape == 2))
+    return automatic_path(structure, flat, count)

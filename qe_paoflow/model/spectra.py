@@ -1,4 +1,4 @@
-"""Bands and densities of states as pictures take them. Energies are in eV on pw.x's scale."""
+"""Bands along a path, as pictures and exports take them. Energies are in eV on pw.x's scale."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,22 +8,25 @@ from qe_paoflow.crystal.path import BandPath
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Boolean, Integer, Real
 
-LEFT_OVER = "not atomic"  # the label of the weight that lies on none of pw.x's orbitals
-
 
 @dataclass(frozen=True)
 class Validity:
-    """Where a result holds, and what its reader must be told."""
+    """Where the Fermi level and the gap of some bands lie, where the bands hold, and what a reader must be told."""
 
     fermi_levels: tuple[float, ...]  # [spin]
     top: float  # where a picture ends by default
-    highest: float
-    reason: str  # why it holds no further
-    lowest: float = -inf
-    warnings: tuple[str, ...] = ()
+    highest: float  # the bands hold up to here
+    reason: str  # why they hold no further
+    lowest: float = -inf  # and from here
+    warnings: tuple[str, ...] = ()  # for the picture itself, which is seen without the command's output
+    notes: tuple[str, ...] = ()  # likewise, of what the user asked for
+    valence_top: float | None = None  # None for a metal
+    conduction_bottom: float | None = None  # None also if the bands do not reach it
+    has_fermi_level: bool = True  # False for another program's model that does not say how far it is filled
 
     @property
     def zero(self) -> float:
+        """Return the usual zero of a picture: the Fermi level, or the higher of the two."""
         return max(self.fermi_levels)
 
 
@@ -40,13 +43,13 @@ class BandStructure:
     energies : array [spin, k, band]
         In eV on pw.x's scale.
     weights : dict of arrays [spin, k, band]
-        Of each selection or group of orbitals, by its label. Degenerate states have their mean.
+        The weight of each selection or group of orbitals, by its label. Degenerate states have their mean.
     spectral_weights : array [spin, k, band] or None
         The share of each state of a supercell that belongs to this k-point of the primitive cell.
     polarisation : array [1, k, band] or None
         ⟨σ⟩ along the chosen axis, within the selection if there is one.
     fermi_energy : float
-        The zero of a picture.
+        The usual zero of a picture.
     path : BandPath
         With the labels of its corners.
     """
@@ -62,40 +65,24 @@ class BandStructure:
     polarisation: Real | None = None
     spin_axis: str = ""
     matrix: Integer | None = None  # [3, 3], M of the supercell that was unfolded
-    separate: bool = False  # levels at k-points that form no path
+    separate: bool = False  # whether these are levels at k-points that form no path
     doubtful: Boolean | None = None  # [k], where the model knows too little
-    anchors: "BandStructure | None" = None  # then: its levels where the path meets pw.x's grid
-    reference: "BandStructure | None" = None  # a band run of pw.x
+    anchors: "BandStructure | None" = None  # if some points are doubtful: the levels where the path meets pw.x's grid
+    reference: "BandStructure | None" = None  # a band run of pw.x to compare with
+    colour_ranks: Mapping[str, int] = field(default_factory=dict)  # the place in the palette of each of `weights`
 
     @property
     def fermi_energy(self) -> float:
+        """Return the Fermi level, or with fixed occupations the valence top."""
         return self.validity.zero
 
     def __repr__(self) -> str:
+        """Return a summary of one line."""
         spins, count, bands = self.energies.shape
-        kind = "unfolded bands" if self.spectral_weights is not None else "bands"
-        weights = f", weights of {', '.join(self.weights)}" if self.weights else ""
-        return f"<BandStructure: {bands} {kind} at {count} k-points{', two spins' * (spins == 2)}{weights}>"
-
-
-@dataclass(frozen=True, eq=False)
-class Density:
-    """In states per eV and cell. The side axis has length 2 for a magnet."""
-
-    energies: Real  # [energy]
-    total: Real  # [side, energy]
-    curves: Mapping[str, Real]  # label -> [side, energy]
-    validity: Validity
-    sides: tuple[str, str] | None = None  # the names of the two
-    layered: bool = False  # the curves are those of a slab's layers, from the bottom up
-
-
-@dataclass(frozen=True, eq=False)
-class Overview:
-    """The panels of `qe-paoflow plot`. Each is None if it is not wanted."""
-
-    validity: Validity
-    energies: Real  # [spin, k, band], pw.x's
-    bands: BandStructure | None
-    density: Density | None
-    projectability: Real | None  # [spin, k, band]
+        kind = "bands" if self.spectral_weights is None else "unfolded bands"
+        parts = [f"{bands} {kind} at {count} k-points"]
+        if spins == 2:
+            parts.append("two spins")
+        if self.weights:
+            parts.append(f"weights of {', '.join(self.weights)}")
+        return f"<BandStructure: {', '.join(parts)}>"

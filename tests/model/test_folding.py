@@ -79,3 +79,25 @@ def test_the_matrix_in_the_advice_is_accepted():
     with pytest.raises(InputError) as caught:
         find_folding(cube, (2, 2, 2))
     assert find_folding(cube, caught.value.cure.split()[-9:]).count == 4
+
+
+def two_lattices():
+    """2x2 cells of one hexagonal layer under √3x√3 cells of another."""
+    lower = "; ".join(f"Al {x} {y} 0.35" for x in (0, 0.5) for y in (0, 0.5))
+    upper = "; ".join(f"Mg {1 / 6 + n / 3} {(1 / 12 + 2 * n / 3) % 1} 0.6" for n in range(3))
+    return crystal(HEXAGONAL * [10.2, 10.2, 20.8], f"{lower}; {upper}")
+
+
+@pytest.mark.parametrize(("matrix", "element"), [((2, 2, 1), "Al"), ((2, 1, 0, -1, 1, 0, 0, 0, 1), "Mg")])
+def test_a_bilayer_unfolds_onto_either_layer(matrix, element):
+    host = find_folding(two_lattices(), matrix).primitive
+    assert [host.elements[kind] for kind in host.kinds] == [element]
+
+
+def test_without_a_matrix_a_bilayer_is_told_that_of_each_layer():
+    with pytest.raises(InputError) as caught:
+        find_folding(two_lattices())
+    choices = caught.value.cure.partition(": ")[2].split(", or ")
+    foldings = [find_folding(two_lattices(), choice.split()[:9]) for choice in choices]
+    assert [folding.count for folding in foldings] == [4, 3]
+    assert all(folding.matrix[2].tolist() == [0, 0, 1] for folding in foldings)

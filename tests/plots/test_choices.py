@@ -13,9 +13,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from supercells import repeated_model, trusted
 
-from qe_paoflow import InputError
-from qe_paoflow.spectra.bands import band_path, band_structure, write_bands
-from qe_paoflow.spectra.pictures import plot_bands, plot_dos, plot_overview
+from qe_paoflow import InputError, band_path, band_structure, plot_bands, plot_dos, plot_overview, write_bands
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 

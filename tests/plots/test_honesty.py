@@ -13,12 +13,12 @@ from matplotlib.colors import to_rgb
 from supercells import CUBE, repeated_model
 
 import qe_paoflow
+from qe_paoflow import band_structure
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.plots.chart import Axis, Chart, Mark, Panel, Sheet
 from qe_paoflow.plots.figure import chart_figure
 from qe_paoflow.plots.look import Look
 from qe_paoflow.plots.palette import COLOURS
-from qe_paoflow.spectra.bands import band_structure
 from qe_paoflow.support.units import HARTREE
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")

@@ -1,6 +1,6 @@
 """The primitive cell of a supercell whose atoms may have moved, gone or been replaced.
 
-A supercell's vectors are A = M a for a matrix M of whole numbers. A crystal position X in it is x = X M in the
+A supercell's vectors are A = M a, for a matrix M of whole numbers. A crystal position X in it is x = X M in the
 primitive cell, and the primitive cell's crystal k-point folds to K = M k.
 """
 
@@ -12,94 +12,119 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.model.folding.translations import Matcher, host_translations, lengths
+from qe_paoflow.model.folding.translations import Matcher, host_translations, nearest_lengths
 from qe_paoflow.support.arguments import require
-from qe_paoflow.support.arrays import Integer, Real
+from qe_paoflow.support.arrays import Boolean, Integer, Real
 from qe_paoflow.support.errors import InputError
 
-MOST_UNMATCHED_GIVEN = 0.4  # of the atoms, that a translation of a user's cell may take to no atom
 MATRIX_CURE = "Give M with supercell vectors = M times primitive vectors, as its 3 diagonal or its 9 elements by rows"
+MOSTLY = 0.6  # a site that has an atom in more than this share of the cells shows that a user's matrix fits something
 
 
 @dataclass(frozen=True, eq=False)
 class Folding:
+    """A supercell, and the matrix that makes it from its primitive cell."""
+
     supercell: Structure
     matrix: Integer  # [3, 3], M
-    reach: float  # bohr
+    reach: float  # bohr: how near to a site an atom must be to count as on it
 
     @property
     def count(self) -> int:
-        """Primitive cells in the supercell."""
+        """Return the number of primitive cells in the supercell."""
         return round(abs(np.linalg.det(self.matrix)))
 
     @property
     def cell(self) -> Real:
-        """[3, 3], the primitive vectors as rows, in bohr."""
+        """Return the primitive vectors as the rows of [3, 3], in bohr."""
         return np.linalg.solve(self.matrix, self.supercell.cell)
 
-    @cached_property
-    def translations(self) -> Real:
-        """[cell, 3], the primitive lattice's vectors within the supercell, in its crystal coordinates."""
-        return generated(np.rint(self.count * np.linalg.inv(self.matrix)).astype(int), self.count) / self.count
-
     def sites(self, positions: Real) -> tuple[Integer, Integer, Real]:
-        """For cartesian positions [n, 3]: the site of each, its cell [n, 3], and the sites' crystal positions.
+        """Sort cartesian positions [n, 3] onto the sites of the primitive cell.
 
+        Returns the site [n] and the primitive cell [n, 3] of each position, and the crystal positions of the sites.
         The fullest site is taken first. Of two positions on one site of one cell, the further gets another site.
         """
-        x, site, cells = positions @ np.linalg.inv(self.cell), np.full(len(positions), -1), np.zeros(positions.shape)
-        near = lengths(x[:, None] - x, self.cell) < self.reach
+        x = positions @ np.linalg.inv(self.cell)
+        coincide = nearest_lengths(x[:, None] - x, self.cell) < self.reach
+        site = np.full(len(x), -1)
+        cells = np.zeros(x.shape, int)
         centres: list[Real] = []
-        while (free := site < 0).any():
-            seed = np.argmax(near[:, free].sum(axis=1) * free)
-            apart = x[near[seed] & free] - x[seed]
-            centre = x[seed] + np.median(apart - apart.round(), axis=0)
-            distances = lengths(x - centre, self.cell)
-            distances[seed] = min(distances[seed], self.reach / 2)
+        while (site < 0).any():
+            free = site < 0
+            seed = np.argmax(np.where(free, coincide[:, free].sum(axis=1), 0))
+            offsets = x[coincide[seed] & free] - x[seed]
+            centre = x[seed] + np.median(offsets - offsets.round(), axis=0)
+            distances = nearest_lengths(x - centre, self.cell)
+            distances[seed] = min(distances[seed], self.reach / 2)  # so that no site is left empty
             members = np.flatnonzero(free & (distances < self.reach))
             members = members[np.argsort(distances[members])]
             cells[members] = np.rint(x[members] - centre)
+            # Cells that differ by a vector of the supercell are the same. Each keeps its nearest member.
             within = np.rint(self.count * cells[members] @ np.linalg.inv(self.matrix)).astype(int) % self.count
             members = members[np.unique(within, axis=0, return_index=True)[1]]
             site[members] = len(centres)
             centres.append(np.mean(x[members] - cells[members], axis=0))
-        return site, cells.astype(int), np.array(centres)
+        return site, cells, np.array(centres)
+
+    @cached_property
+    def _atom_sites(self) -> tuple[Integer, Real]:
+        """Return the site of each atom, and the crystal positions of the sites."""
+        site, _, centres = self.sites(self.supercell.positions)
+        return site, centres
+
+    @property
+    def fullest_site(self) -> int:
+        """Return the number of atoms on the site that has the most."""
+        return int(np.bincount(self._atom_sites[0]).max())
+
+    @property
+    def in_host(self) -> Boolean:
+        """Return [atom] which atoms belong to the host: those on a site that is more often full than empty."""
+        site = self._atom_sites[0]
+        return np.bincount(site)[site] > min(self.count / 2, self.fullest_site - 1)
 
     @cached_property
     def primitive(self) -> Structure:
-        """The host: each site that is more often full than empty, with its most common species."""
-        site, _, centres = self.sites(self.supercell.positions)
-        counts = np.bincount(site)
-        full = np.flatnonzero(counts > min(self.count / 2, counts.max() - 1))
+        """Return the host's primitive cell, with the most common species on each of its sites."""
+        site, centres = self._atom_sites
+        full = np.unique(site[self.in_host])
         kinds = np.array([np.bincount(self.supercell.kinds[site == index]).argmax() for index in full])
         return replace(self.supercell, cell=self.cell, positions=centres[full] @ self.cell, kinds=kinds, ibrav=0)
 
 
-def generated(steps: Integer, denominator: int) -> Integer:
-    """[element, 3], the group that the translations steps / denominator generate, modulo the supercell."""
-    group = np.zeros((1, 3), int)
-    for step in steps:
-        order = denominator // np.gcd.reduce([denominator, *step])
-        group = np.unique((group[:, None] + np.arange(order)[:, None] * step).reshape(-1, 3) % denominator, axis=0)
-    return group
+def find_folding(structure: Structure, matrix: ArrayLike | None = None) -> Folding:
+    """Return the folding with the user's matrix M, or else with the M that the atoms show.
+
+    With a user's M it is enough that some of the atoms repeat, such as one layer of two with different lattices. If
+    none do, M is taken for a slip and refused.
+    """
+    matcher = Matcher(structure)
+    if matrix is None:
+        folding = Folding(structure, _detected_matrix(matcher), matcher.reach)
+        if folding.count == 1:
+            cure = _matrices_of_elements(structure) or f"Leave it out. Or: {MATRIX_CURE}"
+            raise InputError("unfold", "the atoms repeat with no smaller cell", cure)
+        return folding
+    folding = Folding(structure, _checked_matrix(matrix), matcher.reach)
+    if folding.count <= 2 * len(structure.kinds) and folding.fullest_site > MOSTLY * folding.count:
+        return folding
+    cause = f"the matrix {matrix_in_words(folding.matrix)} is not commensurate: none of the atoms repeat with its cell"
+    detected = _detected_matrix(matcher)
+    if abs(np.linalg.det(detected)) > 1.5:
+        raise InputError("unfold", cause, f"They do with {matrix_in_words(detected)}")
+    raise InputError("unfold", cause, _matrices_of_elements(structure) or MATRIX_CURE)
 
 
-def lattice_matrix(translations: Real, cell: Real) -> Integer:
-    """M for the lattice with these translations. It is diagonal if it can be, and else gives spglib's cell."""
-    import spglib
-
-    along = [np.count_nonzero(~np.delete(translations, axis, axis=1).any(axis=1)) for axis in range(3)]
-    if np.prod(along) == len(translations):
-        return np.diag(along)
-    lattice: Any = cell, translations, np.ones(len(translations), int)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # on its old way of reporting errors
-        primitive: Any = spglib.standardize_cell(lattice, to_primitive=True, no_idealize=True, symprec=1e-3)
-    return np.rint(cell @ np.linalg.inv(primitive[0])).astype(int)
+def matrix_in_words(matrix: Real | Integer) -> str:
+    """Return a matrix row by row, as --unfold takes it."""
+    return "  ".join(" ".join(f"{value:g}" for value in row) for row in matrix + 0)
 
 
-def as_matrix(given: ArrayLike) -> Integer:
+def _checked_matrix(given: ArrayLike) -> Integer:
+    """Return M [3, 3] from a user's 3 diagonal or 9 elements, or refuse them."""
     try:
         values = np.array(given, float).ravel()
     except (TypeError, ValueError):
@@ -107,30 +132,55 @@ def as_matrix(given: ArrayLike) -> Integer:
     require(len(values) in (3, 9) and bool((np.abs(values) < 1000).all()), "unfold", given, MATRIX_CURE)
     matrix = np.diag(values) if len(values) == 3 else values.reshape(3, 3)
     if np.abs(matrix - matrix.round()).max() > 1e-6 or abs(np.linalg.det(matrix.round())) < 0.5:
-        cause = f"the matrix {in_words(matrix)} is not commensurate: it must have whole numbers and a determinant"
+        cause = f"the matrix {matrix_in_words(matrix)} is not commensurate: it needs whole numbers and a determinant"
         raise InputError("unfold", cause, MATRIX_CURE)
     return matrix.round().astype(int)
 
 
-def in_words(matrix: Real) -> str:
-    return "  ".join(" ".join(f"{value:g}" for value in row) for row in matrix + 0)
+def _matrices_of_elements(structure: Structure) -> str:
+    """Return the advice to unfold onto the lattice of one element, or "" if none repeats by itself."""
+    elements = np.array(structure.elements)[structure.kinds]
+    choices = []
+    for element in dict.fromkeys(elements.tolist()):
+        own = elements == element
+        alone = replace(structure, positions=structure.positions[own], kinds=structure.kinds[own])
+        matrix = _detected_matrix(Matcher(alone))
+        if abs(np.linalg.det(matrix)) > 1.5:
+            choices.append(f"{matrix_in_words(matrix)} for that of {element}")
+    return f"To unfold onto the lattice of one element, give M: {', or '.join(choices)}" if choices else ""
 
 
-def find_folding(structure: Structure, matrix: ArrayLike | None = None) -> Folding:
-    """With the given M, once it is found to fit the atoms, or else with the M that the atoms show."""
-    matcher = Matcher(structure)
-    if matrix is not None:
-        folding = Folding(structure, as_matrix(matrix), matcher.reach)
-        possible = folding.count <= 2 * len(structure.kinds)
-        if possible and all(matcher.fit(t).unmatched <= MOST_UNMATCHED_GIVEN for t in folding.translations):
-            return folding
+def _detected_matrix(matcher: Matcher) -> Integer:
+    """Return M for the host's lattice. It is diagonal if it can be, and leaves an axis across a vacuum as it is."""
     translations = host_translations(matcher)
-    detected = Folding(structure, lattice_matrix(translations, structure.cell), matcher.reach)
-    if matrix is not None:
-        cause = f"the matrix {in_words(folding.matrix)} is not commensurate: the atoms do not repeat with its cell"
-        raise InputError(
-            "unfold", cause, f"They do with {in_words(detected.matrix)}" if detected.count > 1 else MATRIX_CURE
-        )
-    if detected.count == 1:
-        raise InputError("unfold", "the atoms repeat with no smaller cell", f"Leave it out. Or: {MATRIX_CURE}")
-    return detected
+    cell = matcher.structure.cell
+    along_axis = [np.count_nonzero(~np.delete(translations, axis, axis=1).any(axis=1)) for axis in range(3)]
+    if np.prod(along_axis) == len(translations):
+        return np.diag(along_axis)
+    vacuum = vacuum_axes(matcher.structure)
+    if vacuum.sum() == 1 and not translations[:, vacuum].any():
+        return _layer_matrix(translations, cell, vacuum)
+
+    import spglib
+
+    lattice: Any = (cell, translations, np.ones(len(translations), int))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # spglib warns of its own old way of reporting errors
+        primitive: Any = spglib.standardize_cell(lattice, to_primitive=True, no_idealize=True, symprec=1e-3)
+    return np.rint(cell @ np.linalg.inv(primitive[0])).astype(int)
+
+
+def _layer_matrix(translations: Real, cell: Real, vacuum: Boolean) -> Integer:
+    """Return M for a layer, whose primitive vectors are the two shortest translations that are not parallel."""
+    # In units of 1/N of the supercell's vectors, every translation is a whole number.
+    count = len(translations)
+    around = (np.indices((9, 9)).reshape(2, -1).T - 4) @ np.eye(3)[~vacuum]
+    vectors = np.rint(count * (translations[:, None] + around)).reshape(-1, 3)
+    vectors = vectors[np.argsort(np.linalg.norm(vectors @ cell, axis=1).round(6), kind="stable")][1:]
+    first = vectors[0]
+    second = next(vector for vector in vectors if np.cross(first, vector).any())
+    primitive = np.eye(3)
+    primitive[~vacuum] = np.array([first, second]) / count
+    if np.linalg.det(primitive) < 0:
+        primitive[~vacuum] = primitive[~vacuum][::-1]
+    return np.rint(np.linalg.inv(primitive)).astype(int)

@@ -1,13 +1,15 @@
 """The translations that take a supercell's host crystal onto itself.
 
-spglib finds only those that fit every atom, so one vacancy or dopant would hide them all.
+spglib finds only those that fit every atom, so one vacancy or dopant would hide them all. Translations are in the
+supercell's crystal coordinates.
 """
 
-from math import lcm
-from typing import NamedTuple
+from dataclasses import dataclass
+from math import ceil, lcm
 
 import numpy as np
 
+from qe_paoflow.crystal.geometry import plane_gaps
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Integer, Real
 
@@ -16,78 +18,112 @@ MOST_UNMATCHED = 0.3  # of the atoms, that a translation of the primitive lattic
 MOST_CHANGED = 0.501  # of the atoms, that the best translation may take to no atom of their element
 SUBLATTICE = 0.15  # an element with this share of the atoms is part of the host
 VACUUM = 10.0  # bohr without atoms, across which nothing repeats
+STARTS = 4  # atoms from which translations are tried, since any one may be out of place
 
 
-def lengths(apart: Real, cell: Real) -> Real:
-    """In bohr, of crystal vectors [..., 3] taken to the nearest cell. This is the least image for short ones."""
-    return np.linalg.norm((apart - apart.round()) @ cell, axis=-1)
+def nearest_lengths(vectors: Real, cell: Real) -> Real:
+    """Return the lengths in bohr of crystal vectors [..., 3], each reduced by the nearest lattice vector."""
+    return np.linalg.norm((vectors - vectors.round()) @ cell, axis=-1)
 
 
-class Fit(NamedTuple):
-    unmatched: float  # the share of the atoms that land on none
-    changed: float  # and on none of their element
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """How well one translation takes the atoms onto each other."""
+
+    unmatched: float  # the share of the atoms that land on no atom
+    changed: float  # the share that land on no atom of their own element
     swaps: bool  # whether it takes one of the host's elements off its sublattice, as (1/2, 0, 0) does in rock salt
-    translation: Real  # refined
+    translation: Real  # [3], corrected by the mean miss of the atoms that land on one
+
+
+@dataclass(frozen=True, eq=False)
+class _Candidate:
+    """The translation steps / order, which `order` times over is a lattice vector of the supercell."""
+
+    steps: Integer  # [3]
+    order: int
+    fit: Fit
 
 
 class Matcher:
-    """How well translations take the atoms onto each other."""
+    """Tries translations on the atoms of a supercell."""
 
     def __init__(self, structure: Structure) -> None:
+        """Index the atoms of the cell and of its 26 neighbours, and find how near counts as on a site."""
         from scipy.spatial import cKDTree
 
-        self.cell, self.x = structure.cell, structure.fractional % 1
+        self.structure = structure
+        self.positions = structure.fractional % 1
         self.elements = np.unique(structure.elements, return_inverse=True)[1][structure.kinds]
         around = np.indices((3, 3, 3)).reshape(3, -1).T - 1
-        self.tree = cKDTree(((around[:, None] + self.x) @ self.cell).reshape(-1, 3))
-        self.reach = REACH * float(np.median(self.tree.query(self.x @ self.cell, 2)[0][:, 1]))
+        self._tree = cKDTree((around[:, None] + self.positions).reshape(-1, 3) @ structure.cell)
+        to_neighbour = self._tree.query(self.positions @ structure.cell, 2)[0][:, 1]
+        self.reach = REACH * float(np.median(to_neighbour))  # bohr
 
     def fit(self, translation: Real) -> Fit:
-        moved = (self.x + translation) % 1 @ self.cell
-        distances, nearest = self.tree.query(moved, distance_upper_bound=self.reach)
-        if not (hit := np.isfinite(distances)).any():
+        """Return how well a translation [3] fits."""
+        cell = self.structure.cell
+        count = len(self.positions)
+        moved = (self.positions + translation) % 1 @ cell
+        distances, nearest = self._tree.query(moved, distance_upper_bound=self.reach)
+        lands = np.isfinite(distances)
+        if not lands.any():
             return Fit(1.0, 1.0, True, translation)
-        same = self.elements[nearest[hit] % len(self.x)] == self.elements[hit]
-        correction = np.mean(self.tree.data[nearest[hit]] - moved[hit], axis=0) @ np.linalg.inv(self.cell)
-        counts = np.bincount(self.elements)
-        kept = np.bincount(self.elements[hit], same, len(counts)) / np.maximum(counts, 1)
-        swaps = bool(((counts >= SUBLATTICE * len(self.x)) & (kept <= SUBLATTICE)).any())
-        return Fit(1 - hit.mean(), 1 - same.sum() / len(self.x), swaps, translation + correction)
+        keeps_element = self.elements[nearest[lands] % count] == self.elements[lands]
+        mean_miss = np.mean(self._tree.data[nearest[lands]] - moved[lands], axis=0) @ np.linalg.inv(cell)
 
-    def candidates(self) -> list[tuple[Fit, Integer, int]]:
-        """Translations that fit, the best first, each as numerators and their denominator."""
-        common = self.x[self.elements == np.bincount(self.elements).argmax()]
-        ordered = np.sort(self.x, axis=0)
-        gaps = np.diff(ordered, axis=0, append=ordered[:1] + 1).max(axis=0)
-        open_axes = gaps / np.linalg.norm(np.linalg.inv(self.cell), axis=0) > VACUUM
-        orders, accepted = np.arange(1, 2 * len(self.x) + 1), {}
-        # From several atoms, since any one may be out of place.
-        for guess in (self.x - common[:: -(-len(common) // 4), None]).reshape(-1, 3):
-            unmatched, _, _, translation = self.fit(guess)
-            closes = lengths(orders[:, None] * translation, self.cell) < self.reach
-            if unmatched <= 2 * MOST_UNMATCHED and closes.any() and (order := int(closes.argmax()) + 1) > 1:
-                steps = np.rint(order * translation).astype(int) % order
-                if (key := (order, *steps.tolist())) not in accepted and steps.any():
-                    accepted[key] = (self.fit(steps / order), steps, order)
-        fitting = [
-            one for one in accepted.values() if one[0].unmatched <= MOST_UNMATCHED and not one[1][open_axes].any()
-        ]
-        return sorted(fitting, key=lambda one: one[0].changed)
+        of_element = np.bincount(self.elements)
+        share_kept = np.bincount(self.elements[lands], keeps_element, len(of_element)) / np.maximum(of_element, 1)
+        swaps = bool(((of_element >= SUBLATTICE * count) & (share_kept <= SUBLATTICE)).any())
+        return Fit(1 - lands.mean(), 1 - keeps_element.sum() / count, swaps, translation + mean_miss)
 
 
 def host_translations(matcher: Matcher) -> Real:
-    """[cell, 3], the largest group of translations that take the host onto itself."""
-    candidates = matcher.candidates()
-    if not candidates or (best := candidates[0][0].changed) > MOST_CHANGED:
+    """Return [cell, 3], the largest group of translations that take the host onto itself. The first is zero."""
+    candidates = _candidates(matcher)
+    if not candidates or candidates[0].fit.changed > MOST_CHANGED:
         return np.zeros((1, 3))
-    group, denominator = np.zeros((1, 3), int), 1
-    for fit, steps, order in candidates:
-        if fit.swaps and fit.changed > best + SUBLATTICE:
+    least_changed = candidates[0].fit.changed
+    # The group is kept as whole numbers over one denominator. Each candidate joins it if all that they generate fits.
+    group = np.zeros((1, 3), int)
+    denominator = 1
+    for candidate in candidates:
+        if candidate.fit.swaps and candidate.fit.changed > least_changed + SUBLATTICE:
             continue
-        common = lcm(denominator, order)
-        old, step = group * (common // denominator), steps * (common // order)
-        if not (old == step).all(axis=1).any():
-            new = np.unique((old[:, None] + np.arange(order)[:, None] * step).reshape(-1, 3) % common, axis=0)
-            if all(matcher.fit(element / common).unmatched <= MOST_UNMATCHED for element in new):
-                group, denominator = new, common
+        common = lcm(denominator, candidate.order)
+        members = group * (common // denominator)
+        step = candidate.steps * (common // candidate.order)
+        if (members == step).all(axis=1).any():
+            continue
+        sums = members[:, None] + np.arange(candidate.order)[:, None] * step
+        larger = np.unique(sums.reshape(-1, 3) % common, axis=0)
+        if all(matcher.fit(member / common).unmatched <= MOST_UNMATCHED for member in larger):
+            group = larger
+            denominator = common
     return group / denominator
+
+
+def _candidates(matcher: Matcher) -> list[_Candidate]:
+    """Return the translations that fit most atoms, the best first. They are sought among the vectors between atoms."""
+    structure = matcher.structure
+    commonest = matcher.positions[matcher.elements == np.bincount(matcher.elements).argmax()]
+    starts = commonest[:: ceil(len(commonest) / STARTS)]
+    orders = np.arange(1, 2 * len(matcher.positions) + 1)
+    found: dict[tuple[int, ...], _Candidate] = {}
+    for guess in (matcher.positions - starts[:, None]).reshape(-1, 3):
+        rough = matcher.fit(guess)
+        closes = nearest_lengths(orders[:, None] * rough.translation, structure.cell) < matcher.reach
+        if rough.unmatched > 2 * MOST_UNMATCHED or not closes.any():
+            continue
+        order = int(orders[closes][0])
+        steps = np.rint(order * rough.translation).astype(int) % order
+        key = (order, *steps.tolist())
+        if steps.any() and key not in found:
+            found[key] = _Candidate(steps, order, matcher.fit(steps / order))
+    across_vacuum = np.array([plane_gaps(structure, axis)[1].max() > VACUUM for axis in range(3)])
+    fitting = [
+        candidate
+        for candidate in found.values()
+        if candidate.fit.unmatched <= MOST_UNMATCHED and not candidate.steps[across_vacuum].any()
+    ]
+    return sorted(fitting, key=lambda candidate: candidate.fit.changed)

@@ -1,39 +1,69 @@
-"""The primitive cell's path, and the k-points of the supercell that it needs."""
+"""The primitive cell and its path, and the places on that path which a supercell's k-points reach."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from qe_paoflow.crystal.geometry import vacuum_axes
-from qe_paoflow.crystal.path import SAME_POINT, BandPath, automatic_path, crossings
-from qe_paoflow.model.folding.primitive import Folding
+from qe_paoflow.crystal.path import SAME_POINT, BandPath, automatic_path, find_crossings
+from qe_paoflow.crystal.structure import Structure
+from qe_paoflow.model.folding.primitive import Folding, find_folding
+from qe_paoflow.model.spectra import BandStructure
+from qe_paoflow.spectra.bands.request import BandRequest, PathGiven, cell_multiple, given_path
 from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.errors import InputError
 
+MODEL_POINTS = 150  # on the standard path, for a model
+CARD_POINTS = 80  # and for a band run of pw.x, where each costs far more
 LOOSE = 0.1  # Å: the tolerance for the symmetry of a host whose sites are means over relaxed atoms
+CARD_CURE = "Make a band run with the K_POINTS card that `qe-paoflow plot RUN --unfold --kpoints` prints"
 
 
-def primitive_path(folding: Folding, count: int) -> BandPath:
-    return automatic_path(folding.primitive, folding.matrix[vacuum_axes(folding.supercell)], count, LOOSE)
+@dataclass(frozen=True, eq=False)
+class Reached:
+    """The places k on a path for which a supercell has a k-point K: sign × M k - K is a reciprocal lattice vector."""
+
+    places: BandPath
+    points: Integer  # [place], the index of K
+    signs: Integer  # [place], -1 where time reversal is needed
 
 
-def folded_points(folding: Folding, path: BandPath) -> Real:
-    """[K, 3], the distinct K = M k of the path, each within the supercell's first reciprocal cell."""
-    points = (path.kpoints @ folding.matrix.T).round(9)
-    points = (points - np.ceil(points - 0.5)).round(9) + 0.0
-    return points[np.sort(np.unique(points.round(7), axis=0, return_index=True)[1])]
+def wanted_folding(request: BandRequest, structure: Structure) -> Folding | None:
+    """Return the folding that a request asks for, if any.
 
-
-def covered(folding: Folding, path: BandPath, kpoints: Real, time_reversal: bool) -> tuple[BandPath, Integer, Integer]:
-    """The places on the path that a supercell's `kpoints` reach: the path's own points, if they reach all of them.
-
-    Also, for each place, the index of the k-point K, and the sign s for which s M k - K is a reciprocal vector.
+    Beside bands that are unfolded, another supercell of their primitive cell is unfolded too.
     """
-    points = np.concatenate([kpoints, -kpoints] if time_reversal else [kpoints])
-    places, indices = path, []
-    for k in path.kpoints @ folding.matrix.T:
-        indices.append(np.flatnonzero(np.abs(k - points - np.rint(k - points)).max(axis=1) < SAME_POINT)[:1])
-    if len(index := np.concatenate(indices)) < len(path.kpoints):
-        index, places = crossings(points, path, folding.matrix)
+    if request.unfolds:
+        return find_folding(structure, request.matrix)
+    first = request.path
+    if not isinstance(first, BandStructure) or first.matrix is None:
+        return None
+    multiple = cell_multiple(structure, first.structure)
+    if multiple is None or round(abs(np.linalg.det(multiple))) == 1:
+        return None
+    return find_folding(structure, multiple)
+
+
+def primitive_path(folding: Folding, given: PathGiven, count: int) -> BandPath:
+    """Return the user's path in the primitive cell, or else its standard path with about `count` points."""
+    primitive = folding.primitive
+    # The host alone may have a vacuum where the supercell has other atoms, as one layer of a superlattice does.
+    flat = vacuum_axes(primitive) & vacuum_axes(folding.supercell).any()
+    return given_path(given, primitive) or automatic_path(primitive, flat, count, LOOSE)
+
+
+def reached_places(folding: Folding, path: BandPath, kpoints: Real, time_reversal: bool) -> Reached:
+    """Return the path's own points if a supercell's `kpoints` reach them all, and else the places that they reach."""
+    available = np.concatenate([kpoints, -kpoints]) if time_reversal else kpoints
+    matches: list[int] = []
+    for folded in path.kpoints @ folding.matrix.T:
+        apart = folded - available
+        matches.extend(np.flatnonzero(np.abs(apart - apart.round()).max(axis=1) < SAME_POINT)[:1])
+    if len(matches) == len(path.kpoints):
+        index = np.array(matches)
+        places = path
+    else:
+        index, places = find_crossings(available, path, folding.matrix)
     if not len(index):
-        cure = "Make a band run with the K_POINTS card that `qe-paoflow plot RUN --unfold --kpoints` prints"
-        raise InputError("unfold", "none of the run's k-points unfolds onto the path", cure)
-    return places, index % len(kpoints), np.where(index < len(kpoints), 1, -1)
+        raise InputError("unfold", "none of the run's k-points unfolds onto the path", CARD_CURE)
+    return Reached(places, index % len(kpoints), np.where(index < len(kpoints), 1, -1))

@@ -1,8 +1,4 @@
-"""The projector P_k on the Bloch functions of one k-point of the primitive cell, from orbitals or from plane waves.
-
-A supercell's state has the weight W_n(k) = ⟨ψ_n|P_k|ψ_n⟩, after Popescu and Zunger, Phys. Rev. B 85, 085201 (2012).
-The weights at the det M points k that fold onto its K add up to 1.
-"""
+"""The projector P_k from plane waves, and the spectral weights that follow from any P_k."""
 
 from collections.abc import Callable, Iterable
 
@@ -11,21 +7,7 @@ import numpy as np
 from qe_paoflow.model.window import degenerate_sets
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 
-BLOCK = 4096  # plane waves read at once
-
-
-def belongs(miller: Integer, shift: Integer, matrix: Integer) -> Boolean:
-    """[G], whether K + G is k plus a reciprocal vector of the primitive cell, where M k = K + shift."""
-    steps = np.linalg.solve(matrix, miller - shift[:, None])
-    return np.abs(steps - steps.round()).max(axis=0) < 1e-6
-
-
-def wave_amplitudes(waves: Complex, miller: Integer, shift: Integer, matrix: Integer, half_sphere: bool) -> Complex:
-    """[G and component, band] such that P_k = a† a, from waves [band, component, G] and miller [3, G]."""
-    parts = [waves[:, :, belongs(miller, shift, matrix)]]
-    if half_sphere:  # c(-G) = c(G)*
-        parts.append(waves[:, :, belongs(-miller, shift, matrix) & miller.any(axis=0)].conj())
-    return np.concatenate(parts, axis=2).reshape(len(waves), -1).T
+BLOCK = 4096  # plane waves that are read at once
 
 
 def wave_projectors(
@@ -36,32 +18,47 @@ def wave_projectors(
     components: int,
     half_sphere: bool,
 ) -> Complex:
-    """⟨ψ_m|P_k|ψ_n⟩ as [shift, band, band]. read(start, stop) gives those plane waves as [band and component, G].
+    """Return ⟨ψ_m|P_k|ψ_n⟩ as [shift, band, band], for each primitive k with M k = K + shift.
 
-    With ultrasoft or PAW data sets Σ_G |c(G)|² is not 1, and each state is normalised by it.
+    P_k keeps the plane waves K + G that differ from k by a reciprocal vector of the primitive cell. read(start, stop)
+    gives those of `miller` [3, G] as [band and spinor component, G]. A `half_sphere` holds only one of G and -G. With
+    ultrasoft or PAW data Σ_G |c(G)|² is not 1, and each state is normalised by it.
     """
-    products, norms = np.zeros(()), []
+    products = np.zeros(())
+    norms = np.zeros(())
     for start in range(0, miller.shape[1], BLOCK):
         block = miller[:, start : start + BLOCK]
         waves = read(start, start + block.shape[1]).reshape(-1, components, block.shape[1])
-        parts = (wave_amplitudes(waves, block, shift, matrix, half_sphere) for shift in shifts)
-        products = products + np.array([part.conj().T @ part for part in parts])
-        norms.append(np.sum(np.abs(waves) ** 2, axis=1) @ (1 + half_sphere * block.any(axis=0)))
-    lengths = np.sqrt(np.sum(norms, axis=0))
-    return products / np.outer(lengths, lengths)
+        if half_sphere:  # c(-G) = c(G)*
+            not_zero = block.any(axis=0)
+            waves = np.concatenate([waves, waves[:, :, not_zero].conj()], axis=2)
+            block = np.concatenate([block, -block[:, not_zero]], axis=1)
+        kept = (waves[:, :, _belongs(block, shift, matrix)].reshape(len(waves), -1) for shift in shifts)
+        products = products + np.array([part.conj() @ part.T for part in kept])
+        norms = norms + np.sum(np.abs(waves) ** 2, axis=(1, 2))
+    return products / np.sqrt(np.outer(norms, norms))
+
+
+def _belongs(miller: Integer, shift: Integer, matrix: Integer) -> Boolean:
+    """Return [G] whether K + G is k plus a reciprocal vector of the primitive cell, where M k = K + shift."""
+    in_primitive_cell = np.linalg.solve(matrix, miller - shift[:, None])
+    return np.abs(in_primitive_cell - in_primitive_cell.round()).max(axis=0) < 1e-6
 
 
 def unfolded_shares(projector: Complex, parts: Iterable[Complex], energies: Real) -> Real:
-    """[1 + part, band]: the spectral weight, and that times the share of each part of the orbitals in the state.
+    """Return [1 + part, band]: each state's spectral weight, and that times the share of each group of orbitals.
 
-    `projector` is ⟨ψ_m|P_k|ψ_n⟩, and each part holds amplitudes [state, band] that make S = a† a. States of one
-    degenerate set of the rising `energies` may be any mixtures of several k, so a set's share is Tr(P S) / Tr P.
+    `projector` is P_mn = ⟨ψ_m|P_k|ψ_n⟩. Each of `parts` holds a group's amplitudes a [orbital, band], whose weights
+    are S = a† a. The states of one degenerate set of the rising `energies` may be any mixtures of several k, so the
+    share of a group in the set is Tr(P S) / Tr P, which no mixing changes.
     """
-    weights, sets = projector.diagonal().real, degenerate_sets(energies).astype(int)
+    weights = projector.diagonal().real
+    sets = degenerate_sets(energies).astype(int)
+    m, n = np.nonzero(sets[:, None] == sets)  # the pairs of states within one set
+    trace_p = np.maximum(np.bincount(sets, weights), 1e-30)
     shares = [weights]
-    m, n = np.nonzero(sets[:, None] == sets)
-    totals = np.maximum(np.bincount(sets, weights), 1e-30)
     for amplitudes in parts:
-        products = projector[m, n] * np.einsum("sp,sp->p", amplitudes[:, n].conj(), amplitudes[:, m])
-        shares.append(weights * (np.bincount(sets[m], products.real) / totals)[sets])
+        s_nm = np.sum(amplitudes[:, n].conj() * amplitudes[:, m], axis=0)
+        trace_ps = np.bincount(sets[m], (projector[m, n] * s_nm).real)
+        shares.append(weights * (trace_ps / trace_p)[sets])
     return np.maximum(shares, 0)

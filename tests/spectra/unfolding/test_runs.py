@@ -11,8 +11,8 @@ from espresso import COLD, System, listed, run_pw
 from supercells import SKEW, cells_within
 
 import qe_paoflow
+from qe_paoflow import band_structure, unfolding_card
 from qe_paoflow.espresso.save_folder import read_run
-from qe_paoflow.spectra.bands import band_structure, unfolding_card
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 FCC = np.array([[-1, 0, 1], [0, 1, 1], [-1, 1, 0]]) * 5.1

@@ -9,7 +9,7 @@ from drawings import table
 from supercells import CUBE, SKEW, cells_within, repeated_model
 
 import qe_paoflow
-from qe_paoflow.spectra.bands import band_structure, unfolding_card
+from qe_paoflow import band_structure, unfolding_card
 from qe_paoflow.spectra.unfolding.weights import wave_projectors
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")

@@ -1,0 +1,135 @@
+"""The picture and the report of `qe-paoflow plot`."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from qe_paoflow.crystal.kgrid import find_grid
+from qe_paoflow.model.edges import describe_gap, gap_values
+from qe_paoflow.model.spectra import Validity
+from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.plots.canvas import Canvas
+from qe_paoflow.projection.lowdin import Projections
+from qe_paoflow.spectra.bands.of_run import run_bands
+from qe_paoflow.spectra.bands.request import BandRequest, PathGiven
+from qe_paoflow.spectra.deep_level import Align, deep_levels
+from qe_paoflow.spectra.dos.curves import DosRequest, run_density
+from qe_paoflow.spectra.energy_axis import View, joint_ranks, make_energy_axis
+from qe_paoflow.spectra.overview.chart import Overview, overview_chart
+from qe_paoflow.spectra.report import Picture, Report, as_list, report_limits, report_zeros
+from qe_paoflow.spectra.validity import RUN_WINDOW, run_validity
+from qe_paoflow.support.arguments import FilePath, require, require_type
+
+PANELS = ("bands", "pdos", "projectability")
+
+
+def plot_overview(
+    projections: Projections | Sequence[Projections],
+    *,
+    ax: Axes | Sequence[Axes] | None = None,
+    panels: Sequence[str] | None = None,
+    by: str | None = "shell",
+    select: Sequence[str] | str | None = None,
+    axes: Mapping[Any, str] | str | None = None,
+    spin: str | None = None,
+    layers: bool = False,
+    total: bool = True,
+    path: PathGiven = None,
+    width: float | None = None,
+    window: float = RUN_WINDOW,
+    emin: float | None = None,
+    emax: float | None = None,
+    labels: Sequence[str] | None = None,
+    zero: str | float = "fermi",
+    align: Align = None,
+    output: FilePath | None = None,
+    data: FilePath | None = None,
+    **look: Any,
+) -> Axes:
+    """Draw a run's fat bands, PDOS and projectability side by side, as `qe-paoflow plot` does.
+
+    Parameters
+    ----------
+    projections : Projections, or a list of them
+    panels : list of "bands", "pdos" and "projectability", optional
+        By default all that the run's k-points allow.
+    by, select, axes, spin, path, window
+        As for `band_structure`.
+    layers, total, width
+        As for `plot_dos`.
+    ax, emin, emax, labels, zero, align, output, data, **look
+        As for `plot_bands`.
+
+    Returns
+    -------
+    Axes
+        Of the first panel. Its `figure.axes` has the others.
+    """
+    canvas = Canvas(ax, output, data, look)
+    bands = BandRequest(path, by=by, select=select, axes=axes, spin=spin, window=window)
+    dos = DosRequest(bands.colouring, layers, width=width)
+    view = View(emin, emax, labels, zero, align, total)
+    return canvas.draw(compose_overview(as_list(projections), panels, bands, dos, view).chart)
+
+
+def compose_overview(
+    runs: Sequence[Projections], panels: Sequence[str] | None, bands: BandRequest, dos: DosRequest, view: View
+) -> Picture:
+    """Return the overview of some runs, with its report. The runs after the first are drawn plain, on its path."""
+    for projections in runs:
+        require_type("projections", projections, Projections)
+    panels = _chosen_panels(panels, runs, dos.layers)
+    require(not bands.spin or "bands" in panels, "spin", bands.spin, "It colours the panel of the bands")
+    deep = deep_levels(runs, view.align) if view.align else []
+
+    first, model = _overview(runs[0], panels, bands, dos)
+    results = [first]
+    for projections in runs[1:]:
+        results.append(_overview(projections, panels, bands.beside(first.bands), dos.beside(view.total))[0])
+    coloured = [part for result in results for part in (result.bands, result.density) if part is not None]
+    ranks = joint_ranks(part.colour_ranks for part in coloured)
+    validities = [result.validity for result in results]
+    axis = make_energy_axis(view, validities, [result.energies for result in results], ranks, deep)
+
+    report = Report()
+    _report_gap(report, first.validity, model)
+    report_zeros(report, axis, deep)
+    report_limits(report, runs, axis, view, bands.window)
+    return Picture(overview_chart(results, axis, view.total), report)
+
+
+def _chosen_panels(panels: Sequence[str] | None, runs: Sequence[Projections], layers: bool) -> Sequence[str]:
+    """Return the user's panels, once checked, or all that the runs allow."""
+    if panels is None and layers:
+        panels = ["pdos"]
+    elif panels is None:
+        on_grids = all(find_grid(projections.run) for projections in runs)
+        panels = PANELS if on_grids else ["bands", "projectability"]
+    elif isinstance(panels, str):
+        panels = [panels]
+    are_known = isinstance(panels, list | tuple) and bool(panels) and all(name in PANELS for name in panels)
+    require(are_known, "panels", panels, f"List some of {', '.join(PANELS)}")
+    require(not layers or ("pdos" in panels and len(runs) == 1), "layers", True, "They map the PDOS of one run")
+    return panels
+
+
+def _overview(
+    projections: Projections, panels: Sequence[str], bands: BandRequest, dos: DosRequest
+) -> tuple[Overview, Model | None]:
+    """Return what the panels show of one run, and the model that was built for its bands, if one was."""
+    fat_bands, model = run_bands(projections, bands) if "bands" in panels else (None, None)
+    validity = fat_bands.validity if fat_bands else run_validity(projections.run, bands.window)
+    density = run_density(projections, dos, validity) if "pdos" in panels else None
+    projectability = projections.projectability if "projectability" in panels else None
+    return Overview(validity, projections.energies, fat_bands, density, projectability), model
+
+
+def _report_gap(report: Report, validity: Validity, model: Model | None) -> None:
+    """Add the gap and the Fermi level: a model's if there is one, and else those among pw.x's own k-points."""
+    if model is not None:
+        report.add(f"Gap: {describe_gap(model)}", **gap_values(model))
+    elif validity.valence_top is not None and validity.conduction_bottom is not None:
+        gap = validity.conduction_bottom - validity.valence_top
+        report.add(f"Gap: {gap:.3f} eV among pw.x's k-points; between them it may be smaller", gap_eV=gap)
+    report.add(f"Fermi level: {validity.zero:.3f} eV", fermi_level_eV=validity.zero)
