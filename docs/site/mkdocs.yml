@@ -23,7 +23,7 @@ plugins:
 nav:
   - index.md
   - Start: [install.md, tutorial.md, prepare.md, magnetism.md, workflows.md, troubleshooting.md]
-  - Models: [models.md, small-models.md, operators.md, response.md, recipes.md]
+  - Models: [models.md, small-models.md, operators.md, orbitals.md, handover.md, response.md, recipes.md]
   - Analysis: [selection.md, pictures.md, gallery.md, unfolding.md, bonds.md]
   - Look up: [input.md, runs.md, formats.md, python.md, reference.md]
   - Method and figures: [theory.md, accuracy.md, performance.md]

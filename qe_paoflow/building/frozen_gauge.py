@@ -72,7 +72,7 @@ def frozen_gauge(built: Construction, mapping: GridMap) -> FrozenGauge:
         used = np.flatnonzero(_shares(rotation).max(axis=(0, 1)) > UNUSED)
         bands = range(int(used[0]), int(used[-1]) + 1)
     energies = energies[..., bands]
-    rotation = polar_factor(rotation[..., bands])
+    rotation = polar_factor(rotation[..., bands]).astype(complex)  # that of a gamma-only run is real
 
     # The frozen range starts above the last state under its top that is not held whole.
     left_out = (energies < tops[:, None, None]) & (_shares(rotation) < 1 - 1e-6)
@@ -106,10 +106,13 @@ def interpolation_error(gauge: FrozenGauge, centres: Real, model: Model) -> floa
     """Return the rms error in eV of V† E V between the grid points, in the range in which `model` holds.
 
     As in Wannier90 and EPW, each hopping goes to the nearest images of its two centres [spin, orbital, 3], in bohr.
-    A single k-point has nothing between its points, and gives None.
+    On a shifted grid Wannier90 cannot do that, and goes by the lattice vector alone. A single k-point has nothing
+    between its points, and gives None.
     """
     if gauge.mapping.grid.size == 1:
         return None
+    if any(gauge.mapping.grid.offset):
+        centres = np.zeros_like(centres)
     points = _probe_points(model)
     levels = []
     for hamiltonian, own_centres in zip(gauge.hamiltonian, centres, strict=True):

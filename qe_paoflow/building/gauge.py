@@ -1,4 +1,4 @@
-"""The model's orbitals in terms of pw.x's bands, from which any other operator can be built."""
+"""The gauge U(k): the model's orbitals in terms of pw.x's bands. Any other operator can be built from it."""
 
 from dataclasses import dataclass
 
@@ -13,20 +13,26 @@ from qe_paoflow.support.arrays import Complex, Integer, Real
 class Gauge:
     """|w_m,k⟩ = Σ_n |ψ_n,k⟩ U*_mn(k) on one whole grid, with the orbitals in the model's order and signs.
 
-    Band n at grid point g is mapping.operation[g] applied to band n of the k-point mapping.source[g], in the other spin
-    channel if that operation swaps them. The rows of U are not quite orthonormal where the bands run out.
-    A model has one for each of its `Sampling.grids`.
+    The states ψ are those that `mapping` puts on the grid. At the grid point g they are the images, under
+    mapping.operation[g], of the states that pw.x stored for the k-point mapping.source[g]. If that operation swaps
+    the spins of a collinear run, they come from the other channel. So U fits pw.x's own files only where the
+    operation is the identity.
+
+    The rows of U are orthonormal if the bands hold the orbitals whole, and shorter where the bands run out.
     """
 
     mapping: GridMap
-    replicas: Replicas
+    replicas: Replicas  # where each element of a matrix on this grid goes in real space
     sites: Integer  # [orbital], its index among the sites of the replicas
-    centres: Real  # [orbital, 3], cartesian, bohr
-    rotation: Complex  # [spin, grid point, orbital, band], over all of pw.x's bands and in pw.x's order
+    centres: Real  # [orbital, 3], the position of that site, cartesian, bohr
+    rotation: Complex  # [spin, grid point, orbital, band], U, over all of pw.x's bands and in pw.x's order
 
 
 def on_all_bands(columns: Complex, band_index: Integer, count: int) -> Complex:
-    """Put columns [spin, k, orbital, band] back in their places band_index [spin, k, band] among `count` bands."""
+    """Return columns [spin, k, orbital, band] in their places among all `count` of pw.x's bands, with zeros between.
+
+    `band_index` [spin, k, band] gives those places.
+    """
     result = np.zeros((*columns.shape[:-1], count), columns.dtype)
-    np.put_along_axis(result, band_index[:, :, None], columns, -1)
+    np.put_along_axis(result, band_index[:, :, None], columns, axis=-1)
     return result

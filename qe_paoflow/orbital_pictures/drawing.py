@@ -59,7 +59,7 @@ def scenes_png(scenes: Sequence[Scene], structure: Structure) -> bytes:
     handles: list[Any] = [Patch(color=colour, label=label) for label, colour in _surface_key(scenes[0]).items()]
     handles += [
         Line2D([], [], marker="o", linestyle="", color=colour, markeredgecolor="0.2", label=_plain(label))
-        for label, colour in species_colours(structure).items()
+        for label, colour in _atom_key(scenes, structure).items()
     ]
     title = f"Each surface encloses {ENCLOSED:.0%} of ∫|w|²"
     figure.legend(handles=handles, loc="lower center", ncols=min(len(handles), 6), frameon=False, title=title)
@@ -95,7 +95,7 @@ def scenes_page(scenes: Sequence[Scene], structure: Structure) -> bytes:
         updatemenus=[{"buttons": buttons, "x": 0, "xanchor": "left", "y": 1, "yanchor": "top"}],
     )
     plot = figure.to_html({"displaylogo": False}, full_html=False, div_id="orbitals", default_height="88vh")
-    colours = _surface_key(scenes[0]) | species_colours(structure)
+    colours = _surface_key(scenes[0]) | _atom_key(scenes, structure)
     key = " &nbsp; ".join(
         f'<span style="color:{colour};text-shadow:0 0 1px #000">●</span> {html.escape(label)}'
         for label, colour in colours.items()
@@ -117,6 +117,12 @@ def _surface_key(scene: Scene) -> dict[str, str]:
         return {"w > 0": POSITIVE, "w < 0": NEGATIVE}
     shares_of_up = {"spin along +z": 1.0, "in the xy plane": 0.5, "along -z": 0.0}
     return {label: to_hex(SPIN_COLOURS(share)) for label, share in shares_of_up.items()}
+
+
+def _atom_key(scenes: Sequence[Scene], structure: Structure) -> dict[str, str]:
+    """Return the colour of each species that some scene shows."""
+    shown = {label.rpartition("#")[0] for scene in scenes for label in scene.atom_labels}
+    return {species: colour for species, colour in species_colours(structure).items() if species in shown}
 
 
 def _choose_views(scenes: Sequence[Scene]) -> list[Real]:

@@ -13,7 +13,7 @@ from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.units import BOHR
 
 ENCLOSED = 0.8  # the share of ∫|w|² inside the surface
-POINTS_ACROSS = 36  # a surface that spans fewer points is drawn from interpolated values
+POINTS_ACROSS = 44  # a surface that spans fewer points is drawn from interpolated values
 # Lengths in Å
 ATOM_RADIUS = 0.24
 STICK_RADIUS = 0.05

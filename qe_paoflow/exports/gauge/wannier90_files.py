@@ -30,7 +30,7 @@ def wannier90_files(contents: Contents) -> Iterator[tuple[str, Iterable[bytes]]]
         yield f"{tag}.mmn", _mmn(contents, spin)
         yield f"{tag}_u.mat", _u_mat(kpoints, mixing)
         yield f"{tag}_u_dis.mat", _u_mat(kpoints, disentangling)
-        yield f"{tag}.chk", _chk(contents, spin)
+        yield f"{tag}.chk", _chk(contents, spin, disentangling, mixing)
     if contents.pauli is not None:
         yield ".spn", _spn(contents.pauli, contents)
 
@@ -45,11 +45,16 @@ def wannier90_bytes(points: int, neighbours: int, bands: int, orbitals: int, spi
 
 
 def _split_gauge(contents: Contents, spin: int) -> tuple[Complex, Complex]:
-    """Return U_dis [k, band, orbital] and U [k, orbital, orbital], whose product is V. One of them is the identity."""
+    """Return U_dis [k, band, orbital] and U [k, orbital, orbital], whose product is V.
+
+    wannier90.x takes U_dis† E U_dis to be diagonal, so the columns of U_dis are the eigenstates of V† E V.
+    """
     matrices = contents.gauge.matrices[spin, contents.listing.points]
     count, bands, orbitals = matrices.shape
-    identity = np.broadcast_to(np.eye(orbitals, dtype=complex), (count, orbitals, orbitals))
-    return (matrices, identity) if bands > orbitals else (identity, matrices)
+    if bands == orbitals:
+        return np.broadcast_to(np.eye(orbitals, dtype=complex), (count, orbitals, orbitals)), matrices
+    _, eigenstates = np.linalg.eigh(contents.gauge.hamiltonian[spin, contents.listing.points])
+    return matrices @ eigenstates, eigenstates.conj().swapaxes(1, 2)
 
 
 def _win(contents: Contents, spin: int) -> str:
@@ -73,9 +78,12 @@ def _win(contents: Contents, spin: int) -> str:
     bottom, top = contents.gauge.frozen[spin]
     if len(bands) > len(model.orbitals) and bottom < top:
         lines += [f"dis_froz_min = {bottom:.6f}", f"dis_froz_max = {top:.6f}"]
+    if any(contents.listing.mapping.grid.offset):
+        # Wannier90 would move hoppings to other images of the supercell as if they were equal, but here signs differ.
+        lines += ["! On this shifted grid, use_ws_distance = true gives wrong bands.", "use_ws_distance = false"]
     lines += [
-        "write_u_matrices = true",
         "ws_distance_tol = 1e-3",
+        "write_u_matrices = true",
         "",
         "! The neighbours of the .mmn file",
         f"shell_list = {' '.join(map(str, shell_numbers))}",
@@ -155,12 +163,11 @@ def _spn(pauli: Complex, contents: Contents) -> Iterator[bytes]:
         yield from _record(pauli[point][:, m, n].T)
 
 
-def _chk(contents: Contents, spin: int) -> Iterator[bytes]:
-    """Yield the Fortran records of the checkpoint, as wannier90.x leaves it after localising."""
+def _chk(contents: Contents, spin: int, disentangling: Complex, mixing: Complex) -> Iterator[bytes]:
+    """Yield the Fortran records of the checkpoint, as wannier90.x leaves it after localising, for U_dis and U."""
     cell = contents.model.structure.cell * BOHR
     kpoints = contents.listing.kpoints
     spreads = contents.spreads[spin]
-    disentangling, mixing = _split_gauge(contents, spin)
     count, bands, orbitals = disentangling.shape
     overlaps = np.array([contents.of_neighbours(contents.orbital_overlaps[spin], k) for k in range(count)])
 

@@ -11,12 +11,15 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import qe_paoflow
+from qe_paoflow.assessment.assess import assess
+from qe_paoflow.building.gauge import Gauge
 from qe_paoflow.building.operators import passes as operators
 from qe_paoflow.building.operators import wave_sums
 from qe_paoflow.building.operators.band_elements import BandElements
 from qe_paoflow.building.operators.links import Neighbour
-from qe_paoflow.building.operators.stencil import stencil
-from qe_paoflow.crystal.kgrid import full_group, star
+from qe_paoflow.building.operators.moments import leakage
+from qe_paoflow.building.operators.stencil import shortest_steps, stencil
+from qe_paoflow.crystal.kgrid import GridMap, full_group, star
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.wavefunctions import open_wavefunctions
@@ -129,6 +132,27 @@ def test_the_operators_are_stored_and_outlive_a_cut(built, tmp_path):
     np.testing.assert_allclose(loaded.velocities(GENERAL_K), model.velocities(GENERAL_K), atol=1e-9)
     np.testing.assert_array_equal(loaded.spin_matrices.terms, model.spin_matrices.terms)
     np.testing.assert_array_equal(loaded.spreads, model.spreads)
+
+
+def test_the_leakage_of_one_turning_state_is_its_quantum_metric():
+    """Two orbitals, of which the bands hold only (cos ka, sin ka). From one point to the next it loses sin² ba."""
+    grid = Grid((12, 1, 1))
+    angles = 2 * np.pi * grid.points[:, 0]
+    whole = np.array([[np.cos(angles), -np.sin(angles)], [np.sin(angles), np.cos(angles)]]).transpose(2, 0, 1)[None]
+    gauge = Gauge(GridMap(grid, None, None), None, None, np.zeros((2, 3)), whole)
+    steps = shortest_steps(5 * np.eye(3), grid)
+    lowest = np.tile([1.0, 0.0], (1, 12, 1))
+    b = 2 * np.pi / 60
+    assert leakage(gauge, lowest, steps) == pytest.approx(0, abs=1e-12)
+    assert leakage(replace(gauge, rotation=whole * [1, 0]), lowest, steps) == pytest.approx(np.sin(5 * b) ** 2 / b**2)
+
+
+def test_a_stored_model_still_knows_that_its_operator_had_too_few_bands(built, tmp_path):
+    """Iron's 18 bands cannot hold its 18 spinors, whose 4p part lies far above. Silicon has no curvature to spoil."""
+    qe_paoflow.save_model(built("fe_soc"), tmp_path / "fe.h5")
+    assessment = assess(qe_paoflow.load_model(tmp_path / "fe.h5"), "operators")
+    assert "Berry curvatures" in assessment.cause and assessment.advice["nbnd"] >= 1.5 * 18
+    assert "Berry curvatures" not in assess(built("si_small"), "operators").cause
 
 
 def test_what_cannot_have_operators_says_why(projections, model):

@@ -133,13 +133,32 @@ def test_postw90_and_wannier90_go_on_from_a_full_model(silicon):
     run_pw(runs.SILICON.text("bands", listed(runs.GENERAL_POINTS), "nbnd=8"), check, "points", runs.PSEUDOS)
     assert 0.4 < runs.band_distance(between, runs.pw_energies(check, "si"), gauge.model.window.top) / gauge.error < 1.5
 
-    # A restart takes the overlaps from the checkpoint, so it finds our spread only if they are in its order.
+    # wannier90.x makes its H(R) in another way than postw90.x does. The sum over R is H at Γ.
     win = (silicon / "full.win").read_text()
+    (silicon / "full.win").write_text(win + "restart = plot\nwrite_hr = true\n")
+    runs.wannier90(silicon, "full")
+    words = (silicon / "full_hr.dat").read_text().partition("\n")[2].split()
+    count = int(words[1])
+    degeneracies = np.array(words[2 : 2 + count], float)
+    elements = np.array(words[2 + count :], float).reshape(count, 8, 8, 7) @ [0, 0, 0, 0, 0, 1, 1j]
+    np.testing.assert_allclose(np.tensordot(1 / degeneracies, elements, 1).T, hamiltonian[0], atol=1e-4)
+
+    # A restart takes the overlaps from the checkpoint, so it finds our spread only if they are in its order.
     (silicon / "full.win").write_text(win + "restart = wannierise\nnum_iter = 0\n")
     start = gauge.spreads_angstrom2.sum()
     assert runs.final_spreads(runs.wannier90(silicon, "full"))[1] == pytest.approx(start, rel=1e-5)
     (silicon / "full.win").write_text(win + "dis_num_iter = 20\nnum_iter = 10\n")
     assert 0.7 * start < runs.final_spreads(runs.wannier90(silicon, "full"))[1] < start
+
+
+@pytest.mark.live
+@pytest.mark.parametrize(
+    ("name", "seed"), [("si_us_shifted", "x"), ("water_gamma", "x"), ("o2_gamma_lsda", "x_dn"), ("fe_soc", "x")]
+)
+def test_postw90_has_the_bands_of_the_files_for_every_kind_of_run(name, seed, projections, tmp_path):
+    qe_paoflow.write_gauge(projections(name), tmp_path / "x")
+    kpoints, hamiltonian = runs.read_hamiltonian(tmp_path / seed)
+    np.testing.assert_allclose(runs.postw90_bands(tmp_path, seed, kpoints), np.linalg.eigvalsh(hamiltonian), atol=1e-6)
 
 
 @pytest.mark.qe75
