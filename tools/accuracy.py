@@ -22,7 +22,8 @@ from materials import HELD_OUT, TUNING
 import qe_paoflow
 from qe_paoflow.espresso.save_folder import read_run
 
-HALVES, MATERIALS = {"held-out": HELD_OUT, "tuning": TUNING}, HELD_OUT | TUNING
+HALVES = {"held-out": HELD_OUT, "tuning": TUNING}
+MATERIALS = HELD_OUT | TUNING
 TARGETS = {"H(R) of _hr.dat": 3.0, "interpolated": 1.0}  # meV
 TITLES = (
     "Material",
@@ -51,12 +52,19 @@ class Result:
     seconds: float
 
     def row(self) -> list[str]:
+        """Return the cells of this material's row in the table."""
         figures = self.errors[0], self.largest, self.estimates[0], self.errors[1], self.estimates[1]
-        kind = MATERIALS[self.name].kind if self.name in MATERIALS else ""
+        kind = kind_of(self.name)
         return [self.name, kind, str(self.size), self.added, *(f"{x:.2f}" for x in figures), f"{self.seconds:.1f}"]
 
 
+def kind_of(name: str) -> str:
+    """Return the kind of a material of the survey, such as "alkali", or nothing for a folder of the user's."""
+    return MATERIALS[name].kind if name in MATERIALS else ""
+
+
 def prepare(material: str, work: Path, pseudos: Path, strain: float = 0.0) -> Path:
+    """Run pw.x for a material, unless that has been done, and return the folder of the run."""
     folder = work / (Path(material).name + (f"{strain:+}" if strain else ""))
     if not (folder / "done").exists():
         inputs = {file.stem: file.read_text() for file in Path(material).glob("*.in")}
@@ -72,36 +80,52 @@ def prepare(material: str, work: Path, pseudos: Path, strain: float = 0.0) -> Pa
 
 
 def errors_of(levels: np.ndarray, exact: np.ndarray, level: float) -> tuple[float, float]:
-    """A model that runs out of bands repeats its top one, so that a missing band counts."""
+    """Return η₂ and the largest error below `level`, in meV. A model that runs out of bands repeats its top one."""
     return band_errors(levels[..., np.minimum(np.arange(exact.shape[-1]), levels.shape[-1] - 1)], exact, level)
 
 
 def additions(model: qe_paoflow.Model) -> str:
-    """Such as `split; Ca: p; 2 voids`."""
-    settings, parts = model.settings, ["split"] * bool(model.settings.split_semicore)
+    """Return what the search added to the pseudopotentials' orbitals, such as `split; Ca: p; 2 voids`."""
+    settings = model.settings
+    parts = ["split"] if settings.split_semicore else []
     for species, shells in settings.shells.items():
-        if species not in settings.voids and (ours := [name for name in shells.split() if name[0].isalpha()]):
+        ours = [name for name in shells.split() if name[0].isalpha()]
+        if ours and species not in settings.voids:
             parts.append(f"{species}: {' '.join(ours)}")
     voids = sum(len(sites.split()) // 3 for sites in settings.voids.values())
-    return "; ".join(parts + [f"{voids} void{'s' * (voids > 1)}"] * bool(voids))
+    if voids:
+        parts.append("1 void" if voids == 1 else f"{voids} voids")
+    return "; ".join(parts)
+
+
+def cpu_time_of_children() -> float:
+    """Return the CPU seconds that all finished child processes have taken."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def measure(folder: Path) -> Result:
-    save, exact = next(folder.glob("out/*.save")), read_run(folder / "check.xml").bands
-    start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    """Run the default job in a folder that `prepare` made, and compare its model with pw.x off the grid."""
+    save = next(folder.glob("out/*.save"))
+    start = cpu_time_of_children()
     run(QE_PAOFLOW, f"&PROJWFC prefix='{save.stem}', outdir='out' /\n&PAOFLOW filham='model' /\n", folder, "projwfc")
-    seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - start
+    seconds = cpu_time_of_children() - start
+
     model = qe_paoflow.load_model(folder / "model_model.h5")
-    level, files = model.window.top, sorted(folder.glob("model*_hr.dat"), reverse=True)
-    plain, largest = errors_of(np.array([hr_bands(file, exact.kpoints) for file in files]), exact.energies, level)
-    smooth, _ = errors_of(model.interpolator.eigenvalues(exact.kpoints), exact.energies, level)
-    estimates = 1e3 * model.accuracy.estimate, 1e3 * model.interpolator.accuracy.estimate
-    return Result(folder.name, len(model.orbitals), additions(model), (plain, smooth), estimates, largest, seconds)
+    exact = read_run(folder / "check.xml").bands
+    files = sorted(folder.glob("model*_hr.dat"), reverse=True)  # spin up before spin down
+    plain_bands = np.array([hr_bands(file, exact.kpoints) for file in files])
+    plain, largest = errors_of(plain_bands, exact.energies, model.window.top)
+    interpolated, _ = errors_of(model.interpolator.eigenvalues(exact.kpoints), exact.energies, model.window.top)
+    estimates = (1e3 * model.accuracy.estimate, 1e3 * model.interpolator.accuracy.estimate)
+    errors = (plain, interpolated)
+    return Result(folder.name, len(model.orbitals), additions(model), errors, estimates, largest, seconds)
 
 
 def paoflow_error(folder: Path) -> str:
-    """η₂ of PAOFLOW with its defaults, from the projections that `measure` left."""
-    save, exact = next(folder.glob("out/*.save")), read_run(folder / "check.xml").bands
+    """Return η₂ of PAOFLOW with its defaults, from the projections that `measure` left, or "stops" if it fails."""
+    save = next(folder.glob("out/*.save"))
+    exact = read_run(folder / "check.xml").bands
     np.save(folder / "k.npy", exact.kpoints)
     (folder / "paoflow.npy").unlink(missing_ok=True)
     command = [sys.executable, Path(__file__).with_name("paoflow_bands.py").resolve(), save.relative_to(folder)]
@@ -109,10 +133,12 @@ def paoflow_error(folder: Path) -> str:
     if not (folder / "paoflow.npy").exists():
         return "stops"
     level = qe_paoflow.load_model(folder / "model_model.h5").window.top
-    return f"{errors_of(np.load(folder / 'paoflow.npy'), exact.energies, level)[0]:.1f}"
+    error, _ = errors_of(np.load(folder / "paoflow.npy"), exact.energies, level)
+    return f"{error:.1f}"
 
 
 def summary(results: list[Result]) -> str:
+    """Return a line for the Hamiltonian and one for the interpolator, with their errors and estimates."""
     lines = []
     for index, (name, target) in enumerate(TARGETS.items()):
         errors = np.array([result.errors[index] for result in results])
@@ -126,6 +152,7 @@ def summary(results: list[Result]) -> str:
 
 
 def draw(groups: dict[str, list[Result]], path: Path) -> None:
+    """Draw the errors and their estimates into a picture, with one panel for each group of materials."""
     import matplotlib.pyplot as plt
 
     figure, axes = plt.subplots(len(groups), figsize=(10, 3.3 * len(groups)), sharey=True, layout="constrained")
@@ -145,6 +172,7 @@ def draw(groups: dict[str, list[Result]], path: Path) -> None:
 
 
 def main() -> None:
+    """Survey the materials on the command line, and print a Markdown table for each group."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("materials", nargs="*", metavar="MATERIAL", default=list(HALVES))
     parser.add_argument("--pseudo", type=Path, default=PACKAGED_PSEUDOS, help="a folder with a UPF for each element")
@@ -156,20 +184,22 @@ def main() -> None:
     if options.paoflow:
         import PAOFLOW  # noqa: F401, so that its absence is not reported as its failure
 
-    titles, groups = TITLES + ("PAOFLOW η₂",) * options.paoflow, {}
-    named = {half: list(HALVES[half]) for half in options.materials if half in HALVES}
-    for title, names in (named | {"named": [name for name in options.materials if name not in HALVES]}).items():
-        if not names:
-            continue
+    titles = (*TITLES, "PAOFLOW η₂") if options.paoflow else TITLES
+    wanted = {half: list(HALVES[half]) for half in options.materials if half in HALVES}
+    others = [name for name in options.materials if name not in HALVES]
+    if others:
+        wanted["named"] = others
+
+    groups = {}
+    for title, names in wanted.items():
         print(f"\n### {title.capitalize()}\n\n| " + " | ".join(titles) + " |\n" + "|---" * len(titles) + "|")
         groups[title] = []
-        for name in sorted(names, key=lambda name: MATERIALS[name].kind if name in MATERIALS else ""):
+        for name in sorted(names, key=kind_of):
             folder = prepare(name, options.work, options.pseudo, options.strain)
-            groups[title].append(result := measure(folder))
-            print(
-                "| " + " | ".join(result.row() + ([paoflow_error(folder)] if options.paoflow else [])) + " |",
-                flush=True,
-            )
+            result = measure(folder)
+            groups[title].append(result)
+            row = [*result.row(), paoflow_error(folder)] if options.paoflow else result.row()
+            print("| " + " | ".join(row) + " |", flush=True)
         print("\n" + summary(groups[title]))
     if options.picture:
         draw(groups, options.picture)

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def hr_bands(path, k):
-    """[n, orbital], the eigenvalues of Σ_R exp(2πi k·R) H(R) / degeneracy(R) at crystal k [n, 3]."""
+    """Return the eigenvalues [n, orbital] of Σ_R exp(2πi k·R) H(R) / degeneracy(R), at crystal k [n, 3]."""
     with open(path) as file:
         file.readline()
         size, count = int(file.readline()), int(file.readline())
@@ -18,7 +18,7 @@ def hr_bands(path, k):
 
 
 def band_errors(model, exact, level):
-    """η₂ and the largest error below `level`, in meV, for energies [spin, k, band] in eV."""
+    """Return η₂ and the largest error below `level`, in meV, for energies [spin, k, band] in eV."""
     count = min(model.shape[-1], exact.shape[-1])
     model, exact = model[..., :count], exact[..., :count]
     weights = np.exp(-(np.logaddexp(0, (model - level) / 0.1) + np.logaddexp(0, (exact - level) / 0.1)) / 2)

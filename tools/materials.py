@@ -13,14 +13,16 @@ from pathlib import Path
 import numpy as np
 from espresso import COLD, System, listed
 
-SPACING, SCF_SPACING, CHECK_POINTS = 0.2, 0.45, 30  # 1/Å, 1/Å
+SPACING = 0.2  # 1/Å between the k-points of the grid
+SCF_SPACING = 0.45  # 1/Å, for the self-consistent run
+CHECK_POINTS = 30  # k-points off the grid
 FCC = np.array([[-1, 0, 1], [0, 1, 1], [-1, 1, 0]]) / 2
 BCC = np.array([[1, 1, 1], [-1, 1, 1], [-1, -1, 1]]) / 2
 A, B = (1 / 3, 2 / 3), (2 / 3, 1 / 3)
 
 
 def prototype(name: str, a: float, c: float = 0.0, u: float = 0.0) -> tuple[np.ndarray, list[tuple]]:
-    """The cell in Å, and (index of the element, x, y, z) in crystal coordinates for each atom."""
+    """Return the cell in Å, and (index of the element, x, y, z) in crystal coordinates for each atom."""
     hexagonal = np.array([[a, 0, 0], [-a / 2, a * 3**0.5 / 2, 0], [0, 0, c]])
     rhombohedral = np.array([[2, 1, 1], [-1, 1, 1], [-1, -2, 1]]) / 3 @ hexagonal
     origin, middle, quarter = (0, 0, 0), (0.5, 0.5, 0.5), (0.25, 0.25, 0.25)
@@ -44,7 +46,7 @@ def prototype(name: str, a: float, c: float = 0.0, u: float = 0.0) -> tuple[np.n
 
 
 def pseudopotential(element: str, folder: Path) -> Path:
-    """The first UPF file in the folder whose name starts with the element's symbol."""
+    """Return the first UPF file in the folder whose name starts with the element's symbol."""
     for file in sorted(folder.iterdir()):
         if re.fullmatch(rf"{element}([^a-z].*)?\.upf", file.name, re.IGNORECASE):
             return file
@@ -62,17 +64,22 @@ class Material:
     moment: float = 0  # starting_magnetization
 
     def inputs(self, pseudos: Path, strain: float = 0.0) -> dict[str, str]:
-        """Inputs for a self-consistent run, points off the grid, and the grid with nbnd = occupied + 6 + 6 an atom."""
+        """Return pw.x's inputs for the density, for points off the grid, and for the grid."""
         elements = re.findall("[A-Z][a-z]?", self.name.split("-")[0])
         cell, sites = prototype(self.prototype, *self.lengths)
         files = {element: pseudopotential(element, pseudos) for element in elements}
         texts = {element: file.read_text(errors="replace") for element, file in files.items()}
+        # nbnd is the occupied bands, and 6 more, and 6 more for each atom.
         bands = int(np.ceil(sum(_valence(texts[elements[site[0]]]) for site in sites) / 2)) + 6 + 6 * len(sites)
         dual = 6 if any("<PP_Q" in text for text in texts.values()) else 4
         settings = f"ibrav=0, ecutwfc={self.cutoff}, ecutrho={dual * self.cutoff}, input_dft='pbe'"
-        settings += f", {COLD}" * self.metal + f", nspin=2, starting_magnetization(1)={self.moment}" * bool(self.moment)
+        if self.metal:
+            settings += f", {COLD}"
+        if self.moment:
+            settings += f", nspin=2, starting_magnetization(1)={self.moment}"
 
         def grid(spacing: float) -> str:
+            """Return the K_POINTS line of a grid whose points are at most `spacing` apart, in 1/Å."""
             counts = np.ceil(2 * np.pi * np.linalg.norm(np.linalg.inv(cell), axis=0) / spacing).astype(int)
             return f"{counts[0]} {counts[1]} {1 if 'layer' in self.prototype else counts[2]} 0 0 0"
 
@@ -97,15 +104,18 @@ class Material:
 
 
 def _valence(upf: str) -> float:
+    """Return the number of valence electrons in the text of a UPF file."""
     found = re.search(r'z_valence\s*=\s*"\s*([^"]+)"', upf) or re.search(r"(\S+)\s+Z valence", upf)
     return float(found.group(1))
 
 
 def _metal(name: str, kind: str, structure: str, *lengths: float, cutoff: float = 40, moment: float = 0) -> Material:
+    """Return a material that is run with smearing."""
     return Material(name, kind, structure, lengths, cutoff, True, moment)
 
 
 def _gapped(name: str, kind: str, structure: str, *lengths: float, cutoff: float = 40) -> Material:
+    """Return a material that is run with fixed occupations."""
     return Material(name, kind, structure, lengths, cutoff)
 
 

@@ -48,6 +48,7 @@ STEPS = 10
 
 
 def projections_of(system: System, options: argparse.Namespace) -> qe_paoflow.Projections:
+    """Run pw.x on a system, unless that has been done, and return its projections."""
     folder = options.work / system.name
     if not (folder / "done").exists():
         given = options.inputs and (options.inputs / system.name / "pw.in").read_text()
@@ -57,7 +58,7 @@ def projections_of(system: System, options: argparse.Namespace) -> qe_paoflow.Pr
 
 
 def path_projections(options: argparse.Namespace) -> qe_paoflow.Projections:
-    """CoSb3 along Γ-H-N, from the density of the self-consistent run."""
+    """Return the projections of CoSb3 along Γ-H-N, from the density of its self-consistent run."""
     source, folder = options.work / "cosb3", options.work / "cosb3_path"
     if not (folder / "done").exists():
         shutil.copytree(source / "out", folder / "out", ignore=shutil.ignore_patterns("*wfc*"), dirs_exist_ok=True)
@@ -72,7 +73,7 @@ def path_projections(options: argparse.Namespace) -> qe_paoflow.Projections:
 
 
 def levels(projections, nstates: int, kappa: float, shift: str = "exact"):
-    """[k, level] from the highest occupied state."""
+    """Return the filter scheme's levels [k, level], in eV from the highest occupied state."""
     model = qe_paoflow.build_hamiltonian(
         projections, "filter", nstates=nstates, kappa=kappa, shift=shift, grow_basis=False
     )
@@ -80,6 +81,7 @@ def levels(projections, nstates: int, kappa: float, shift: str = "exact"):
 
 
 def draw_matrix(ax, matrix, first: int, title: str) -> None:
+    """Draw the sizes of a matrix's elements. Its first row is the state number `first`."""
     edges = first - 0.5, first + len(matrix) - 0.5
     image = ax.imshow(np.abs(matrix), cmap="magma_r", norm="log", vmin=1e-3, vmax=1, extent=(*edges, *edges[::-1]))
     ax.figure.colorbar(image, ax=ax, shrink=0.85, extend="min")
@@ -88,6 +90,7 @@ def draw_matrix(ax, matrix, first: int, title: str) -> None:
 
 
 def benzene(projections, figure: Figure) -> list[tuple[str, str, str]]:
+    """Draw the six panels on benzene, and return its rows of the table: a quantity, the paper's value, and ours."""
     p, exact = projections.projectability[0, 0], projections.energies[0, 0] - projections.fermi_energy
     spectra = {count: qe_paoflow.kappa_dependence(projections, count, [8.0])[0] for count in range(17, 24)}
     base = levels(projections, 17, 8.0)[0, :17]
@@ -133,6 +136,7 @@ def benzene(projections, figure: Figure) -> list[tuple[str, str, str]]:
 
 
 def cosb3(projections, along_path, figure: Figure) -> list[tuple[str, str, str]]:
+    """Draw the five panels on CoSb3, and return its rows of the table: a quantity, the paper's value, and ours."""
     p, exact = projections.projectability[0].min(axis=0), projections.energies[0] - projections.fermi_energy
     error = np.abs(levels(projections, 57, 8.0)[:, :57] - exact[:, :57]).max()
 
@@ -175,6 +179,7 @@ def cosb3(projections, along_path, figure: Figure) -> list[tuple[str, str, str]]
 
 
 def main() -> None:
+    """Run pw.x where that is needed, draw the two figures, and print the table."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("pseudo", type=Path, metavar="PSEUDO")
     parser.add_argument("--inputs", type=Path, help="a folder with benzene/pw.in and cosb3/pw.in, in place of ours")

@@ -32,6 +32,7 @@ class Material:
 
 
 def system(name: str, settings: str, species: dict[str, str], atoms: str, grid: str) -> System:
+    """Return a pw.x calculation on an unshifted grid."""
     return System(name, settings, species, atoms, f"{grid} 0 0 0", electrons="conv_thr=1d-7")
 
 

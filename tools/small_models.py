@@ -20,9 +20,11 @@ from qe_paoflow.support.units import BOHR
 
 
 def prepare(material: Material, work: Path, pseudos: list[Path]) -> Path:
-    """A self-consistent run, 30 points off the grid, and the grid."""
-    system, bands = material.system, f"nbnd={material.bands}"
-    folder, sampled = work / system.name, [n != "1" for n in material.grid.split()]
+    """Run pw.x for the density, for 30 points off the grid and for the grid, unless that has been done."""
+    system = material.system
+    bands = f"nbnd={material.bands}"
+    folder = work / system.name
+    sampled = [n != "1" for n in material.grid.split()]
     if not (folder / "done").exists():
         if "Ta" in system.species:
             run("ld1.x", TANTALUM, folder / "pseudo", "ld1")
@@ -36,31 +38,34 @@ def prepare(material: Material, work: Path, pseudos: list[Path]) -> Path:
 
 
 def band_error(levels: np.ndarray, exact: np.ndarray, scored: tuple[float, float]) -> float:
-    """rms in meV from each level [k, level] in the range to the nearest of pw.x's [k, band], from the Fermi level."""
+    """Return the rms distance in meV of the levels [k, level] in the range from the nearest of pw.x's [k, band]."""
     distances = np.abs(levels[..., None] - exact[:, None]).min(axis=2)
     return 1e3 * float(np.sqrt(np.mean(distances[(scored[0] < levels) & (levels < scored[1])] ** 2)))
 
 
 def hopping_range(vectors: np.ndarray, terms: np.ndarray, centres: np.ndarray, cell: np.ndarray) -> float:
-    """sqrt(Σ |t|² d² / Σ |t|²) in Å over the hoppings between different sites."""
+    """Return the reach of the hoppings t between different sites, sqrt(Σ |t|² d² / Σ |t|²), in Å."""
     squares = np.sum(((vectors @ cell)[:, None, None] + centres - centres[:, None]) ** 2, axis=3)
     weights = np.abs(terms) ** 2 * (squares > 0.5)
     return float(np.sqrt(np.sum(weights * squares) / weights.sum()))
 
 
 def timed(program: str | list[str], text: str, folder: Path, name: str) -> float:
-    """CPU seconds."""
+    """Run a program on the input `text`, and return its CPU seconds."""
     before = os.times()
     run(program, text, folder, name)
     return sum(os.times()[2:4]) - sum(before[2:4])
 
 
 def wannier_input(material: Material, model, kept: range, points: str, fermi: float) -> str:
+    """Return the .win file for the bands `kept`, on the k-points listed in `points`."""
     s = model.structure
     windows = {"win": material.outer, "froz": material.frozen} if len(kept) > len(model.orbitals) else {}
     excluded = [str(band + 1) for band in range(material.bands) if band not in kept]
     lines = [f"num_wann = {len(model.orbitals)}", f"num_bands = {len(kept)}", f"mp_grid = {material.grid}"]
-    lines += [f"exclude_bands = {', '.join(excluded)}"] * bool(excluded) + [f"spinors = {model.spin.spinors}"]
+    if excluded:
+        lines.append(f"exclude_bands = {', '.join(excluded)}")
+    lines.append(f"spinors = {model.spin.spinors}")
     lines += ["num_iter = 200", "dis_num_iter = 500", "conv_window = 3", "conv_tol = 1e-7", "write_hr = true"]
     lines += ["write_xyz = true", "guiding_centres = true"]
     for name, ends in windows.items():
@@ -77,8 +82,9 @@ def wannier_input(material: Material, model, kept: range, points: str, fermi: fl
 
 
 def run_wannier90(material: Material, folder: Path, model, projections) -> float:
-    """Spread the run over the whole grid with open_grid.x, then disentangle and localise. Gives the CPU seconds."""
-    name, timing = material.system.name, folder / "wannier90.time"
+    """Run open_grid.x, pw2wannier90.x and wannier90.x, unless that has been done, and return their CPU seconds."""
+    name = material.system.name
+    timing = folder / "wannier90.time"
     if not timing.exists():
         energies = projections.energies[0] - projections.fermi_energy
         inside = np.flatnonzero(((material.outer[0] < energies) & (energies < material.outer[1])).any(axis=0))
@@ -101,15 +107,17 @@ def run_wannier90(material: Material, folder: Path, model, projections) -> float
 
 
 def wannier_hoppings(folder: Path, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Vectors [term, 3], H [term, M, M] with the replicas of _wsvec.dat folded in, and the centres in Å."""
+    """Return Wannier90's vectors [R, 3], its H [R, M, M] with _wsvec.dat folded in, and its centres in Å."""
     words = (folder / "w90_hr.dat").read_text().split("\n", 1)[1].split()
     count = int(words[1])
     table = np.array(words[2 + count :], float).reshape(-1, 7)
     values = (table[:, 5] + 1j * table[:, 6]) / np.repeat(np.array(words[2 : 2 + count], float), size**2)
     elements = dict(zip(map(tuple, table[:, :5].astype(int).tolist()), values, strict=True))
-    lines, terms = iter((folder / "w90_wsvec.dat").read_text().splitlines()[1:]), {}
+    lines = iter((folder / "w90_wsvec.dat").read_text().splitlines()[1:])
+    terms = {}
     for line in lines:
-        key, images = tuple(map(int, line.split())), int(next(lines))
+        key = tuple(map(int, line.split()))
+        images = int(next(lines))
         for _ in range(images):
             vector = tuple(np.add(key[:3], np.array(next(lines).split(), int)))
             terms.setdefault(vector, np.zeros((size, size), complex))[key[3] - 1, key[4] - 1] += elements[key] / images
@@ -118,35 +126,41 @@ def wannier_hoppings(folder: Path, size: int) -> tuple[np.ndarray, np.ndarray, n
 
 
 def measure(material: Material, folder: Path) -> str:
-    name, exact = material.system.name, read_run(folder / "check.xml").bands
+    """Build a material's small model, ours and Wannier90's, and return its row of the table."""
+    name = material.system.name
+    exact = read_run(folder / "check.xml").bands
     job = f"&PROJWFC prefix='{name}', outdir='out' /\n&PAOFLOW orbitals='{material.orbitals}' /\n"
-    seconds, model = timed(QE_PAOFLOW, job, folder, "small"), qe_paoflow.load_model(folder / f"{name}_model.h5")
+    seconds = [timed(QE_PAOFLOW, job, folder, "small")]
+    model = qe_paoflow.load_model(folder / f"{name}_model.h5")
     projections = qe_paoflow.project(folder / f"out/{name}.save")
-    zero, cell, theirs = projections.fermi_energy, model.structure.cell * BOHR, None
-    models, columns = [(model.hoppings.vectors, model.hoppings.terms[0], model.sites * BOHR)], []
+    zero = projections.fermi_energy
+    cell = model.structure.cell * BOHR
+    models = [(model.hoppings.vectors, model.hoppings.terms[0], model.sites * BOHR)]
     if material.projections:
-        theirs = run_wannier90(material, folder, model, projections)
+        seconds.append(run_wannier90(material, folder, model, projections))
         models.append(wannier_hoppings(folder, len(model.orbitals)))
+    columns = []
     for vectors, terms, centres in models:
         levels = np.linalg.eigvalsh(np.tensordot(np.exp(2j * np.pi * exact.kpoints @ vectors.T), terms, 1))
         apart = np.linalg.norm((vectors @ cell)[:, None, None] + centres - centres[:, None], axis=3) > 0.7
         error = band_error(levels - zero, exact.energies[0] - zero, material.scored)
         largest = np.abs(terms)[apart].max()
         columns.append([f"{error:.1f}", f"{largest:.3f}", f"{hopping_range(vectors, terms, centres, cell):.2f}"])
-    times = [f"{t:.1f}" for t in (seconds, theirs) if t is not None]
+    times = [f"{t:.1f}" for t in seconds]
     pairs = [" / ".join(pair) for pair in (*zip(*columns, strict=True), times)]
     scored = "{:.1f} to {:.1f}".format(*material.scored)
     return f"| {name} | `{material.orbitals}` | {model.grid} | {scored} | {' | '.join(pairs)} |"
 
 
 def main() -> None:
+    """Print the table for the materials on the command line."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("materials", nargs="*", metavar="MATERIAL", default=list(MATERIALS))
     parser.add_argument("--pseudo", type=Path, action="append", default=[], help="a further pseudopotential folder")
     parser.add_argument("--work", type=Path, default=Path("scratch/small_models"))
     options = parser.parse_args()
     warnings.simplefilter("ignore", qe_paoflow.Notice)
-    print("| Material | `orbitals` | Grid | Scored (eV) | Error (meV) | Largest hopping (eV) | Range (Å) | CPU (s) |")
+    print("| Material | `orbitals` | Grid | Scored (eV) | Error (meV) | Largest hopping (eV) | Reach (Å) | CPU (s) |")
     print("|---" * 8 + "|")
     for name in options.materials:
         print(measure(MATERIALS[name], prepare(MATERIALS[name], options.work.resolve(), options.pseudo)), flush=True)

@@ -84,7 +84,7 @@ def small_accuracy(
     full_model_error = 0.0
     # An isolated group is smooth in k, so its error between the points can only be that of the grid.
     is_entangled = not isinstance(channels[0].recipe.weights, BandGroup)
-    if is_entangled and from_outer_hoppings.largest_between(-np.inf, bands.window.top - zero) > tuning.SMALL_MISSED:
+    if is_entangled and from_outer_hoppings.largest_between(-np.inf, bands.window.top - zero) > tuning.CLOSE:
         assert isinstance(hamiltonian, LatticeSum)
         reference = make_reference()
         against_full = _against_full_model(channels[0], hamiltonian, reference)
@@ -100,10 +100,8 @@ def small_accuracy(
     important = important_range(on_grid.energies, gap)
     misfit = _misfit(channels, on_grid, against_full, full_model_error, important)
 
-    # The stated error covers the levels nearest to the Fermi level, also if the range that holds leaves them out.
-    error = rms_between(low, high)
-    if misfit or important[0] < low or high < important[1]:
-        error = max(error, rms_between(*important))
+    # The stated error also covers the levels nearest to the Fermi level by themselves, in the range or not.
+    error = max(rms_between(low, high), rms_between(*important))
     estimate = hypot(error, roughness) if bands.interpolates else None
     return Accuracy(zero + high, deviation, estimate, lowest=zero + low, misfit=misfit)
 
