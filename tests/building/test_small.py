@@ -1,6 +1,8 @@
 """Small models, against pw.x, symmetry and the hoppings that Wannier90 gives."""
 
 import re
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -175,3 +177,11 @@ def test_the_manual_s_examples(case):
     for page in ("small-models.md", "selection.md"):
         exec("\n".join(blocks(page, "python")), names := {})
     assert names["charges"].sum() == pytest.approx(8, abs=0.1)
+
+
+def test_the_manual_s_commands_print_its_hoppings(case):
+    case("si")
+    program = f'qe-paoflow() {{ "{sys.executable}" -m qe_paoflow "$@"; }}\n'
+    subprocess.run(["bash", "-ec", program + blocks("small-models.md", "bash")[0]], check=True, capture_output=True)
+    assert blocks("small-models.md", "text")[0] in Path("bonds.out").read_text()
+    assert Path("bonds.bands.png").exists()
