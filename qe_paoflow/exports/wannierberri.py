@@ -31,30 +31,25 @@ def to_wannierberri(model: Model, spin: int | None) -> Any:
     if spin is not None:
         cure = "Give None, or 0 or 1 for one channel of a collinear model"
         require_integer("spin", spin, cure, 0, model.spin.channels - 1)
-    system = berri_system(model, spin)
+    system = _system(model, spin)
     if model.position is None:
         notify("The model has only the orbitals' sites for a position operator, so optics will be off", NO_OPERATORS[1])
     return system
 
 
-def engine(purpose: str) -> Any:
+def _import_quietly() -> Any:
     """Import WannierBerri quietly. Left to itself it prints, and empties wannierberri.out in the working directory."""
     if "wannierberri" in sys.modules:
-        return optional_package("wannierberri", "response", purpose)
+        return optional_package("wannierberri", "response", "to_wannierberri")
     from unittest.mock import patch
 
     with patch("logging.FileHandler", lambda *_, **__: logging.NullHandler()), redirect_stderr(io.StringIO()):
-        return optional_package("wannierberri", "response", purpose)
+        return optional_package("wannierberri", "response", "to_wannierberri")
 
 
-def operations(model: Model, spin: int | None) -> Operations:
-    """Return the point group of one spin channel, or of the whole model."""
-    return point_group(model.zone, model.spin, model.structure.cell, spin)
-
-
-def berri_system(model: Model, spin: int | None, group: Operations | None = None) -> Any:
+def _system(model: Model, spin: int | None) -> Any:
     """Return WannierBerri's System_R. With `spin` None, a collinear model's two channels become spinors along z."""
-    berri = engine("to_wannierberri")
+    berri = _import_quietly()
     from wannierberri.fourier.rvectors import Rvectors
 
     joins_channels = spin is None and model.spin.channels == 2
@@ -72,7 +67,7 @@ def berri_system(model: Model, spin: int | None, group: Operations | None = None
         # It has the cartesian axis of a vector operator last.
         system.set_R_mat(name, np.array(terms if name == "Ham" else np.moveaxis(terms, 1, 3), complex, order="C"))
     system.set_structure(structure.fractional, [structure.species[kind] for kind in structure.kinds])
-    _set_point_group(system, group or point_group(model.zone, model.spin, structure.cell, spin))
+    _set_point_group(system, point_group(model.zone, model.spin, structure.cell, spin))
     return system
 
 

@@ -5,7 +5,8 @@ from math import hypot
 
 import numpy as np
 
-from qe_paoflow.crystal.run import Grid, SpinMode
+from qe_paoflow.crystal.run import Grid
+from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.edge_search import refilled
 from qe_paoflow.model.edge_uncertainty import add_known_errors
@@ -14,12 +15,11 @@ from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.provenance import OffGridBands
 from qe_paoflow.model.window import PROBES, aligned, band_distance, largest_error
 from qe_paoflow.model.zone import Zone
-from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.support.arguments import require_type
 from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.errors import InputError
 
-ROUNDING = 1e-4  # eV: text files round each hopping, so H(k) keeps a symmetry only this well
+HERMITIAN = 1e-4  # eV: the most by which an element of H(k) may differ from that of its adjoint
 
 
 def require_hamiltonian(name: str, matrices: LatticeSum | Samples, channels: int, size: int) -> None:
@@ -33,7 +33,7 @@ def require_hamiltonian(name: str, matrices: LatticeSum | Samples, channels: int
     values = _some_values(matrices)
     if not np.isfinite(values).all():
         raise InputError(name, "some elements are not finite", "Give numbers in eV")
-    if np.abs(values - values.conj().swapaxes(2, 3)).max() > ROUNDING:
+    if np.abs(values - values.conj().swapaxes(2, 3)).max() > HERMITIAN:
         raise InputError(name, "H(k) is not Hermitian", "Give each H(-R) as the conjugate transpose of H(R)")
 
 
@@ -42,46 +42,41 @@ def _some_values(matrices: LatticeSum | Samples) -> Complex:
     return matrices.terms if isinstance(matrices, Samples) else matrices.at(PROBES[:2])
 
 
-def keeps_time_reversal(matrices: LatticeSum | Samples, spin: SpinMode) -> bool:
-    """Return whether time reversal leaves each channel's H as it is, given real orbitals with up and down in turn."""
-    if isinstance(matrices, Samples):
-        return False
-    forward = matrices.at(PROBES[:2])
-    reversed_in_time = matrices.at(-PROBES[:2]).conj()
-    if spin.spinors:
-        # T = iσ_y K, so H(k) = σ_y H(-k)* σ_y
-        if matrices.shape[-1] % 2:
-            return False
-        sigma_y = np.kron(np.eye(matrices.shape[-1] // 2), PAULI[1])
-        reversed_in_time = sigma_y @ reversed_in_time @ sigma_y
-    return bool(np.abs(forward - reversed_in_time).max() < ROUNDING)
-
-
 def changed_bands(old: ModelBands, matrices: LatticeSum | Samples, zone: Zone) -> tuple[ModelBands, float]:
     """Return the bands of a Hamiltonian that was changed on purpose, and the largest shift of a trusted band in eV.
 
     The change is no error of interpolation, so the estimate of that stays. The trusted range follows the bands.
     """
     new = replace(old, matrices=matrices)
-    points = _comparison_points(matrices, zone)
+    points = _comparison_points(new, zone)
     before = old.eigenvalues(points)
     after = new.eigenvalues(points)
     accuracy = old.accuracy
-    held = (accuracy.lowest < before) & (before < accuracy.trusted)
-    shift = float(np.abs(after - before)[held].max(initial=0))
-    mean_shift = float((after - before)[held].mean()) if held.any() else 0.0
-    # The range ends below the first state that was not trusted, and above the last of those that lay under it.
-    too_high = after[before >= accuracy.trusted]
-    too_low = after[before <= accuracy.lowest]
-    trusted = too_high.min() if too_high.size else after.max() + accuracy.trusted - before.max()
-    accuracy = replace(
-        accuracy,
-        trusted=float(min(trusted, accuracy.trusted + mean_shift) if too_high.size else trusted),
-        lowest=float(too_low.max(initial=accuracy.lowest + (after - before).min())),
-        deviation=accuracy.deviation + shift,
-        measured=None,
-    )
+    was_trusted = (accuracy.lowest < before) & (before < accuracy.trusted)
+    shift = float(np.abs(after - before)[was_trusted].max(initial=0))
+    lowest, trusted = _moved_range(accuracy, before, after)
+    accuracy = replace(accuracy, trusted=trusted, lowest=lowest, deviation=accuracy.deviation + shift, measured=None)
     return refilled(replace(new, accuracy=accuracy), zone), shift
+
+
+def _moved_range(accuracy: Accuracy, before: Real, after: Real) -> tuple[float, float]:
+    """Return the ends of the trusted range in eV, once the levels `before` [spin, k, band] have moved to `after`.
+
+    An end follows the levels, but stops at the first of those that lay beyond it. If there were none, it keeps its
+    distance from the outermost level.
+    """
+    moves = after - before
+    too_high = before >= accuracy.trusted
+    too_low = before <= accuracy.lowest
+    if too_high.any():
+        trusted = min(accuracy.trusted + moves.max(), after[too_high].min())
+    else:
+        trusted = accuracy.trusted + after.max() - before.max()
+    if too_low.any():
+        lowest = max(accuracy.lowest + moves.min(), after[too_low].max())
+    else:
+        lowest = accuracy.lowest + after.min() - before.min()
+    return float(lowest), float(trusted)
 
 
 def approximated_bands(
@@ -92,7 +87,7 @@ def approximated_bands(
     `off_grid` are pw.x's bands between its grid points, of which the model leaves out those numbered `skipped`.
     """
     new = replace(old, matrices=matrices)
-    points = _comparison_points(matrices, zone)
+    points = _comparison_points(new, zone)
     before = old.eigenvalues(points)
     after = new.eigenvalues(points)
     accuracy = old.accuracy
@@ -115,15 +110,15 @@ def _edge_shift(old: Extremum | None, new: Extremum | None, largest_shift: float
     return abs(new.energy - old.energy) if old and new else largest_shift
 
 
-def _comparison_points(matrices: LatticeSum | Samples, zone: Zone) -> Real:
+def _comparison_points(bands: ModelBands, zone: Zone) -> Real:
     """Return the crystal points [k, 3] at which to compare two Hamiltonians.
 
     They are pw.x's own, some in general positions, and a 6x6x6 grid: at its points of high symmetry the changes of many
     hoppings add up in phase.
     """
-    if isinstance(matrices, Samples):
-        return matrices.kpoints
+    if isinstance(bands.matrices, Samples):
+        return bands.matrices.kpoints
     grid = zone.grid or Grid((1, 1, 1))
     between = np.vstack([PROBES, Grid((6, 6, 6)).points]) * (np.array(grid.shape) > 1)
-    distinct, _ = zone.irreducible_points(grid, SpinMode.COLLINEAR)
+    distinct, _ = zone.irreducible_points(grid, bands.spin)
     return np.unique(np.vstack([between, grid.points[distinct]]), axis=0)

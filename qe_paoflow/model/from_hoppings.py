@@ -11,13 +11,14 @@ from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.changes import keeps_time_reversal, require_hamiltonian
+from qe_paoflow.model.changes import require_hamiltonian
 from qe_paoflow.model.edge_search import filled_up_to, refilled
 from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.observables import Operators
 from qe_paoflow.model.provenance import Origin, Provenance
 from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.time_reversal import keeps_time_reversal
 from qe_paoflow.model.window import PROBES, Window
 from qe_paoflow.model.zone import Zone
 from qe_paoflow.orbitals.shells import Orbital

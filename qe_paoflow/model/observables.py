@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from qe_paoflow.model.bands import ModelBands, chunks
 from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.model.lattice_sum import common_cells as common_cells
 from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import adjoint
 from qe_paoflow.support.errors import InputError

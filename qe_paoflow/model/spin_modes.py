@@ -7,7 +7,6 @@ import numpy as np
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples, interlaced
-from qe_paoflow.model.observables import Operators
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.zone import Zone
 
@@ -43,6 +42,7 @@ def with_spinors(model: Model) -> Model:
     """Return a model with each orbital as two spinors along z, for `with_hamiltonian` to go on from."""
     if model.spin.spinors:
         return model
+    magnetic = model.magnetic or model.spin is SpinMode.COLLINEAR
     model = with_two_channels(model)
 
     def on_spinors(series: LatticeSum | Samples | None) -> LatticeSum | None:
@@ -61,6 +61,6 @@ def with_spinors(model: Model) -> Model:
         electrons=None if old.electrons is None else old.electrons.sum(keepdims=True),
     )
     spreads = None if model.spreads is None else model.spreads.T.reshape(1, -1)
-    operators: Operators = replace(model.operators, position=on_spinors(model.position), spreads=spreads)
+    operators = replace(model.operators, position=on_spinors(model.position), spreads=spreads)
     provenance = replace(model.provenance, off_grid=None, occupations=None)
-    return Model(plain, plain, Zone(model.grid, magnetic=True), operators, provenance)
+    return Model(plain, plain, Zone(model.grid, magnetic=magnetic), operators, provenance)

@@ -25,6 +25,7 @@ from qe_paoflow.model.provenance import Origin, Provenance
 from qe_paoflow.model.released_fields import put_into_parts
 from qe_paoflow.model.run_facts import RunFacts
 from qe_paoflow.model.scissor import shift_conduction_bands
+from qe_paoflow.model.time_reversal import change_breaks_time_reversal
 from qe_paoflow.model.transforms import Identity, Scissor, Softplus
 from qe_paoflow.model.window import Window
 from qe_paoflow.model.zone import Zone
@@ -221,7 +222,8 @@ class Model:
             plain = changes.approximated_bands(self.plain, matrices, self.zone, self.off_grid, self.window.skipped)
             return replace(self, plain=plain)
 
-        zone = Zone(self.grid, symmetry=None, magnetic=not changes.keeps_time_reversal(matrices, self.spin))
+        magnetic = change_breaks_time_reversal(self.matrices, matrices, self.spin, self.magnetic)
+        zone = Zone(self.grid, symmetry=None, magnetic=magnetic)
         plain, shift = changes.changed_bands(self.plain, matrices, zone)
         caveats = self.provenance.caveats
         if self.provenance.origin is Origin.PW:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qe_paoflow.model.observables import common_cells
+from qe_paoflow.model.lattice_sum import common_cells
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.orbitals.harmonics import PAULI, complex_harmonic, textbook_signs
 from qe_paoflow.response.zone.fourier import FourierSum

@@ -165,3 +165,9 @@ def test_pictures_blame_a_cut_and_not_the_grid(model):
     cut, shift = qp.cut_hoppings(model("si"), 1.0)
     (note,) = qp.band_structure(cut, points=10, plain=True).validity.warnings
     assert shift > 1 and "Cutting" in note and "grid" not in note
+
+
+def test_time_reversal_survives_a_shift_and_not_the_weakest_field(model):
+    si = model("si_soc_paw")
+    assert qp.add_onsite_shifts(si, {"1": 0.1}).magnetic is False
+    assert qp.add_zeeman_field(si, [1e-6, 0, 0]).magnetic is True

@@ -10,27 +10,23 @@ import numpy as np
 from qe_paoflow.crystal.geometry import vacuum_axes
 from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.model.changes import keeps_time_reversal
 from qe_paoflow.model.from_hoppings import GRID_SIZE, assemble_bare_model, point_orbitals, point_positions
 from qe_paoflow.model.lattice_sum import LatticeSum, stack_channels
 from qe_paoflow.model.observables import Operators
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.time_reversal import seems_magnetic
 from qe_paoflow.model.wannier90.channel import SAME_LENGTH, Channel, has_matrices, read_channel
 from qe_paoflow.model.wannier90.win_file import WinFile
-from qe_paoflow.model.window import PROBES
 from qe_paoflow.model.zone import Zone
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.support.arguments import FilePath, as_path, require_number
-from qe_paoflow.support.arrays import Complex
 from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.units import BOHR
 
 ENDINGS = ("_hr.dat", "_tb.dat", ".win")
 CHANNEL_TAGS = (("_up", "_dn"), ("_up", "_down"), (".up", ".dn"), (".up", ".down"))
 SAME_CENTRE = 0.3 / BOHR  # the two spinors of one orbital lie closer than this
-KRAMERS = 5e-3  # eV: a larger splitting of Kramers partners, on Wannier90's own grid, means a magnet
-ODD_SHARE = 0.01  # so does a larger share of tr H(k1) H(k2) H(k3) that time reversal changes
 
 
 def read_wannier90(stem: FilePath, *, electrons: float | None = None, fermi_energy: float | None = None) -> Model:
@@ -96,7 +92,7 @@ def read_model_and_names(
     hamiltonian = stack_channels([channel.hamiltonian for channel in channels])
     structure, orbitals = _structure_and_orbitals(first, spin)
     grid = _grid(first.win, hamiltonian, structure)
-    zone = Zone(grid, symmetry=None, magnetic=_breaks_time_reversal(hamiltonian, spin, grid))
+    zone = Zone(grid, symmetry=None, magnetic=seems_magnetic(hamiltonian, spin, grid))
 
     levels = None if fermi_energy is None else [float(fermi_energy)] * spin.channels
     if electrons is None and levels is None:
@@ -190,38 +186,17 @@ def _grid(win: WinFile, hamiltonian: LatticeSum, structure: Structure) -> Grid:
     A .win file that was written by hand often has no mp_grid, or one that means nothing.
     """
     has_terms = np.abs(hamiltonian.terms).max(axis=(0, 2, 3)) > 0
-    disperses = hamiltonian.vectors[has_terms].any(axis=0)
-    given = np.array(win.mp_grid or (1, 1, 1))
-    in_place_of_one = np.where(vacuum_axes(structure) & bool(win.mp_grid and max(win.mp_grid) > 1), 1, GRID_SIZE)
-    shape = np.where(given > 1, given, in_place_of_one)
-    return Grid(tuple(np.where(disperses, shape, 1).tolist()))
-
-
-def _breaks_time_reversal(hamiltonian: LatticeSum, spin: SpinMode, grid: Grid) -> bool:
-    """Return whether time reversal is broken. For spinors the tests hold whatever the functions' order and phases."""
-    if keeps_time_reversal(hamiltonian, spin):
-        return False
-    if not spin.spinors or hamiltonian.shape[-1] % 2:
-        return True
-    # Time reversal pairs up the levels at Γ, and makes E(-k) = E(k). The upper half of the bands may be rough.
-    lower_half = 2 * max(hamiltonian.shape[-1] // 4, 1)
-    points = np.vstack([np.zeros(3), np.round(PROBES[:6] * grid.shape) / grid.shape])
-    forward = np.linalg.eigvalsh(hamiltonian.at(points))[0, :, :lower_half]
-    backward = np.linalg.eigvalsh(hamiltonian.at(-points))[0, :, :lower_half]
-    splitting = max(np.abs(forward - backward).max(), np.abs(forward[0, ::2] - forward[0, 1::2]).max())
-    if splitting > KRAMERS:
-        return True
-    # The energies can miss a flux, as in two copies of Haldane's model. But H(-k) = U H(k)* U† also conjugates traces.
-    traces = _triple_traces(hamiltonian.at(PROBES[:12])[0])
-    reversed_traces = _triple_traces(hamiltonian.at(-PROBES[:12])[0])
-    return bool(np.abs(traces - reversed_traces.conj()).max() > ODD_SHARE * np.abs(traces).max())
-
-
-def _triple_traces(matrices: Complex) -> Complex:
-    """Return tr H(k1) H(k2) H(k3) for each three neighbours in matrices [k, M, M], less their mean level."""
-    size = matrices.shape[-1]
-    matrices = matrices - np.trace(matrices, axis1=1, axis2=2).mean() / size * np.eye(size)
-    return np.trace(matrices[:-2] @ matrices[1:-1] @ matrices[2:], axis1=1, axis2=2)
+    has_hoppings = hamiltonian.vectors[has_terms].any(axis=0)
+    given = win.mp_grid or (1, 1, 1)
+    shape = []
+    for count, hops, is_vacuum in zip(given, has_hoppings, vacuum_axes(structure), strict=True):
+        if not hops:
+            shape.append(1)
+        elif count > 1 or (is_vacuum and max(given) > 1):  # what a layer has across its vacuum is noise
+            shape.append(count)
+        else:
+            shape.append(GRID_SIZE)
+    return Grid(tuple(shape))
 
 
 def _caveats(model: Model, stems: Sequence[str], channels: Sequence[Channel]) -> tuple[tuple[str, str], ...]:

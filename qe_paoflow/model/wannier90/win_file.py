@@ -92,6 +92,8 @@ def _split(text: str, path: Path) -> tuple[dict[str, list[Line]], dict[str, list
     open_block = ""
     for number, raw_line in enumerate(text.split("\n"), 1):
         line = re.split("[!#]", raw_line)[0].strip()
+        if re.search(r"[\x00-\x08\x0e-\x1f]", line):
+            raise InputError(path, f"line {number} has control characters", CURE)
         border = re.fullmatch(r"(begin|end)[\s:=]*(\w+)", line.lower())
         if border and border[1] == "begin":
             if open_block:
