@@ -73,7 +73,7 @@ def _written_vectors(series: LatticeSum, spin: int) -> Integer:
         largest = np.array([np.abs(part.values[spin]).max(initial=0) for part in series.elements()])
     else:
         largest = np.abs(series.terms[spin]).max(axis=(1, 2))
-    return np.flatnonzero((largest > VISIBLE) | ~series.vectors.any(axis=1))
+    return np.flatnonzero((largest > VISIBLE) | series.is_home)
 
 
 def _lines_of_sparse_term(vector_text: Text, elements: Elements, spin: int, size: int) -> Iterator[bytes]:

@@ -90,7 +90,7 @@ def _matrices(
     for name, terms in zip(series, all_terms, strict=True):
         matrices[name] = interlaced(terms) if joins_channels else terms[spin or 0]
 
-    is_home = ~vectors.any(axis=1)
+    is_home = np.asarray(~vectors.any(axis=1))
     size = len(centres)
     if "AA" in matrices:  # it measures r from each orbital's own centre
         matrices["AA"] = matrices["AA"] * BOHR

@@ -114,7 +114,7 @@ def assemble_bare_model(
 def point_orbitals(cell: Real, centres: Real, spinors: bool) -> tuple[Structure, list[Orbital]]:
     """Return a crystal with an atom X at each distinct centre [M, 3], and s orbitals on those. Lengths are in bohr."""
     atom_at: dict[tuple[float, ...], int] = {}
-    orbitals = []
+    orbitals: list[Orbital] = []
     for index, centre in enumerate(centres.tolist()):
         atom = atom_at.setdefault(tuple(centre), len(atom_at))
         spin = 0.5 - index % 2 if spinors else None

@@ -64,10 +64,14 @@ class LatticeSum:
         return sum(int(np.count_nonzero(part.values)) for part in self.elements())
 
     @property
+    def is_home(self) -> Boolean:
+        """Return [R] which of the vectors is R = 0."""
+        return np.asarray(~self.vectors.any(axis=1))
+
+    @property
     def onsite(self) -> Complex:
         """Return the term of R = 0, as [spin, ..., M, M]."""
-        is_home = ~self.vectors.any(axis=1)
-        return self.combined(is_home[None].astype(float))[:, 0]
+        return self.combined(self.is_home[None].astype(float))[:, 0]
 
     def phases(self, k: Real) -> Complex:
         """Return exp(2πi k·R) as [k, R] for crystal k [k, 3]. The array is real if every k is its own opposite."""
@@ -151,7 +155,7 @@ class LatticeSum:
 
     def weighted(self, factors: Real, sites: Integer) -> "LatticeSum":
         """Return the sum with each element times its entry of factors [R, site, site], given the sites [orbital]."""
-        is_used = factors.any(axis=(1, 2)) | ~self.vectors.any(axis=1)
+        is_used = factors.any(axis=(1, 2)) | self.is_home
         element_factors = factors[is_used][:, sites[:, None], sites]
         return LatticeSum(self.vectors[is_used], self.terms[:, is_used] * element_factors)
 

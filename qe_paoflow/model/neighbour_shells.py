@@ -80,7 +80,7 @@ def hopping_table(model: Model, shells: int = 6, smallest: float = 1e-3) -> list
     magnitudes = np.abs(series.terms).max(axis=0)
     shell_numbers = _number_shells(distances, distances[magnitudes > 0])
 
-    is_onsite = ~series.vectors.any(axis=1)[:, None, None] & np.eye(len(sites), dtype=bool)
+    is_onsite = series.is_home[:, None, None] & np.eye(len(sites), dtype=bool)
     hoppings = [
         Hopping(
             shell=int(shell_numbers[r, i, j]),

@@ -6,6 +6,7 @@ weight 1 / degeneracy(R), since vectors on the boundary of the grid's supercell 
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -142,7 +143,8 @@ def as_lattice_sum(terms: Complex, tables: Tables, images: Images | None) -> Lat
     old_places, rows, columns = images.elements.T
     values = terms[old_places, ..., rows, columns]
     moved = np.zeros((len(vectors), *terms.shape[1:]), complex)
-    np.add.at(moved, (places.ravel(), ..., rows, columns), (values.T * images.shares).T)
+    targets: Any = (places.ravel(), ..., rows, columns)
+    np.add.at(moved, targets, (values.T * images.shares).T)
     return LatticeSum(vectors, moved[None])
 
 
