@@ -22,7 +22,6 @@ import qe_paoflow
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.espresso.save_folder import read_run
 from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.model.observables import vector_at
 from qe_paoflow.support.units import BOHR, HARTREE
 
 WIDTH, HALL_GRID = 0.2, (72, 72, 72)
@@ -115,7 +114,7 @@ def filled_centre(model: qe_paoflow.Model, filled: int, count: int = 36) -> floa
     """The first crystal coordinate of Σ⟨r⟩ over a monolayer's filled bands: their Berry phase, modulo 1."""
     k = Grid((count, count, 1)).points
     states = model.eigenstates(k)[1][0, :, :, :filled]
-    dipole = np.einsum("kmn,kaml,kln->a", states.conj(), vector_at(model.position, k)[0], states).real / len(k)
+    dipole = np.einsum("kmn,kaml,kln->a", states.conj(), model.position.at(k)[0], states).real / len(k)
     lines = states.reshape(count, count, -1, filled)
     loops = np.linalg.det(lines.conj().swapaxes(2, 3) @ np.roll(lines, -1, axis=0)).prod(axis=0)
     return ((dipole @ model.structure.reciprocal.T)[0] - np.unwrap(np.angle(loops)).mean()) / (2 * np.pi)

@@ -170,6 +170,8 @@ def _curable_error(subject: Subject) -> float | None:
         return None
     # What the filter scheme or a cut of the hoppings adds is not the run's fault, and the interpolator is free of it.
     is_degraded = model.settings.scheme == "filter" or model.accuracy.cut > 0
+    if is_degraded and not model.has_interpolator:
+        return None
     accuracy = model.interpolator.accuracy if is_degraded else model.accuracy
     return accuracy.estimate if accuracy.measured is None else accuracy.measured
 

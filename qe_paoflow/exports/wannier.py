@@ -1,7 +1,6 @@
 """A model in the files of Wannier90, which most tight-binding codes read."""
 
 import os
-import shutil
 from collections.abc import Iterable, Iterator
 from itertools import product
 from pathlib import Path
@@ -10,10 +9,11 @@ from qe_paoflow.crystal.run import Grid
 from qe_paoflow.exports.hr_dat import hr_bytes, hr_dat
 from qe_paoflow.exports.tb_dat import tb_dat
 from qe_paoflow.files.fortran import fixed, joined, row, side_by_side
+from qe_paoflow.files.large_files import format_size, require_space
 from qe_paoflow.files.staging import Staging, spin_tags, staged
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arguments import FilePath, as_path, require_type
-from qe_paoflow.support.errors import InputError, notify
+from qe_paoflow.support.errors import notify
 from qe_paoflow.support.version import __version__
 
 # Other codes read these beside our files, or in their place.
@@ -73,11 +73,8 @@ def announce_hr(model: Model, stem: str, cure: str) -> None:
     if size < ANNOUNCED:
         return
     names = " and ".join(f"{stem}{tag}_hr.dat" for tag in spin_tags(model.spin.channels))
-    folder = os.path.dirname(stem) or "."
-    free = shutil.disk_usage(folder).free if os.path.isdir(folder) else 0
-    if 0 < free < size:  # some network file systems report 0
-        raise InputError(names, f"{size / 1e9:.2f} GB are needed, and the disk has {free / 1e9:.2f} GB free", cure)
-    notify(f"{names} will take {size / 1e9:.2f} GB, since the format lists every zero", cure)
+    require_space(stem, names, size, cure)
+    notify(f"{names} will take {format_size(size)}, since the format lists every zero", cure)
 
 
 def set_stale_files_aside(files: Staging, stem: str, model: Model) -> None:

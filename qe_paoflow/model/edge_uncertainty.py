@@ -31,7 +31,8 @@ FAR = 1.3  # the error is full at this distance from pw.x's nearest k-point, in 
 MARGIN = 1.4  # on the error between the k-points: without it, one gap in eleven lies outside twice its uncertainty
 SCF_NOISE = 3e-3  # by so much the energies of an scf run with the default conv_thr differ from a band run's
 AT_AN_EDGE = 4.0  # the error at an edge, over the mean error η₂, where nothing better is known
-RIVALS = 40  # k-points besides the edge's own at which the true edge is looked for
+RIVALS = 40  # general k-points, the nearest to an edge in energy, at which the true edge is looked for too
+RIVAL_SHARE = 0.4  # of their error counts, since an edge lies there far less often than at a special point
 WORK = 1e10  # diagonalisations times (M³ + 300 M²) that one estimate may cost: a few seconds
 ENDLESS = 1000  # cells: the supercell has no boundary across a vacuum
 
@@ -58,7 +59,10 @@ def with_uncertainties(bands: ModelBands, zone: Zone, points: Real, energies: Re
             count = min(RIVALS, affordable_points - len(special_points))
             rivals = points[np.argsort(-sign * energies[edge.spin, :, edge.band])[:count]]
             candidates = np.vstack([edge.k, special_points, rivals])
-            between = MARGIN * _error_between_points(bands, faded, zone, edge, sign, candidates, roughness)
+            heights, errors = _heights_and_errors(bands, faded, zone, edge, candidates, roughness)
+            errors[1 + len(special_points) :] *= RIVAL_SHARE
+            # The true edge lies between the extremes of E - σ and of E + σ over all candidates.
+            between = MARGIN * float(max(np.max(sign * heights + errors), -np.max(sign * heights - errors)))
         elif not is_periodic:
             between = 0.0
         elif bands.accuracy.estimate is not None:
@@ -117,13 +121,10 @@ def faded_bands(bands: ModelBands, zone: Zone) -> list[ModelBands]:
     return results
 
 
-def _error_between_points(
-    bands: ModelBands, faded: list[ModelBands], zone: Zone, edge: Extremum, sign: int, k: Real, roughness: float
-) -> float:
-    """Return the error of a maximum (sign 1) or a minimum (sign -1) that interpolation may cause.
-
-    The true extremum may lie at any of the crystal points k [k, 3], of which the first is the model's own.
-    """
+def _heights_and_errors(
+    bands: ModelBands, faded: list[ModelBands], zone: Zone, edge: Extremum, k: Real, roughness: float
+) -> tuple[Real, Real]:
+    """Return how far the band of an edge lies above that edge at the crystal points k [k, 3], and its error σ there."""
     assert zone.grid is not None
     # The interpolator holds f(H). Its errors are those of f(E), which the slope of f at the edge turns into eV.
     level, nearby_level = bands.transform(edge.energy + np.array([0, 1e-3]))
@@ -135,13 +136,7 @@ def _error_between_points(
     fades = FADE_FACTOR * np.sqrt(np.mean(shifts**2, axis=0))
     everywhere = hypot(bands.accuracy.estimate or 0.0, ROUGHNESS_FACTOR * roughness)
     errors = np.minimum(_distance_to_grid(bands, zone, k) / FAR, 1) ** 2 * np.hypot(fades, everywhere)
-
-    # A point that falls short of the edge by less than its error may hold the true one. A shifted grid has none of the
-    # special points, where edges usually lie, so there a point counts even if it falls short by twice its error.
-    heights = sign * (values - level) / slope
-    if any(zone.grid.offset):
-        heights = heights / 2
-    return float(max(np.max(heights + errors), -np.max(heights - errors)))
+    return (values - level) / slope, errors
 
 
 def _periodic_axes(bands: ModelBands, grid: Grid) -> Boolean:

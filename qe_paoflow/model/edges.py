@@ -68,6 +68,8 @@ def describe_gap(model: Model, plain: bool | None = None) -> str:
     if edges.conduction is None:
         return f"not known; the valence top ({_describe_uncertainty(edges.valence.uncertainty)}) is {valence}{where}"
     conduction = _describe_extremum(edges.conduction, model)
+    if model.accuracy.cut > 0 and not bands.accuracy.cut and model.edges.gap is not None:
+        where += f"; after hopping_cutoff, H(R) has {model.edges.gap:.3f} eV"
     return f"{edges.gap:.3f} eV ({_describe_uncertainty(edges.gap_uncertainty)}), from {valence} to {conduction}{where}"
 
 

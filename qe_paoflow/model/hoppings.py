@@ -49,13 +49,14 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
     strong = _without_weak_blocks(model.hoppings, _shell_numbers(model.orbitals), cutoff)
     cut = model.with_hamiltonian(strong, approximation=True)
     shift = cut.accuracy.cut - model.accuracy.cut
+    caveats = model.provenance.caveats
     if shift > LARGE_SHIFT:
-        notify(
-            f"Cutting the hoppings below {cutoff:g} eV moves the bands of H(R) by up to {shift:.2f} eV",
-            "Use a smaller hopping_cutoff, or hopping_tolerance, which bounds how far they move",
-        )
+        cause = f"Cutting the hoppings below {cutoff:g} eV moves the bands of H(R) by up to {shift:.2f} eV"
+        cure = "Use a smaller hopping_cutoff, or hopping_tolerance, which bounds how far they move"
+        notify(cause, cure)
+        caveats += ((cause, cure),)
     settings = replace(model.settings, hopping_cutoff=max(cutoff, model.settings.hopping_cutoff))
-    return replace(cut, provenance=replace(cut.provenance, settings=settings)), shift
+    return replace(cut, provenance=replace(cut.provenance, settings=settings, caveats=caveats)), shift
 
 
 def trim_hoppings(model: Model, run: Bands) -> Model:

@@ -39,11 +39,6 @@ class Operators:
         return np.einsum("sxii->six", self.require_position().onsite).real
 
 
-def vector_at(series: LatticeSum, k: Real) -> Complex:
-    """Return a vector operator [spin, k, 3, M, M] at crystal k [k, 3], from its terms [spin, R, 3, M, M]."""
-    return series.at(k)
-
-
 def derivatives(series: LatticeSum, k: Real, factors: Complex) -> Complex:
     """Return Σ_R factors[n, R] exp(2πi k·R) X(R) as [spin, k, n, M, M]. The cartesian factors i R give ∂X/∂k."""
     spins, cells, size, _ = series.shape

@@ -11,17 +11,12 @@ from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.crystal.structure import Structure, Symmetry
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model import changes, observables
-from qe_paoflow.model.accuracy import Accuracy as Accuracy
-from qe_paoflow.model.bands import CHUNK as CHUNK
+from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands, over_points
-from qe_paoflow.model.bands import as_points as as_points
-from qe_paoflow.model.bands import chunks as chunks
-from qe_paoflow.model.bands import spectrum as spectrum
 from qe_paoflow.model.extrema import BandEdges
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.observables import Operators
-from qe_paoflow.model.provenance import OffGridBands as OffGridBands
-from qe_paoflow.model.provenance import Origin, Provenance
+from qe_paoflow.model.provenance import OffGridBands, Origin, Provenance
 from qe_paoflow.model.released_fields import put_into_parts
 from qe_paoflow.model.run_facts import RunFacts
 from qe_paoflow.model.scissor import shift_conduction_bands
@@ -422,7 +417,3 @@ class Model:
     def diagonalised(self, matrices: Complex) -> tuple[Real, Real]:
         """Return the energies [..., band] and squared eigenvectors [..., orbital, band] of values of `matrices`."""
         return self.plain.diagonalised(matrices)
-
-
-Interpolator = ModelBands
-BandSource = Model | ModelBands

@@ -41,7 +41,7 @@ def test_the_size_of_a_large_hr_dat_is_said_first(job, monkeypatch):
     monkeypatch.setattr(wannier, "ANNOUNCED", 1)
     assert "tb_up_hr.dat and tb_dn_hr.dat will take" in job("fe_lsda", "", "filham='tb'").succeeded().words
     monkeypatch.setattr(shutil, "disk_usage", lambda folder: SimpleNamespace(free=size // 2))
-    job("fe_lsda", "", "filham='other'").refused("other_up_hr.dat", "GB free", "write_hr=.false.")
+    job("fe_lsda", "", "filham='other'").refused("other_up_hr.dat", "MB free", "write_hr=.false.")
     assert not list(Path().glob("other*"))
 
 

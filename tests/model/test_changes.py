@@ -161,10 +161,12 @@ def test_the_table_of_hoppings_goes_into_pandas():
     assert table["magnitude"].tolist() == [1.0, 0.6] and table["first_name"][0] == "X #1 s"
 
 
-def test_pictures_blame_a_cut_and_not_the_grid(model):
-    cut, shift = qp.cut_hoppings(model("si"), 1.0)
-    (note,) = qp.band_structure(cut, points=10, plain=True).validity.warnings
-    assert shift > 1 and "Cutting" in note and "grid" not in note
+def test_bands_blames_a_cut_and_not_the_grid(model, command):
+    cut, _ = qp.cut_hoppings(model("si"), 1.0)
+    qp.save_model(cut, "si_model.h5")
+    qp.write_wannier90(cut, "si")
+    words = command("bands", "si_hr.dat", "--points", 10).succeeded().words
+    assert "hopping_cutoff" in words and "grid" not in words
 
 
 def test_time_reversal_survives_a_shift_and_not_the_weakest_field(model):

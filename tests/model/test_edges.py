@@ -100,4 +100,4 @@ def test_the_job_and_bands_give_one_gap_that_covers_pw_x_s(job, command):
     run_pw(system.text("bands", listed(line)), Path(), "bands", [])
     exact = read_run(Path("out/diamond.save")).bands.energies[0]
     error = of_bands["gap_eV"] - (exact[:, 4].min() - exact[:, 3].max())
-    assert abs(error) < 2 * of_bands["gap_uncertainty_eV"] < 0.5
+    assert abs(error) < 2 * of_bands["gap_uncertainty_eV"] < 10 * abs(error)

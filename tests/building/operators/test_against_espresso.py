@@ -16,7 +16,6 @@ import qe_paoflow
 from qe_paoflow.building.operators.band_elements import BandElements
 from qe_paoflow.building.operators.links import Neighbour
 from qe_paoflow.espresso.save_folder import read_save_folder
-from qe_paoflow.model.observables import vector_at
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.support.mpi import Share
 
@@ -64,7 +63,7 @@ def test_half_a_sphere_gives_what_a_whole_one_does(tmp_path):
     for system in (half, replace(half, kpoints="1 1 1 0 0 0")):
         run_pw(system.text(), folder := tmp_path / system.kpoints[0], "pw", runs.PSEUDOS)
         model = qe_paoflow.build_hamiltonian(qe_paoflow.project(save_of(folder)), operators=True, grow_basis=False)
-        positions.append(vector_at(model.position, np.zeros((1, 3))))
+        positions.append(model.position.at(np.zeros((1, 3))))
     np.testing.assert_allclose(*positions, atol=2e-3)
 
 

@@ -23,7 +23,7 @@ from qe_paoflow.crystal.kgrid import GridMap, full_group, star
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.wavefunctions import open_wavefunctions
-from qe_paoflow.model.observables import between_bands, vector_at
+from qe_paoflow.model.observables import between_bands
 from qe_paoflow.orbitals.rotations import cartesian_rotations
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.support.mpi import Share
@@ -65,14 +65,14 @@ def test_velocities_and_spins_turn_with_the_crystal(name, built, projections):
     tensors = np.einsum("skamn,skbmn->skab", v, v.conj()).real
     np.testing.assert_allclose(tensors, turns @ tensors[:, :1] @ turns.swapaxes(1, 2), atol=1e-4 * tensors.max())
     if model.spin.spinors:
-        sigma = between_bands(model.eigenstates(k)[1], vector_at(model.spin_matrices, k))[0, :, :, :low, :low]
+        sigma = between_bands(model.eigenstates(k)[1], model.spin_matrices.at(k))[0, :, :, :low, :low]
         moments, signs = np.einsum("kann->ka", sigma).real, np.linalg.det(turns) * (-1.0) ** group.antiunitary
         np.testing.assert_allclose(moments, signs[:, None] * (turns @ moments[0]), atol=1e-5)
 
 
 def test_a_reduced_grid_gives_what_the_whole_one_does(built):
     reduced, whole = (built(name, softness=3.0, grow_basis=False) for name in ("si_small", "si_nosym"))
-    np.testing.assert_allclose(vector_at(reduced.position, GENERAL_K), vector_at(whole.position, GENERAL_K), atol=2e-3)
+    np.testing.assert_allclose(reduced.position.at(GENERAL_K), whole.position.at(GENERAL_K), atol=2e-3)
     np.testing.assert_allclose(reduced.spreads, whole.spreads, rtol=1e-3)
 
 
@@ -80,7 +80,7 @@ def test_a_reduced_grid_gives_what_the_whole_one_does(built):
 def test_the_spin_matrices_give_the_moment_of_pw_x(name, printed, built, projections):
     """pw.x prints the integral of its magnetisation density, augmentation included."""
     model, bands = built(name), projections(name).run.bands
-    sigma = between_bands(model.eigenstates(bands.kpoints)[1], vector_at(model.spin_matrices, bands.kpoints))[0]
+    sigma = between_bands(model.eigenstates(bands.kpoints)[1], model.spin_matrices.at(bands.kpoints))[0]
     count = min(bands.count, len(model.orbitals))
     moment = np.einsum("kn,kann->a", bands.charges[0, :, :count], sigma[..., :count, :count]).real
     assert moment[np.argmax(printed)] == pytest.approx(max(printed), abs=0.01)
