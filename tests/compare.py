@@ -1,4 +1,4 @@
-"""Our output beside that of projwfc.x 6.7. Its layouts differ a little from 7.5's, so only the numbers are compared."""
+"""Our output beside that of projwfc.x 6.7 or 7.5. Their layouts differ a little, so only the numbers are compared."""
 
 import re
 from xml.etree import ElementTree
@@ -58,7 +58,8 @@ def assert_same_output(folder, stdout, expected):
             assert_same_stdout(stdout, want.read_text())
         elif want.name == "atomic_proj.xml":
             # In spinors made of real harmonics, 6.7 leaves out the factor iˡ that 7.5 has.
-            phases = "s_z" not in stdout and not (expected / "eband").exists()
+            is_old = "PROJWFC v.6" in (expected / "stdout").read_text()
+            phases = not is_old or ("s_z" not in stdout and not (expected / "eband").exists())
             assert_same_xml(next(folder.glob("out/*.save/atomic_proj.xml")), want, phases)
         else:
             got, lines = (folder / want.name).read_text().split("\n"), want.read_text().split("\n")
