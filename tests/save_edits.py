@@ -79,5 +79,6 @@ def with_spin_flips(save, unlabelled):
             else:
                 kept.append(node)
                 for spin in ("up", "dw"):
-                    (save / f"wfc{spin}{number}.dat").replace(save / f"wfc{spin}{len(kept)}.dat")
+                    file = next(save.glob(f"wfc{spin}{number}.*"))  # binary or HDF5
+                    file.replace(file.with_stem(f"wfc{spin}{len(kept)}"))
         put(section, "nks", len(kept))

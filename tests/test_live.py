@@ -1,4 +1,4 @@
-"""Live runs of the packaged pw.x, with projwfc.x or a run without symmetry as the reference."""
+"""Live runs of the pw.x on the PATH, with projwfc.x or a run without symmetry as the reference."""
 
 import shutil
 from dataclasses import replace
@@ -9,7 +9,7 @@ import pytest
 from benchmark_cases import DIAMOND, SILICON_CUBE, listed_atoms
 from cases import DATA, GENERAL_K
 from compare import assert_same_output
-from espresso import COLD, System, listed, run, run_pw
+from espresso import COLD, System, listed, run, run_pw, with_hubbard
 from hr_reader import band_errors
 from make_reference_data import FULL, SPIN_ORBIT, iron, silicon
 from supercell import write_supercell
@@ -46,8 +46,8 @@ SYSTEMS = [
     (System("canted_magnet", f"ibrav=1, A=2.9, {HARD}, noncolin=.true., starting_magnetization=0.5,0.5, "
             "angle1=30,90, angle2=0,45", FE, "Fe1 0 0 0; Fe2 0.5 0.5 0.5", "2 2 2 0 0 0"), RAW),
     (iron("magnet_111", "rel-us", f"{COLD}, {SPIN_ORBIT}, angle1(1)=54.7356103, angle2(1)=45", "3 3 3 0 0 0"), FULL),
-    (System("hubbard_oxide", f"ibrav=2, A=4.3, {HARD}, nspin=2, starting_magnetization(1)=0.5, lda_plus_u=.true., "
-            "Hubbard_U(1)=4", {"Fe": "Fe.us.UPF", "O": "O.paw.UPF"}, "Fe 0 0 0; O 0.5 0.5 0.5", "2 2 2 0 0 0"), FULL),
+    (System("hubbard_oxide", f"ibrav=2, A=4.3, {HARD}, nspin=2, starting_magnetization(1)=0.5",
+            {"Fe": "Fe.us.UPF", "O": "O.paw.UPF"}, "Fe 0 0 0; O 0.5 0.5 0.5", "2 2 2 0 0 0"), FULL),
     (System("slab", f"ibrav=4, A=2.46, C=7, {HARD}", {"C": "C.pbe-van_bm.UPF"},
             "C 0.3333333333 0.6666666667 0; C 0.6666666667 0.3333333333 0", "3 3 1 0 0 0"), FULL),
     (System("f_shell", f"ibrav=4, A=3.5, C=5.7, {HARD}", {"Ce": "Ce.nc.UPF"}, HCP.format("Ce"), "2 2 1 0 0 0"), FULL),
@@ -71,6 +71,8 @@ SYMMETRIC = [
 @pytest.mark.parametrize(("system", "variables"), SYSTEMS, ids=[system.name for system, _ in SYSTEMS])
 def test_against_projwfc(system, variables, command, tmp_path_factory):
     peer, expected = tmp_path_factory.mktemp("peer"), tmp_path_factory.mktemp("expected")
+    if system.name == "hubbard_oxide":
+        system = with_hubbard(system, "Fe-3d", 4)
     run_pw(replace(system, electrons="conv_thr=1d-3").text(), peer, "pw", [DATA / "pseudo"])
     shutil.copytree(peer / "out", "out")
     before = set(peer.iterdir())

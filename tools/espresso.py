@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 
 PACKAGED_PSEUDOS = Path("/usr/share/espresso/pseudo")
@@ -43,6 +46,22 @@ class System:
                 f"K_POINTS {card}\n{self.cards}\n",
             ]
         )
+
+
+@cache
+def pw_version() -> tuple[int, int]:
+    """The version of the pw.x on the PATH, such as (7, 5)."""
+    with tempfile.TemporaryDirectory() as folder:  # with no input it prints its banner, and leaves a file CRASH
+        banner = subprocess.run(["pw.x"], input="", capture_output=True, text=True, cwd=folder).stdout
+    major, minor = re.search(r"PWSCF v\.(\d+)\.(\d+)", banner).groups()
+    return int(major), int(minor)
+
+
+def with_hubbard(system: System, shell: str, u: float) -> System:
+    """The system with a Hubbard U in eV on a shell of its first species, such as Fe-3d. QE 7.1 changed the syntax."""
+    if pw_version() >= (7, 1):
+        return replace(system, cards=f"{system.cards}\nHUBBARD atomic\nU {shell} {u}")
+    return replace(system, settings=f"{system.settings}, lda_plus_u=.true., Hubbard_U(1)={u}")
 
 
 def listed(points: Sequence[Sequence[float]]) -> str:

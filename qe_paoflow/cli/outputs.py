@@ -11,11 +11,15 @@ from qe_paoflow.plots.look import Look
 
 
 class Outputs:
-    """Made before the long work, from the options of `Parser.add_look`, so that a slip in them is found at once."""
+    """The picture of a command and the file of --data, with the look that `Parser.add_look`'s options ask for.
+
+    It is made before the long work, so that a slip in those options is found at once.
+    """
 
     def __init__(self, options: argparse.Namespace, picture: str) -> None:
         self.look = Look(options.size, options.dpi, options.title, options.colours, options.style)
-        self.picture, self.data = picture, options.data
+        self.picture = picture
+        self.data = options.data
         picture_format(picture)
         require_writable(picture, "the picture")
         if self.data is not None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 from cases import blocks
-from espresso import ONE_THREAD, PACKAGED_PSEUDOS
+from espresso import ONE_THREAD, PACKAGED_PSEUDOS, pw_version
 
 import qe_paoflow
 from qe_paoflow.cli.bonds import EXAMPLES
@@ -58,10 +58,8 @@ def test_a_molecule_on_a_surface(command, capfd):
 
 
 def test_an_antiferromagnet_and_spin_orbit_coupling(case):
-    banner = subprocess.run(["pw.x"], input="", capture_output=True, text=True).stdout
-    version = tuple(map(int, re.search(r"PWSCF v\.(\d+)\.(\d+)", banner).groups()))
     pw_input, hubbard_card, hubbard_variables, *rest = blocks("guide-antiferromagnet.md", "bash")
-    printed = follow([pw_input, hubbard_card if version >= (7, 1) else hubbard_variables, *rest])
+    printed = follow([pw_input, hubbard_card if pw_version() >= (7, 1) else hubbard_variables, *rest])
     assert "Warning" not in printed + Path("nio.proj.out").read_text() + Path("soc.proj.out").read_text()
     assert_shown(blocks("guide-antiferromagnet.md", "text")[-1], printed)
 

@@ -1,14 +1,13 @@
 """`prepare --run` with pw.x, on each kind of run. pw.x itself says whether the new run is of the same system."""
 
 import json
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from cases import DATA, snapshot
-from espresso import System, run_pw
+from espresso import System, run_pw, with_hubbard
 from make_reference_data import iron, silicon
 
 from qe_paoflow.espresso.save_folder import read_run
@@ -61,11 +60,7 @@ def test_a_relaxed_cell_is_written_as_it_ended(lattice, prepared):
 def test_a_magnet_with_hubbard_u_keeps_its_state(prepared):
     system = iron("fe", "us", "nspin=2, occupations='smearing', degauss=0.02", "2 2 2 0 0 0")
     system = replace(system, electrons="conv_thr=1d-8")
-    run_pw(silicon("v", "nc", "ecutwfc=5", "gamma").text(), Path("version"), "scf", [DATA / "pseudo"])
-    if re.search(r"PWSCF v\.6", Path("version/scf.out").read_text()):
-        system = replace(system, settings=f"{system.settings}, lda_plus_u=.true., Hubbard_U(1)=3")
-    else:
-        system = replace(system, cards="HUBBARD atomic\nU Fe-3d 3")
+    system = with_hubbard(system, "Fe-3d", 3)
     _, old, new = prepared(ordinary(system), "--grid", 3, 3, 3)
     assert_same_levels_at_gamma(old, new, 5e-3)
     assert Path("fe_up_hr.dat").exists() and Path("fe_dn_hr.dat").exists()
