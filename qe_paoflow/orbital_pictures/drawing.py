@@ -155,7 +155,8 @@ def _draw_mesh(axes: Axes, mesh: Mesh, view: Real, half_width: float) -> None:
     colours = mesh.colours[mesh.triangles].mean(axis=1) * brightness[:, None]
     order = np.argsort(corners[:, :, 2].mean(axis=1))
     # Edges in the faces' own colour close the hairlines between triangles.
-    triangles = PolyCollection(corners[order, :, :2], facecolors=colours[order], edgecolors="face", linewidths=0.3)
+    outlines: Any = corners[order, :, :2]
+    triangles = PolyCollection(outlines, facecolors=colours[order], edgecolors="face", linewidths=0.3)
     axes.add_collection(triangles)
     x, y = (vertices[:, :2].min(axis=0) + vertices[:, :2].max(axis=0)) / 2
     axes.set(xlim=(x - half_width, x + half_width), ylim=(y - half_width, y + half_width), aspect="equal")

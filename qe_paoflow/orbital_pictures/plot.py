@@ -20,7 +20,7 @@ from qe_paoflow.files.staging import Staging, require_writable, spin_tags, stage
 from qe_paoflow.model.lattice_sum import NO_GRID
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.orbital_pictures.drawing import scenes_page, scenes_png
-from qe_paoflow.orbital_pictures.scene import make_scene
+from qe_paoflow.orbital_pictures.scene import Scene, make_scene
 from qe_paoflow.orbital_pictures.values import OrbitalValues, choose_orbitals, largest_box, orbital_values
 from qe_paoflow.orbital_pictures.volume_files import VALUE_BYTES, cube, xsf
 from qe_paoflow.projection.lowdin import Projections
@@ -120,7 +120,7 @@ def write_orbitals(
     """Write each orbital's values, and the pictures. Return a row of the report for each, and the pictures' names."""
     write = xsf if plot_format == "xsf" else cube
     rows = []
-    scenes = []
+    scenes: list[Scene] = []
     for orbital in orbitals:
         tag = spin_tags(model.spin.channels)[orbital.channel or 0]
         name = f"{stem}{tag}_{orbital.number:05d}.{plot_format}"

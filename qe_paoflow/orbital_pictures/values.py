@@ -182,7 +182,8 @@ def orbital_values(
 def _squared_distances(shape: Iterable[int], steps: Real, first_point: Real) -> Real:
     """Return |r|² as [n1, n2, n3] for the points r = first_point + Σ_i n_i steps_i of a box."""
     i, j, l = np.ix_(*map(np.arange, shape))
-    return sum((start + i * a + j * b + l * c) ** 2 for start, a, b, c in zip(first_point, *steps, strict=True))
+    x, y, z = (start + i * a + j * b + l * c for start, a, b, c in zip(first_point, *steps, strict=True))
+    return x**2 + y**2 + z**2
 
 
 def _crop(field: Complex, boxes: list[Box], squares: Real) -> tuple[Complex, Integer]:

@@ -71,12 +71,12 @@ def test_one_orbital_at_a_time_gives_the_same(projections, monkeypatch):
 
 
 def test_the_job_writes_each_spin_of_a_gamma_only_run_as_xsf_or_cube(job):
-    result = job("o2_gamma_lsda", "", "plot_orbitals='O#1: pz'").succeeded()
+    result = job("o2_gamma_lsda", "", "plot_orbitals='O#1: pz', plot_radius=3").succeeded()
     assert "pseudo-orbitals" in result.out and Path("o2_gamma_lsda_orbitals.png").exists()
     assert sorted(path.name[13:] for path in Path().glob("*.xsf")) == ["_dn_00002.xsf", "_up_00002.xsf"]
     origin, steps, expected = read_xsf(Path("o2_gamma_lsda_up_00002.xsf"))
 
-    job("o2_gamma_lsda", "", "plot_orbitals='O#1: pz up', plot_format='cube'").succeeded()
+    job("o2_gamma_lsda", "", "plot_orbitals='O#1: pz up', plot_radius=3, plot_format='cube'").succeeded()
     (path,) = Path().glob("*.cube")
     lines = path.read_text().splitlines()
     header = np.array([line.split() for line in lines[2:6]], float)

@@ -16,7 +16,7 @@ def gauge_report(gauge: WannierGauge, variable: str, names: list[str]) -> str:
     if len(gauge.bands) == orbitals:
         rows.append(("Frozen states:", "all, since there are as many bands as orbitals"))
     else:
-        ranges = [_describe_range(*ends, gauge) for ends in gauge.frozen]
+        ranges = [_describe_range(bottom, top, gauge) for bottom, top in gauge.frozen]
         rows.append(("Frozen states:", "; spin down: ".join(ranges)))
     if gauge.error is not None:
         rows.append(("Error of V^+ E V:", f"about {1e3 * gauge.error:.1f} meV (rms) between the k-points"))
