@@ -147,22 +147,23 @@ def _analyse(save: SaveFolder, settings: BondSettings, progress: Callable[[float
     del other_projections
     bonding, matrices = _measure(projections, task, settings)
 
+    bands = matrices.run.bands  # with more k-points than the run's, if some of its operations swap the two spins
     weights = bonding.state_weights
     quality = bonding.quality
     # By default a centre takes every state of the basis, whatever the range of the curves.
-    lowest = float((run.bands.energies - run.bands.fermi_levels[:, None, None])[~matrices.absent].min(initial=0))
-    usual_range = floor(lowest) - 1.0, max(min(default_top(run.bands), quality.reach), 0.0)
+    lowest = float((bands.energies - bands.fermi_levels[:, None, None])[~matrices.absent].min(initial=0))
+    usual_range = floor(lowest) - 1.0, max(min(default_top(bands), quality.reach), 0.0)
     centres = measure_centres(weights, selections, settings.centre_range or usual_range)
     bonding = replace(bonding, centres=centres, empty_shells=empty_shells)
 
     core = count_core_electrons(matrices, basis.core).sum()
     doubts, advice = reliability.warn_of_run(save, matrices.levels, grid, pairs, shares)
-    doubts += reliability.warn_of_basis(run.bands, quality.spilling, weights.strays, core)
+    doubts += reliability.warn_of_basis(bands, quality.spilling, weights.strays, core)
     doubts += reliability.warn_of_vacuum(matrices)
     # Whoever lists a species' shells has made the choice, and finds its effect in the report.
     if any(empty and not listed for empty, listed in zip(basis.empty, basis.library.listed, strict=True)):
         doubts += reliability.warn_of_empty_shells(bonding)
-    reliability.warn_of_occupations(run.bands)
+    reliability.warn_of_occupations(bands)
     reliability.warn_of_centres(centres, settings.centre_range is not None, quality.reach)
     return replace(bonding, quality=replace(quality, warnings=tuple(doubts), advice=advice))
 

@@ -98,7 +98,8 @@ def _make_parser() -> Parser:
     curves.add_argument("--energy-range", type=finite, nargs=2, metavar=("LOW", "HIGH"), help=text)
     curves.add_argument("--width", type=finite, help="of their Gaussians, in eV (default: 0.3, or tetrahedra)")
     curves.add_argument("--step", type=finite, help="between their energies, in eV (default: 0.05)")
-    curves.add_argument("--by", choices=GROUPINGS, help="how to sum the picture's PDOS (default: shell)")
+    text = "how to sum the picture's PDOS (default: shell)"
+    curves.add_argument("--by", "--fat", nargs="?", const="shell", choices=GROUPINGS, help=text)
     text = "one curve of the picture's PDOS, such as 'V: t2g' or 'layer 1: p as surface'; may be repeated"
     curves.add_argument("--select", action="append", metavar="TEXT", help=text)
     parser.add_energy_range()

@@ -192,6 +192,8 @@ def test_operations_that_swap_the_spins(x):
         found = [charges(x("lsym=.true.", "&PAOFLOW grow_basis=.false. /").succeeded().out)]
         found += [np.loadtxt(path) for path in sorted(Path().glob("x.pdos_*"))]
         found += [qe_paoflow.load_model("x_model.h5").hamiltonian(GENERAL_K)]
+        bonding = qe_paoflow.analyse_bonds(SAVE, centres="O1: p", step=0.2)
+        found += [bonding.populations.lowdin.values, [centre.centre for centre in bonding.centres]]
         out = x("diag_basis=.true.").succeeded().out
         found += [np.array(" ".join(re.findall(r"eigenvalues:\n(.*)", out)).split(), float)]
         for kind in ("tetrahedra_lin", "smearing"):
