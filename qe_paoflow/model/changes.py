@@ -8,9 +8,9 @@ import numpy as np
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.edge_search import refilled
 from qe_paoflow.model.edge_uncertainty import add_known_errors
 from qe_paoflow.model.extrema import Extremum
+from qe_paoflow.model.filling import refilled
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.provenance import OffGridBands
 from qe_paoflow.model.window import PROBES, aligned, band_distance, largest_error

@@ -3,19 +3,16 @@
 Energies are in eV on pw.x's scale, and k-points in crystal coordinates.
 """
 
-from dataclasses import replace
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from qe_paoflow.crystal.run import Bands, Grid
+from qe_paoflow.crystal.run import Grid
 from qe_paoflow.integration.fermi_level import metallic_level
 from qe_paoflow.integration.tetrahedra import tetrahedralise
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.edge_uncertainty import add_known_errors, inherit_uncertainties, with_uncertainties
 from qe_paoflow.model.extrema import BandEdges, Extremum
-from qe_paoflow.model.lattice_sum import Samples
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.model.zone import Zone
 from qe_paoflow.support.arrays import Integer, Real
@@ -26,12 +23,11 @@ WORK = 2e9  # k-points times (M³ + 300 M²) that one search may cost: about a s
 STARTS = 2  # grid points from which an extremum is refined
 TOUCHING = 0.01  # eV: bands that overlap by less are those of a semimetal with a point for its Fermi surface
 RINGING = 0.05  # eV: with a larger error, bands that overlap only between pw.x's k-points are not believed
-GRAZED = 0.005  # states: a count that is nearer to a whole number is taken for it
 MAXIMUM = 1  # the sign that turns an extremum into a maximum
 MINIMUM = -1
 
 
-class _Search(NamedTuple):
+class Search(NamedTuple):
     """The edges that a search found, and the bands at the points that it looked at."""
 
     edges: BandEdges
@@ -39,138 +35,7 @@ class _Search(NamedTuple):
     energies: Real  # [spin, k, band]
 
 
-def filled_like_run(bands: ModelBands, zone: Zone, run: Bands, roughness: float) -> ModelBands:
-    """Return the bands with the run's electrons in them, and with the Fermi level and the edges that follow.
-
-    `roughness` is η₂ of the run's own bands from its finite cutoff.
-    """
-    energies = bands.eigenvalues(run.kpoints)
-    bands = replace(bands, electrons=_electrons_of_run(bands, energies, run))
-    search = _find_edges(bands, zone, run.kpoints, energies, run.fermi_levels, bands.accuracy.estimate or 0.0)
-    bands = with_uncertainties(replace(bands, edges=search.edges), zone, search.points, search.energies, roughness)
-    return replace(bands, edges=add_known_errors(bands.edges, *_edge_errors_at_run(bands, energies, run)))
-
-
-def with_estimated_uncertainties(bands: ModelBands, zone: Zone) -> ModelBands:
-    """Return the bands of an old file with uncertainties on the edges that they have."""
-    if bands.edges.valence is None or zone.grid is None:
-        return bands
-    points, _ = known_points(bands, replace(zone, grid=_search_grid(bands, zone, multiple=6) or zone.grid))
-    return with_uncertainties(bands, zone, points, bands.eigenvalues(points), roughness=0.0)
-
-
-def refilled(bands: ModelBands, zone: Zone) -> ModelBands:
-    """Return the bands with the Fermi level and the edges found anew, after their matrices have changed.
-
-    The number of electrons stays. If it is unknown, the Fermi level stays instead.
-    """
-    old = bands.edges
-    if not old.filling_known:
-        return bands
-    points, weights = known_points(bands, zone)
-    energies = bands.eigenvalues(points)
-    levels = np.array(old.fermi_levels)
-    if bands.electrons is not None:
-        levels, electrons = _fill_lowest_states(bands, energies, weights)
-        bands = replace(bands, electrons=electrons)
-    edges = _find_edges(bands, zone, points, energies, levels, error=0.0).edges
-    if old.valence and edges.valence and not np.ptp(levels):
-        # A Fermi level that smearing had put inside the gap keeps its height above the valence band.
-        height = np.clip(old.fermi_energy - old.valence.energy, 0, edges.gap or 0.0)
-        edges = replace(edges, fermi_levels=(edges.valence.energy + float(height),) * len(levels))
-    return replace(bands, edges=inherit_uncertainties(edges, old, bands.accuracy.estimate))
-
-
-def filled_up_to(bands: ModelBands, zone: Zone, levels: Real) -> ModelBands:
-    """Return the bands with the Fermi levels [spin] that a user gave, and with the electrons and edges that follow."""
-    bands = replace(bands, edges=BandEdges(tuple(levels.tolist())))
-    grid = _search_grid(bands, zone, multiple=2) or zone.grid
-    points, weights = known_points(bands, replace(zone, grid=grid))
-    states = np.sum(bands.eigenvalues(points) < levels[:, None, None] + DEGENERATE, axis=2) @ weights
-    # A level from a coarser grid may graze a band that is meant to be full or empty.
-    if np.abs(states - states.round()).max() < GRAZED:
-        states = states.round()
-    bands = refilled(replace(bands, electrons=bands.spin.degeneracy * states), zone)
-    return replace(bands, edges=replace(bands.edges, fermi_levels=tuple(levels.tolist())))
-
-
-def known_points(bands: ModelBands, zone: Zone) -> tuple[Real, Real]:
-    """Return the inequivalent k-points [k, 3] that the bands were made from, and their weights [k], which sum to 1."""
-    if isinstance(bands.matrices, Samples):
-        points = bands.matrices.kpoints
-        return points, np.full(len(points), 1 / len(points))
-    grid = zone.grid or Grid((1, 1, 1))
-    distinct, equivalent = zone.irreducible_points(grid, bands.spin)
-    return grid.points[distinct], np.bincount(equivalent) / grid.size
-
-
-def _channels_with_one_level(levels: Real) -> list[list[int]]:
-    """Group the spin channels that share a Fermi level. Only a fixed moment gives each its own."""
-    return [[0], [1]] if np.ptp(levels) else [list(range(len(levels)))]
-
-
-def _fill_lowest_states(bands: ModelBands, energies: Real, weights: Real) -> tuple[Real, Real]:
-    """Put the electrons into the lowest of the states [spin, k, band], whose k-points have the weights [k].
-
-    Return the highest occupied energy [spin], and the electrons [spin] that each channel then holds.
-    """
-    assert bands.electrons is not None
-    levels = np.array(bands.edges.fermi_levels)
-    electrons = np.array(bands.electrons, float)
-    for channels in _channels_with_one_level(levels):
-        shared = energies[channels]
-        order = np.argsort(shared, axis=None)
-        spins, points, _ = np.unravel_index(order, shared.shape)
-        capacities = bands.spin.degeneracy * weights[points]
-        electrons_left = electrons[channels].sum() - (np.cumsum(capacities) - capacities)
-        held = np.clip(electrons_left, 0, capacities)
-        levels[channels] = shared.ravel()[order][held > 1e-9].max(initial=shared.min() - 2 * DEGENERATE)
-        electrons[channels] = np.bincount(spins, held)
-    return levels, electrons
-
-
-def _electrons_of_run(bands: ModelBands, energies: Real, run: Bands) -> Real | None:
-    """Return the run's electrons [spin], less those of the deep bands that the model leaves out.
-
-    `energies` [spin, k, band] are the model's at the run's k-points. The result is None if the model lacks other
-    occupied states too, as a small model of one sheet of a Fermi surface does.
-    """
-    level = run.fermi_levels[:, None, None] + DEGENERATE
-    missing = np.sum(run.energies < level, axis=2) - np.sum(energies < level, axis=2)
-    deep_bands = np.median(missing, axis=1).round()
-    misses_whole_bands = np.mean(missing == deep_bands[:, None]) >= 0.9
-    if not misses_whole_bands or bands.accuracy.trusted < level.max() - 2 * DEGENERATE:
-        return None
-    charges = run.charges.sum(axis=(1, 2))
-    if abs(charges.sum() - run.electrons) > 0.01:  # the occupations of a band run mean nothing
-        charges = np.zeros(len(charges))
-    charges = charges + (run.electrons - charges.sum()) / len(charges)
-    return charges - bands.spin.degeneracy * deep_bands
-
-
-def _edge_errors_at_run(bands: ModelBands, energies: Real, run: Bands) -> tuple[float, float]:
-    """Return how far the valence top and the conduction minimum among the run's k-points are from the run's own.
-
-    `energies` [spin, k, band] are the model's there. The errors are large if it lacks the band that makes an edge.
-    """
-    is_empty = run.energies > run.fermi_levels[:, None, None] + DEGENERATE
-    valence = bands.edges.valence
-    conduction = bands.edges.conduction
-    valence_error = 0.0
-    conduction_error = 0.0
-    if valence is not None and not is_empty.all():
-        valence_error = _distance_to_levels(run.energies[~is_empty].max(), energies)
-    if conduction is not None and is_empty.any():
-        conduction_error = _distance_to_levels(run.energies[is_empty].min(), energies)
-    return valence_error, conduction_error
-
-
-def _distance_to_levels(energy: float, levels: Real) -> float:
-    """Return the distance from an energy to the nearest of some levels."""
-    return float(np.abs(levels - energy).min())
-
-
-def _find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, levels: Real, error: float) -> _Search:
+def find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, levels: Real, error: float) -> Search:
     """Return the edges of the bands, starting from their energies [spin, k, band] at pw.x's points [k, 3].
 
     `levels` [spin] are the Fermi levels at those points. A metal keeps them unless the bands between the points move
@@ -181,9 +46,9 @@ def _find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, lev
     if filled is not None and filled.any():
         on_grid = _edges_among_points(bands, points, energies, filled, levels)
     # A grid of multiples of 6 has the special points, where the edges of a gap often lie.
-    grid = _search_grid(bands, zone, multiple=2 if filled is None else 6)
+    grid = search_grid(bands, zone, multiple=2 if filled is None else 6)
     if grid is None or (filled is not None and not filled.any()):
-        return _Search(on_grid, points, energies)
+        return Search(on_grid, points, energies)
     distinct, equivalent = zone.irreducible_points(grid, bands.spin)
     dense_energies = bands.eigenvalues(grid.points[distinct])
     points = np.vstack([points, grid.points[distinct]])
@@ -191,11 +56,37 @@ def _find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, lev
     if filled is not None:
         edges = _edges_of_gap(bands, grid, points, energies, filled, levels)
         if edges is not None:
-            return _Search(edges, points, energies)
+            return Search(edges, points, energies)
         may_ring = (bands.accuracy.estimate or 0.0) > RINGING and not bands.accuracy.cut
         if (on_grid.gap or 0) > TOUCHING and may_ring:
-            return _Search(on_grid, points, energies)
-    return _Search(_edges_of_metal(bands, grid, dense_energies, equivalent, levels, error), points, energies)
+            return Search(on_grid, points, energies)
+    return Search(_edges_of_metal(bands, grid, dense_energies, equivalent, levels, error), points, energies)
+
+
+def search_grid(bands: ModelBands, zone: Zone, multiple: int) -> Grid | None:
+    """Return a grid up to three times as dense as pw.x's, or None if there is none or it would cost too much.
+
+    Its sizes are multiples of `multiple` if that is affordable, and otherwise even.
+    """
+    if zone.grid is None or zone.grid.size == 1:
+        return None
+    shape = np.array(zone.grid.shape)
+    lengths = np.linalg.norm(bands.structure.reciprocal, axis=1) / BOHR
+    operations = 1 if zone.symmetry is None else len(zone.symmetry)
+    size = len(bands.orbitals)
+    for step, spacing in ((multiple, SPACING), (2, SPACING), (2, 2 * SPACING)):
+        wanted = np.clip(lengths / spacing, shape, 3 * shape).round(3)
+        counts = np.where(shape > 1, step * np.ceil(wanted / step), 1)
+        grid = Grid(tuple(counts.astype(int).tolist()))
+        diagonalisations = grid.size / operations + 200  # the compass search takes about 200
+        if diagonalisations * (size**3 + 300 * size**2) < WORK:
+            return grid
+    return None
+
+
+def channels_with_one_level(levels: Real) -> list[list[int]]:
+    """Group the spin channels that share a Fermi level. Only a fixed moment gives each its own."""
+    return [[0], [1]] if np.ptp(levels) else [list(range(len(levels)))]
 
 
 def _count_filled_bands(bands: ModelBands, energies: Real, levels: Real) -> Integer | None:
@@ -211,7 +102,7 @@ def _count_filled_bands(bands: ModelBands, energies: Real, levels: Real) -> Inte
         return None
     tops = np.array([channel[:, :n].max(initial=-np.inf) for channel, n in zip(energies, filled, strict=True)])
     bottoms = np.array([channel[:, n:].min(initial=np.inf) for channel, n in zip(energies, filled, strict=True)])
-    overlap = max(tops[channels].max() - bottoms[channels].min() for channels in _channels_with_one_level(levels))
+    overlap = max(tops[channels].max() - bottoms[channels].min() for channels in channels_with_one_level(levels))
     return filled if overlap <= TOUCHING else None
 
 
@@ -250,7 +141,7 @@ def _edges_of_gap(
 
     # pw.x's Fermi level stays if it lies in the gap. Otherwise it becomes the top of the valence band.
     new_levels = levels.copy()
-    for channels in _channels_with_one_level(levels):
+    for channels in channels_with_one_level(levels):
         floor = max((top.energy for top in tops if top.spin in channels), default=-np.inf)
         ceiling = min((bottom.energy for bottom in bottoms if bottom.spin in channels), default=np.inf)
         if np.isfinite(floor) and not floor - DEGENERATE < levels[channels[0]] < ceiling + DEGENERATE:
@@ -303,31 +194,10 @@ def _edges_of_metal(
         return unchanged
     mesh = tetrahedralise(grid, bands.structure.reciprocal, equivalent, optimised=True)
     new_levels = levels.copy()
-    for channels in _channels_with_one_level(levels):
+    for channels in channels_with_one_level(levels):
         states = bands.electrons[channels].sum() / bands.spin.degeneracy
         new_levels[channels] = metallic_level(energies[channels], mesh, states)
     # The true error may be twice the estimate.
     if np.abs(new_levels - levels).max() < 2 * error or new_levels.max() > bands.accuracy.trusted:
         return unchanged
     return BandEdges(tuple(new_levels.tolist()), interpolated=True)
-
-
-def _search_grid(bands: ModelBands, zone: Zone, multiple: int) -> Grid | None:
-    """Return a grid up to three times as dense as pw.x's, or None if there is none or it would cost too much.
-
-    Its sizes are multiples of `multiple` if that is affordable, and otherwise even.
-    """
-    if zone.grid is None or zone.grid.size == 1:
-        return None
-    shape = np.array(zone.grid.shape)
-    lengths = np.linalg.norm(bands.structure.reciprocal, axis=1) / BOHR
-    operations = 1 if zone.symmetry is None else len(zone.symmetry)
-    size = len(bands.orbitals)
-    for step, spacing in ((multiple, SPACING), (2, SPACING), (2, 2 * SPACING)):
-        wanted = np.clip(lengths / spacing, shape, 3 * shape).round(3)
-        counts = np.where(shape > 1, step * np.ceil(wanted / step), 1)
-        grid = Grid(tuple(counts.astype(int).tolist()))
-        diagonalisations = grid.size / operations + 200  # the compass search takes about 200
-        if diagonalisations * (size**3 + 300 * size**2) < WORK:
-            return grid
-    return None

@@ -5,8 +5,9 @@ from typing import Any
 
 from qe_paoflow.crystal.run import Bands
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.edge_search import filled_like_run
+from qe_paoflow.model.edge_search import TOUCHING
 from qe_paoflow.model.extrema import BandEdges, Extremum
+from qe_paoflow.model.filling import filled_like_run
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arguments import require_type
 
@@ -68,6 +69,8 @@ def describe_gap(model: Model, plain: bool | None = None) -> str:
     if edges.conduction is None:
         return f"not known; the valence top ({_describe_uncertainty(edges.valence.uncertainty)}) is {valence}{where}"
     conduction = _describe_extremum(edges.conduction, model)
+    if TOUCHING < (edges.gap or 0.0) < 2 * (edges.gap_uncertainty or 0.0):
+        where += "; within this uncertainty it may be a metal"
     if model.accuracy.cut > 0 and not bands.accuracy.cut and model.edges.gap is not None:
         where += f"; after hopping_cutoff, H(R) has {model.edges.gap:.3f} eV"
     return f"{edges.gap:.3f} eV ({_describe_uncertainty(edges.gap_uncertainty)}), from {valence} to {conduction}{where}"

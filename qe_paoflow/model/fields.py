@@ -16,6 +16,7 @@ from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.selection.spins import in_pairs
 from qe_paoflow.selection.states import select_states
 from qe_paoflow.support.arguments import require, require_number, require_type
+from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.errors import InputError
 
 HOME = np.zeros((1, 3), int)  # the vector R = 0 alone
@@ -107,7 +108,7 @@ def _projector(model: Model, text: str | None, source: str) -> LatticeSum:
     if text is None:
         return LatticeSum(HOME, np.tile(np.eye(size), (channels, 1, 1, 1)))
     selection = select_states(text, model.orbitals, model.structure, model.spin, source=source)
-    terms: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros((size, size), complex))
+    terms: dict[tuple[int, ...], Complex] = defaultdict(lambda: np.zeros((size, size), complex))
     for state in selection.states:
         # ⟨state|ψ⟩ = Σ_i a_i exp(2πi k·T_i) c_i, so P_ij(T_j - T_i) = a_i* a_j. Only a bond has a T that is not 0.
         cells = np.broadcast_to(state.cells, (len(state.orbitals), 3))
@@ -121,7 +122,7 @@ def _projector(model: Model, text: str | None, source: str) -> LatticeSum:
     return LatticeSum(np.array(list(terms)), np.array(list(terms.values())) * is_selected[:, None, None, None])
 
 
-def _added_functions_of_whole_atoms(model: Model, selected: np.ndarray) -> list[int]:
+def _added_functions_of_whole_atoms(model: Model, selected: Real) -> list[int]:
     """Return the added functions of those atoms whose own orbitals all have the weight 1 in `selected` [M]."""
     is_added = [not orbital.label and orbital.shell.islower() for orbital in model.orbitals]
     partial_atoms = {

@@ -12,8 +12,8 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.changes import require_hamiltonian
-from qe_paoflow.model.edge_search import filled_up_to, refilled
 from qe_paoflow.model.extrema import BandEdges
+from qe_paoflow.model.filling import filled_up_to, refilled
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.observables import Operators
 from qe_paoflow.model.provenance import Origin, Provenance

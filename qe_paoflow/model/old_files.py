@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.edge_search import known_points, refilled, with_estimated_uncertainties
+from qe_paoflow.model.filling import known_points, refilled, with_estimated_uncertainties
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.model.zone import Zone

@@ -27,6 +27,9 @@ def shift_conduction_bands(bands: ModelBands, shift: float | None, gap: float | 
         raise InputError(name, "the model has no gap, so its conduction bands cannot be told apart", "Leave it out")
 
     old_gap = conduction.energy - valence.energy
+    if not bands.edges.interpolated and 2 * (bands.edges.gap_uncertainty or 0.0) > old_gap:
+        cause = "the grid is so coarse that valence and conduction bands may overlap between its points"
+        raise InputError(name, cause, "Build the model from the run that `qe-paoflow prepare` advises")
     if gap is None:
         assert shift is not None
         cure = f"Give a shift in eV that leaves the gap of {old_gap:.3f} eV open"

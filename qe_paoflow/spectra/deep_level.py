@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qe_paoflow.crystal.kgrid import find_grid
-from qe_paoflow.model.edge_search import known_points
+from qe_paoflow.model.filling import known_points
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.projection.lowdin import Projections

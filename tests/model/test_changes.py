@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from cases import GENERAL_K
+from cases import GENERAL_K, ROOT
 
 import qe_paoflow as qp
 from qe_paoflow.crystal.run import Grid
@@ -173,3 +173,8 @@ def test_time_reversal_survives_a_shift_and_not_the_weakest_field(model):
     si = model("si_soc_paw")
     assert qp.add_onsite_shifts(si, {"1": 0.1}).magnetic is False
     assert qp.add_zeeman_field(si, [1e-6, 0, 0]).magnetic is True
+
+
+def test_a_scissor_is_refused_where_a_coarse_grid_lets_the_bands_overlap():
+    with pytest.raises(qp.InputError, match="coarse"):
+        qp.load_model(ROOT / "tests/formats/model_3.h5").with_scissor(0.5)
