@@ -64,16 +64,16 @@ def filled_groups(bands: ModelBands, energies: Real) -> list[range]:
         raise InputError("model", "its Fermi level is unknown", cure)
     levels = np.array(bands.edges.fermi_levels)[:, None, None] + DEGENERATE
     filled = np.mean(np.sum(energies < levels, axis=2), axis=1)
-    if bands.electrons is None:
-        if np.abs(filled - filled.round()).max() > SMALL_POCKETS:
-            raise InputError("model", "it is a metal: its Fermi level lies well inside a band", NAME_THE_BANDS)
-    else:
+    counted_by_level = bands.electrons is None or len(filled) == 2
+    if counted_by_level and np.abs(filled - filled.round()).max() > SMALL_POCKETS:
+        raise InputError("model", "it is a gapless metal: its Fermi level lies well inside a band", NAME_THE_BANDS)
+    if bands.electrons is not None:
         electrons = float(bands.electrons.sum())
         total = electrons / bands.spin.degeneracy
         if len(filled) == 1:
             filled = np.array([total])
         if abs(filled.round().sum() - total) > 1e-3:
-            cause = f"it is a metal: its {electrons:g} electrons do not fill a whole number of bands of each spin"
+            cause = f"it is a gapless metal: its {electrons:g} electrons do not fill a whole number of bands"
             raise InputError("model", cause, NAME_THE_BANDS)
     return [range(round(count)) for count in filled]
 

@@ -78,7 +78,7 @@ def compute_topology(
         chosen = filled_groups(source, energies)
     else:
         chosen = [given_group(bands, len(source.orbitals))] * len(channels)
-    _require_known_gaps(model, source, chosen, energies)
+    gap_is_known = _check_range(model, source, chosen, energies)
 
     rotations = model.zone.k_rotations(model.spin)
     groups = []
@@ -103,6 +103,7 @@ def compute_topology(
         atomic_levels=tuple(used.get(s, group).start - group.start for s, group in enumerate(chosen)),
         time_reversal=_is_time_reversal_symmetric(channels, groups, axes),
         direct_gap=min((minimum for group in groups for minimum in group.minima), key=lambda one: one.gap),
+        gap_is_known=gap_is_known,
         indirect_gap=_indirect_gap(chosen, energies),
         error=error,
         least_gap=max(ERRORS * (error or 0.0), floor),
@@ -129,13 +130,18 @@ def _test_points(axes: Sequence[int]) -> Real:
     return np.vstack([indices.invariant_points(axes), general_points(axes)])
 
 
-def _require_known_gaps(model: Model, source: ModelBands, chosen: Sequence[range], energies: Real) -> None:
-    """Refuse groups that have no band beside them, or whose gap the model does not know from pw.x."""
+def _check_range(model: Model, source: ModelBands, chosen: Sequence[range], energies: Real) -> bool:
+    """Return whether the model holds up to the bands above the groups, given its energies [spin, k, band].
+
+    If it does not, it is refused, unless the groups are filled and have no spinors: their numbers are then 0 whatever
+    the size of the gap. Groups with no band beside them are refused too.
+    """
     size = energies.shape[2]
     if all(len(group) in (0, size) for group in chosen):
         cause = "the group holds all of its bands or none, and those are trivial whatever the material"
         raise InputError("model", cause, f"Use a model with both filled and empty bands. Or n{NAME_THE_BANDS[1:]}")
     trusted = source.accuracy.trusted + 0.01
+    is_known = True
     for levels, group in zip(energies, chosen, strict=True):
         if not 0 < len(group) < size:
             continue
@@ -144,10 +150,12 @@ def _require_known_gaps(model: Model, source: ModelBands, chosen: Sequence[range
         if next_bottom <= trusted and top <= trusted:
             continue
         cause = f"the model holds only up to {trusted:.2f} eV, so the gap above band {group.stop} is not known"
-        if top > trusted and top > source.edges.fermi_energy + 0.01:
+        if top > trusted and top > source.edges.fermi_energy + 0.05:
             raise assess(model, "model", top=max(top, next_bottom)).refusal("bands", cause)
-        if model.spin.spinors:  # without them the numbers are 0 whatever the gap, and a warning follows
+        if model.spin.spinors:
             raise assess(model, "model", too_few_bands="an invariant needs the empty bands").refusal("model", cause)
+        is_known = False
+    return is_known
 
 
 def _model_error(model: Model, source: ModelBands) -> float | None:
@@ -264,6 +272,8 @@ def _remarks(result: Topology, model: Model, filled: bool) -> tuple[str, ...]:
         )
     if len(result.axes) > 1 and model.provenance.origin is Origin.PW and not model.spin.spinors:
         remarks.append("The run has no spin-orbit coupling, without which the numbers of any gapped bands are 0.")
+    if not result.gap_is_known:
+        remarks.append("The model has none of the run's empty bands, so the gap is assumed, and was not checked.")
     if filled and model.settings.orbitals:
         remarks.append("Filled bands that this small model leaves out are taken to be trivial.")
     return tuple(remarks)

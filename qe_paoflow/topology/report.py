@@ -40,7 +40,8 @@ def topology_report(result: Topology, model: Model) -> str:
     rows.append(("Bands", _describe_bands(result)))
     rows.append(("Gap", describe_gap(model)))
     error = "unknown" if result.error is None else f"{1e3 * result.error:.1f} meV"
-    rows.append(("Direct gap", f"{_describe_minimum(result.direct_gap, result)}; the model's error is {error}"))
+    direct = _describe_minimum(result.direct_gap, result) if result.gap_is_known else "not known"
+    rows.append(("Direct gap", f"{direct}; the model's error is {error}"))
     for number, touching in enumerate(result.touchings[:MOST_TOUCHINGS]):
         rows.append(("" if number else "Bands touch", _describe_minimum(touching, result)))
     if result.kind == "crystal" and result.flows and model.spin.spinors and result.z2 is not None:
@@ -125,8 +126,8 @@ def topology_values(result: Topology, model: Model) -> dict[str, Any]:
         "time_reversal": result.time_reversal,
         "bands": [[bands.start, bands.stop - 1] if len(bands) else None for bands in result.bands],
         "atomic_levels": result.atomic_levels,
-        "direct_gap_eV": result.direct_gap.gap,
-        "direct_gap_k_crystal": result.direct_gap.k,
+        "direct_gap_eV": result.direct_gap.gap if result.gap_is_known else None,
+        "direct_gap_k_crystal": result.direct_gap.k if result.gap_is_known else None,
         "model_error_eV": result.error,
         "touchings": [
             {"gap_eV": one.gap, "k_crystal": one.k, "band": one.band, "energy_eV": one.energy, "spin": one.spin}

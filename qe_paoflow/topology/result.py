@@ -52,6 +52,8 @@ class Topology:
     time_reversal : bool
     direct_gap : DirectGap
         The smallest direct gap between the group and the bands beside it.
+    gap_is_known : bool
+        False if the run had no empty bands, so that `direct_gap` is only that of the model.
     indirect_gap : float
         From the top of the group to the bottom of the next band on the grid of the search, in eV. It is negative in a
         semimetal, and infinite if there is no next band.
@@ -74,6 +76,7 @@ class Topology:
     atomic_levels: tuple[int, ...]
     time_reversal: bool
     direct_gap: DirectGap
+    gap_is_known: bool
     indirect_gap: float
     error: float | None
     least_gap: float

@@ -45,11 +45,9 @@ def compute_column(problem: Problem, k: Real) -> Column:
     crystal: Slab | HalfInfinite
     if problem.truncation is None:
         assert problem.slab is not None
-        crystal = Slab(block_matrix(hoppings, problem.slab))
+        crystal = Slab(*np.linalg.eigh(block_matrix(hoppings, problem.slab)))
     else:
-        crystal = HalfInfinite(
-            make_layer(hoppings, problem.truncation.thickness, problem.truncation.weakest, problem.depth)
-        )
+        crystal = HalfInfinite(make_layer(hoppings, problem.truncation))
     z = problem.energies + 1j * problem.width
     outermost = problem.depth * problem.stack.size
     green = crystal.on_surface(z, outermost, 2 if problem.spinors else 1)
@@ -57,17 +55,19 @@ def compute_column(problem: Problem, k: Real) -> Column:
     spin = -np.einsum("sab,eba->es", PAULI, green).imag / np.pi if problem.spinors else None
 
     peaks = _peaks(spectrum * np.pi * problem.width) if np.isfinite(problem.trusted) else np.zeros(0, int)
-    bulk = bulk_matrices(hoppings, np.arange(BULK_POINTS) / BULK_POINTS)
+    q = np.arange(BULK_POINTS) / BULK_POINTS
+    bands = None
     shifts = []
     if len(peaks):
-        bands, states = np.linalg.eigh(bulk)
+        bands, states = np.linalg.eigh(bulk_matrices(hoppings, q))
         source = np.exp(1j * np.arange(outermost) ** 2)  # any vector that no symmetry keeps from a state
         for energy in z[peaks]:
             wave = crystal.wave(energy, source, BULK_POINTS * problem.stack.size)
             shifts.append(_untrusted_energy(wave, bands, states, problem.trusted))
-    else:
-        bands = np.linalg.eigvalsh(bulk) if len(z) > 1 else np.zeros((1, 0))
-    edges = np.stack([bands.min(axis=0), bands.max(axis=0)], axis=1)
+    edges = np.zeros((0, 2))
+    if len(z) > 1:  # a map at one energy does not show the bulk's bands
+        bands = np.linalg.eigvalsh(bulk_matrices(hoppings, q)) if bands is None else bands
+        edges = np.stack([bands.min(axis=0), bands.max(axis=0)], axis=1)
     levels = crystal.levels if isinstance(crystal, Slab) else None
     return Column(spectrum, spin, edges, peaks, np.array(shifts), levels)
 

@@ -5,23 +5,25 @@ López Sancho et al., J. Phys. F 15, 851 (1985). The layer is diagonalised once 
 on the few states through which layers couple. So its cost hardly depends on the thickness of the layer.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import adjoint
 from qe_paoflow.topology.surface.layers import Layer
 
-DECOUPLED = 1e-8  # the product of the two Green's functions from face to face, under which a stack counts as endless
+DECOUPLED = 1e-7  # the product of the two Green's functions from face to face, under which a stack counts as endless
 MOST_DOUBLINGS = 40
 BATCH = 2**19  # numbers in the arrays of one batch of energies
 
 
+@dataclass(frozen=True, eq=False)
 class Slab:
     """A finite slab, whose Green's function is the sum over its states."""
 
-    def __init__(self, matrix: Complex) -> None:
-        """Diagonalise H [orbital, orbital], whose orbitals go from the surface down."""
-        self.levels, self.states = np.linalg.eigh(matrix)
+    levels: Real  # [state], eV
+    states: Complex  # [orbital, state], with the orbitals from the surface down
 
     def propagators(self, z: Complex) -> Complex:
         """Return g [energy, state] = 1/(z - ε), for complex energies z."""
@@ -47,10 +49,10 @@ class HalfInfinite:
     """A layer with an endless stack of equal ones below it."""
 
     def __init__(self, layer: Layer) -> None:
-        """Diagonalise the layer, and express its couplings H₁ = A B† in its eigenstates."""
-        self.layer = Slab(layer.matrix)
-        self.lower = adjoint(self.layer.states) @ layer.lower  # A [state, coupling]
-        self.upper = adjoint(self.layer.states) @ layer.upper  # B
+        """Take the layer, with its couplings H₁ = A B†."""
+        self.layer = Slab(layer.levels, layer.states)
+        self.lower = layer.lower  # A [state, coupling]
+        self.upper = layer.upper  # B
 
     def scattering(self, z: Complex) -> Complex:
         """Return T [energy, coupling, coupling], with which the first layer has G = g + g A T A† g."""

@@ -1,17 +1,20 @@
 """A crystal as a stack of cells below its surface, and the thickness of a layer that touches only its neighbours."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qe_paoflow.support.arrays import Complex, Integer, Real
-from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.support.batches import adjoint, mapped, work
+from qe_paoflow.support.limits import require_at_most
 from qe_paoflow.topology.channel import Channel
 
-# Singular values of the coupling between layers that may be dropped, in units of the tolerance. The first that moves
+# Strengths under which couplings between layers may be dropped, in units of the tolerance. The first that moves
 # no band by more than the tolerance is used.
-WEAK_COUPLINGS = (16, 8, 4, 2, 1, 0.5, 0.25)
+WEAK_COUPLINGS = (4, 2, 1, 0.5, 0.25, 0.1)
+TYPICAL_HOPPING = 2.0  # eV: a level this far from the window has half the weight of one within it
+MOST_STATES = 8000  # in a layer or a slab
 CHEAP = 24  # orbitals in a layer: up to so many, nothing is worth cutting
 NOISE = 1e-9  # eV
 
@@ -77,56 +80,77 @@ class Truncation:
     ----------
     thickness : int
         Hoppings that cross more cells than this are dropped.
+    cells : int
+        In a layer: `thickness`, or more if the spectrum is summed over more.
+    window : pair of floats
+        The energies that matter, in eV on pw.x's scale.
     weakest : float
-        Singular values of the coupling between two layers are dropped under this, in eV.
+        Couplings between two layers are dropped if their effect in the window is under this, in eV.
     cost : float
-        The largest shift of a bulk band that the two cause near the energies of the spectrum, in eV.
+        The largest shift of a bulk band in the window that all this causes, in eV.
     """
 
     thickness: int
-    weakest: float
-    cost: float
+    cells: int
+    window: tuple[float, float]
+    weakest: float = NOISE
+    cost: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A layer of cells. It couples to the next one down by H₁ = A B†."""
+    """A layer of cells, with its eigenstates. In their basis it couples to the next layer down by H₁ = A B†."""
 
-    matrix: Complex  # [state, state], H₀
-    lower: Complex  # [state, coupling], A: its own states that couple downwards
-    upper: Complex  # [state, coupling], B: its own states that couple upwards
+    levels: Real  # [state], eV
+    states: Complex  # [orbital, state]
+    lower: Complex  # [state, coupling], A: what couples downwards
+    upper: Complex  # [state, coupling], B: what couples upwards
+    strengths: Real  # [coupling], eV, falling
 
 
-def make_layer(hoppings: Complex, thickness: int, weakest: float, least_cells: int = 1) -> Layer:
-    """Return a layer of at least `least_cells` cells, from the hoppings T, cut as a Truncation describes."""
-    hoppings = within(hoppings, thickness)
-    cells = max(thickness, least_cells)
-    left, values, right = np.linalg.svd(block_matrix(hoppings, cells, below=cells))
-    rank = max(np.count_nonzero(values > weakest), 1)
-    roots = np.sqrt(values[:rank])
-    return Layer(block_matrix(hoppings, cells), left[:, :rank] * roots, right[:rank].conj().T * roots)
+def make_layer(hoppings: Complex, truncation: Truncation) -> Layer:
+    """Return the layer of the hoppings T [depth, orbital, orbital], with only the couplings that matter.
+
+    A state of the layer far from the window, such as a semicore level, has little part in any state within it. So H₁ is
+    weighted by that part, W, before its singular value decomposition: W H₁ W = U s V† gives A = W⁻¹ U √s, B = W⁻¹ V √s.
+    """
+    hoppings = within(hoppings, truncation.thickness)
+    levels, states = np.linalg.eigh(block_matrix(hoppings, truncation.cells))
+    coupling = adjoint(states) @ block_matrix(hoppings, truncation.cells, below=truncation.cells) @ states
+    distances = np.abs(levels - np.clip(levels, *truncation.window))
+    weights = 1 / (1 + distances[:, None] / TYPICAL_HOPPING)
+    left, strengths, right = np.linalg.svd(weights * coupling * weights.T)
+    rank = max(int(np.count_nonzero(strengths > truncation.weakest)), 1)
+    factors = np.sqrt(strengths[:rank]) / weights
+    return Layer(levels, states, left[:, :rank] * factors, adjoint(right[:rank]) * factors, strengths[:rank])
 
 
 def choose_truncation(
-    stack: Stack, probes: Real, window: tuple[float, float], tolerance: float, thickness: int | None
+    stacks: Sequence[Stack],
+    probes: Real,
+    window: tuple[float, float],
+    tolerance: float,
+    thickness: int | None,
+    least_cells: int,
 ) -> Truncation:
     """Return the strongest truncation that moves no bulk band in `window` (eV) by more than `tolerance` (eV).
 
-    The bands are compared at the crystal points `probes` [k, 3] along the surface. A given `thickness` is kept,
-    whatever it costs.
+    There is a stack for each spin channel. Their bands are compared at the crystal points `probes` [k, 3] along the
+    surface. A given `thickness` is kept, whatever it costs. A layer has at least `least_cells` cells.
     """
-    samples = [stack.hoppings(k) for k in probes]
+    samples = [stack.hoppings(k) for stack in stacks for k in probes]
+    reach = max(stack.reach for stack in stacks)
+    size = stacks[0].size
     if thickness is None:
-        cheap = stack.reach * stack.size <= CHEAP
-        thickness = stack.reach if cheap else _least_thickness(samples, window, tolerance / 2)
-    thickness = min(thickness, stack.reach)
-    cheap = thickness * stack.size <= CHEAP
-    thresholds = [NOISE] if cheap else [*(tolerance * factor for factor in WEAK_COUPLINGS), NOISE]
-    effort = work(4 * len(samples) * len(thresholds), thickness * stack.size)
-    costs = np.max(mapped(lambda one: _costs(one, thickness, thresholds, window), samples, effort), axis=0)
-    allowed = max(tolerance, costs[-1] + tolerance / 2)
-    first = int(np.argmax(costs <= allowed))
-    return Truncation(thickness, thresholds[first], float(costs[first]))
+        thickness = reach if reach * size <= CHEAP else _least_thickness(samples, reach, window, tolerance / 2)
+    thickness = min(thickness, reach)
+    uncut = Truncation(thickness, max(thickness, least_cells), window)
+    require_at_most(uncut.cells * size, MOST_STATES, "orbitals in a layer", "thickness", "Give a smaller one")
+    thresholds = [NOISE] if thickness * size <= CHEAP else [*(tolerance * factor for factor in WEAK_COUPLINGS), NOISE]
+    effort = work(2 * len(samples) * len(thresholds), uncut.cells * size)
+    costs = np.max(mapped(lambda hoppings: _costs(hoppings, uncut, thresholds), samples, effort), axis=0)
+    first = int(np.argmax(costs <= max(tolerance, costs[-1] + tolerance / 2)))
+    return replace(uncut, weakest=thresholds[first], cost=float(costs[first]))
 
 
 def _largest_shift(exact: Real, cut: Real, window: tuple[float, float]) -> float:
@@ -135,10 +159,9 @@ def _largest_shift(exact: Real, cut: Real, window: tuple[float, float]) -> float
     return float(np.abs(cut - exact)[inside].max(initial=0))
 
 
-def _least_thickness(samples: list[Complex], window: tuple[float, float], tolerance: float) -> int:
+def _least_thickness(samples: list[Complex], reach: int, window: tuple[float, float], tolerance: float) -> int:
     """Return the fewest cells at which the hoppings of each sample can be cut, for bands within `tolerance`."""
     q = np.arange(8) / 8 + 0.02
-    reach = len(samples[0]) // 2
     exact = np.linalg.eigvalsh([bulk_matrices(hoppings, q) for hoppings in samples])
     for thickness in range(1, reach):
         cut = np.linalg.eigvalsh([bulk_matrices(within(hoppings, thickness), q) for hoppings in samples])
@@ -147,18 +170,17 @@ def _least_thickness(samples: list[Complex], window: tuple[float, float], tolera
     return reach
 
 
-def _costs(hoppings: Complex, thickness: int, thresholds: list[float], window: tuple[float, float]) -> list[float]:
-    """Return the largest shift of a bulk band in the window, for each threshold on the coupling between layers."""
-    layer = make_layer(hoppings, thickness, NOISE)
-    strengths = np.sum(np.abs(layer.lower) ** 2, axis=0)
+def _costs(hoppings: Complex, uncut: Truncation, thresholds: list[float]) -> list[float]:
+    """Return the largest shift of a bulk band in the window, for each threshold on the couplings between layers."""
+    layer = make_layer(hoppings, uncut)
     phases = np.array([0.0, 0.37])  # from layer to layer, in turns
-    # A layer's bands are those of the cell, folded.
-    folded = (phases[:, None] + np.arange(thickness)) / thickness
+    # The bands of a stack of layers are those of the cell, folded.
+    folded = (phases[:, None] + np.arange(uncut.cells)) / uncut.cells
     exact = np.sort(np.linalg.eigvalsh(bulk_matrices(hoppings, folded.ravel())).reshape(len(phases), -1))
     costs = []
     for threshold in thresholds:
-        kept = strengths > threshold
-        coupling = np.exp(2j * np.pi * phases)[:, None, None] * (layer.lower[:, kept] @ layer.upper[:, kept].conj().T)
-        cut = np.linalg.eigvalsh(layer.matrix + coupling + coupling.conj().swapaxes(1, 2))
-        costs.append(_largest_shift(exact, cut, window))
+        kept = layer.strengths > threshold
+        coupling = np.exp(2j * np.pi * phases)[:, None, None] * (layer.lower[:, kept] @ adjoint(layer.upper[:, kept]))
+        cut = np.linalg.eigvalsh(np.diag(layer.levels) + coupling + adjoint(coupling))
+        costs.append(_largest_shift(exact, cut, uncut.window))
     return costs

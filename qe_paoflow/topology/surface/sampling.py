@@ -1,12 +1,15 @@
 """The k-points of a surface spectrum: a path that is denser where the spectrum changes, or a square map."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 
 from qe_paoflow.support.arrays import Integer, Real
-from qe_paoflow.topology.surface.columns import Column
+from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.topology.surface.columns import Column, Problem, compute_column
 
 ROUNDS = 3  # in which points are added to a path
 FIRST_SHARE = 0.45  # of a path's points, which are evenly spaced
@@ -61,16 +64,73 @@ def _changes(columns: Sequence[Column]) -> Real:
     return np.linalg.norm(np.diff(roots, axis=0), axis=1)
 
 
-def sample_map(
-    frame: Real, axis: Real, compute: Callable[[Real], list[Column]], reverse: Callable[[Column], Column] | None
-) -> tuple[Real, list[Column]]:
-    """Return the cartesian points [n × n, 3] and the columns of a square map about Γ.
+def map_points(frame: Real, axis: Real) -> Real:
+    """Return the cartesian points [n × n, 3] of a square, given the coordinates [n] along two unit vectors [2, 3]."""
+    return (axis[:, None, None] * frame[0] + axis[:, None] * frame[1]).reshape(-1, 3)
 
-    `axis` [n] holds the coordinates along the two unit vectors of `frame` [2, 3]. If the model has time reversal,
-    `reverse` turns the column at k into that at -k, and only half of them are computed.
-    """
-    points = (axis[:, None, None] * frame[0] + axis[:, None] * frame[1]).reshape(-1, 3)
-    if reverse is None:
-        return points, compute(points)
-    half = compute(points[: (len(points) + 1) // 2])
-    return points, half + [reverse(column) for column in half[: len(points) // 2][::-1]]
+
+class Sampler:
+    """Computes the columns of cartesian k-points on threads or ranks, and reports the progress over all its calls."""
+
+    def __init__(
+        self,
+        problems: list[Problem],
+        degeneracy: int,
+        time_reversal: bool,
+        to_crystal: Real,
+        expected: int,
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        """Take a problem for each spin channel, the electrons in one state, and the k-points `expected` in all.
+
+        With `time_reversal`, the column at -k follows from that at k. `to_crystal` [3, 3] converts k from 1/Å.
+        """
+        self.problems = problems
+        self.degeneracy = degeneracy
+        self.time_reversal = time_reversal
+        self.to_crystal = to_crystal
+        self.expected = expected
+        self.progress = progress
+        self.asked = 0
+        self.known: dict[tuple[float, ...], Column] = {}
+
+    def __call__(self, kpoints: Real) -> list[Column]:
+        """Return the column of each point [k, 3], in 1/Å, with the spin channels added up."""
+        points = [tuple(k) for k in (kpoints @ self.to_crystal).round(11).tolist()]
+        computed_at = [max(k, tuple(-x for x in k)) if self.time_reversal else k for k in points]
+        new = [k for k in dict.fromkeys(computed_at) if k not in self.known]
+        problem = self.problems[0]
+        cells = problem.truncation.cells if problem.truncation else problem.slab or 1
+        cost = work(2 * len(new), cells * problem.stack.size) + work(len(new) * len(problem.energies), 20)
+        columns = mapped(self._column, new, cost, partial(self._report, len(points)))
+        self.known.update(zip(new, columns, strict=True))
+        self.asked += len(points)
+        return [
+            self.known[at] if at == k else _time_reversed(self.known[at])
+            for k, at in zip(points, computed_at, strict=True)
+        ]
+
+    def _report(self, count: int, share: float) -> None:
+        """Pass on the progress, given the share of this call's `count` points that is done."""
+        if self.progress is not None:
+            self.progress(min((self.asked + share * count) / self.expected, 0.999))
+
+    def _column(self, k: tuple[float, ...]) -> Column:
+        """Return the column of all spin channels at one crystal point."""
+        parts = [compute_column(problem, np.array(k)) for problem in self.problems]
+        if len(parts) == 1:
+            return replace(parts[0], spectrum=self.degeneracy * parts[0].spectrum)
+        up, down = parts
+        return Column(
+            up.spectrum + down.spectrum,
+            np.outer(up.spectrum - down.spectrum, [0, 0, 1]),
+            np.concatenate([up.bulk, down.bulk]),
+            np.concatenate([up.peaks, down.peaks]),
+            np.concatenate([up.shifts, down.shifts]),
+            None if up.levels is None or down.levels is None else np.sort(np.concatenate([up.levels, down.levels])),
+        )
+
+
+def _time_reversed(column: Column) -> Column:
+    """Return the column at -k, where the spin is opposite."""
+    return column if column.spin is None else replace(column, spin=-column.spin)

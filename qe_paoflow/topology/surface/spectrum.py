@@ -1,8 +1,6 @@
 """The spectrum of a model's surface: check what is asked for, cut the crystal, and compute at each k-point."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
 from math import ceil
 from numbers import Integral
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.crystal.path import BandPath
+from qe_paoflow.model.changes import keeps_time_reversal
 from qe_paoflow.model.path import read_path
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
@@ -17,16 +16,15 @@ from qe_paoflow.model.window import PROBES
 from qe_paoflow.selection.spins import in_pairs
 from qe_paoflow.support.arguments import FilePath, as_path, require, require_integer, require_number, require_type
 from qe_paoflow.support.arrays import Real
-from qe_paoflow.support.batches import mapped, work
 from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.limits import require_at_most
 from qe_paoflow.support.units import BOHR
 from qe_paoflow.topology.channel import periodic_axes, spin_channels
-from qe_paoflow.topology.surface.columns import Column, Problem, compute_column
-from qe_paoflow.topology.surface.layers import Stack, Truncation, choose_truncation
+from qe_paoflow.topology.surface.columns import Problem
+from qe_paoflow.topology.surface.layers import MOST_STATES, Stack, Truncation, choose_truncation
 from qe_paoflow.topology.surface.plane import Plane, Termination, make_plane, terminations, zone_corners
 from qe_paoflow.topology.surface.result import DOUBTFUL_SHIFT, SurfaceSpectrum
-from qe_paoflow.topology.surface.sampling import sample_map, sample_path, zoomed
+from qe_paoflow.topology.surface.sampling import Sampler, map_points, sample_path, zoomed
 
 MARGIN = 1.0  # eV of the spectrum on either side of the gap or the Fermi level, by default
 ENERGY_STEPS = 200
@@ -36,7 +34,6 @@ MAP_SPEED = 1.0  # eV Å: a map's width is this times its step in k, so that the
 SURFACE_DEPTH = 4.0  # Å: the spectrum is summed over the fewest whole cells that reach so deep
 CUT_TOLERANCE = 5e-3  # eV by which cutting the hoppings may move a bulk band, or half the width if that is less
 LARGEST_INDEX = 30
-MOST_STATES = 8000  # in a slab or a layer
 MOST_VALUES = 10**7  # in the spectrum
 
 
@@ -119,24 +116,23 @@ def surface_spectrum(
 
     stacks = [Stack(channel, plane.miller, cuts[termination - 1].height) for channel in spin_channels(model.plain)]
     depth = min(ceil(SURFACE_DEPTH / plane.spacing), slab or MOST_STATES)
-    cells = slab or max(depth, min(thickness or stacks[0].reach, stacks[0].reach))
-    if slab or thickness:
-        require_at_most(cells * stacks[0].size, MOST_STATES, "orbitals", "slab" if slab else "thickness", "Lower it")
+    if slab is not None:
+        require_at_most(slab * stacks[0].size, MOST_STATES, "orbitals", "slab", "Give a thinner one")
     to_crystal = model.structure.cell.T * BOHR / (2 * np.pi)
     truncation = None
     if slab is None:
-        truncation = _truncation(model, stacks, _probes(plane) @ to_crystal, zero + energies, width, thickness)
+        truncation = _truncation(model, stacks, _probes(plane) @ to_crystal, zero + energies, width, thickness, depth)
     checked = model.provenance.origin is Origin.PW
     trusted = model.accuracy.trusted if checked else np.inf
     paired = in_pairs(model.orbitals)
     problems = [Problem(stack, truncation, slab, depth, zero + energies, width, paired, trusted) for stack in stacks]
-    symmetric = model.magnetic is False and model.spin.channels == 1
-    expected = (count + 1) // 2 if map_axis is not None and symmetric else count
-    compute = _Computation(problems, model.spin.degeneracy, to_crystal, expected, progress)
+    symmetric = model.spin.channels == 1 and keeps_time_reversal(model.hoppings, model.spin)
+    compute = Sampler(problems, model.spin.degeneracy, symmetric, to_crystal, count, progress)
 
     line = None
     if map_axis is not None:
-        kpoints, columns = sample_map(plane.frame, map_axis, compute, _time_reversed if symmetric else None)
+        kpoints = map_points(plane.frame, map_axis)
+        columns = compute(kpoints)
     elif card is not None:
         kpoints, line = _projected(card, model, plane)
         columns = compute(kpoints)
@@ -187,7 +183,7 @@ def layer_thickness(model: Model, miller: Sequence[int], cut: float) -> Truncati
     stacks = [Stack(channel, plane.miller, cut) for channel in spin_channels(model.plain)]
     energies, width = _energy_grid(model, None, None, None)
     probes = _probes(plane) @ model.structure.cell.T * BOHR / (2 * np.pi)
-    return _truncation(model, stacks, probes, model.fermi_energy + energies, width, None)
+    return _truncation(model, stacks, probes, model.fermi_energy + energies, width, None, 1)
 
 
 def _checked_plane(model: Model, miller: Sequence[int]) -> Plane:
@@ -269,22 +265,18 @@ def _probes(plane: Plane) -> Real:
 
 
 def _truncation(
-    model: Model, stacks: list[Stack], probes: Real, energies: Real, width: float, thickness: int | None
+    model: Model, stacks: list[Stack], probes: Real, energies: Real, width: float, thickness: int | None, depth: int
 ) -> Truncation:
     """Return one truncation for all spin channels, which keeps the bulk bands near `energies` (eV, pw.x's scale)."""
     edges = [edge.energy for edge in (model.edges.valence, model.edges.conduction) if edge]
     # A state in a gap is made of the bands beside it, so those count even if the spectrum does not reach them.
     window = (min(energies[0], *edges, np.inf) - MARGIN / 2, max(energies[-1], *edges, -np.inf) + MARGIN / 2)
     tolerance = min(CUT_TOLERANCE, width / 2)
-    found = [choose_truncation(stack, probes, window, tolerance, thickness) for stack in stacks]
-    cells = max(one.thickness for one in found)
-    if any(one.thickness != cells for one in found):
-        found = [choose_truncation(stack, probes, window, tolerance, cells) for stack in stacks]
-    cost = max(one.cost for one in found)
-    if cost > max(2 * width, 4 * CUT_TOLERANCE):
-        cause = f"Cutting the hoppings at {cells} cells moves the bulk bands by up to {1e3 * cost:.0f} meV"
+    truncation = choose_truncation(stacks, probes, window, tolerance, thickness, depth)
+    if truncation.cost > max(2 * width, 4 * CUT_TOLERANCE):
+        cause = f"Cutting the hoppings moves the bulk bands by up to {1e3 * truncation.cost:.0f} meV"
         notify(cause, "Raise the thickness, or leave it out")
-    return Truncation(cells, min(one.weakest for one in found), cost)
+    return truncation
 
 
 def _projected(card: BandPath, model: Model, plane: Plane) -> tuple[Real, BandPath]:
@@ -297,58 +289,3 @@ def _projected(card: BandPath, model: Model, plane: Plane) -> tuple[Real, BandPa
         raise InputError("path", "it runs along the normal, so it is one point of the surface", "Give another")
     distances = np.concatenate([[0], np.cumsum(steps)]) * BOHR
     return kpoints, BandPath(kpoints @ cell.T / (2 * np.pi), distances, card.corners)
-
-
-def _time_reversed(column: Column) -> Column:
-    """Return the column at -k, where the spin is opposite."""
-    return column if column.spin is None else replace(column, spin=-column.spin)
-
-
-class _Computation:
-    """Computes the columns of cartesian k-points on threads or ranks, and reports the progress over all its calls."""
-
-    def __init__(
-        self,
-        problems: list[Problem],
-        degeneracy: int,
-        to_crystal: Real,
-        expected: int,
-        progress: Callable[[float], None] | None,
-    ) -> None:
-        """Take a problem for each spin channel, the electrons in one state, and the k-points `expected` in all."""
-        self.problems = problems
-        self.degeneracy = degeneracy
-        self.to_crystal = to_crystal
-        self.expected = expected
-        self.progress = progress
-        self.done = 0
-
-    def __call__(self, kpoints: Real) -> list[Column]:
-        """Return the column of each point [k, 3], in 1/Å, with the spin channels added up."""
-        problem = self.problems[0]
-        cells = problem.truncation.thickness if problem.truncation else problem.slab or 1
-        cost = work(2 * len(kpoints), cells * problem.stack.size) + work(len(kpoints) * len(problem.energies), 20)
-        report = partial(self._report, len(kpoints))
-        columns = mapped(self._column, list(kpoints @ self.to_crystal), cost, report)
-        self.done += len(kpoints)
-        return columns
-
-    def _report(self, count: int, share: float) -> None:
-        """Pass on the progress, given the share of this call's `count` points that is done."""
-        if self.progress is not None:
-            self.progress(min((self.done + share * count) / self.expected, 0.999))
-
-    def _column(self, k: Real) -> Column:
-        """Return the column of all spin channels at one crystal point."""
-        parts = [compute_column(problem, k) for problem in self.problems]
-        if len(parts) == 1:
-            return replace(parts[0], spectrum=self.degeneracy * parts[0].spectrum)
-        up, down = parts
-        return Column(
-            up.spectrum + down.spectrum,
-            np.outer(up.spectrum - down.spectrum, [0, 0, 1]),
-            np.concatenate([up.bulk, down.bulk]),
-            np.concatenate([up.peaks, down.peaks]),
-            np.concatenate([up.shifts, down.shifts]),
-            None if up.levels is None or down.levels is None else np.sort(np.concatenate([up.levels, down.levels])),
-        )
