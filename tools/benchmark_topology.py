@@ -50,9 +50,9 @@ def by_z2pack(model: qe_paoflow.Model) -> tuple[tuple[int, ...] | None, bool]:
 
 
 def timed(function):
-    """Return a function's result, and the least CPU time of two calls in seconds."""
+    """Return a function's result, and the least CPU time of three calls in seconds."""
     times = []
-    for _ in range(2):
+    for _ in range(3):
         start = time.process_time()
         result = function()
         times.append(time.process_time() - start)
@@ -70,7 +70,7 @@ def main(folder: Path, names: list[str]) -> None:
             (theirs, converged), their_time = timed(lambda model=model: by_z2pack(model))
         remark = "" if converged else ", not converged"
         print(
-            f"| {name} | {len(model.orbitals)} | {ours.z2} | {theirs}{remark} | {our_time:.2f} | {their_time:.2f} "
+            f"| {name} | {len(model.orbitals)} | {ours.z2} | {theirs}{remark} | {our_time:.3f} | {their_time:.2f} "
             f"| {their_time / our_time:.1f} |"
         )
 

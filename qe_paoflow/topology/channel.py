@@ -52,6 +52,8 @@ class Channel:
 
     def on_plane(self, axis: int, value: float) -> "Channel":
         """Return the channel with k fixed at `value` along one axis. Its Fourier sum has far fewer terms."""
+        if not self.series.vectors[:, axis].any():
+            return self
         vectors = self.series.vectors.copy()
         phases = np.exp(2j * np.pi * value * vectors[:, axis])
         vectors[:, axis] = 0
@@ -61,6 +63,17 @@ class Channel:
         for place, phase, term in zip(places.ravel(), phases, self.series.terms[0], strict=True):
             terms[place] += phase * term
         return replace(self, series=LatticeSum(in_plane, terms[None]))
+
+
+def band_error(model: Model, source: ModelBands) -> float | None:
+    """Return the error of the bands in eV, or None if it is unknown."""
+    accuracy = source.accuracy
+    between_points = accuracy.estimate if accuracy.measured is None else accuracy.measured
+    if between_points is None:
+        return None
+    # A small model deviates most at the ends of its range, far from the gap.
+    on_points = max(accuracy.misfit, accuracy.cut) if model.settings.orbitals else accuracy.deviation
+    return max(between_points, on_points)
 
 
 def general_points(axes: Sequence[int]) -> Real:

@@ -98,9 +98,9 @@ def _chain_panel(result: Topology) -> Panel:
     sheets = []
     for flow in result.flows:
         centres = np.sort(flow.centres[0].round(6) % 1)
-        columns = {CENTRE: centres, "number": np.arange(1.0, len(centres) + 1)}
+        columns = {CENTRE: centres, "number": np.arange(1.0, len(centres) + 1), "size": np.array(4.0 / (1 + flow.spin))}
         spin = SPINS[flow.spin] if len(result.bands) == 2 else ""
-        sheets.append(Sheet(columns, (Mark("rings" if flow.spin else "specks", CENTRE, "number", spin, flow.spin),)))
+        sheets.append(Sheet(columns, (Mark("dots", CENTRE, "number", spin, flow.spin, weight="size"),)))
     count = max(flow.centres.size for flow in result.flows)
     x = Axis(f"Wannier centre along $a_{result.axes[0] + 1}$", (-0.05, 1.05))
     y = Axis("number", (0.5, count + 0.5), tuple((float(n), str(n)) for n in sorted({1, count})))

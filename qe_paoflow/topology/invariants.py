@@ -23,7 +23,7 @@ from qe_paoflow.topology.band_groups import (
     given_group,
     without_atomic_levels,
 )
-from qe_paoflow.topology.channel import Channel, general_points, periodic_axes, spin_channels
+from qe_paoflow.topology.channel import Channel, band_error, general_points, periodic_axes, spin_channels
 from qe_paoflow.topology.direct_gap import DirectGap, distinct_minima, gap_minima
 from qe_paoflow.topology.planes import follow_groups
 from qe_paoflow.topology.result import Topology
@@ -94,7 +94,7 @@ def compute_topology(
         if len(group):
             groups.append(Group(spin, channel, group, minima, *_time_reversal(model, channel, axes, minima)))
 
-    error = _model_error(model, source)
+    error = band_error(model, source)
     floor = LEAST_GAP_OF_PW if model.provenance.origin is Origin.PW else LEAST_GAP
     used = {group.spin: group.bands for group in groups}
     result = Topology(
@@ -120,7 +120,7 @@ def _search_grid(model: Model, axes: Sequence[int], size: int) -> Grid:
 
     It is at least 1.5 times as dense as pw.x's, and holds the points at 1/2 and 1/3, where bands most often touch.
     """
-    least = {1: 96, 2: 24, 3: 12}[len(axes)] if size <= 100 else 6
+    least = {1: 96, 2: 18, 3: 12}[len(axes)] if size <= 100 else 6
     own = model.grid.shape if model.grid else (1, 1, 1)
     return Grid(tuple(max(6 * ceil(own[axis] / 4), least) if axis in axes else 1 for axis in range(3)))
 
@@ -158,17 +158,6 @@ def _check_range(model: Model, source: ModelBands, chosen: Sequence[range], ener
     return is_known
 
 
-def _model_error(model: Model, source: ModelBands) -> float | None:
-    """Return the error of the bands in eV, or None if it is unknown."""
-    accuracy = source.accuracy
-    between_points = accuracy.estimate if accuracy.measured is None else accuracy.measured
-    if between_points is None:
-        return None
-    # A small model deviates most at the ends of its range, far from the gap.
-    on_points = max(accuracy.misfit, accuracy.cut) if model.settings.orbitals else accuracy.deviation
-    return max(between_points, on_points)
-
-
 def _indirect_gap(chosen: Sequence[range], energies: Real) -> float:
     """Return the distance in eV from the top of the groups to the next band, given energies [spin, k, band]."""
     pairs = list(zip(energies, chosen, strict=True))
@@ -185,7 +174,8 @@ def _time_reversal(
     tolerance = LEAST_GAP
     # A magnetic run may have lost its moment but for the noise of its convergence, and Wannier90 keeps no symmetry.
     # A model whose H was changed, as by a Zeeman field, has no known symmetry and is taken as it is.
-    if foreign or model.symmetry is not None:
+    is_foreign_magnet = foreign and model.spin.spinors and model.magnetic
+    if model.symmetry is not None or (foreign and not is_foreign_magnet):
         tolerance = max(min(SYMMETRY_NOISE, gap / 10), LEAST_GAP)
     kind, partners = find_time_reversal(channel, general_points(axes), model.spin.spinors, tolerance)
     # Wannier90 mixes the spins of its functions. Its reader has tests for time reversal that do not depend on them.
@@ -200,9 +190,8 @@ def _is_time_reversal_symmetric(channels: Sequence[Channel], groups: Sequence[Gr
         return groups[0].time_reversal is not TimeReversal.BROKEN
     k = general_points(axes)
     same_bands = len(groups) == 2 and groups[0].bands == groups[1].bands
-    return same_bands and bool(
-        np.abs(channels[0].matrices(k) - channels[1].matrices(-k).conj()).max() < LEAST_GAP_OF_PW
-    )
+    difference = channels[0].matrices(k) - channels[1].matrices(-k).conj()
+    return same_bands and bool(np.abs(difference).max() < LEAST_GAP_OF_PW)
 
 
 def _with_gaps(result: Topology, minima: list[DirectGap]) -> Topology:
@@ -232,8 +221,7 @@ def _with_numbers(
 
 def _warn(result: Topology, model: Model, groups: Sequence[Group]) -> None:
     """Issue the warnings: what limits the model, and why there is no number or a doubtful one."""
-    assessment = assess(model, "model")
-    assessment.warn()
+    assess(model, "model").warn()
     smallest = result.direct_gap
     place = "k = ({:.4f}, {:.4f}, {:.4f})".format(*(np.round(smallest.k, 4) + 0.0))
     pair = f"bands {smallest.band} and {smallest.band + 1}"
@@ -265,10 +253,10 @@ def _remarks(result: Topology, model: Model, filled: bool) -> tuple[str, ...]:
     if result.touchings:
         return ()
     remarks = []
-    if filled and result.indirect_gap < 0:
+    if filled and (result.indirect_gap < 0 or model.interpolator.edges.valence is None):
         remarks.append(
-            f"This is no insulator: the group overlaps the next band in energy, by {-result.indirect_gap:.2f} eV or "
-            "more. The numbers are those of the group, and no conductance is quantised."
+            "This is no insulator: the filled bands overlap the next one in energy. The numbers are those of these "
+            "bands, and no conductance is quantised."
         )
     if len(result.axes) > 1 and model.provenance.origin is Origin.PW and not model.spin.spinors:
         remarks.append("The run has no spin-orbit coupling, without which the numbers of any gapped bands are 0.")

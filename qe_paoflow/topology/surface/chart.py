@@ -18,6 +18,7 @@ SPECTRUM = "A (1/eV)"
 DISTANCE = "distance (1/A)"
 DECADES = 2.5  # of the colour scale along a path
 ARROW_STEP = 2.5  # points of a map between two arrows, at least
+VISIBLE_ERROR = 0.02  # eV: a larger error of the model is stated on the picture
 MARK_COLOUR = "#00A0E0"
 NO_SPIN = "the model has no orbitals of spin up and spin down", "Use a model of a run with lspinorb or nspin=2"
 
@@ -63,6 +64,8 @@ def surface_chart(result: SurfaceSpectrum, spin: str | None) -> Chart:
         raise InputError("spin", *NO_SPIN)
     components = "" if spin is None else "xyz" if spin == "all" else spin
     warnings = []
+    if (result.error or 0) > VISIBLE_ERROR:
+        warnings.append(f"The model's bulk bands are uncertain by about {1e3 * (result.error or 0):.0f} meV.")
     if result.map_axis is not None:
         panels = [_map_panel(result, arrows=spin is not None)]
         if spin not in (None, "all"):
@@ -83,7 +86,9 @@ def _title(result: SurfaceSpectrum) -> str:
     title = result.name
     if result.plane.conventional not in (None, result.plane.miller):
         title += f", conventional ({' '.join(map(str, result.plane.conventional or ()))})"
-    if len(result.terminations) > 1:
+    if result.termination > 1:
+        title += f", termination {result.termination}"
+    if len({cut.species for cut in result.terminations}) > 1:
         title += f", {' '.join(result.terminations[result.termination - 1].species)} outermost"
     return title if result.slab is None else f"{title}, slab of {result.slab} cells"
 
@@ -105,7 +110,7 @@ def _path_frame(result: SurfaceSpectrum, sheets: list[Sheet], title: str) -> Pan
     """Return a panel of energy against the path, with these sheets and with the marked peaks above them."""
     assert result.path is not None
     distances = result.path.distances / BOHR
-    if result.path.corners.get(0) in dict(zone_corners(result.plane)) or "Γ" in result.path.corners.values():
+    if "Γ" in result.path.corners.values():  # our own path: a card's is named GAMMA
         ticks = tuple((float(distances[index]), _barred(name)) for index, name in result.path.corners.items())
         x = Axis("", (0.0, float(distances[-1])), ticks, grid=True)
     else:
@@ -212,7 +217,8 @@ def _map_sheet(result: SurfaceSpectrum, mark: Mark, values: Real) -> Sheet:
 def _map_panel(result: SurfaceSpectrum, arrows: bool) -> Panel:
     """Return the spectrum at one energy over the surface zone."""
     top = max(float(result.spectrum.max()), 0.1 / (np.pi * result.width))
-    mark = Mark("map", "q1 (1/A)", "q2 (1/A)", "$A$ (states/eV)", shade=SPECTRUM, limits=(0.0, top))
+    limits = (0.0, 2.5 * top if arrows else top)  # arrows need a light ground
+    mark = Mark("map", "q1 (1/A)", "q2 (1/A)", "$A$ (states/eV)", shade=SPECTRUM, limits=limits)
     sheets = [_map_sheet(result, mark, result.spectrum)]
     if arrows:
         sheets += _arrows(result, 0.5 * top)
@@ -240,5 +246,5 @@ def _arrows(result: SurfaceSpectrum, least: float) -> list[Sheet]:
     spin = result.spin[chosen, 0] @ result.plane.frame.T / spectrum[chosen, None]
     columns = {"q1 (1/A)": places[chosen, 0], "q2 (1/A)": places[chosen, 1], "s1": spin[:, 0], "s2": spin[:, 1]}
     return [
-        Sheet(columns, (Mark("arrows", "q1 (1/A)", "q2 (1/A)", "spin in the surface", "#009E73", vector=("s1", "s2")),))
+        Sheet(columns, (Mark("arrows", "q1 (1/A)", "q2 (1/A)", "spin in the surface", "ink", vector=("s1", "s2")),))
     ]

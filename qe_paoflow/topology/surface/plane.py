@@ -22,7 +22,7 @@ class Termination:
     Attributes
     ----------
     species : tuple of str
-        Of the outermost atoms that remain.
+        Of the outermost atoms that remain. Empty if it is unknown which orbitals belong to which atoms.
     space : float
         The distance from them to the first atoms that are removed, along the normal, in Å.
     height : float
@@ -32,6 +32,12 @@ class Termination:
     species: tuple[str, ...]
     space: float
     height: float
+
+    def __str__(self) -> str:
+        """Return the outermost atoms and the space above them."""
+        if not self.species:
+            return "whole cells of orbitals, since their centres are unknown"
+        return f"{' '.join(self.species)} outermost, cut through {self.space:.2f} A of empty space"
 
 
 @dataclass(frozen=True, eq=False)

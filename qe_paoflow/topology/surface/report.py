@@ -28,7 +28,7 @@ def surface_report(result: SurfaceSpectrum, model: Model) -> str:
         lengths = np.linalg.norm(result.plane.vectors @ model.structure.cell, axis=1) * BOHR
         rows.append(("Along it", f"{vectors}, {' and '.join(f'{length:.3f}' for length in lengths)} A long"))
     for number, cut in enumerate(result.terminations, 1):
-        text = f"{number}: {' '.join(cut.species)} outermost, cut through {cut.space:.2f} A of empty space"
+        text = f"{number}: {cut}"
         rows.append(("Termination" if number == 1 else "", text + (" (used)" if number == result.termination else "")))
     rows.append(("Bulk gap", describe_gap(model)))
     rows.append(("Hoppings", _describe_truncation(result)))

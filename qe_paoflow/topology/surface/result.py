@@ -55,6 +55,8 @@ class SurfaceSpectrum:
         The range in which the model's bulk bands hold, in eV from `fermi_energy`.
     checked : bool
         Whether the peaks were tested for `marked`, which needs a model that was built from a run of pw.x.
+    error : float or None
+        Of the model's bulk bands, in eV. None if it is unknown.
     """
 
     kpoints: Real
@@ -76,6 +78,7 @@ class SurfaceSpectrum:
     fermi_energy: float
     trusted: tuple[float, float]
     checked: bool
+    error: float | None
 
     def __repr__(self) -> str:
         """Return the surface and the size of the spectrum."""

@@ -19,8 +19,8 @@ from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.limits import require_at_most
 from qe_paoflow.support.units import BOHR
-from qe_paoflow.topology.channel import periodic_axes, spin_channels
-from qe_paoflow.topology.surface.columns import Problem
+from qe_paoflow.topology.channel import band_error, periodic_axes, spin_channels
+from qe_paoflow.topology.surface.columns import Column, Problem
 from qe_paoflow.topology.surface.layers import MOST_STATES, Stack, Truncation, choose_truncation
 from qe_paoflow.topology.surface.plane import Plane, Termination, make_plane, terminations, zone_corners
 from qe_paoflow.topology.surface.result import DOUBTFUL_SHIFT, SurfaceSpectrum
@@ -89,21 +89,16 @@ def surface_spectrum(
     """
     require_type("model", model, Model)
     plane = _checked_plane(model, miller)
-    cuts = terminations(model.structure, plane)
-    if model.provenance.origin is Origin.WANNIER90 and model.position is None:
-        cuts = (Termination(("whole cells",), plane.spacing, 0.5),)  # nothing tells which orbital is on which atom
-    listed = "; ".join(f"{n} for {' '.join(cut.species)} under {cut.space:.2f} Å" for n, cut in enumerate(cuts, 1))
-    require_integer("termination", termination, f"Give {listed}", 1, len(cuts))
+    cuts = _checked_terminations(model, plane, termination)
     _check_choices(plane, emin, emax, width, energy, points, radius, path, slab, thickness)
 
-    corners = zone_corners(plane)
     zero = model.fermi_energy
     map_axis = None
     if energy is None:
         energies, width = _energy_grid(model, emin, emax, width)
         count = points or PATH_POINTS
     else:
-        extent = radius or max(float(np.linalg.norm(k)) for _, k in corners)
+        extent = radius or max(float(np.linalg.norm(k)) for _, k in zone_corners(plane))
         map_axis = np.linspace(-extent, extent, points or MAP_POINTS)
         energies = np.array([float(energy)])
         width = width or float(MAP_SPEED * (map_axis[1] - map_axis[0]))
@@ -137,10 +132,7 @@ def surface_spectrum(
         kpoints, line = _projected(card, model, plane)
         columns = compute(kpoints)
     else:
-        corners = corners if radius is None else zoomed(corners, radius)
-        distances, kpoints, columns, places = sample_path(np.array([k for _, k in corners]), count, compute)
-        names = {int(place): name for place, (name, _) in zip(places, corners, strict=True)}
-        line = BandPath(kpoints @ to_crystal, distances * BOHR, names)
+        kpoints, line, columns = _usual_path(plane, radius, count, compute)
     if progress is not None:
         progress(1.0)
 
@@ -169,6 +161,7 @@ def surface_spectrum(
         fermi_energy=zero,
         trusted=(model.accuracy.lowest - zero, trusted - zero),
         checked=checked,
+        error=band_error(model, model.plain),
     )
 
 
@@ -200,6 +193,16 @@ def _checked_plane(model: Model, miller: Sequence[int]) -> Plane:
             cure = f"Give 0 for that index, as in {example}. For the bands of the layer itself, use `qe-paoflow bands`"
             raise InputError("miller", cause, cure)
     return make_plane(model.structure, numbers, periodic)
+
+
+def _checked_terminations(model: Model, plane: Plane, chosen: int) -> tuple[Termination, ...]:
+    """Return the ways to cut the crystal, and refuse a `chosen` one, counted from 1, that is not among them."""
+    cuts = terminations(model.structure, plane)
+    if model.provenance.origin is Origin.WANNIER90 and model.position is None:
+        cuts = (Termination((), plane.spacing, 0.5),)  # nothing tells which orbital is on which atom
+    listed = "; ".join(f"{number} for {cut}" for number, cut in enumerate(cuts, 1))
+    require_integer("termination", chosen, f"Give {listed}", 1, len(cuts))
+    return cuts
 
 
 def _check_choices(
@@ -270,13 +273,24 @@ def _truncation(
     """Return one truncation for all spin channels, which keeps the bulk bands near `energies` (eV, pw.x's scale)."""
     edges = [edge.energy for edge in (model.edges.valence, model.edges.conduction) if edge]
     # A state in a gap is made of the bands beside it, so those count even if the spectrum does not reach them.
-    window = (min(energies[0], *edges, np.inf) - MARGIN / 2, max(energies[-1], *edges, -np.inf) + MARGIN / 2)
+    relevant = [float(energies[0]), float(energies[-1]), *edges]
+    window = (min(relevant) - MARGIN / 2, max(relevant) + MARGIN / 2)
     tolerance = min(CUT_TOLERANCE, width / 2)
     truncation = choose_truncation(stacks, probes, window, tolerance, thickness, depth)
     if truncation.cost > max(2 * width, 4 * CUT_TOLERANCE):
         cause = f"Cutting the hoppings moves the bulk bands by up to {1e3 * truncation.cost:.0f} meV"
         notify(cause, "Raise the thickness, or leave it out")
     return truncation
+
+
+def _usual_path(
+    plane: Plane, radius: float | None, count: int, compute: Sampler
+) -> tuple[Real, BandPath, list[Column]]:
+    """Return about `count` cartesian points [k, 3] in 1/Å on the zone's own path, that path, and the columns."""
+    corners = zone_corners(plane) if radius is None else zoomed(zone_corners(plane), radius)
+    distances, kpoints, columns, places = sample_path(np.array([k for _, k in corners]), count, compute)
+    names = {int(place): name for place, (name, _) in zip(places, corners, strict=True)}
+    return kpoints, BandPath(kpoints @ compute.to_crystal, distances * BOHR, names), columns
 
 
 def _projected(card: BandPath, model: Model, plane: Plane) -> tuple[Real, BandPath]:
