@@ -136,7 +136,7 @@ def test_the_cost_of_a_cut_is_the_shift_of_the_bands():
         ((0, 0, 0), {}, "not all 0"),
         ((1, 0.5, 0), {}, "whole numbers"),
         ((0, 0, 1), {}, "does not repeat along a3"),
-        ((1, 0, 0), {"termination": 3}, "Give 1 for X under"),
+        ((1, 0, 0), {"termination": 3}, "Give 1 for X outermost"),
         ((1, 0, 0), {"energy": 0.0}, "needs the surface of a crystal"),
         ((1, 0, 0), {"emin": 1, "emax": 0}, "more than emin"),
         ((1, 0, 0), {"slab": 5000}, "pass the limit"),

@@ -10,6 +10,8 @@ import pytest
 from cases import DATA, GENERAL_K, blocks
 from espresso import COLD, System, run_pw
 
+import qe_paoflow
+
 pytestmark = [pytest.mark.extras, pytest.mark.filterwarnings("ignore")]
 GERMANENE = System(
     "germanene",
@@ -42,23 +44,35 @@ def test_tb2j_finds_the_same_ferromagnet_from_collinear_spin_and_from_spinors(jo
     np.testing.assert_allclose(spinors, collinear, rtol=0.05)
 
 
-def test_germanene_is_a_quantum_spin_hall_insulator_with_edge_states(job):
+def test_the_recipes_for_a_layer_on_germanene(job):
     pseudos.make(["Ge.rel-nc"], Path("ld1"), Path("ld1"))
     run_pw(GERMANENE.text(), Path(), "pw", [Path("ld1")])
     job("germanene", "", "filham='layer', write_tb=.true., grow_basis=.false.").succeeded()
     found = {}
     exec("\n".join(blocks("recipes.md", "python")), found)
-    assert found["z2"] == 1 and found["chern"] == pytest.approx(0, abs=1e-6)
+    assert found["z2"] == 1 and "NumOccupied = 8" in Path("wt.in").read_text()
 
     model = found["model"]
     bands = model.eigenvalues(GENERAL_K)[0]
     np.testing.assert_allclose([found["bulk"].eigh(k) for k in GENERAL_K], bands, atol=1e-3)
-    line = model.eigenvalues([(0.5, k, 0) for k in np.linspace(0, 1, 40)])[0]
-    at_the_boundary = found["ribbon_bands"][-1]
-    assert np.sum((at_the_boundary > line[:, 7].max() + 0.05) & (at_the_boundary < line[:, 8].min() - 0.05)) >= 4
+    line = model.eigenvalues([(k, 0.3, 0) for k in np.linspace(0, 1, 400)])[0]
+    for energy in model.fermi_energy + np.array([-2.0, -0.8, 0.0, 0.9]):
+        rising = np.sum((line[:-1] < energy) & (line[1:] > energy))
+        assert found["transmission"](energy, k=(0, 0.3, 0)) == pytest.approx(rising, abs=0.01)
 
     wannierberri = found["wannierberri"]
     for name in ("system", "from_tb", "from_hr"):
         energies = wannierberri.evaluate_k(found[name], k=GENERAL_K[0], quantities=["energy"])
         np.testing.assert_allclose(energies, bands[0], atol=3e-4)
     np.testing.assert_allclose(*(found[name].get_R_mat("AA") for name in ("system", "from_tb")), atol=1e-6)
+
+
+def test_a_barrier_on_one_site_of_a_chain_has_the_textbooks_transmission(case):
+    """T = 1 / (1 + (V / 2t sin k)²), at E = -2t cos k."""
+    chain = qe_paoflow.model_from_hoppings(np.diag([2, 15, 15]), [[0, 0, 0]], {(1, 0, 0): [[-1]]}, 1)
+    qe_paoflow.write_wannier90(chain, "layer")
+    Path("layer_centres.xyz").write_text("1\n\nX 0 0 0\n")  # with no atom, which would be named X as the centre is
+    exec(next(block for block in blocks("recipes.md", "python") if "sisl" in block), found := {})
+    for k in (0.7, 1.9):
+        expected = 1 / (1 + (0.8 / (2 * np.sin(k))) ** 2)
+        assert found["transmission"](-2 * np.cos(k), barrier=0.8) == pytest.approx(expected, abs=1e-4)
