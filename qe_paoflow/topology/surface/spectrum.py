@@ -8,10 +8,10 @@ import numpy as np
 
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.crystal.path import BandPath
-from qe_paoflow.model.changes import keeps_time_reversal
 from qe_paoflow.model.path import read_path
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
+from qe_paoflow.model.time_reversal import keeps_time_reversal
 from qe_paoflow.model.window import PROBES
 from qe_paoflow.selection.spins import in_pairs
 from qe_paoflow.support.arguments import FilePath, as_path, require, require_integer, require_number, require_type
