@@ -108,9 +108,10 @@ def _atom_rows(model: Model) -> str:
 
 def _centres_xyz(model: Model) -> str:
     """Return the text of `_centres.xyz`: the orbitals' sites with the symbol X, and then the atoms, in Å."""
-    points = len(model.orbitals) + len(model.structure.kinds)
-    centres = "".join(row("X", site) for site in model.sites_angstrom)
-    return f"{points:6d}\n Orbital centres, {CREDIT}\n{centres}{_atom_rows(model)}"
+    rows = [row("X", site) for site in model.sites_angstrom]
+    # The atoms of a model that was given by hand are called X too, and readers would take them for more centres.
+    rows += [line for line in _atom_rows(model).splitlines(keepends=True) if line.split()[0] != "X"]
+    return f"{len(rows):6d}\n Orbital centres, {CREDIT}\n" + "".join(rows)
 
 
 def _win(model: Model, spin: int) -> str:

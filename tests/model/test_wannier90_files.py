@@ -222,3 +222,10 @@ def test_the_files_of_wannier90_x_give_its_own_bands(case, use_ws_distance):
         np.testing.assert_allclose(model.hamiltonian(points), exact.hamiltonian(points), atol=1e-4)
         np.testing.assert_allclose(model.centres_angstrom[0], sites, atol=1e-4)
         Path(used_up).unlink()
+
+
+def test_a_model_by_hand_is_written_with_no_more_centres_than_orbitals(case):
+    layer = qp.model_from_hoppings(np.diag([2.5, 2.5, 12]), [[0, 0, 0], [1, 1, 0]], haldane(0.1), 2)
+    qp.write_wannier90(layer, "x")
+    assert Path("x_centres.xyz").read_text().count("\nX ") == 2
+    np.testing.assert_allclose(qp.read_wannier90("x").hamiltonian(GENERAL_K), layer.hamiltonian(GENERAL_K), atol=1e-6)
