@@ -1,5 +1,5 @@
 #!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
-"""Remake the table of docs/unfolding.md: the two routes against each other, and the plane waves' against BandUPpy.
+"""Compare the two ways to unfold with each other, and that from plane waves with BandUPpy, on defects in silicon.
 
 It needs pw.x, the BandUPpy of tests/extras.txt, and about three minutes on one core. The runs stay in the folder.
 """
@@ -22,7 +22,7 @@ APART = 0.05  # eV: closer levels are compared as one, since a small error mixes
 
 
 def band_run(system: System, work: Path, card: str, bands: int) -> Path:
-    """The save folder of a band run on a copy of the system's scf run."""
+    """Return the save folder of a band run on a copy of the system's scf run."""
     save = work / "band/out" / f"{system.name}.save"
     if not save.exists():
         shutil.copytree(work / "out" / save.name, save, ignore=shutil.ignore_patterns("wfc*"))
@@ -32,7 +32,7 @@ def band_run(system: System, work: Path, card: str, bands: int) -> Path:
 
 
 def level_differences(energies: np.ndarray, a: np.ndarray, b: np.ndarray, apart: float, top: float) -> np.ndarray:
-    """|Σ a - Σ b| over each level below `top` that has a weight, for arrays [k, band]."""
+    """Return |Σ a - Σ b| over each level below `top` that has a weight, for arrays [k, band]."""
     found = []
     for levels, first, second in zip(energies, a, b, strict=True):
         sets = np.cumsum(np.diff(levels, prepend=-np.inf) > apart)
@@ -43,7 +43,7 @@ def level_differences(energies: np.ndarray, a: np.ndarray, b: np.ndarray, apart:
 
 
 def banduppy_weights(save: Path, matrix: np.ndarray, kpoints: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    """[k, band]. It lists each degenerate level once, and that weight goes to the band of the nearest energy."""
+    """Return BandUPpy's weights as [k, band]. It lists a degenerate level once, which goes to the nearest band."""
     import banduppy
 
     with contextlib.redirect_stdout(io.StringIO()):
@@ -58,6 +58,7 @@ def banduppy_weights(save: Path, matrix: np.ndarray, kpoints: np.ndarray, energi
 
 
 def main() -> None:
+    """Print the table of the comparison."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("work", type=Path, help="a folder for the runs")
     work = parser.parse_args().work
@@ -68,12 +69,16 @@ def main() -> None:
         save = band_run(system, work, unfolding_card(work / "out" / f"{system.name}.save", points=POINTS), 48)
         exact = band_structure(save, points=POINTS, unfold=True)
         ours = band_structure(load_model(work / f"{system.name}_model.h5"), points=POINTS, unfold=True)
-        energies, weights, count = exact.energies[0], exact.spectral_weights[0], exact.energies.shape[2]
-        theirs, top = banduppy_weights(save, exact.matrix, exact.kpoints, energies), exact.fermi_energy + 2
+        energies = exact.energies[0]
+        weights = exact.spectral_weights[0]
+        count = energies.shape[1]
+        top = exact.fermi_energy + 2
+        theirs = banduppy_weights(save, exact.matrix, exact.kpoints, energies)
         peer = level_differences(energies, weights, theirs, 1e-3, np.inf)
         routes = level_differences(energies, weights, ours.spectral_weights[0, :, :count], APART, top)
         errors = (ours.energies[0, :, :count] - energies)[energies < top]
-        rms, shift = np.sqrt(np.mean(routes**2)), 1e3 * np.sqrt(np.mean(errors**2))
+        rms = np.sqrt(np.mean(routes**2))
+        shift = 1e3 * np.sqrt(np.mean(errors**2))
         print(f"| {title} | {peer.max():.0e} | {rms:.3f} | {routes.max():.3f} | {shift:.0f} meV |")
 
 

@@ -24,7 +24,7 @@ nav:
   - index.md
   - Start: [install.md, tutorial.md, prepare.md, guide-surface.md, guide-antiferromagnet.md, workflows.md, troubleshooting.md]
   - Models: [models.md, small-models.md, operators.md, orbitals.md, handover.md, response.md, topology.md, surfaces.md, recipes.md]
-  - Analysis: [selection.md, pictures.md, gallery.md, unfolding.md, bonds.md]
+  - Analysis: [selection.md, pictures.md, unfolding.md, guide-supercell.md, bonds.md]
   - Look up: [input.md, runs.md, formats.md, python.md, reference.md]
   - Method and figures: [theory.md, accuracy.md, performance.md]
   - Develop: [architecture.md, CONTRIBUTING.md]

@@ -106,7 +106,8 @@ class EnergyAxis:
         elif first.has_fermi_level and others:
             rules.append(Rule(axis, heights[0], f"$E_\\mathrm{{F}}$ of {self.labels[0]}"))
         elif first.has_fermi_level:
-            rules.append(Rule(axis, heights[0], "" if self.zero == "fermi" else "$E_\\mathrm{F}$"))
+            is_the_zero = abs(heights[0]) < SAME_LEVEL
+            rules.append(Rule(axis, heights[0], "" if is_the_zero else "$E_\\mathrm{F}$"))
         for index in others:
             # An insulator's Fermi level may be anywhere in its gap, and so says nothing.
             if self.validities[index].has_fermi_level and self.validities[index].valence_top is None:

@@ -8,12 +8,10 @@ import numpy as np
 
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.building.report import describe_basis
-from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.model.edges import describe_gap, gap_values
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.plots.chart import Chart
-from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.spectra.deep_level import DeepLevel
 from qe_paoflow.spectra.energy_axis import EnergyAxis, View
 from qe_paoflow.support.arguments import require
@@ -106,16 +104,16 @@ def report_zeros(report: Report, axis: EnergyAxis, deep: Sequence[DeepLevel]) ->
 
 
 def report_limits(
-    report: Report, sources: Sequence[Any], axis: EnergyAxis, view: View, window: float | None = None
+    report: Report, sources: Sequence[Any | None], axis: EnergyAxis, view: View, window: float | None = None
 ) -> None:
-    """Warn of what limits each source for this picture, and add the advice for the first.
+    """Warn of what limits each source for this picture, and add the advice for the first. None is passed over.
 
     A run must reach `window` eV above its band edge. Beyond that, the picture's range counts only if the user chose it
     with `emax`, so that a picture with the usual range gives the same advice as every other command.
     """
     report.values["advice"] = None
     for index, source in enumerate(sources):
-        if not isinstance(source, Model | Projections | SaveFolder):
+        if source is None:
             continue
         # A small model that is drawn on a full one need not fill the picture.
         must_reach = view.emax is not None and index in axis.veiled_results

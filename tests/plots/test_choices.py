@@ -151,7 +151,11 @@ def test_python_writes_the_files_of_the_command(model, stored, drawn):
         ("dos si --data absent/x", "does not exist"),
         ("bands si --unfold", "no smaller cell"),
         ("bands si --unfold 2 2 2", "not commensurate"),
-        ("bands --unfold si", "3 or 9"),
+        ("bands si --align", "only one run"),
+        ("bands si --zero top", "vbm"),
+        ("dos fe_lsda --zero cbm --grid 1 1 1", "no gap"),
+        ("bands fe_lsda --scissor 1", "gap"),
+        ("bands --unfold si", "whole numbers"),
         ("bands si --plot x.html", 'pip install ".[html]"'),
     ],
 )

@@ -110,8 +110,19 @@ def band_structure(
     request = BandRequest(path, points, by, select, axes, spin, unfold, compare, plain, nbands, window, progress)
     opened = open_source(source, request)
     bands = compute_bands(opened, request)
-    assess(opened, "picture", window=None if isinstance(opened, Model) else request.own_window).warn()
+    if needs_assessment(opened, bands):
+        assess(opened, "picture", window=None if isinstance(opened, Model) else request.own_window).warn()
     return bands
+
+
+def needs_assessment(source: Source | BandStructure, bands: BandStructure) -> bool:
+    """Return whether advice on the run of `source` bears on its bands.
+
+    It does not if a grid's plane waves were unfolded. Nothing is interpolated then, and the cure is a band run.
+    """
+    if isinstance(source, BandStructure):
+        return False
+    return isinstance(source, Model) or bands.matrix is None or find_grid(source.run) is None
 
 
 def open_source(source: Any, request: BandRequest, needs_projections: bool = False) -> Source:

@@ -13,7 +13,7 @@ from qe_paoflow.plots.chart import Chart
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.spectra.bands.chart import band_panels, visible_levels
 from qe_paoflow.spectra.bands.comparison import reference_bands, report_comparison
-from qe_paoflow.spectra.bands.compute import band_tables, compute_bands, open_source
+from qe_paoflow.spectra.bands.compute import band_tables, compute_bands, needs_assessment, open_source
 from qe_paoflow.spectra.bands.request import BandRequest, PathGiven
 from qe_paoflow.spectra.deep_level import Align, deep_levels
 from qe_paoflow.spectra.energy_axis import View, make_energy_axis
@@ -104,7 +104,8 @@ def compose_bands(sources: Sequence[Any], request: BandRequest, view: View) -> P
     if first.matrix is not None:
         report_folding(report, first)
     report_zeros(report, axis, deep)
-    report_limits(report, opened, axis, view, request.own_window)
+    assessed = [one if needs_assessment(one, bands) else None for one, bands in zip(opened, results, strict=True)]
+    report_limits(report, assessed, axis, view, request.own_window)
     return Picture(chart, report, band_tables(first))
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from qe_paoflow.crystal.kgrid import find_grid
-from qe_paoflow.model.edges import describe_gap, gap_values
+from qe_paoflow.model.edges import gap_values
 from qe_paoflow.model.spectra import Validity
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.plots.canvas import Canvas
@@ -92,8 +92,7 @@ def compose_overview(
     validities = [result.validity for result in results]
     axis = make_energy_axis(view, validities, [result.energies for result in results], ranks, deep)
 
-    report = Report()
-    _report_gap(report, first.validity, model)
+    report = Report(values=_gap_values(first.validity, model))
     report_zeros(report, axis, deep)
     report_limits(report, runs, axis, view, bands.window)
     return Picture(overview_chart(results, axis, view.total), report)
@@ -125,11 +124,12 @@ def _overview(
     return Overview(validity, projections.energies, fat_bands, density, projectability), model
 
 
-def _report_gap(report: Report, validity: Validity, model: Model | None) -> None:
-    """Add the gap and the Fermi level: a model's if there is one, and else those among pw.x's own k-points."""
-    if model is not None:
-        report.add(f"Gap: {describe_gap(model)}", **gap_values(model))
-    elif validity.valence_top is not None and validity.conduction_bottom is not None:
-        gap = validity.conduction_bottom - validity.valence_top
-        report.add(f"Gap: {gap:.3f} eV among pw.x's k-points; between them it may be smaller", gap_eV=gap)
-    report.add(f"Fermi level: {validity.zero:.3f} eV", fermi_level_eV=validity.zero)
+def _gap_values(validity: Validity, model: Model | None) -> dict[str, Any]:
+    """Return the gap and the Fermi level that the picture shows: a model's, or else those among pw.x's k-points.
+
+    They are for --json only. The gap to quote is that of the user's own model, and a second one is not printed.
+    """
+    values = {} if model is None else gap_values(model)
+    if model is None and validity.valence_top is not None and validity.conduction_bottom is not None:
+        values["gap_eV"] = validity.conduction_bottom - validity.valence_top
+    return values | {"fermi_level_eV": validity.zero}

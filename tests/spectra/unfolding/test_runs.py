@@ -1,11 +1,15 @@
 """Unfolding supercells that pw.x has computed."""
 
+import json
+import os
+import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import DATA, GENERAL_K
+from cases import DATA, GENERAL_K, blocks
 from check_unfolding import band_run, banduppy_weights, level_differences
 from espresso import COLD, System, listed, run_pw
 from supercells import SKEW, cells_within
@@ -84,3 +88,32 @@ def test_both_routes_and_banduppy_agree_on_a_defect(first, case, command):
     assert level_differences(energies, weights, theirs, 1e-3, np.inf).max() < 1e-5
     ours = band_structure(model, "path.in", unfold=True).spectral_weights[0, :, :22]
     assert np.sqrt(np.mean(level_differences(energies, weights, ours, 0.2, model.fermi_energy) ** 2)) < 0.05
+
+
+@pytest.mark.live
+def test_two_layers_with_different_lattices_unfold_onto_either(case, command):
+    lower = [f"Al {x} {y} 0.25" for x in (0, 0.5) for y in (0, 0.5)]
+    upper = [f"Si {1 / 6 + n / 3} {(1 / 12 + 2 * n / 3) % 1} 0.6" for n in range(3)]
+    species = {"Al": "Al.nc.UPF", "Si": "Si.nc.UPF"}
+    settings = f"ibrav=4, celldm(1)=10.2, celldm(3)=2.2, ecutwfc=6, nbnd=16, {COLD}"
+    save = scf(System("layers", settings, species, "; ".join(lower + upper), "gamma", electrons="conv_thr=1d-3"))
+    for matrix in ("2 2 1", "2 1 0 -1 1 0 0 0 1"):
+        command("plot", save, "--unfold", *matrix.split(), "--dpi", 30).succeeded()
+        rows = np.loadtxt("layers.unfolded").reshape(-1, 16, 5)
+        # The path meets Γ, then M or K, which folds onto Γ, and Γ again. The lowest state has no node, and so is at Γ.
+        assert len(rows) == 3
+        assert rows[0, 0, 4] > 0.95 and rows[1, 0, 4] < 0.05 and rows[1, :, 4].sum() > 0.95
+
+
+@pytest.mark.live
+def test_the_guide_to_a_doped_supercell(case):
+    environment = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "PSEUDO": str(DATA / "pseudo")}
+    script = "\n".join(blocks("guide-supercell.md", "bash"))
+    done = subprocess.run(["bash", "-ec", script], env=os.environ | environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
+    result = json.loads(Path("bands.json").read_text())
+    assert round(abs(np.linalg.det(result["unfolding"]["matrix"]))) == 4 and result["alignment"]["level"] == "Si 3s"
+    assert result["gap_eV"] is None and result["fermi_level_eV"] < result["zeros_eV"][0]  # an acceptor: p-type
+    # Once aligned, the bottom of the valence band is nearly where pw.x has the host's.
+    bottoms = [read_run(Path(f"out_nscf/{name}.save")).bands.energies.min() for name in ("doped", "host")]
+    assert np.ptp(np.subtract(bottoms, result["zeros_eV"])) < 0.2 and Path("doped_dos.png").exists()
