@@ -35,9 +35,9 @@ from qe_paoflow.support.errors import InputError
 from qe_paoflow.support.mpi import Ranks
 
 ABOVE_BANDS = 5.0  # eV over the highest band, where the part of an orbital that the bands miss is taken to lie
-# The functions in a small model's voids are this much narrower than a full model's, which makes their width half the
-# distance to the nearest atom. That halves the error of copper's and of silver's d and s bands.
-VOID_NARROWING = 0.55
+# The functions in a small model's voids are this much narrower than a full model's. Narrower ones yet are better for
+# copper and silver on a fine grid, but at 0.55 copper's error on a 6x6x6 grid doubles.
+VOID_NARROWING = 0.8
 NARROWEST_VOID = 1.2  # bohr
 Shells = set[tuple[str, str]]  # each a species and the name of its shell
 
