@@ -1,8 +1,8 @@
 """Every constant of building that was tuned, with its unit and a material that needs it.
 
-Each rule was taken out in turn, and stayed only if some material got worse without it. The errors quoted are η₂ in
-meV, without the rule and with it. Materials without a remark are from the tuning half of the survey (tools/accuracy.py)
-or from tools/small_models.py. Nothing may be tuned on the survey's held-out half.
+The rules of the search were taken out in turn, and stayed only if some material got worse without them. Two numbers
+after a material are its rms error in meV, without the rule and with it. Most materials are from the tuning half of the
+survey (tools/accuracy.py) or from tools/small_models.py. Nothing may be tuned on the survey's held-out half.
 """
 
 from math import log
@@ -123,7 +123,7 @@ OUTSIDE_RANGE_WEIGHT = 0.05  # how much a state outside the user's energy_range 
 ALIKE = 0.3  # a level may stand for any state that it is at least this share as like as its likest
 OWN_WEIGHT = 0.3  # a state with more weight on the orbitals should be in the model. CaCuO₂: 12.5, 4.5
 DRIFT_PRICE = 0.5  # times -ln of the least share that the model keeps of a chosen orbital. Si, 'sp3': 8.8, 6.8
-PIN_PRICE = 0.15  # of pinning, so that graphene's orbitals give its bands with no correction
+PIN_PRICE = 0.15  # of pinning, which is taken only where it clearly pays, as for MgB₂ and a layer of Al
 
 # ---- Where a small model holds (small/accuracy.py and small/checks.py)
 
