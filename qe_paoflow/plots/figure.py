@@ -59,7 +59,7 @@ def chart_drawing(chart: Chart, look: Look, make: Callable[..., Figure] = Figure
             for ax in axes:
                 ax.tick_params(which="both", direction="in", top=True, right=True)
                 # Further down than usual, to clear the number at the foot of the y axis.
-                ax.tick_params(axis="x", pad=0.55 * mpl.rcParams["font.size"])
+                ax.tick_params(axis="x", pad=0.7 * mpl.rcParams["font.size"])
         if look.title:
             figure.suptitle(printable(wrapped(look.title, figure.get_figwidth() - 0.2, "large")))
         pen = _pen(axes[0], chart, look)
