@@ -103,8 +103,9 @@ def _points(sheet: Sheet, mark: Mark, upright: bool) -> Json:
     headings = [heading for heading in sheet.columns if heading not in of_other_curves and heading != LENGTH]
     rows = [f"{markup(printable(heading))}: %{{customdata[{index}]:.5~g}}" for index, heading in enumerate(headings)]
     values = np.stack([_one_line(sheet[heading]) for heading in headings], axis=1)
-    # Rounding errors are shown as zero, and not as 1e-16.
-    values[np.abs(values) < 1e-9 * np.nanmax(np.abs(values), axis=0, initial=0)] = 0
+    # In a column of ordinary numbers, such as energies or weights, a rounding error is shown as 0 and not as 1e-7.
+    is_ordinary = np.nanmax(np.abs(values), axis=0, initial=0) > 0.1
+    values[(np.abs(values) < 5e-5) & is_ordinary] = 0
     return {
         "x": _one_line(x),
         "y": _one_line(y),

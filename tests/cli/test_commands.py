@@ -82,7 +82,9 @@ def test_bands_on_the_automatic_path_and_dos(silicon, command):
     assert Path("auto.bands").read_text().split("\n")[1].split() == ["0.000000"] * 3 and Path("auto.pdf").exists()
     command("dos", "si", "--grid", 9, 9, 9).succeeded()
     dos = np.loadtxt("si.dos")
-    np.testing.assert_allclose(dos[:, 2:].sum(axis=1), dos[:, 1], rtol=0.01)
+    # The orbitals hold all of the valence band but projwfc.x's spilling, which is about 1%, and never more than all.
+    on_orbitals, valence = dos[:, 2:].sum(axis=1), dos[:, 0] < 6.4
+    assert 0.98 < on_orbitals[valence].sum() / dos[valence, 1].sum() < 1 and (on_orbitals <= 1.01 * dos[:, 1]).all()
 
 
 @pytest.mark.parametrize(

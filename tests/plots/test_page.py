@@ -74,7 +74,7 @@ def test_hover_zoom_and_switches(browser, stored, command, projections):
     # The valence top: at Γ, which is the left edge, and halfway up.
     ActionChains(browser).move_to_element_with_offset(area, 2 - area.rect["width"] / 2, 0).perform()
     hover = wait_for(browser, "chart.querySelector('.hovertext')?.textContent")
-    assert all(text in hover for text in ("E-EF (eV): 0", "k1: 0", "weight: Si: s: 0", LABEL))
+    assert all(text in hover for text in ("E-EF (eV): 0", "k1: 0", "weight: Si: s: 0", LABEL)), hover
     weight = float(hover.partition(f"{LABEL}: ")[2].partition("k1")[0])
     assert weight == pytest.approx(projections("si").projectability[0, 0, 3], abs=1e-3)
 
