@@ -130,8 +130,8 @@ PIN_PRICE = 0.15  # of pinning, which is taken only where it clearly pays, as fo
 SMALL_MISSED = 0.03  # eV: a level that is further from pw.x's on the grid ends the range that holds
 SMALL_MISSED_RATIO = 20  # so does one between the points that is off by MISSED and this many times a full model's η₂
 # The orbitals are blamed if the rms error near the Fermi level is this many times a full model's. On a 6x6x6 grid that
-# ratio is about 40 for 'Cu: d s', which no grid cures, and 8 for 'Cu: s p d'.
-MISFIT_RATIO = 10
+# ratio is about 40 for 'Cu: d s', which no grid cures, and 8 to 13 for models of Cu that a finer grid does cure.
+MISFIT_RATIO = 20
 NEAR_FERMI = 1.0  # eV from the Fermi level or the gap, within which the stated error covers every level
 RANGE_TAIL = 0.5  # eV past its last level at pw.x's k-points that a model holds, if no level ends the range sooner
 REFERENCE_GOAL = 0.005  # eV: the η₂ that is enough for the full model of that comparison

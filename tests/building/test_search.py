@@ -136,11 +136,12 @@ def test_cutting_hoppings_reports_its_error_and_keeps_the_symmetry(projections, 
 
 
 @pytest.mark.parametrize("plain", [False, True])
-def test_dense_dos_holds_the_valence_electrons(plain, model):
+def test_dense_dos_holds_the_valence_electrons(plain, model, projections):
     si = model("si")
     dos = qe_paoflow.dense_dos(si, (13, 14, 12), width=0.05, plain=plain)
     assert dos.total[0, 0, dos.energies < si.fermi_energy + 0.25].sum() * 0.01 == pytest.approx(8, abs=1e-3)
-    np.testing.assert_allclose(dos.projected.sum(axis=2), dos.total, atol=1e-10)
+    on_orbitals = dos.projected.sum(axis=2)[0, 0, dos.energies < si.fermi_energy + 0.25].sum() * 0.01
+    assert on_orbitals == pytest.approx(8 * (1 - projections("si").spilling), abs=5e-3)
 
 
 def test_split_semicore_bands_keep_their_levels_and_lose_their_hoppings(projections):

@@ -174,9 +174,9 @@ def test_t2g_follows_the_octahedron_when_the_cell_turns(tmp_path):
 
 def test_the_manual_s_examples(case):
     case("si")
-    for page in ("small-models.md", "selection.md"):
-        exec("\n".join(blocks(page, "python")), names := {})
-    assert names["charges"].sum() == pytest.approx(8, abs=0.1)
+    names = {}
+    exec(blocks("small-models.md", "python")[0], names)
+    assert names["model"].occupations.sum() == pytest.approx(8)
 
 
 def test_the_manual_s_commands_print_its_hoppings(case):

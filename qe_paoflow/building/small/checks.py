@@ -120,7 +120,8 @@ def range_caveats(channels: Sequence[SmallMeasured], accuracy: Accuracy, run: Ru
         f"{accuracy.misfit:.2f} eV. More k-points would not cure that. {cause}"
     )
     cure = f"{ADD_ORBITALS}, such as the s and p shells beside a d shell"
-    voids = interstitial_example(run.structure) if len(run.structure.kinds) == 1 else ""
+    is_on_atoms = not any(any(orbital.offset) for orbital in channels[0].candidate.bands.selection.orbitals)
+    voids = interstitial_example(run.structure) if is_on_atoms and len(run.structure.kinds) == 1 else ""
     if voids:
         cure += f", or s orbitals between the atoms: 'X: s' with voids='{voids}'"
     return [(cause, cure)]
