@@ -6,9 +6,10 @@ from qe_paoflow.support.arrays import Boolean, Integer
 
 
 def multiplication_table(rotations: Integer, *flags: Boolean) -> Integer:
-    """Return the table [a, b] of the operation that is b and then a, or -1 where the list does not have it.
+    """Return the table [a, b] of the index of the product "b and then a", or -1 where the list does not have it.
 
-    Each of `flags` [op] marks the operations that come with something which undoes itself, such as time reversal.
+    `rotations` are [op, 3, 3]. Each of `flags` [op] marks the operations that include something which cancels when it
+    is done twice, such as time reversal.
     """
     count = len(rotations)
     bits = np.zeros(count, np.int64)

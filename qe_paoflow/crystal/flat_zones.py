@@ -17,9 +17,10 @@ ALIKE = 2e-3  # lengths that differ by a smaller share are equal, and a smaller 
 
 
 def upright(structure: Structure, flat: Boolean) -> Structure:
-    """Return the structure with its `flat` [3] lattice vectors made normal to the others, for lengths in k.
+    """Return the structure with the lattice vectors that cross the vacuum made normal to the others.
 
-    The reciprocal vectors of the other axes then lie within the layer or along the chain.
+    `flat` [3] marks those vectors. The reciprocal vectors of the other axes then lie within the layer or along the
+    chain, which gives the right lengths in k.
     """
     if flat.all() or not flat.any():
         return structure
@@ -31,7 +32,10 @@ def upright(structure: Structure, flat: Boolean) -> Structure:
 
 
 def flat_zone_points(structure: Structure, flat: Boolean) -> tuple[Points, Segments]:
-    """Return the special points in crystal coordinates, and the path, of a cell with one or two `flat` [3] axes."""
+    """Return the special points in crystal coordinates, and the standard path, of a layer or a chain.
+
+    `flat` [3] marks the one or two axes that cross the vacuum. The path is a list of pairs of the points' names.
+    """
     reciprocal = upright(structure, flat).reciprocal
     axes = np.flatnonzero(~flat)
     is_chain = len(axes) == 1
@@ -44,7 +48,10 @@ def flat_zone_points(structure: Structure, flat: Boolean) -> tuple[Points, Segme
 
 
 def _layer_points(b1: Real, b2: Real) -> Points:
-    """Return the special points on the rim of a layer's zone, cartesian and in the order of the path from Γ."""
+    """Return the special points on the boundary of the 2D zone of the reciprocal vectors b1 and b2.
+
+    They are cartesian, and in the order of the path from Γ.
+    """
     p, q = _shortest_pair(b1, b2)
     if p @ q < ALIKE * np.linalg.norm(p) * np.linalg.norm(q):
         if _equally_long(p, q):

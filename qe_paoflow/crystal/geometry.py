@@ -44,8 +44,8 @@ def neighbours(structure: Structure, cutoff: float, atoms: Integer | None = None
     x = structure.fractional
     centres = np.arange(len(x)) if atoms is None else np.asarray(atoms)
     # Move every atom into the cell, and repeat that cell as far as the cutoff reaches.
-    own_cell = np.floor(x).astype(int)
-    inside = x - own_cell
+    atom_cells = np.floor(x).astype(int)
+    inside = x - atom_cells
     reach = np.ceil(cutoff / cell_heights(structure)).astype(int)
     shifts = np.indices(2 * reach + 1).reshape(3, -1).T - reach
     images = (shifts[:, None] + inside).reshape(-1, 3) @ structure.cell
@@ -58,7 +58,7 @@ def neighbours(structure: Structure, cutoff: float, atoms: Integer | None = None
 
     first = centres[pairs["i"]]
     shift, second = np.divmod(pairs["j"], len(x))
-    cells = shifts[shift] - own_cell[second] + own_cell[first]
+    cells = shifts[shift] - atom_cells[second] + atom_cells[first]
     return Neighbours(first, second, cells, (x[second] + cells - x[first]) @ structure.cell)
 
 

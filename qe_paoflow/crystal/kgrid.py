@@ -78,24 +78,29 @@ def is_symmetric(grid: Grid, symmetry: Symmetry) -> bool:
 
 
 def find_grid(run: Run) -> GridMap | None:
-    """Return the grid that the run's k-points fill by symmetry, whether automatic or listed, or None for a path.
+    """Return the uniform grid that the run's k-points and their symmetry images fill, or None if there is none.
 
-    Points without weight are left out, unless they complete a finer grid with the others. `source` counts all points.
+    The result names the k-point and the operation that lead to each grid point. Points of zero weight are left out,
+    unless they complete a finer grid with the others. Either way, its indices count all the run's k-points.
     """
     kpoints = run.bands.kpoints
     weighted = np.flatnonzero(run.bands.weighted)
     is_band_run = run.calculation == "bands"
     if len(weighted) == len(kpoints):
         return _find_filled_grid(run, kpoints, may_be_path=is_band_run)
-    of_all = _find_filled_grid(run, kpoints, may_be_path=True)
-    of_weighted = _find_filled_grid(run, kpoints[weighted], may_be_path=is_band_run)
-    if of_weighted is None or (of_all is not None and of_all.grid.size > of_weighted.grid.size):
-        return of_all
-    return GridMap(of_weighted.grid, weighted[of_weighted.source], of_weighted.operation)
+    map_of_all = _find_filled_grid(run, kpoints, may_be_path=True)
+    map_of_weighted = _find_filled_grid(run, kpoints[weighted], may_be_path=is_band_run)
+    if map_of_weighted is None or (map_of_all is not None and map_of_all.grid.size > map_of_weighted.grid.size):
+        return map_of_all
+    return GridMap(map_of_weighted.grid, weighted[map_of_weighted.source], map_of_weighted.operation)
 
 
 def _find_filled_grid(run: Run, kpoints: Real, may_be_path: bool) -> GridMap | None:
-    """Return the grid that these k-points fill: pw.x's own, else that of their images, else that of the points."""
+    """Return the uniform grid that `kpoints` and their symmetry images fill, or None if there is none.
+
+    Three are tried in turn: pw.x's automatic grid, the coarsest that contains all the images, and the coarsest that
+    contains the points. If the points `may_be_path`, a grid with one point along a short lattice vector is refused.
+    """
     group = full_group(run)
     if run.bands.grid is not None:
         mapping = map_grid(kpoints, group, run.bands.grid)

@@ -47,7 +47,7 @@ def path_through(corners: Real, counts: Sequence[int], labels: Sequence[str], st
     """Return the path with counts[i] points from corner i up to the next, as in pw.x. A count of 0 or 1 is a break."""
     points = [corners[:1]]
     steps = [np.zeros(1)]
-    named = {0: labels[0]}
+    corner_labels = {0: labels[0]}
     for (start, stop), count, label in zip(pairwise(corners), counts, labels[1:], strict=False):
         if count > 1:
             length = np.linalg.norm((stop - start) @ structure.reciprocal)
@@ -56,8 +56,8 @@ def path_through(corners: Real, counts: Sequence[int], labels: Sequence[str], st
         else:
             points.append(stop[None])
             steps.append(np.zeros(1))
-        named[max(named) + len(points[-1])] = label
-    return BandPath(np.concatenate(points), np.cumsum(np.concatenate(steps)), named)
+        corner_labels[max(corner_labels) + len(points[-1])] = label
+    return BandPath(np.concatenate(points), np.cumsum(np.concatenate(steps)), corner_labels)
 
 
 def card_path(card: Card, structure: Structure) -> BandPath:
@@ -72,10 +72,10 @@ def card_path(card: Card, structure: Structure) -> BandPath:
     if card.counts is not None:
         return path_through(points, card.counts, labels, structure)
     path = listed_path(points, structure)
-    given = {index: label for index, label in enumerate(labels) if label}
-    if len(given) > MOST_CORNERS:
+    card_labels = {index: label for index, label in enumerate(labels) if label}
+    if len(card_labels) > MOST_CORNERS:
         return path
-    return replace(path, corners=dict(sorted((path.corners | given).items())))
+    return replace(path, corners=dict(sorted((path.corners | card_labels).items())))
 
 
 def automatic_path(structure: Structure, flat: Boolean, count: int, tolerance: float = SYMMETRY_TOLERANCE) -> BandPath:
@@ -99,7 +99,10 @@ def automatic_path(structure: Structure, flat: Boolean, count: int, tolerance: f
 
 
 def _special_points(structure: Structure, flat: Boolean, tolerance: float) -> tuple[Points, Segments]:
-    """Return the special points and the standard path of a crystal, or with `flat` axes of a layer or a chain."""
+    """Return the special points by name, and the standard path as pairs of names, to within `tolerance` in Å.
+
+    If one or two axes are marked in `flat` [3] as having no dispersion, they are those of a layer or a chain.
+    """
     if flat.any() and not flat.all():
         return flat_zone_points(structure, flat)
     return standard_points(structure, tolerance)
@@ -121,7 +124,10 @@ def listed_path(kpoints: Real, structure: Structure) -> BandPath:
 
 
 def level_columns(kpoints: Real, structure: Structure | None = None) -> BandPath:
-    """Return points that form no path, one unit apart. With a structure they get their names, or else coordinates."""
+    """Return separate k-points as a "path" with unit steps, so that each gets a column of levels in a picture.
+
+    With a structure, special points are labelled by name, and the others by their coordinates if they are few.
+    """
     labels = {}
     if structure is not None:
         for index, name in enumerate(_special_names(kpoints, structure)):
@@ -143,17 +149,25 @@ def _special_names(kpoints: Real, structure: Structure) -> list[str]:
     except InputError:  # the points can do without names
         special = {}
     reciprocal = upright(structure, flat).reciprocal
+    # Two k-points are taken as equivalent if their distances to the nearest reciprocal lattice points are the same.
     surroundings = {name: _surroundings(k, reciprocal, flat) for name, k in special.items()}
     names = []
     for point in kpoints:
-        own = _surroundings(point, reciprocal, flat)
-        alike = (name for name, other in surroundings.items() if np.abs(own - other).max() < 1e-3 * own.max())
+        distances = _surroundings(point, reciprocal, flat)
+        alike = (
+            name
+            for name, special_distances in surroundings.items()
+            if np.abs(distances - special_distances).max() < 1e-3 * distances.max()
+        )
         names.append(next(alike, ""))
     return names
 
 
 def _surroundings(k: Real, reciprocal: Real, flat: Boolean) -> Real:
-    """Return the distances from k to the nearest reciprocal lattice points, which equivalent k-points share."""
+    """Return the sorted distances from a crystal k-point to up to 12 nearest reciprocal lattice points, in 1/bohr.
+
+    Equivalent k-points share them. The axes marked in `flat` [3], which cross a vacuum, are left out.
+    """
     near = np.indices((7, 7, 7)).reshape(3, -1).T - 3
     if not flat.all():
         near = near[~near[:, flat].any(axis=1)]
@@ -182,12 +196,14 @@ def locate_points(kpoints: Real, path: BandPath) -> tuple[Integer, Real]:
 
 
 def find_crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Integer, BandPath]:
-    """Return where the path meets one of `kpoints` or a periodic image of it: which it meets, and those places.
+    """Return where a band path meets a supercell's `kpoints`, or their periodic images, for unfolding.
 
-    `kpoints` are in the crystal coordinates of a supercell, in which the path's k is `matrix` k.
+    The results are the index of the k-point met at each place, and those places as a path. `kpoints` are in the
+    supercell's crystal coordinates, in which a point k of the path is `matrix` @ k.
     """
-    # By distance, then by the corner ahead, so that the two sides of a break stay in order, and then by k.
-    found: dict[tuple[float, ...], tuple[int, Real, float]] = {}
+    # The keys sort the places by distance, then by the corner ahead, so that the two sides of a break stay in order,
+    # and then by k. The last segment below, (0, 0), is the path's first point alone.
+    crossings: dict[tuple[float, ...], tuple[int, Real, float]] = {}
     for first, last in [*pairwise(sorted(path.corners)), (0, 0)]:
         start = path.kpoints[first]
         step = path.kpoints[last] - start
@@ -195,17 +211,18 @@ def find_crossings(kpoints: Real, path: BandPath, matrix: Integer) -> tuple[Inte
         for index, share in _meetings(kpoints - matrix @ start, matrix @ step, is_break=length == 0):
             k = start + share * step
             distance = path.distances[first] + share * length
-            found.setdefault((round(distance, 7), last if share else first, *k.round(7)), (index, k, distance))
-    places = [found[key] for key in sorted(found)]
-    which = np.array([index for index, _, _ in places], int)
+            crossings.setdefault((round(distance, 7), last if share else first, *k.round(7)), (index, k, distance))
+    places = [crossings[key] for key in sorted(crossings)]
+    indices = np.array([index for index, _, _ in places], int)
     points = np.array([k for _, k, _ in places]).reshape(-1, 3)
-    return which, BandPath(points, np.array([distance for _, _, distance in places]), {})
+    return indices, BandPath(points, np.array([distance for _, _, distance in places]), {})
 
 
 def _meetings(offsets: Real, step: Real, is_break: bool) -> list[tuple[int, float]]:
-    """Return each n and share t from 0 to 1 for which t × step - offsets[n] is a reciprocal lattice vector.
+    """Return each (n, t) for which the point t × step of a segment, 0 ≤ t ≤ 1, is equivalent to offsets[n].
 
-    Across a break only the two ends count.
+    `offsets` [n, 3] are k-points measured from the segment's start, in crystal coordinates. Equivalent points differ by
+    a reciprocal lattice vector. If the segment `is_break`, a jump in the path, only its two ends count.
     """
     axis = int(np.abs(step).argmax())
     if is_break:

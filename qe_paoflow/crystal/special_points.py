@@ -60,7 +60,7 @@ def _without_shorter_period(crystal: Crystal, tolerance: float) -> Crystal:
     """
     rotations = symmetry_field(crystal, "rotations", tolerance)
     distinct = np.unique(rotations, axis=0)
-    if len(distinct) == len(rotations):
+    if len(distinct) == len(rotations):  # a supercell would list each rotation once for each primitive cell in it
         return crystal
     positions = (GENERAL_POSITIONS @ distinct.swapaxes(1, 2)).reshape(-1, 3) % 1
     numbers = np.tile(np.arange(1, len(GENERAL_POSITIONS) + 1), len(distinct))

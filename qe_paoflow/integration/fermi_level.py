@@ -7,9 +7,10 @@ from qe_paoflow.support.arrays import Real
 
 
 def metallic_level(energies: Real, mesh: Tetrahedralisation, states: float) -> float:
-    """Return the energy below which the bands [spin, k, band] hold `states` states a cell, to 0.01 meV.
+    """Return the Fermi level by the tetrahedron method, for energies [spin, k, band] in eV, to 0.01 meV.
 
-    It is found by bisection. Tetrahedra that are known to be full or empty drop out as the interval shrinks.
+    `states` is the number of filled bands, summed over the spin axis, and need not be whole. The level is found by
+    bisection. Tetrahedra that are known to be full or empty drop out as the interval shrinks.
     """
     bands = energies.transpose(1, 0, 2).reshape(energies.shape[1], -1)  # [k, spin and band]
     bottoms = bands.min(axis=0)
@@ -31,8 +32,10 @@ def metallic_level(energies: Real, mesh: Tetrahedralisation, states: float) -> f
             low = level
         else:
             high = level
-        full = corners[:, 3] < low
-        undecided = ~full & (corners[:, 0] <= high)
+        lowest_corner = corners[:, 0]
+        highest_corner = corners[:, 3]
+        full = highest_corner < low
+        undecided = ~full & (lowest_corner <= high)
         states_left -= volumes[full].sum()
         corners = corners[undecided]
         volumes = volumes[undecided]

@@ -21,7 +21,8 @@ def highest_occupied(bands: Bands) -> Real:
 def with_unweighted_filled(bands: Bands, levels: Real | None) -> Bands:
     """Return the bands with occupations at the k-points of zero weight, which pw.x stores as empty.
 
-    They are filled by smearing around the Fermi levels [spin], or without those, band by band like the other points.
+    With smearing and the Fermi `levels` [spin] in eV, they follow from the energies. Otherwise each band gets the
+    occupation that it has at the k-point of largest weight.
     """
     unweighted = bands.weights < 1e-10
     if not unweighted.any():
@@ -67,13 +68,13 @@ def _count_by_tetrahedra(run: Run, mapping: GridMap, method: Tetrahedra) -> floa
 
 
 def _find_lowest_level(electrons_below: Callable[[float], float], bands: Bands) -> float:
-    """Return the lowest energy, in eV, below which a rising count finds all the electrons."""
+    """Return the lowest energy E in eV at which electrons_below(E) reaches the run's electrons, by bisection."""
     low = float(bands.energies.min())
     high = float(bands.energies.max())
     while high - low > 1e-8:
-        middle = (low + high) / 2
-        if electrons_below(middle) < bands.electrons - 1e-10:
-            low = middle
+        trial_level = (low + high) / 2
+        if electrons_below(trial_level) < bands.electrons - 1e-10:
+            low = trial_level
         else:
-            high = middle
+            high = trial_level
     return high

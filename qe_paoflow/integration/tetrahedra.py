@@ -64,9 +64,10 @@ def tetrahedralise(grid: Grid, reciprocal: Real | None, equivalent: Integer, opt
 
 
 def _cut_cell(grid: Grid, reciprocal: Real | None) -> Integer:
-    """Return the vertices [6, corner, 3] of the six tetrahedra of one cell, in steps of the grid.
+    """Return the vertices [6, corner, 3] of the six tetrahedra of one cell of the k-grid, in steps of the grid.
 
-    Each goes from one end of the diagonal to the other along three edges, in one of the six orders of the axes.
+    They share the cell's shortest diagonal, or with `reciprocal` None the one that pw.x takes for Blöchl's method. Each
+    goes from one end of the diagonal to the other along three edges, in one of the six orders of the axes.
     """
     diagonal = CELL_DIAGONALS[1]
     if reciprocal is not None:
@@ -79,9 +80,11 @@ def _cut_cell(grid: Grid, reciprocal: Real | None) -> Integer:
 
 
 def _describe_fit(optimised: bool) -> tuple[Integer, Integer, int]:
-    """Return how a tetrahedron's corner energies follow from energies on the grid.
+    """Return the points, weights and denominator by which a tetrahedron's corner energies follow from the grid's.
 
-    That is the points [point, corner] as sums of the corners, and their weights [corner, point] with a denominator.
+    Each row of points [point, corner] gives a grid point as a sum of multiples of the four corners. The energy of a
+    corner is Σ_point weights[corner, point] E(point) / denominator. The linear method takes the four corners
+    themselves, and Kawamura's `optimised` one fits to 20 points.
     """
     if not optimised:
         return np.eye(4, dtype=int), np.eye(4, dtype=int), 1

@@ -28,10 +28,13 @@ class _Pieces:
 
 
 def band_dos(levels: Real, values: Any, points: Real) -> Real:
-    """Return Σ_tetrahedra ∫ δ(E - ε(k)) v(k) dk as [energy, column], at the evenly spaced energies `points`.
+    """Return one band's weighted DOS, Σ_tetrahedra ∫ δ(E - ε(k)) v(k) dk, as [energy, column].
 
-    `levels` [4 * tetrahedron] are ε at the corners. `values` [4 * tetrahedron, column], which may be sparse, are v at
-    the corners times the tetrahedra's volumes.
+    `points` are the evenly spaced energies E. `levels` [4 * tetrahedron] are ε at the corners. `values` [4 *
+    tetrahedron, column], which may be sparse, are v at the corners times the tetrahedra's volumes.
+
+    A tetrahedron's four corner energies bound three ranges, its "pieces", and in each its DOS is a cubic in E. A wide
+    piece is added as that cubic's coefficients, and a narrow one is evaluated at each energy within it.
     """
     order = np.argsort(levels.reshape(-1, 4), axis=1).T + np.arange(0, len(levels), 4)
     corners = levels[order]  # [4, tetrahedron], rising
@@ -66,10 +69,11 @@ def _split_into_batches(tetrahedra: Integer, work: Integer) -> list[Integer]:
 
 
 def _compute_corner_weights(piece: int, energy: Real, e: Real) -> list[Real]:
-    """Return ∫ δ(E - ε) λ_c over a tetrahedron of unit volume, for the barycentric coordinate λ_c of each corner.
+    """Return the weight of each of a tetrahedron's four corners in its DOS at `energy`, for unit volume.
 
-    The corner energies e [4, ...] rise, and E lies within the piece. The surface ε = E is made of triangles. Each adds
-    its density of states times the mean of λ_c over its three vertices.
+    That is ∫ δ(E - ε) λ_c, where λ_c is the barycentric coordinate of corner c. The corner energies e [4, ...] rise,
+    and E lies between e[piece] and e[piece + 1]. The surface ε = E is made of triangles. Each adds its density of
+    states times the mean of λ_c over its three vertices.
     """
 
     def along(a: int, b: int) -> Real:
@@ -92,15 +96,18 @@ def _compute_corner_weights(piece: int, energy: Real, e: Real) -> list[Real]:
             both * t03 + second * t13,
         ]
     # One triangle, around the lowest corner or the highest.
-    apex, *others = (0, 1, 2, 3) if piece == 0 else (3, 2, 1, 0)
-    t = [along(apex, corner) for corner in others]
-    third = t[0] * t[1] / (e[3] - e[0])  # of its density of states
-    weights = [third * (3 - t[0] - t[1] - t[2]), third * t[0], third * t[1], third * t[2]]
+    apex, *other_corners = (0, 1, 2, 3) if piece == 0 else (3, 2, 1, 0)
+    t = [along(apex, corner) for corner in other_corners]
+    third_of_dos = t[0] * t[1] / (e[3] - e[0])  # of the triangle
+    weights = [third_of_dos * (3 - t[0] - t[1] - t[2]), third_of_dos * t[0], third_of_dos * t[1], third_of_dos * t[2]]
     return weights if piece == 0 else weights[::-1]
 
 
 def _add_point_by_point(result: Real, points: Real, pieces: _Pieces) -> None:
-    """Add the pieces to result [energy, column], by evaluating each at every point within it."""
+    """Add some tetrahedra's DOS to result [energy, column], by evaluating it at each of the energies `points`.
+
+    `pieces` has the tetrahedra, and says which range between two of their corner energies is added.
+    """
     from scipy.sparse import csc_matrix, issparse
 
     counts = pieces.counts
@@ -120,10 +127,11 @@ def _add_point_by_point(result: Real, points: Real, pieces: _Pieces) -> None:
 
 
 def _add_as_cubics(result: Real, points: Real, pieces: _Pieces) -> None:
-    """Add the pieces to result [energy, column], in a time that does not grow with the points within them.
+    """Add some tetrahedra's DOS to result [energy, column], in a time that does not grow with the energy `points`.
 
-    The coefficients of each piece's cubic join a running sum over the energies at its first point, and leave it after
-    its last. The sum is then one cubic at each energy.
+    `pieces` has the tetrahedra, and names one range between two of their corner energies, in which the DOS of each is a
+    cubic in E. The coefficients of each cubic join a running sum over the energies at the range's first point, and
+    leave it after the last. The sum is then one cubic at each energy.
     """
     from scipy.sparse import csc_matrix
 
@@ -146,7 +154,11 @@ def _add_as_cubics(result: Real, points: Real, pieces: _Pieces) -> None:
 
 
 def _fit_cubics(pieces: _Pieces, centre: float) -> Real:
-    """Return the weight of each corner as the coefficients [corner, power, tetrahedron] of a cubic in E - centre."""
+    """Return each corner's weight in the DOS as the coefficients [corner, power, tetrahedron] of a cubic in E - centre.
+
+    `pieces` has the tetrahedra, and names the range between two corner energies in which the cubics hold. Four samples
+    within that range fix each cubic exactly.
+    """
     bottom = pieces.corners[pieces.number]
     width = pieces.corners[pieces.number + 1] - bottom
     samples = np.array(_compute_corner_weights(pieces.number, bottom + NODES[:, None] * width, pieces.corners))

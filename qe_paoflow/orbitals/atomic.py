@@ -45,9 +45,10 @@ def list_j_values(l: int) -> tuple[float, ...]:
 
 
 def spin_orbit_partners(channels: Sequence[tuple[int, float | None]]) -> list[list[int]]:
-    """Return the indices of the channels (l, j) in groups: the nth j = l - 1/2 goes with the nth j = l + 1/2 of its l.
+    """Pair the functions with j = l - 1/2 and j = l + 1/2, given the (l, j) of each, and return the pairs' indices.
 
-    An s channel, and one without j, is a group of its own.
+    The nth j = l - 1/2 goes with the nth j = l + 1/2 of the same l. An s function, and one without j, stays alone. So
+    [(0, 0.5), (1, 0.5), (1, 1.5)] gives [[0], [1, 2]].
     """
     groups: list[list[int]] = []
     for index, (l, j) in enumerate(channels):
@@ -87,7 +88,7 @@ def make_shells(functions: Sequence[Radial], spin: SpinMode) -> tuple[Shell, ...
             continue
         if spin is SpinMode.SPIN_ORBIT and f.j is None:
             for j in list_j_values(f.l):  # a scalar-relativistic function serves both
-                shells.append(Shell(f, len(shells) + 1, 2, j))
+                shells.append(Shell(f, len(shells) + 1, components=2, j=j))
         else:
             shells.append(Shell(f, number, spin.components, f.j))
     return tuple(shells)
@@ -105,7 +106,7 @@ def force_theorem_shells(coupled: Sequence[Shell]) -> tuple[Shell, ...]:
         if shell.j == shell.l + 0.5:
             # projwfc.x takes the first j = l - 1/2 function of this l as the partner, whatever its n.
             lower = [other.radial for other in coupled if other.radial.channel == (shell.l, shell.l - 0.5)][:1]
-            shells.append(Shell(j_average([shell.radial, *lower]), shell.number, 2))
+            shells.append(Shell(j_average([shell.radial, *lower]), shell.number, components=2))
     return tuple(shells)
 
 

@@ -27,7 +27,10 @@ ShellNames = tuple[tuple[str, ...], ...]  # the shells of each species
 
 
 def file_catalogue(pseudo: Pseudopotential, spin: SpinMode) -> Catalogue:
-    """Return the file's orbitals by name. Those that projwfc.x leaves out are unbound, so they are damped."""
+    """Return a pseudopotential's orbitals by name, such as 3P. With spin-orbit a name has both j = l ± 1/2.
+
+    Orbitals of negative occupation, which projwfc.x leaves out, are unbound. They are damped by exp(-(r / 5 bohr)⁴).
+    """
     named: list[Radial] = []
     for f in upf_orbitals(pseudo, spin):
         if f.occupation < 0:
@@ -44,7 +47,10 @@ def file_catalogue(pseudo: Pseudopotential, spin: SpinMode) -> Catalogue:
 
 
 def _choose_name(f: Radial, earlier: Sequence[Radial], pseudo: Pseudopotential) -> str:
-    """Return the file's label of an orbital if it is usable, and otherwise the shell's name in the real atom."""
+    """Return a name such as 3P for the orbital f: the file's label, or else the shell's name in the real atom.
+
+    The label is used if it has that form and none of the `earlier` orbitals of the same l and j has it.
+    """
     letter = LETTERS[f.l].upper()
     taken = [other.label for other in earlier if other.channel == f.channel]
     if re.fullmatch(f"[1-9]{letter}", f.label.upper()) and f.label.upper() not in taken:
@@ -56,9 +62,9 @@ def _choose_name(f: Radial, earlier: Sequence[Radial], pseudo: Pseudopotential) 
 
 
 def other_names(catalogue: Catalogue, pseudo: Pseudopotential, spin: SpinMode) -> dict[str, str]:
-    """Return what else a user may call each shell, with its name in the catalogue.
+    """Return the other names that a user may give to a species' shells, each with its name in the `catalogue`.
 
-    That is the file's own label, such as 0P, or the shell's number counted from 1S, 2P, 3D and 4F.
+    They are the file's own labels, such as 0P, and the names counted from 1S, 2P, 3D and 4F as if there were no core.
     """
     names: dict[str, str] = {}
     for l, letter in enumerate(LETTERS[:4].upper()):
@@ -103,7 +109,11 @@ def _make_gaussian(l: int, width: float, present: Sequence[Radial]) -> Radial:
 
 
 def _collect_functions(catalogue: Catalogue, names: Sequence[str], width: float) -> list[Radial]:
-    """Return the radial functions of the named shells, in order. `width` is for added ones that name none."""
+    """Return the radial functions of the named shells, in order.
+
+    A name such as 3P is looked up in the `catalogue`. A letter such as d is a Gaussian of `width` bohr, and s0.6 is one
+    of 0.6 bohr.
+    """
     from_file = [f for name in names if not ADDED_SHELL.fullmatch(name) for f in catalogue[name]]
     functions = []
     for name in names:

@@ -18,9 +18,9 @@ F_SHELLS = ((57, 46), (89, 78))
 
 
 def core_shells(z: int, valence: float) -> list[int]:
-    """Return how many shells of each l = 0 to 3 lie in the core of an atom, which has z - valence electrons.
+    """Return how many shells of each l = 0 to 3 lie in the core, for atomic number z and `valence` electrons.
 
-    A shell that has a core hole counts too.
+    Silicon with 4 valence electrons has 1s 2s 2p, so [2, 1, 0, 0]. A shell that has a core hole counts too.
     """
     counts = [0, 0, 0, 0]
     core_electrons = z - valence

@@ -48,7 +48,10 @@ def lengths_and_harmonics(k: Real, miller: Integer, reciprocal: Real, l_max: int
 
 
 def make_block(k: Real, miller: Integer, reciprocal: Real, tables: list[Complex], l_max: int) -> Block:
-    """Return what every function needs of the plane waves miller [3, G]. The `tables` are those of `axis_phases`."""
+    """Return |k+G|, the harmonics of k+G and each atom's phase exp(-i (k+G)·τ), for the plane waves miller [3, G].
+
+    `tables` has for each axis the factor [atom, Miller index] that it gives to the phase, from `axis_phases`.
+    """
     phase = tables[0].take(miller[0], axis=1)
     phase *= tables[1].take(miller[1], axis=1)
     phase *= tables[2].take(miller[2], axis=1)
@@ -67,7 +70,7 @@ class Expansion:
 
     @property
     def size(self) -> int:
-        """The number of scalar functions."""
+        """The number of scalar functions, which are the 2l + 1 spinless ones of each shell of each atom."""
         return sum(len(atoms) * c.shape[1] for atoms, c in zip(self.basis.atoms, self.couplings, strict=True))
 
     @property
@@ -77,12 +80,12 @@ class Expansion:
 
     @cached_property
     def degrees(self) -> tuple[Integer, ...]:
-        """For each species, the l of each scalar function of one atom."""
+        """For each species, the l of each spinless function of one atom: [0, 1, 1, 1] for an s and a p shell."""
         return tuple(np.array([s.l for s in shells for _ in range(2 * s.l + 1)], int) for shells in self.basis.shells)
 
     @cached_property
     def rows(self) -> tuple[Integer, ...]:
-        """For each species, the index of each scalar function as [its atoms, functions of one atom]."""
+        """For each species, the index of each spinless function among all, as [atom of the species, function]."""
         rows = []
         start = 0
         for atoms, degrees in zip(self.basis.atoms, self.degrees, strict=True):
@@ -116,7 +119,10 @@ class Expansion:
                 first += 2 * l + 1
 
     def to_states(self, brackets: Complex, component: int) -> Complex:
-        """Return ⟨state|x⟩ as [state, column] from ⟨scalar function|x⟩, for kets x of one spin component."""
+        """Return ⟨state|x⟩ [state, column] for the basis states, from ⟨f|x⟩ [function, column] for the spinless f.
+
+        The kets x have only the spin `component` (0 for up, 1 for down). Without spinors this only reorders the rows.
+        """
         columns = brackets.shape[1]
         result = np.empty((self.basis.size, columns), np.result_type(brackets, *self.couplings))
         start = 0

@@ -35,7 +35,7 @@ class Radial:
 
     @property
     def channel(self) -> tuple[int, float | None]:
-        """Its l and j. The pseudopotential joins only functions of one channel."""
+        """Its angular momenta (l, j). The non-local potential couples only functions for which both are equal."""
         return self.l, self.j
 
     @property

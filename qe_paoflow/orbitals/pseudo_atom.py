@@ -64,7 +64,11 @@ def _solve_shells(pseudo: Pseudopotential, atom: AtomicPotential, potential: Rea
 def solve_channel(
     pseudo: Pseudopotential, atom: AtomicPotential, potential: Real, l: int, j: float | None
 ) -> tuple[Real, Real]:
-    """Return the rising energies [n] in Ry and the functions r χ [n, MESH] of one channel: H χ = E Ŝ χ."""
+    """Solve the pseudo-atom's radial equation H χ = E Ŝ χ for one l and j, where j is None without spin-orbit.
+
+    `potential` [MESH] is the screened local potential in Ry. Return the rising energies [n] in Ry, and the functions r
+    χ [n, MESH].
+    """
     q, norms, waves = _make_free_waves(l)
     hamiltonian = np.diag(q**2) + (waves * potential * simpson_weights(STEPS)) @ waves.T
     overlap = np.eye(len(q))
@@ -87,7 +91,10 @@ def solve_channel(
 
 @cache
 def _make_free_waves(l: int) -> tuple[Real, Real, Real]:
-    """Return the wave numbers q [n], the norms of r j_l(q r), and those functions normalised [n, MESH]."""
+    """Return the basis of the radial equation: the functions r j_l(q r) that vanish at the end of MESH.
+
+    The results are their wave numbers q [n] in 1/bohr, their norms [n], and the normalised functions [n, MESH].
+    """
     q = bessel_zeros(l, int(Q_MAX * ORBITAL_RADIUS / np.pi)) / ORBITAL_RADIUS
     waves = MESH * spherical_bessel(l, np.outer(q, MESH))
     norms = np.sqrt(waves**2 @ simpson_weights(STEPS))
@@ -144,7 +151,7 @@ def self_consistent_charge(pseudo: Pseudopotential, atom: AtomicPotential) -> Re
         chi = np.concatenate([functions[:STATES_A_CHANNEL] for _, functions in solutions])
         electrons = _fill_shells(energies, capacities, pseudo.valence)
         change = np.interp(atom.r, MESH, electrons @ chi**2, right=0) - charge
-        charge = charge + 0.2 * change
+        charge = charge + 0.2 * change  # linear mixing
         if np.abs(change).max() < 1e-3:
             break
     return charge

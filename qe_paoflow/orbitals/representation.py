@@ -36,7 +36,11 @@ class Representation:
     stays: Boolean  # [k, op], whether that is the k-point itself: its little group
 
     def turned(self, op: int, k: Real, rows: Complex) -> Complex:
-        """Return X U† for X [spin, k, row, state], where U is the operation's matrix at the images k [k, 3]."""
+        """Return X U† for `rows` X [spin, k, row, state], where U is the matrix of operation `op` on the basis.
+
+        U rotates each atom's orbitals, moves them to the atom's image, and gives them a Bloch phase. `k` [k, 3] are the
+        k-points after the operation, in crystal coordinates.
+        """
         phases = np.ones((1, self.cells.shape[1]))  # real, which keeps the matrices of a gamma-only run real
         if k.any():
             phases = np.exp(2j * np.pi * k @ self.cells[op].T)  # [k, atom]
@@ -53,19 +57,20 @@ class Representation:
         return result
 
     def moved(self, op: int, k: Real, columns: Complex) -> Complex:
-        """Return the coefficients c [spin, k, state, band] of states moved to their images at k [k, 3].
+        """Apply the symmetry operation `op` to states with the coefficients c [spin, k, state, band].
 
-        That is U c, or U c* for an operation with time reversal.
+        Return U c, where U is the operation's matrix on the basis, or U c* if it has time reversal. `k` [k, 3] are the
+        k-points after the operation, in crystal coordinates.
         """
         # U c = (c† U†)†
         conjugated = columns if self.group.antiunitary[op] else columns.conj()
         rows = conjugated.swapaxes(2, 3)
         if self.flips[op]:
-            rows = rows[::-1]
+            rows = rows[::-1]  # exchange spin up and spin down
         return self.turned(op, k, rows).conj().swapaxes(2, 3)
 
     def conjugate(self, op: int, k: Real, matrices: Complex) -> Complex:
-        """Return Hermitian matrices H [spin, k, state, state] moved to their images U H U† at k [k, 3]."""
+        """Return U H U†: Hermitian matrices H [spin, k, state, state] after operation `op` takes them to k [k, 3]."""
         return self.turned(op, k, self.moved(op, k, matrices))
 
     def symmetrised(self, matrices: Complex) -> Complex:
@@ -74,7 +79,7 @@ class Representation:
         result = np.empty(matrices.shape, np.result_type(matrices, float if only_gamma else complex, *self.blocks))
         for points, steps in self.little_groups:
             mean = matrices[:, points]
-            for ops in steps:
+            for ops in steps:  # averaging over each list and the identity in turn averages over the whole group
                 images = (self.conjugate(op, self.images[points, op], mean) for op in ops)
                 mean = sum(images, start=mean) / (len(ops) + 1)
             result[:, points] = mean
@@ -82,7 +87,10 @@ class Representation:
 
     @cached_property
     def little_groups(self) -> list[tuple[Integer, list[list[int]]]]:
-        """Each set of k-points that the same operations leave in place, with the `coset_steps` of those operations."""
+        """The k-points grouped by the operations that leave them in place, as (k-points' indices, steps).
+
+        The steps are lists of operations. Averaging over each list and the identity in turn averages over the group.
+        """
         table = multiplication_table(self.group.rotations, self.group.antiunitary, self.flips)
         groups, group_of_point = np.unique(self.stays, axis=0, return_inverse=True)
         return [
@@ -133,16 +141,20 @@ def _require_same_orbitals(run: Run, basis: Basis, group: Symmetry) -> None:
     related = np.zeros((len(basis.shells), len(basis.shells)), bool)
     related[basis.kinds, basis.kinds[group.images]] = True
     for first, second in np.argwhere(np.triu(related | related.T, 1)):
-        ours = Basis((basis.shells[first],), basis.kinds)
-        theirs = Basis((basis.shells[second],), basis.kinds)
-        if not same_functions(ours, theirs):
+        first_basis = Basis((basis.shells[first],), basis.kinds)
+        second_basis = Basis((basis.shells[second],), basis.kinds)
+        if not same_functions(first_basis, second_basis):
             names = run.structure.species
             cause = f"symmetry takes {names[first]} to {names[second]}, whose orbitals differ"
             raise InputError("shells", cause, "Give both the same shells and orbital_files")
 
 
 def _spread_over_grid(move: Callable[[int, Real, Complex], Complex], arrays: Complex, mapping: GridMap) -> Complex:
-    """Return arrays [spin, k, ...] at every grid point. move(op, images, arrays) applies one operation."""
+    """Unfold arrays [spin, k, ...] from the irreducible k-points to every point of the grid, by symmetry.
+
+    `mapping` names the k-point and the operation that lead to each grid point. move(op, k, arrays) applies one
+    operation, where k are the points that it leads to.
+    """
     points = mapping.grid.points
     if len(points) == 1:  # kept apart, so that real arrays stay real
         return move(int(mapping.operation[0]), points, arrays[:, mapping.source])

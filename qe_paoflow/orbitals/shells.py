@@ -115,7 +115,7 @@ class Basis:
 
     @cached_property
     def rows(self) -> tuple[Integer, ...]:
-        """For each species, the index of each state as [its atoms, states of one atom]."""
+        """For each species, the index of each state in the basis, as [atom of the species, state of the atom]."""
         return tuple(
             self.offsets[atoms, None] + np.arange(sum(shell.size for shell in shells))
             for atoms, shells in zip(self.atoms, self.shells, strict=True)

@@ -22,12 +22,12 @@ WIDTH_RANGE = (1.2, 3.8)  # bohr
 
 
 def void_kinds(structure: Structure) -> list[int]:
-    """Return the indices of the species that are voids."""
+    """Return the indices of the species that are voids: sites between the atoms that only carry orbitals."""
     return [kind for kind, element in enumerate(structure.elements) if element == VOID]
 
 
 def atom_count(structure: Structure) -> int:
-    """Return the number of true atoms. They come before all voids."""
+    """Return the number of true atoms. They come before all voids, the empty sites that only carry orbitals."""
     return int(np.sum(~np.isin(structure.kinds, void_kinds(structure))))
 
 
@@ -56,7 +56,10 @@ def _read_sites(label: str, text: str) -> Real:
 
 
 def with_void(run: Run, label: str, x: Real) -> Run:
-    """Return the run with one more species on the crystal positions x [site, 3], which are made exactly symmetric."""
+    """Return the run with one more species, `label`, of voids: empty sites that only carry orbitals.
+
+    x [site, 3] are their crystal coordinates, which are adjusted to have the crystal's symmetry exactly.
+    """
     structure = run.structure
     names_in_use = [name.lower() for name in (*structure.species, *structure.elements)]
     if not label.isalnum() or label.lower() in names_in_use:
@@ -81,7 +84,11 @@ def with_void(run: Run, label: str, x: Real) -> Run:
 
 
 def _symmetrise_sites(x: Real, run: Run, label: str) -> tuple[Real, Integer]:
-    """Return each site moved to the mean of the images that land near it, and the site [op, site] that each goes to."""
+    """Make sites x [site, 3] exactly symmetric, and return them with the index [op, site] of each one's image.
+
+    Each site moves to the mean of the symmetry images that land near it. A set that lacks the crystal's symmetry is
+    refused, under its name `label`. All positions are in crystal coordinates.
+    """
     group = run.symmetry
     cell = run.structure.cell
     moved = x @ group.rotations.transpose(0, 2, 1) + group.translations[:, None]  # [op, site, 3]
@@ -120,9 +127,10 @@ def without_voids(run: Run) -> Run:
 
 
 def void_widths(structure: Structure) -> Real:
-    """Return the width in bohr of the functions of each void species.
+    """Return the width in bohr of the Gaussians on each species of voids (sites between the atoms).
 
-    Wide functions do best, since they also cut the tails off the atoms' Löwdin orbitals.
+    It is 0.9 of the distance to the nearest atom, within WIDTH_RANGE. Wide functions do best, since they also cut the
+    tails off the atoms' Löwdin orbitals.
     """
     x = structure.fractional
     atoms = x[: atom_count(structure)]
@@ -131,7 +139,7 @@ def void_widths(structure: Structure) -> Real:
 
 
 def orbitals_on_atoms(basis: Basis, structure: Structure) -> list[Orbital]:
-    """Return the labels of a basis. An orbital in a void gets the nearest atom, and its offset from that."""
+    """Return the labels of a basis. An orbital between the atoms is assigned to the nearest, with its offset."""
     orbitals = list(basis.orbitals(structure.species))
     atoms = atom_count(structure)
     for index, orbital in enumerate(orbitals):

@@ -24,7 +24,11 @@ NEAR_CELLS = np.array(list(product((0, -1, 1), repeat=3)))  # the cell itself co
 
 
 def void_sites(structure: Structure) -> Iterator[Real]:
-    """Yield sets of voids [site, 3]: any in a vacuum first, and then the largest holes that the earlier sets leave."""
+    """Yield sets of sites [site, 3] for orbitals between the atoms, in crystal coordinates.
+
+    Planes through a slab's vacuum come first, if there is one. Each further set is the centres of the largest empty
+    spheres that the atoms and the earlier sets leave.
+    """
     taken = structure.fractional
     sites = vacuum_planes(structure)
     if sites is None:
@@ -46,20 +50,21 @@ def shortest_images(differences: Real, cell: Real) -> Real:
 
 
 def distances(a: Real, b: Real, cell: Real) -> Real:
-    """Return the distances [a, b] between the nearest images of two sets of positions."""
+    """Return the distances [a, b] in bohr between the nearest periodic images of two sets of crystal positions."""
     return np.linalg.norm(shortest_images(a[:, None] - b, cell) @ cell, axis=-1)
 
 
 def distinct(x: Real, cell: Real) -> Real:
-    """Return the positions [site, 3] without those that repeat an earlier one, or an image of it."""
+    """Return the crystal positions [site, 3] without those within 0.02 bohr of an earlier one or its image."""
     repeats_earlier = np.tril(distances(x, x, cell) < 0.02, -1).any(axis=1)
     return x[~repeats_earlier]
 
 
 def empty_spheres(sites: Real, cell: Real) -> tuple[Real, Real]:
-    """Return the centres [sphere, 3] and radii of the spheres that touch four sites and hold none.
+    """Return the centres [sphere, 3] and radii in bohr of the spheres that touch four sites and contain none.
 
-    The centres are the vertices of the Voronoi diagram of the sites and their periodic images.
+    The centres are the vertices of the Voronoi diagram of the sites and their periodic images. Sites and centres are in
+    crystal coordinates.
     """
     from scipy.spatial import KDTree, Voronoi
 
@@ -75,7 +80,10 @@ def empty_spheres(sites: Real, cell: Real) -> tuple[Real, Real]:
 
 
 def largest_holes(sites: Real, cell: Real) -> Real:
-    """Return the centres [hole, 3] of the largest empty spheres between the sites. None may be large enough."""
+    """Return the centres [hole, 3] of the largest empty spheres between the sites, both in crystal coordinates.
+
+    The array is empty if no sphere has a radius above SMALLEST_HOLE.
+    """
     centres, radii = empty_spheres(sites, cell)
     x = distinct(centres[radii > max(ALIKE * radii.max(), SMALLEST_HOLE)], cell)
     # A distortion splits one centre into a cluster. Moving each to the mean of those near it joins them again.
@@ -119,7 +127,11 @@ def vacuum_planes(structure: Structure) -> Real | None:
 
 
 def _find_hollows(sites: Real, cell: Real, axis: int, normal: Real) -> Real:
-    """Return the largest hollows [hollow, 3] between sites that lie in one plane, across the given axis of the cell."""
+    """Return the largest hollows [hollow, 3] between the atoms of a surface, which lie in one plane at `sites`.
+
+    `axis` is the lattice vector that leaves the plane, and `normal` a step of one bohr along the plane's normal. All
+    are in crystal coordinates.
+    """
     # In an upright cell that stacks copies of the plane far apart, the largest holes lie straight above the hollows.
     upright = cell.copy()
     upright[axis] = normal @ cell * VACUUM

@@ -39,9 +39,9 @@ def make_box(first: Sequence[int], last: Sequence[int], shape: Sequence[int]) ->
 
 
 def on_grid(coefficients: Complex, miller: Integer, shape: Sequence[int], half_sphere: bool) -> Complex:
-    """Return Σ_G c(G) exp(i G·r) on the FFT grid [n1, n2, n3], for miller [3, G].
+    """Return Σ_G c(G) exp(i G·r) on the FFT grid [n1, n2, n3], for coefficients c [G] at the Miller indices [3, G].
 
-    On half a sphere, c(-G) is c(G)*.
+    `half_sphere` says that only one of G and -G is listed, as in a gamma-only run. Then c(-G) = c(G)*.
     """
     from scipy import fft
 
@@ -54,4 +54,5 @@ def on_grid(coefficients: Complex, miller: Integer, shape: Sequence[int], half_s
 
 def cell_averages(field: Real, boxes: Sequence[Box]) -> Real:
     """Return (1/Ω) ∫_box field for each box, from a field on the FFT grid."""
+    # Each product with a mask sums one axis over the planes within the box, the last axis first.
     return np.array([field @ box.inside[2] @ box.inside[1] @ box.inside[0] for box in boxes]) / field.size

@@ -67,7 +67,7 @@ def _read_upf_basis(save: SaveFolder) -> Basis:
 
 
 def _generate_orbitals(pseudo: Pseudopotential) -> Pseudopotential:
-    """Return a pseudopotential that has no orbitals with the bound states of its pseudo-atom."""
+    """Give orbitals to a pseudopotential that has none: return a copy with the bound states of its pseudo-atom."""
     if pseudo.paw:
         cure = "Take them from another file, with orbital_files and pdos_shells=.true. in &PAOFLOW"
         raise InputError(pseudo.name, "it has no orbitals, and none can be generated for a PAW data set", cure)
@@ -81,21 +81,25 @@ def projector_total(save: SaveFolder) -> int:
 
 
 def shell_library(save: SaveFolder, settings: ModelSettings) -> ShellLibrary:
-    """Return the shells that each species can have, and those that `shells`, `orbital_files` and `voids` ask for.
+    """Return the shells that each species can have, and those that the settings `shells` and `voids` ask for.
 
-    Here a species with no orbitals always gets generated ones.
+    The shells come from the species' pseudopotential, or from the one that `orbital_files` names for it. If that file
+    has no orbitals, they are generated. Voids, the user's sites between the atoms, follow the atoms' species, and have
+    one s shell by default.
     """
     structure = save.run.structure
     spin = save.run.spin
     files = _assign_to_species(settings.orbital_files, structure, "orbital_files")
     run = with_voids(save.run, settings.voids)
-    lists = _assign_to_species(settings.shells, run.structure, "shells")
+    shell_lists = _assign_to_species(settings.shells, run.structure, "shells")
     catalogues = []
     names = []
-    for label, own, file, text in zip(structure.species, save.pseudopotentials, files, lists, strict=False):
-        pseudo = own if file is None else read_upf(Path(file))
-        if pseudo.element != own.element:
-            cure = f"Give a pseudopotential of {own.element} for {label}"
+    for label, run_pseudo, file, text in zip(
+        structure.species, save.pseudopotentials, files, shell_lists, strict=False
+    ):
+        pseudo = run_pseudo if file is None else read_upf(Path(file))
+        if pseudo.element != run_pseudo.element:
+            cure = f"Give a pseudopotential of {run_pseudo.element} for {label}"
             raise InputError(file, f"it is for {pseudo.element}", cure)
         catalogue = file_catalogue(pseudo, spin)
         if not default_names(catalogue):
@@ -105,19 +109,22 @@ def shell_library(save: SaveFolder, settings: ModelSettings) -> ShellLibrary:
             names.append(default_names(catalogue))
         else:
             names.append(_read_shell_list(text, catalogue, other_names(catalogue, pseudo, spin), label))
-    for label, text in zip(settings.voids, lists[len(structure.species) :], strict=True):
+    for label, text in zip(settings.voids, shell_lists[len(structure.species) :], strict=True):
         catalogues.append({})
         names.append(_read_shell_list("s" if text is None else text, {}, {}, label))
     widths = np.append(added_widths(structure), void_widths(run.structure))
-    listed = tuple(text is not None for text in lists)
+    listed = tuple(text is not None for text in shell_lists)
     return ShellLibrary(run, tuple(catalogues), widths, tuple(names), listed)
 
 
-def _assign_to_species(given: Mapping[str, str], structure: Structure, setting: str) -> list[str | None]:
-    """Return the entry of each species in a setting such as `shells`: that of its label, else that of its element."""
+def _assign_to_species(by_name: Mapping[str, str], structure: Structure, setting: str) -> list[str | None]:
+    """Return the entry of each species in a setting such as `shells`: that of its label, else that of its element.
+
+    `by_name` is the user's value of that `setting`, such as {"Fe": "3D 4S"}. A species with no entry gets None.
+    """
     known = [name.lower() for name in (*structure.species, *structure.elements)]
     entries: dict[str, str] = {}
-    for key, value in given.items():
+    for key, value in by_name.items():
         if key.lower() not in known:
             raise InputError(setting, f"the run has no species {key}", "Use " + " or ".join(structure.species))
         if entries.setdefault(key.lower(), value) != value:
@@ -127,7 +134,11 @@ def _assign_to_species(given: Mapping[str, str], structure: Structure, setting: 
 
 
 def _read_shell_list(text: str, catalogue: Catalogue, aliases: Mapping[str, str], species: str) -> tuple[str, ...]:
-    """Return the shells in a list such as `3S 3P d`, under their names in the catalogue."""
+    """Return the shells in a user's list such as `3S 3P d s0.6`, under their names in the species' `catalogue`.
+
+    3S is a shell of the pseudopotential, d a function that we add, and s0.6 an added one of width 0.6 bohr. If the list
+    has an unknown name, all its names are translated by `aliases`, which holds another numbering of the shells.
+    """
     words = text.replace(",", " ").split()
     names = tuple(word.lower() if word[0].isalpha() else word.upper() for word in words)
     usual = [*catalogue, *"spdf"]
@@ -145,7 +156,10 @@ def _read_shell_list(text: str, catalogue: Catalogue, aliases: Mapping[str, str]
 
 
 def with_sites(save: SaveFolder, run: Run) -> SaveFolder:
-    """Return the save folder as if pw.x had run with the voids of `run`, as species that have no projectors."""
+    """Return the save folder with the structure of `run`, which has extra sites between the atoms (voids).
+
+    Each species of such sites gets an empty pseudopotential, with no orbitals and no projectors.
+    """
     empty = Pseudopotential(
         VOID, VOID, 0.0, paw=False, relativistic=False, orbitals=(), projectors=(), augmentation=None
     )

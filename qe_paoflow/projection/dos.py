@@ -31,10 +31,11 @@ class DosPlan:
 
 
 def plan_dos(run: Run, settings: ProjwfcSettings, columns: int, source: str, time_reversal: bool) -> DosPlan:
-    """Return the method and the energies of a DOS, as projwfc.x chooses them.
+    """Return the broadening (smearing or tetrahedra) and the energy grid of a DOS, as projwfc.x chooses them.
 
-    A hopeless request for `columns` weights is refused here, before the long work, in the name of `source`.
-    `time_reversal` says whether pw.x took k and -k as one point. If that is unknown, give `not run.magnetic`.
+    `columns` is the number of PDOS curves to come. A table that would be empty or too large is refused here, before the
+    long work, with an error that names `source`. `time_reversal` says whether pw.x took k and -k as one point. If that
+    is unknown, give `not run.magnetic`.
     """
     if run.swaps_spins and (settings.pawproj or settings.tdosinboxes):
         notify("Some symmetry operations swap the spins, and this DOS leaves their images out", "Run pw.x with nosym")
@@ -42,16 +43,16 @@ def plan_dos(run: Run, settings: ProjwfcSettings, columns: int, source: str, tim
         run = doubled_run(run)
 
     # The input's degauss comes first, then the run's own smearing or tetrahedra, and last a Gaussian of width DeltaE.
-    of_run = run.bands.integration
+    run_method = run.bands.integration
     mesh = None
-    if isinstance(of_run, Tetrahedra) and not settings.degauss:
-        mesh = run_mesh(run, time_reversal, of_run)
+    if isinstance(run_method, Tetrahedra) and not settings.degauss:
+        mesh = run_mesh(run, time_reversal, run_method)
     method: Smearing | Tetrahedra
     if settings.degauss:
         method = Smearing(settings.ngauss, settings.degauss * RYDBERG)
         origin = "read from input"
-    elif of_run is not None and (isinstance(of_run, Smearing) or mesh is not None):
-        method = of_run
+    elif run_method is not None and (isinstance(run_method, Smearing) or mesh is not None):
+        method = run_method
         origin = "read from file"
     else:
         method = Smearing(GAUSSIAN, settings.deltae)
@@ -65,7 +66,7 @@ def plan_dos(run: Run, settings: ProjwfcSettings, columns: int, source: str, tim
 
 
 def _check_size(grid: EnergyGrid, run: Run, columns: int, resolved: bool, source: str) -> None:
-    """Refuse a DOS that would be empty, or past the limits."""
+    """Refuse a DOS of `columns` curves that would be empty or too large. `resolved` says that it is kept by k-point."""
     bands = run.bands
     if grid.count < 2:
         span = f"{bands.energies.min():.2f} to {bands.energies.max():.2f} eV"
@@ -78,7 +79,10 @@ def _check_size(grid: EnergyGrid, run: Run, columns: int, resolved: bool, source
 
 
 def run_mesh(run: Run, time_reversal: bool, method: Tetrahedra) -> Tetrahedralisation | None:
-    """Return the tetrahedra of a run's grid, or None, with a warning, if it can have none."""
+    """Return the tetrahedra of a run's k-grid, or None, with a warning that Gaussians are used, if it can have none.
+
+    `time_reversal` says whether pw.x took k and -k as one point.
+    """
     cure = "Set degauss to choose their width"
     if run.swaps_spins:
         notify("With operations that swap the spins, Gaussians replace the tetrahedra in this kind of DOS", cure)

@@ -57,7 +57,10 @@ def overlap_operator(
 
 
 def apply_overlap(brackets: Brackets, orbitals: Expansion, operator: OverlapOperator, components: int) -> Overlaps:
-    """Return the scalar products with Ŝ of the orbitals' states and the bands, from the plain ones of `brackets`."""
+    """Return ⟨φ|Ŝ|φ⟩, ⟨φ|Ŝ|ψ⟩ and ⟨ψ|Ŝ|ψ⟩ for orbitals φ and bands ψ, from the products without Ŝ in `brackets`.
+
+    `components` is 2 for spinors, and else 1.
+    """
     phi_phi = _between_all_states(orbitals, brackets.phi_phi, orbitals, components)
     phi_psi = with_bands(orbitals, brackets.phi_psi, components)
     norms = brackets.psi_psi.reshape(-1, components).sum(axis=1)
@@ -82,7 +85,10 @@ def projector_shells(pseudo: Pseudopotential, components: int) -> tuple[Shell, .
 
 
 def between_states(shells: Sequence[Shell], radial: Real) -> Real:
-    """Return a matrix [projector, projector] as one between the states of their shells. It joins equal l, j and m."""
+    """Expand a matrix between radial projectors, such as Q_ij, to one between all the (l, j, m) states of `shells`.
+
+    `radial` is [projector, projector] and the result [state, state]. It is zero unless l, j and m are all equal.
+    """
     projector_of_state = np.array([shell.number - 1 for shell in shells for _ in range(shell.size)], int)
     quantum_numbers = np.array([(shell.l, shell.j or 0, m) for shell in shells for m in range(shell.size)])
     quantum_numbers = quantum_numbers.reshape(-1, 3)
@@ -98,7 +104,11 @@ def product(a: Complex, b: Complex) -> Complex:
 
 
 def with_bands(bras: Expansion, brackets: Complex, components: int) -> Complex:
-    """Return ⟨state|band⟩ from ⟨scalar function|wave⟩, where a wave is one spin component of a band."""
+    """Return ⟨state|band⟩ for the states of the basis `bras`, which are spinors if `components` is 2.
+
+    `brackets` [function, wave] has the products of its spinless functions with each spin component of each band (a
+    wave), where the components of a band are neighbouring columns.
+    """
     result = bras.to_states(brackets[:, ::components], 0)
     if components == 2:
         result += bras.to_states(brackets[:, 1::2], 1)
@@ -106,7 +116,10 @@ def with_bands(bras: Expansion, brackets: Complex, components: int) -> Complex:
 
 
 def _between_all_states(bras: Expansion, brackets: Complex, kets: Expansion, components: int) -> Complex:
-    """Return ⟨state|state⟩ from ⟨scalar function|scalar function⟩, summed over the spin components."""
+    """Return ⟨bra|ket⟩ between the states of two bases, which are spinors if `components` is 2.
+
+    `brackets` has the products between their spinless functions. Each state combines those, in each spin component.
+    """
     parts = []
     for component in range(components):
         with_ket_states = kets.to_states(brackets.conj().T, component).conj().T

@@ -46,12 +46,16 @@ def lowdin_projections(sweep: Sweep, basis: Basis, keep_overlaps: bool) -> Proje
     results = sweep.overlaps(basis, finish)
     if not results:
         return None
+    coefficients = results[0]
     overlaps = results[1] if keep_overlaps else None
-    return Projections(sweep.save.run, basis, results[0], overlaps, sweep.save)
+    return Projections(sweep.save.run, basis, coefficients, overlaps, sweep.save)
 
 
 def paw_weights(sweep: Sweep) -> tuple[Basis, Real | None]:
-    """Return the projectors as a basis, and on rank 0 the bands' weights [spin, k, state, band] in the PAW spheres."""
+    """Return the PAW projectors as a basis, and the bands' weights [spin, k, state, band] on them within the spheres.
+
+    Only MPI rank 0 gets the weights. The others get None.
+    """
     save = sweep.save
     run = save.run
     if not any(pseudo.paw for pseudo in save.pseudopotentials):

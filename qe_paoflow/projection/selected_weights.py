@@ -39,10 +39,11 @@ def textbook_projections(projections: Projections) -> tuple[Complex, tuple[Orbit
 def averaged_over_symmetry(
     coefficients: Complex, basis: Basis, run: Run, weigh: Callable[[Complex, Real], Real]
 ) -> Real:
-    """Return the mean of weigh(c, k) over the images of each k-point, which is what a sum over the zone needs.
+    """Return the mean of weigh(c, k) over the symmetry images of each k-point, as a sum over the zone needs.
 
-    The coefficients are [spin, k, orbital, band] on a basis of real harmonics, and `weigh` gets them in Wannier90's
-    convention. Operations that swap the spins must be gone: see without_spin_swaps.
+    `coefficients` are [spin, k, orbital, band] on real harmonics. For each operation, `weigh` gets the rotated
+    coefficients c, in Wannier90's order and signs, and the rotated k-points [k, 3]. The run must have no operation that
+    swaps the spins, which `without_spin_swaps` sees to.
     """
     representation = represent(run, basis)
     total = np.zeros(())
@@ -65,14 +66,18 @@ def selection_weights(projections: Projections, selections: Sequence[Selection])
 
 
 def weights_in_frames(coefficients: Complex, basis: Basis, run: Run, frames: Real, symmetrise: bool) -> Real:
-    """Return |B|² [spin, k, orbital, band] in projwfc.x's order, with the harmonics in the frames [atom, 3, 3]."""
+    """Return the weights |B|² [spin, k, orbital, band] of projections B on harmonics in each atom's local axes.
+
+    `frames` [atom, 3, 3] has those axes as rows. With `symmetrise` the weights are averaged over the crystal's
+    operations. Both `coefficients` and the result have projwfc.x's order of orbitals.
+    """
     orbitals = wannier_orbitals(basis, run.structure)
     order, _ = wannier_convention(basis)
-    back = np.argsort(order)
+    to_projwfc_order = np.argsort(order)
 
     def weigh(turned: Complex, k: Real) -> Real:
         """Return the weights of one image of the states, in the frames and back in projwfc.x's order."""
-        return np.abs(orbitals_in_frames(orbitals, frames, turned)[:, :, back]) ** 2
+        return np.abs(orbitals_in_frames(orbitals, frames, turned)[:, :, to_projwfc_order]) ** 2
 
     if symmetrise:
         return averaged_over_symmetry(coefficients, basis, run, weigh)

@@ -8,10 +8,10 @@ from qe_paoflow.support.arrays import Complex, Real
 
 
 def uncoupled(coefficients: Complex, basis: Basis) -> tuple[Complex, Basis]:
-    """Return coefficients [..., orbital, band] on |l j m_j⟩ states on real harmonics times spin, and that basis.
+    """Convert coefficients [..., orbital, band] from |l j m_j⟩ states to real harmonics times spin.
 
-    This undoes the Clebsch-Gordan coupling of each pair of shells j = l ± 1/2. It is unitary, so every sum over such a
-    pair keeps its value. Any other basis is returned as it is.
+    Return the new coefficients and their basis. This undoes the Clebsch-Gordan coupling of each pair of shells j = l ±
+    1/2. It is unitary, so every sum over such a pair keeps its value. Any other basis is returned as it is.
     """
     if all(shell.j is None for shells in basis.shells for shell in shells):
         return coefficients, basis
@@ -27,15 +27,15 @@ def _uncouple_shells(shells: tuple[Shell, ...]) -> tuple[tuple[Shell, ...], Comp
     """Return one atom's shells with each pair j = l ± 1/2 merged, and the matrix [new state, old state] to them."""
     starts = np.cumsum([0] + [shell.size for shell in shells])
     merged = []
-    strips = [np.zeros((0, starts[-1]), complex)]
-    for number, group in enumerate(spin_orbit_partners([(shell.l, shell.j) for shell in shells]), 1):
-        new_shell = Shell(j_average([shells[i].radial for i in group]), number, components=2)
-        strip = np.zeros((new_shell.size, starts[-1]), complex)
-        for i in group:
-            strip[:, starts[i] : starts[i + 1]] = shells[i].spinors.reshape(-1, shells[i].size)
+    row_blocks = [np.zeros((0, starts[-1]), complex)]
+    for number, partners in enumerate(spin_orbit_partners([(shell.l, shell.j) for shell in shells]), 1):
+        new_shell = Shell(j_average([shells[i].radial for i in partners]), number, components=2)
+        row_block = np.zeros((new_shell.size, starts[-1]), complex)
+        for i in partners:
+            row_block[:, starts[i] : starts[i + 1]] = shells[i].spinors.reshape(-1, shells[i].size)
         merged.append(new_shell)
-        strips.append(strip)
-    return tuple(merged), np.concatenate(strips)
+        row_blocks.append(row_block)
+    return tuple(merged), np.concatenate(row_blocks)
 
 
 def spin_expectation(coefficients: Complex, basis: Basis) -> Real:

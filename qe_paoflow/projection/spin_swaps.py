@@ -17,7 +17,10 @@ from qe_paoflow.support.errors import InputError
 
 
 def merged_species(basis: Basis, run: Run) -> Basis:
-    """Return the same states in the same order, with species that the operations relate taken as one."""
+    """Return the basis with the species that symmetry maps onto each other, such as Fe1 and Fe2, taken as one.
+
+    The states and their order stay the same. Such species must have the same shells.
+    """
     kinds = basis.kinds
     reached = kinds[run.symmetry.images]  # [op, atom], the species of each atom's image
     if (reached == kinds).all():
@@ -25,8 +28,10 @@ def merged_species(basis: Basis, run: Run) -> Basis:
     related = np.zeros((len(basis.shells), len(basis.shells)), bool)
     related[kinds, reached] = True
     for first, second in np.argwhere(related):
-        ours, theirs = ([(s.l, s.j, s.radial.label) for s in basis.shells[kind]] for kind in (first, second))
-        if ours != theirs:
+        first_shells, second_shells = (
+            [(s.l, s.j, s.radial.label) for s in basis.shells[kind]] for kind in (first, second)
+        )
+        if first_shells != second_shells:
             names = " and ".join(run.structure.species[kind] for kind in sorted((first, second)))
             raise InputError("shells", f"the run's symmetry maps {names} onto each other", "Give both the same shells")
     # The operations form a group, so the first species that each is related to stands for all that are.
@@ -34,15 +39,17 @@ def merged_species(basis: Basis, run: Run) -> Basis:
 
 
 def doubled_run(run: Run) -> Run:
-    """Return the run with its own k-points and then their images with the spins exchanged, each with half the weight.
+    """Return an equivalent run with twice the k-points, and without the symmetry operations that swap the spins.
 
-    Its operations are those that leave the spins alone. A run that has no others is returned as it is.
+    Such operations relate the sublattices of an antiferromagnet. The new k-points are the run's own, and then their
+    images under one such operation, with up and down exchanged; each has half the weight. A run that has no such
+    operation is returned as it is.
     """
     if not run.swaps_spins:
         return run
     bands = run.bands
     symmetry = run.symmetry
-    swap = symmetry.antiunitary.argmax()
+    swap = symmetry.antiunitary.argmax()  # the first operation that swaps the spins
     images = bands.kpoints @ np.linalg.inv(symmetry.rotations[swap]).round()
     doubled = replace(
         bands,
@@ -59,9 +66,10 @@ def doubled_run(run: Run) -> Run:
 
 
 def without_spin_swaps(projections: Projections) -> Projections:
-    """Return projections that can be summed over k for each spin: those of the `doubled_run`.
+    """Return projections whose sum over k is a sum over the whole zone for each spin.
 
-    The projections of an ordinary run are returned as they are.
+    If symmetry operations swap the spins, as in an antiferromagnet, pw.x leaves out the k-points that they lead to.
+    Those points are appended here, with the rotated projections. Other projections are returned as they are.
     """
     run = projections.run
     if not run.swaps_spins:
@@ -69,8 +77,8 @@ def without_spin_swaps(projections: Projections) -> Projections:
     from qe_paoflow.orbitals.representation import represent
 
     representation = represent(run, projections.basis)
-    # The second half of its operations are the first again, with complex conjugation. So this is the first swap of
-    # the spins without pw.x's mark of time reversal, and it takes k to W⁻ᵀ k.
+    # The representation lists the run's operations, and then each again times complex conjugation. pw.x marks a swap
+    # of the spins as time-reversed, and in the second half that cancels. So this one takes k to W⁻ᵀ k, for rotation W.
     swap = len(run.symmetry) + int(run.symmetry.antiunitary.argmax())
     images = representation.images[:, swap]
     moved = representation.moved(swap, images, projections.coefficients)
@@ -78,4 +86,4 @@ def without_spin_swaps(projections: Projections) -> Projections:
     overlaps = projections.overlaps
     if overlaps is not None:
         overlaps = np.concatenate([overlaps, representation.conjugate(swap, images, overlaps)], axis=1)
-    return Projections(doubled_run(run), projections.basis, coefficients, overlaps, None)
+    return Projections(doubled_run(run), projections.basis, coefficients, overlaps, source=None)

@@ -9,7 +9,11 @@ from qe_paoflow.support.arrays import Complex, Real
 
 
 def state_weights(coefficients: Complex, basis: Basis, run: Run, symmetrise: bool, axes: str) -> Real:
-    """Return |B|² [spin, k, orbital, band], maybe averaged over the symmetry, and in any local `axes`."""
+    """Return the weights |B|² [spin, k, orbital, band] of the projections B, which are `coefficients`.
+
+    With `symmetrise` they are averaged over the crystal's operations. `axes` is the user's text for local axes, such as
+    "Cu: neighbours", in which the harmonics are then taken; it is empty for the cell's axes.
+    """
     if axes:
         from qe_paoflow.projection.selected_weights import weights_in_frames
         from qe_paoflow.selection.axes import local_axes

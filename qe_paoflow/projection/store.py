@@ -45,7 +45,7 @@ def read_projections(path: Path) -> Projections:
         spins, count, bands = run.bands.energies.shape
         coefficients = array(file, "coefficients", spins, count, basis.size, bands)
         overlaps = array(file, "overlaps", spins, count, basis.size, basis.size) if "overlaps" in file else None
-        return Projections(run, basis, coefficients, overlaps, None)
+        return Projections(run, basis, coefficients, overlaps, source=None)
 
 
 def _put_run(file: Any, run: Run) -> None:

@@ -109,7 +109,9 @@ def texts(group: Any, name: str, count: int | None) -> tuple[str, ...]:
 
 
 def whole(group: Any, name: str, low: int, high: int, *shape: int | None) -> Integer:
-    """Return a dataset of integers of this shape, each at least `low` and below `high`."""
+    """Read the HDF5 dataset `name`, which must have integers with low ≤ value < high, and this shape (None: any
+    length).
+    """
     values = array(group, name, *shape)
     if values.dtype.kind != "i" or values.min(initial=low) < low or values.max(initial=low) >= high:
         raise ValueError(f"{name} is out of range")

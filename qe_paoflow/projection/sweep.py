@@ -47,22 +47,24 @@ class Sweep:
     def run(
         self, add: Callable[[Wavefunctions, int, Share], Arrays], finish: Callable[[Arrays, int, int], Arrays]
     ) -> Arrays:
-        """Pass once over the wavefunctions of every spin and k-point.
+        """Read the wavefunctions of every spin and k-point once, shared among the MPI ranks, and gather results of
+        each.
 
-        add(file, k, share) sums over one rank's share of the plane waves, and finish(sums, spin, k) turns the whole
-        sums into results. Rank 0 gets each array of `finish` as [spin, k, ...]. The other ranks get an empty tuple.
+        The caller gives two functions, which both return a tuple of arrays. add(file, k, share) sums over one rank's
+        share of a k-point. The shares are added up, and finish(sums, spin, k) turns the totals into results. Rank 0
+        gets each array of `finish` stacked as [spin, k, ...]. The other ranks get an empty tuple.
         """
         ranks = self.ranks
-        spins, count = self.save.run.bands.energies.shape[:2]
-        tasks = spins * count
+        spins, k_count = self.save.run.bands.energies.shape[:2]
+        tasks = spins * k_count  # a task is one spin of one k-point
         shares = ranks.shares(tasks)
         for share in shares:  # find a missing file before the long work
-            wavefunction_path(self.save, *divmod(share.task, count))
+            wavefunction_path(self.save, *divmod(share.task, k_count))
 
         results: list[NDArray[Any]] = []  # on rank 0, each [task, ...]
         unsent = []  # on the other ranks
         for done, share in enumerate(shares, 1):
-            spin, k = divmod(share.task, count)
+            spin, k = divmod(share.task, k_count)
             with open_wavefunctions(self.save, spin, k) as waves, np.errstate(all="ignore"):
                 sums = add(waves, k, share)
             if not all(np.isfinite(array).all() for array in sums):
@@ -73,7 +75,7 @@ class Sweep:
                 results = results or [np.empty((tasks, *array.shape), array.dtype) for array in arrays]
                 for result, array in zip(results, arrays, strict=True):
                     result[share.task] = array
-            elif share.part == 0:
+            elif share.part == 0:  # of the ranks that share a task, this one has the totals
                 unsent += [np.ascontiguousarray(array) for array in finish(sums, spin, k)]
             del sums  # before the next are made
             self.progress(done / len(shares))
@@ -85,7 +87,7 @@ class Sweep:
             if ranks.is_root and owner != 0:
                 for result in results:
                     ranks.receive(result[task : task + 1], owner)
-        return tuple(result.reshape(spins, count, *result.shape[1:]) for result in results)
+        return tuple(result.reshape(spins, k_count, *result.shape[1:]) for result in results)
 
     def expansion(self, basis: Basis) -> Expansion:
         """Return the tables that expand a basis in this run's plane waves."""
@@ -94,7 +96,11 @@ class Sweep:
     def brackets(
         self, orbitals: Expansion, projectors: Expansion, finish: Callable[[Brackets, int, int], Arrays]
     ) -> Arrays:
-        """Return finish(brackets, spin, k) as `run` does, for the plain scalar products of φ, β and the bands."""
+        """Compute the scalar products of the orbitals φ, the projectors β and the bands at every spin and k-point.
+
+        finish(brackets, spin, k) turns those of one k-point into a tuple of arrays. MPI rank 0 gets each of these
+        stacked as [spin, k, ...], and the other ranks get an empty tuple.
+        """
         run = self.save.run
         wave_count = run.bands.count * run.spin.components
         gamma_only = self.save.plane_waves.gamma_only
@@ -110,7 +116,12 @@ class Sweep:
         return self.run(add, lambda sums, spin, k: finish(Brackets(*sums), spin, k))
 
     def overlaps(self, basis: Basis, finish: Callable[[Overlaps], Arrays]) -> Arrays:
-        """Return finish(overlaps) as `run` does, for ⟨φ|Ŝ|φ⟩ and ⟨φ|Ŝ|ψ⟩. The bands' norms are checked on the way."""
+        """Compute ⟨φ|Ŝ|φ⟩ and ⟨φ|Ŝ|ψ⟩ for the orbitals φ of `basis` at every spin and k-point, and check the bands'
+        norms.
+
+        finish(overlaps) turns those of one k-point into a tuple of arrays. MPI rank 0 gets each of these stacked as
+        [spin, k, ...], and the other ranks get an empty tuple.
+        """
         save = self.save
         components = save.run.spin.components
         orbitals = self.expansion(basis)

@@ -45,7 +45,13 @@ def symmetrised_weights(coefficients: Complex, basis: Basis, run: Run) -> Real:
 def _make_kernel(
     shell: Shell, rotations: Rotations, symmetry: Symmetry, has_kramers_pairs: bool
 ) -> tuple[Integer, Integer, Complex]:
-    """Return the pairs i ≤ j of a shell's states that matter, and D_mi D*_mj / N as [op, m, pair] for N operations."""
+    """Return indices i and j [pair], and the factors [op, m, pair] that take c_i c*_j to the weight of a rotated state
+    m.
+
+    c are the coefficients on one shell. With D the matrix of one of the N symmetry operations in that shell, the factor
+    is D_mi D*_mj / N. Only pairs i ≤ j with a non-zero factor are listed. `has_kramers_pairs` is for a non-magnetic run
+    with spin-orbit coupling.
+    """
     d = rotations.of(shell)
     # With time reversal the weights are |Θ (D c)*|² = |Θ* D c|².
     d = np.where(symmetry.antiunitary[:, None, None], time_reversal(shell).conj() @ d, d)

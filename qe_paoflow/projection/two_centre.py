@@ -55,9 +55,11 @@ class _SpeciesPair(NamedTuple):
 def two_centre_sums(
     orbitals: Expansion, projectors: Expansion, structure: Structure, k: Real, miller: Integer, half_sphere: bool
 ) -> Complex:
-    """Return ⟨φ|φ⟩ above ⟨β|φ⟩, as [orbital and then projector, orbital], summed over the plane waves miller [3, G].
+    """Return ⟨φ|φ⟩ stacked above ⟨β|φ⟩, for orbitals φ and projectors β, summed over the plane waves miller [3, G].
 
-    On half a sphere, each plane wave but k + G = 0 stands for its opposite too, and the result is real.
+    The sum for two atoms depends only on their species and on the vector between them, so it is made once for each
+    distinct vector. With `half_sphere` only one of each pair ±(k+G) is listed. Each but k + G = 0 then counts twice,
+    and the result is real.
     """
     pairs = _list_species_pairs(orbitals, projectors, structure)
     miller = miller[:, np.argsort(miller[0], kind="stable")]
@@ -81,7 +83,7 @@ def two_centre_cost(orbitals: Expansion, projectors: Expansion, plane_waves: int
 
     It assumes that no two vectors between atoms are equal. The factors are fitted to timings.
     """
-    atoms = np.array([len(own) for own in orbitals.basis.atoms])
+    atoms = np.array([len(of_species) for of_species in orbitals.basis.atoms])
     phi = np.array([len(degrees) for degrees in orbitals.degrees])
     beta = np.array([len(degrees) for degrees in projectors.degrees])
     products = np.outer(phi / 2 + beta, phi)  # [species, species]
@@ -92,12 +94,16 @@ def two_centre_cost(orbitals: Expansion, projectors: Expansion, plane_waves: int
 
 
 def separations(first: Real, second: Real) -> Separations:
-    """Return the distinct vectors between two sets of positions [atom, 3] in crystal coordinates."""
+    """Return the distinct vectors τ_a - τ_b between two sets of positions [atom, 3], and which one each pair (a, b)
+    has.
+
+    All are in crystal coordinates. Vectors that differ by a lattice vector or in sign count as one.
+    """
     vectors = (first[:, None] - second).reshape(-1, 3)
     # Each vector and its opposite as whole numbers within the cell. The one that sorts first stands for both.
     forward = np.rint(vectors * RESOLUTION).astype(np.int64) % RESOLUTION
     backward = -forward % RESOLUTION
-    is_flipped = np.sign(backward - forward) @ [4, 2, 1] < 0
+    is_flipped = np.sign(backward - forward) @ [4, 2, 1] < 0  # the first coordinate that differs decides
     keys = np.where(is_flipped[:, None], backward, forward)
     # Three such numbers do not fit one integer, so the first two are numbered before the third joins them.
     _, first_two = np.unique(keys[:, 0] * RESOLUTION + keys[:, 1], return_inverse=True)
@@ -107,7 +113,10 @@ def separations(first: Real, second: Real) -> Separations:
 
 
 def _list_species_pairs(orbitals: Expansion, projectors: Expansion, structure: Structure) -> list[_SpeciesPair]:
-    """Return each pair of species with the products of functions that are needed, and with its sums at zero."""
+    """Return for each pair of species the pairs of functions (i, j) to multiply, and zeroed arrays for their sums.
+
+    A species' functions are its orbitals and then its projectors. Products of two projectors are not needed.
+    """
     atoms = orbitals.basis.atoms
     x = structure.fractional
     n_phi = [len(degrees) for degrees in orbitals.degrees]
@@ -127,7 +136,12 @@ def _list_species_pairs(orbitals: Expansion, projectors: Expansion, structure: S
 def _make_slabs(
     orbitals: Expansion, projectors: Expansion, k: Real, miller: Integer, reciprocal: Real, factors: Real
 ) -> Iterator[_Slab]:
-    """Yield the shapes times `factors` [G], a few planes at a time. miller [3, G] must be sorted by its first row."""
+    """Yield the functions of each species in reciprocal space, on a few planes of equal first Miller index at a time.
+
+    The values are the real "shapes" s(q): radial transform times harmonic at q = k+G, without the phase of the atom's
+    position. Each is multiplied by `factors` [G]. Within a plane they are arranged by (|n₂|, |n₃|), and by the quadrant
+    that the signs of these Miller indices give. `miller` [3, G] must be sorted by its first row.
+    """
     sizes = zip(orbitals.degrees, projectors.degrees, strict=True)
     most_products = max((len(phi) + len(beta)) * len(phi) for phi, beta in sizes)
     all_planes, starts = np.unique(miller[0], return_index=True)
@@ -155,7 +169,11 @@ def _make_slabs(
 
 
 def _add_slab(sums: Complex, products: Real, slab: _Slab, vectors: Real) -> None:
-    """Add Σ_G w exp(iG·Δ) to sums [product, vector], for the products w = s_i s_j [quadrant, product, plane, point]."""
+    """Add Σ_G w(G) exp(iG·Δ), over a few planes of G, to sums [product, vector], for each Δ of `vectors` [vector, 3].
+
+    w is a product of two real functions. `products` [quadrant, product, plane, point] has it at the Miller indices (n₁,
+    ±n₂, ±n₃), where `slab` lists n₁ for each plane and (n₂, n₃) for each point. Δ is in crystal coordinates.
+    """
     n2, n3 = slab.points
     # With α = 2π n₂ Δ₂ and β = 2π n₃ Δ₃, the four quadrants add up to
     # Σ_±± w exp(±iα ± iβ) = w_cc cos α cos β - w_ss sin α sin β + i (w_cs cos α sin β + w_sc sin α cos β).
@@ -190,7 +208,11 @@ def _tabulate_phases(lowest: int, highest: int, x: Real) -> Complex:
 def _spread_over_atoms(
     result: Complex, pair: _SpeciesPair, orbitals: Expansion, projectors: Expansion, bloch_phases: Complex
 ) -> None:
-    """Write ⟨f_ia|f_jb⟩ = i^(l_j - l_i) exp(i k·Δ) U_ij(Δ) into result, for all atoms a and b of a pair of species."""
+    """Write ⟨f_ia|f_jb⟩ = i^(l_j - l_i) exp(i k·Δ) U_ij(Δ) into `result`, for all atoms a and b of a pair of species.
+
+    f_ia is orbital or projector i of atom a, and Δ = τ_a - τ_b. `pair` has the sums over plane waves U_ij(Δ), and
+    `bloch_phases` [atom] are exp(i k·τ). `result` is [orbital and then projector, orbital].
+    """
     kinds = (pair.first, pair.second)
     atoms_a, atoms_b = (orbitals.basis.atoms[kind] for kind in kinds)
     l_a, l_b = (np.concatenate([orbitals.degrees[kind], projectors.degrees[kind]]) for kind in kinds)

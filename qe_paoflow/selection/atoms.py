@@ -117,20 +117,24 @@ def _sort_words(text: str, structure: Structure, source: str) -> tuple[list[str]
 
 
 def _keep_layers(named: Boolean, words: list[str], structure: Structure, text: str, source: str) -> Boolean:
-    """Return those of the `named` atoms [atom] that lie in the given layers, which are counted among these atoms."""
+    """Return a mask [atom] of those `named` atoms that lie in the layers `words`, such as ["1", "-2..-1"].
+
+    Layers are counted among the named atoms alone. A warning is given if counting among all atoms would choose others.
+    `text` is the whole selection and `source` its variable or option, both for messages.
+    """
     heights = _measure_heights(structure)
-    own_layers = _number_layers(heights[named])
+    named_layers = _number_layers(heights[named])
     all_layers = _number_layers(heights)
     chosen = np.zeros(len(named), bool)
     by_all_layers = np.zeros(len(named), bool)  # what the numbers would mean if every atom's layer counted
     for word in words:
-        wanted = _match_numbers(word, own_layers.max() + 1)
+        wanted = _match_numbers(word, named_layers.max() + 1)
         if wanted is None and named.all():
             raise InputError(source, f"there is no layer {word}", _list_choices(structure))
         if wanted is None:
-            cure = f"Layers are counted among the named atoms, which make {own_layers.max() + 1}. Use one of those"
+            cure = f"Layers are counted among the named atoms, which make {named_layers.max() + 1}. Use one of those"
             raise InputError(source, f"no atom matches '{text}', as there is no layer {word} of these atoms", cure)
-        chosen[named] |= wanted[own_layers]
+        chosen[named] |= wanted[named_layers]
         wanted = _match_numbers(word, all_layers.max() + 1)
         if wanted is not None:
             by_all_layers |= named & wanted[all_layers]
@@ -151,7 +155,7 @@ def describe_atoms(atoms: Integer) -> str:
 
 
 def _match_numbers(word: str, count: int) -> Boolean | None:
-    """Return which of `count` things a word such as 3, 2-5, -1 (the last) or -2..-1 names, counting from 1.
+    """Return a mask [count] of the numbers from 1 to `count` that a word such as 3, 2-5, -1 (the last) or -2..-1 names.
 
     Return None for any other word, and for a number past either end.
     """
@@ -167,9 +171,10 @@ def _match_numbers(word: str, count: int) -> Boolean | None:
 
 
 def _match_name(word: str, structure: Structure) -> Boolean | None:
-    """Return the atoms [atom] of a species, else of an element, else with these numbers; or None if there are none.
+    """Return a mask [atom] of the atoms that one word names, or None if it names none.
 
-    Fe#2 is atom 2, if that is iron. A name in the wrong case counts only if no name is spelled exactly so.
+    The word is tried as a species (Fe1), then as an element (Fe), then as atom numbers (2-5). Fe#2 is atom 2, if that
+    is iron. A name in the wrong case counts only if no name is spelled exactly so.
     """
     count = len(structure.kinds)
     name, hash_sign, numbers = word.partition("#")
@@ -188,7 +193,7 @@ def _match_name(word: str, structure: Structure) -> Boolean | None:
 
 
 def _list_choices(structure: Structure) -> str:
-    """Return the cure of an error: the species, atoms, layers and heights that there are to choose from."""
+    """Return the advice for an error message: the species, atoms, layers and heights that there are to choose from."""
     names = " ".join(dict.fromkeys((*structure.species, *structure.elements)))
     z = structure.positions[:, 2] * BOHR
     return (

@@ -33,7 +33,10 @@ class LocalAxes:
 
 
 def local_axes(axes: Mapping[Any, str] | str | None, structure: Structure) -> Real:
-    """Return each atom's frame [atom, 3, 3]. Atoms that `axes` does not name keep the cell's axes."""
+    """Return each atom's local axes [atom, 3, 3] (rows x, y, z), from a text such as "Cu: z=0 0 1 x=1 1 0".
+
+    Atoms that `axes` does not name keep the cell's axes.
+    """
     return read_axes(axes, structure).frames
 
 
@@ -65,7 +68,10 @@ def read_axes(axes: Mapping[Any, str] | str | None, structure: Structure) -> Loc
 
 
 def _join_entries(text: str, structure: Structure) -> list[tuple[Integer, str]]:
-    """Return the atoms and the text of each entry, with the different texts for one set of atoms joined."""
+    """Return the atoms and the directions of each entry "atoms: directions" of an `axes` text.
+
+    Entries for the same atoms are joined: "Cu: z=0 0 1; Cu: x=1 1 0" gives the Cu atoms and "z=0 0 1 x=1 1 0".
+    """
     texts: dict[tuple[int, ...], list[str]] = {}
     for entry in filter(str.strip, text.split(";")):
         names, _, directions = entry.rpartition(":")
@@ -75,7 +81,7 @@ def _join_entries(text: str, structure: Structure) -> list[tuple[Integer, str]]:
 
 
 def _frames_from_neighbours(structure: Structure, atoms: Integer) -> Real:
-    """Return the frames [atom, 3, 3] that the cages of these atoms define."""
+    """Return the local axes [atom, 3, 3] (rows x, y, z) that each atom's shell of nearest neighbours defines."""
     frames = []
     for atom, surroundings in zip(atoms, find_surroundings(structure, atoms), strict=True):
         cage = find_cage(surroundings)
@@ -105,20 +111,21 @@ def _parse_directions(text: str) -> dict[str, Real]:
 
 
 def _complete_frame(directions: Mapping[str, Real], text: str) -> Real:
-    """Return the frame with one, two or three given directions. `text` is what the user wrote, for errors.
+    """Return the right-handed axes [3, 3] (rows x, y, z) that contain one, two or three given directions.
 
-    Beside a lone z, x is as near to the cell's x as it can be. Beside a lone x or y, z is as near to the cell's z.
+    `directions` maps "x", "y" or "z" to a cartesian unit vector. `text` is what the user wrote, for errors. If only z
+    is given, x is as near to the cell's x as it can be. If only x or y is given, z is as near to the cell's z.
     """
     if any(abs(a @ b) > 0.1 for a, b in combinations(directions.values(), 2)):
         raise InputError("axes", f"the directions in '{text}' are not perpendicular", "Correct one of them")
     known = dict(directions)
     if len(known) == 1:
-        (given,) = known.values()
+        (given_axis,) = known.values()
         name = "x" if "z" in known else "z"
-        other = np.eye(3)["xyz".index(name)]
-        if abs(other @ given) >= 0.99:
-            other = np.eye(3)[1]
-        known[name] = unit(other - (other @ given) * given)
+        cell_axis = np.eye(3)["xyz".index(name)]
+        if abs(cell_axis @ given_axis) >= 0.99:  # the cell's axis lies along the given one, so take the cell's y
+            cell_axis = np.eye(3)[1]
+        known[name] = unit(cell_axis - (cell_axis @ given_axis) * given_axis)
     z = known["z"] if "z" in known else np.cross(known["x"], known["y"])
     x = known["x"] if "x" in known else np.cross(known["y"], z)
     frame = make_frame(z, x)

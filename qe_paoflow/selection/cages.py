@@ -46,7 +46,10 @@ def find_surroundings(structure: Structure, atoms: Integer) -> list[Neighbours]:
 
 
 def find_cage(surroundings: Neighbours) -> Neighbours:
-    """Return the first shell of an atom's neighbours: those before the largest ratio of one distance to the last."""
+    """Return an atom's cage, the shell of its nearest neighbours, from its neighbours sorted by distance.
+
+    The shell ends at the largest ratio of one distance to the one before it: after the six O around Ti in SrTiO3.
+    """
     distances = surroundings.distances
     if len(distances) == 0:
         return surroundings
@@ -57,9 +60,10 @@ def find_cage(surroundings: Neighbours) -> Neighbours:
 
 
 def cage_axes(vectors: Real) -> Real | None:
-    """Return the frame of a cage with the neighbours at `vectors` [neighbour, 3], or None if it defines no axis.
+    """Return local axes [3, 3] (rows x, y, z) from the `vectors` [neighbour, 3] to an atom's nearest neighbours.
 
-    A cubic cage has its fourfold axes. For any other, z is its main axis and x points towards a neighbour.
+    An octahedron, tetrahedron, square or cube gives its fourfold axes. For any other shape, z is its main axis and x
+    points towards a neighbour. Return None if no axis stands out.
     """
     if len(vectors) == 0:
         return None
@@ -73,7 +77,7 @@ def cage_axes(vectors: Real) -> Real | None:
     higher_moment = np.einsum("ai,aj,ab,bk,bj->ik", n, n, (n @ n.T) ** 4, n, n)
     for moment in (second_moment, higher_moment):
         (low, middle, high), directions = np.linalg.eigh(moment)
-        if high - low <= 1e-3 * high:
+        if high - low <= 1e-3 * high:  # isotropic
             continue
         planar = low < 1e-3 * high < middle
         z = directions[:, 0] if planar or middle - low > high - middle else directions[:, 2]
@@ -102,14 +106,18 @@ def cubic_axes(vectors: Real) -> Real | None:
     cosines = directions @ directions.T
     legendre = (35 * cosines**4 - 30 * cosines**2 + 3) / 8
     whole_moment = 2.4 * np.sqrt(max(weights @ legendre @ weights, 1e-6) / 21)
-    strong = not TETRAHEDRAL < moment / weights.sum() < OCTAHEDRAL
-    if strong or abs(moment) > PURELY_CUBIC * whole_moment:
+    octahedral_or_tetrahedral = not TETRAHEDRAL < moment / weights.sum() < OCTAHEDRAL
+    if octahedral_or_tetrahedral or abs(moment) > PURELY_CUBIC * whole_moment:
         return _name_axes(frame, vectors)
     return None
 
 
 def _maximise_cubic_moment(directions: Real, weights: Real) -> tuple[Real, float]:
-    """Return the frame with the largest |K| of `cubic_axes`, and that K, by gradient ascent from many starts."""
+    """Return the axes [3, 3] that make |K| largest, and that K, where K = Σ w (x⁴ + y⁴ + z⁴ - 3/5).
+
+    (x, y, z) is one of the unit vectors `directions` [neighbour, 3] in those axes, and w its entry in `weights`. The
+    maximum is found by gradient ascent from many starts.
+    """
 
     def cubic_moments(frames: Real) -> Real:
         """Return K [frame] of frames [frame, 3, 3]."""
@@ -135,16 +143,17 @@ def _maximise_cubic_moment(directions: Real, weights: Real) -> tuple[Real, float
 
 
 def _name_axes(axes: Real, vectors: Real) -> Real:
-    """Return a frame from three perpendicular `axes` [3, 3] of the cage with the neighbours at `vectors`.
+    """Decide which of three perpendicular `axes` [3, 3] is x, y and z, and return them as rows in that order.
 
-    z is the axis along which the cage is stretched or flattened, if there is one, and else the nearest to the cell's
-    z. Of the other two, x is the nearer to the cell's x.
+    `vectors` [neighbour, 3] lead to the atom's nearest neighbours. z is the axis along which their polyhedron is
+    stretched or flattened, if there is one, and else the nearest to the cell's z. Of the other two, x is the nearer to
+    the cell's x.
     """
     extents = np.sum((vectors @ axes.T) ** 2, axis=0)
     deviations = np.abs(extents - np.median(extents))
     one_differs = deviations.max() > max(DISTINCT_AXIS * extents.mean(), 2 * np.median(deviations))
     z_index = int(deviations.argmax() if one_differs else np.abs(axes[:, 2]).round(6).argmax())
-    others = [axes[index] for index in range(3) if index != z_index]
-    x = max(others, key=lambda axis: (abs(axis[0]).round(6), axis[0] * axis[1]))
+    other_axes = [axes[index] for index in range(3) if index != z_index]
+    x = max(other_axes, key=lambda axis: (abs(axis[0]).round(6), axis[0] * axis[1]))
     z = axes[z_index]
     return make_frame(z * np.sign(z @ TOWARDS_Z), x * np.sign(x @ TOWARDS_X))

@@ -15,10 +15,11 @@ from qe_paoflow.support.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """The orbitals of a run or of a model. A shell is given by the index of its first orbital.
+    """The orbitals of a run or of a model that a selection chooses from. A shell is the index of its first orbital.
 
-    A picture has no `preference`. There "s" means every s shell of the pseudopotential, and no function that we
-    added. A small model has one. There "s" means the one s shell with the least preference, added or not.
+    `preference` is None when orbitals are chosen for a picture. "s" then means every s shell of the pseudopotential,
+    and no function that we added to the basis. When they are chosen for a small model, `preference` ranks the orbitals,
+    and "s" means the one s shell with the lowest value, added or not.
     """
 
     structure: Structure
@@ -40,7 +41,7 @@ class Candidates:
 
     @cached_property
     def atom_shells(self) -> list[list[int]]:
-        """Return the shells of each atom. For a small model, each orbital is listed."""
+        """Return for each atom the index of each shell's first orbital; of a small model, that of every orbital."""
         shells: list[list[int]] = [[] for _ in self.structure.kinds]
         for index, orbital in enumerate(self.orbitals):
             if orbital.species in self.structure.species and self._is_listed(orbital):
@@ -49,7 +50,7 @@ class Candidates:
 
     @cached_property
     def void_shells(self) -> dict[str, list[int]]:
-        """Return the shells on the sites between the atoms, by the name that `voids` gave those sites."""
+        """Return the first orbital of each shell on a site between the atoms, by the site's name in `voids`."""
         shells: dict[str, list[int]] = {}
         for index, orbital in enumerate(self.orbitals):
             if orbital.species not in self.structure.species and self._is_listed(orbital):
@@ -57,27 +58,35 @@ class Candidates:
         return shells
 
     def _is_listed(self, orbital: Orbital) -> bool:
-        """Return whether an orbital is a small model's, or the first of a shell that may be chosen."""
+        """Return whether an orbital stands for a shell in `atom_shells` and `void_shells`.
+
+        The first orbital of a shell does, except that shells which we added to the basis count only if there is a
+        `preference`. A small model's orbitals, which have labels and make no whole shells, all do.
+        """
         if orbital.label:
             return True
         starts_shell = orbital.m == 0 and orbital.spin != -0.5
         return starts_shell and (self.preference is not None or not _is_added(orbital))
 
     def find_shells(self, atom: int, l: int, n: int | None) -> list[int]:
-        """Return the shells of an atom with this l, and with this principal quantum number if one is given."""
+        """Return the index of the first orbital of each shell of an atom with this l, and this n (as in 3d) if given.
+
+        With a `preference`, only the shell with its lowest value is returned.
+        """
         shells = [start for start in self.atom_shells[atom] if self.orbitals[start].l == l]
         if n:
-            shells = [start for start in shells if has_principal_number(self.orbitals[start], n, self._own(shells))]
+            in_pseudopotential = self._without_added(shells)
+            shells = [start for start in shells if has_principal_number(self.orbitals[start], n, in_pseudopotential)]
         if self.preference is None:
             return shells
         return sorted(shells, key=self.preference.__getitem__)[:1]
 
-    def _own(self, shells: list[int]) -> list[Orbital]:
+    def _without_added(self, shells: list[int]) -> list[Orbital]:
         """Return the first orbitals of those shells that the pseudopotential has."""
         return [self.orbitals[start] for start in shells if not _is_added(self.orbitals[start])]
 
     def shell_orbitals(self, start: int) -> Integer:
-        """Return the indices of the 2l + 1 orbitals of a shell; of spinors, those with spin up."""
+        """Return the indices of the 2l + 1 orbitals of the shell that begins at `start`; of spinors, spin up only."""
         return start + self.components * np.arange(2 * self.orbitals[start].l + 1)
 
     def valence_sp(self, atom: int, n: int | None) -> Integer:
@@ -99,14 +108,17 @@ class Candidates:
         for start in shells:
             orbital = self.orbitals[start]
             names.setdefault(orbital.species, []).append(orbital.name if orbital.label else orbital.shell.lower())
-        listing = "; ".join(f"{species}: {' '.join(dict.fromkeys(own))}" for species, own in names.items())
+        listing = "; ".join(
+            f"{species}: {' '.join(dict.fromkeys(shell_names))}" for species, shell_names in names.items()
+        )
         return InputError(self.source, f"no orbital matches '{text}'", f"Choose from {listing}")
 
 
 def has_principal_number(orbital: Orbital, n: int, own: Sequence[Orbital] = ()) -> bool:
-    """Return whether an orbital may be called by the number n, as in 4p.
+    """Return whether an orbital matches the principal quantum number n of a word such as 4p.
 
-    A function that we added has no number. It answers to any above those of the atom's `own` shells of its l.
+    A function that we added to the basis has no such number. It matches any n above those of `own`, which are the
+    pseudopotential's shells of the same l on that atom: beside a 3p, an added p counts as 4p.
     """
     if _is_added(orbital):
         return all(other.shell[0] < str(n) for other in own)

@@ -28,7 +28,11 @@ Atoms = frozenset[int]
 def colour_rank(
     chosen: Sequence[Orbital], available: Sequence[Orbital], structure: Structure, channel: int | None = None
 ) -> int:
-    """Return the rank of the orbitals that were `chosen` among those `available`, in one spin `channel` or both."""
+    """Return the place in the colour palette of the orbitals `chosen` among those `available`.
+
+    The place depends only on the crystal and the choice, so "O: p" keeps its colour from one picture to the next.
+    `channel` is 0 or 1 if only spin up or spin down of a collinear run is meant.
+    """
     atoms = frozenset(orbital.atom for orbital in chosen)
     part = _part_name(chosen, available)
     usual = list(dict.fromkeys(_usual_selections(structure)))
@@ -46,18 +50,21 @@ def _part_name(chosen: Sequence[Orbital], available: Sequence[Orbital]) -> str:
     """Return a name for the orbitals that were chosen on each atom: such as p, t2g, dz2, "d j=2.5", or WHOLE."""
     atoms = {orbital.atom for orbital in chosen}
     # A shell that we added to the basis has a name in lower case, and no selection counts it.
-    there = {o.kind for o in available if o.atom in atoms and (o.label or not o.shell.islower())}
+    available_kinds = {o.kind for o in available if o.atom in atoms and (o.label or not o.shell.islower())}
     kinds = {orbital.kind for orbital in chosen}
     names = set()
     for kind in kinds:
         names |= _names_within_shell(kind, [orbital for orbital in chosen if orbital.kind == kind])
-    if len(kinds) > 1 and names == kinds and kinds >= there:
+    if len(kinds) > 1 and names == kinds and kinds >= available_kinds:
         return WHOLE
     return CUBIC_SETS.get(frozenset(names), " ".join(sorted(names)))
 
 
 def _names_within_shell(kind: str, orbitals: Sequence[Orbital]) -> set[str]:
-    """Return the names of orbitals of one kind, or the kind itself if they make up the whole shell."""
+    """Return the names of some orbitals of one `kind`, such as {"dxy", "dxz"}, or {"d"} if they are the whole shell.
+
+    A kind that is not s, p, d or f, such as sp3 or bond, is its own name.
+    """
     if kind not in tuple(LETTERS[: len(NAMES)]):
         return {kind}
     l = LETTERS.index(kind)
@@ -69,7 +76,7 @@ def _names_within_shell(kind: str, orbitals: Sequence[Orbital]) -> set[str]:
 
 
 def _valence_letters(element: str) -> str:
-    """Return the shells that an element usually has in a picture."""
+    """Return the letters of an element's valence shells, such as "sp" for Si and "spd" for Fe."""
     number = ATOMIC_NUMBERS.get(element, 0)
     if number in (1, 2):
         return "s"
@@ -79,7 +86,10 @@ def _valence_letters(element: str) -> str:
 
 
 def _usual_selections(structure: Structure) -> Iterator[tuple[Atoms, str]]:
-    """Yield the atoms and part of the usual selections, the commonest first. The same one may come twice."""
+    """Yield the selections that are often drawn for this crystal, as (atoms, orbitals' name), the commonest first.
+
+    For SrVO3 they include (the O atoms, "p") and (the V atom, "t2g"). The same one may come twice.
+    """
     of_species = [np.flatnonzero(structure.kinds == kind).tolist() for kind in range(len(structure.species))]
     species = [(frozenset(atoms), element) for atoms, element in zip(of_species, structure.elements, strict=True)]
     elements = [
@@ -100,7 +110,10 @@ def _usual_selections(structure: Structure) -> Iterator[tuple[Atoms, str]]:
 
 
 def _number_of_atoms(atoms: Atoms, structure: Structure) -> int:
-    """Return a small number for some atoms: that of their layer if they are all of it, and else of the first atom."""
+    """Return an offset in the colour palette for a set of atoms: its layer's index if it is a whole layer.
+
+    For any other set it is the index of the first atom.
+    """
     first = min(atoms, default=0)
     layer = layers(structure)
     in_layer = frozenset(np.flatnonzero(layer == layer[first]).tolist())
@@ -112,8 +125,8 @@ def _number_of_atoms(atoms: Atoms, structure: Structure) -> int:
 
 
 def _number_of_part(part: str) -> int:
-    """Return a small number for a part, which differs among the shells and among the orbitals of one shell."""
+    """Return an offset in the colour palette for a name such as "p", "dxy" or "t2g", different for each such name."""
     known = [WHOLE, *(letter + name for letter, names in zip(LETTERS, NAMES, strict=False) for name in ("", *names))]
     known = [*dict.fromkeys(known), *CUBIC_SETS.values()]
     number = known.index(part) if part in known else sum(part.encode())
-    return 3 * number  # so that the same part of the next two atoms comes in between
+    return 3 * number  # leaves two places free, for the same orbitals on the next two atoms

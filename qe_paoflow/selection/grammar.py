@@ -44,7 +44,7 @@ class OrbitalWord:
 
 @dataclass(frozen=True)
 class Term:
-    """The part of a selection between two semicolons."""
+    """The part of a selection between two semicolons, such as "O: p" in "V: t2g; O: p"."""
 
     atoms: str  # empty for all atoms
     orbitals: tuple[OrbitalWord, ...] = ()  # empty for all orbitals
@@ -54,7 +54,10 @@ class Term:
 
 
 def parse_selection(text: str, structure: Structure, source: str) -> tuple[Term, ...]:
-    """Return the terms of a selection. `source` is the variable or option that errors name."""
+    """Split a selection such as "V: t2g; O: p" at its semicolons, and return each part parsed as a Term.
+
+    `source` is the variable or option that errors name.
+    """
     require(isinstance(text, str) and bool(text.strip("; ")), source, text, "Give text such as 'V: t2g'")
     terms = []
     for part in text.split(";"):
@@ -103,7 +106,7 @@ def _parse_j(word: str) -> float | None:
 
 
 def _parse_bond_term(part: str, source: str) -> Term:
-    """Return the term of a text such as "bonds: Si-Si Si-O up"."""
+    """Parse one part of a selection, such as "bonds: Si-Si Si-O up", into its pairs of atoms and its spin."""
     words = split_words(re.sub(r"\s*-\s*", "-", part.partition(":")[2]))
     spins = {SPINS[word.lower()] for word in words if word.lower() in SPINS}
     pairs = tuple(word for word in words if word.lower() not in SPINS)
@@ -114,7 +117,7 @@ def _parse_bond_term(part: str, source: str) -> Term:
 
 
 def _parse_orbital_term(part: str, structure: Structure, source: str) -> Term:
-    """Return the term of a text such as "Pt layer -1: d up"."""
+    """Parse one part of a selection, such as "Pt layer -1: d up", into its atoms, orbitals, j and spin."""
     head, colon, tail = part.partition(":")
     atom_words = split_words(head)
     other_words = split_words(tail)

@@ -77,7 +77,10 @@ class Groups:
                 yield with_that_spin
 
     def measure(self, coefficients: Complex, k: Real) -> Real:
-        """Return the weight Σ |amplitude|² of each of `parts`, as [spin, k, part, band]."""
+        """Return the weights Σ |amplitude|² [spin, k, part, band], from coefficients [spin, k, orbital, band].
+
+        There is one part for each group, followed by the spin-resolved ones that `parts` lists.
+        """
         weights = [np.sum(np.abs(part) ** 2, axis=2) for part in self.parts(coefficients, k)]
         if not weights:
             spins, points, _, bands = coefficients.shape
@@ -91,19 +94,22 @@ class Groups:
 
 
 def _amplitudes(member: Selection | Integer, coefficients: Complex, k: Real) -> Complex:
-    """Return the amplitudes [spin, k, state, band] of one group."""
+    """Return the amplitudes [spin, k, state, band] of the bands on one group: a selection, or orbitals' indices."""
     if not isinstance(member, Selection):
         return coefficients[:, :, member]
     amplitudes = member.amplitudes(coefficients, k)
     if member.channel is not None:
-        amplitudes[1 - member.channel] = 0
+        amplitudes[1 - member.channel] = 0  # the spin that was not selected
     return amplitudes
 
 
 def make_groups(
     colouring: Colouring, orbitals: Sequence[Orbital], structure: Structure, spin: SpinMode, most: float = MOST_GROUPS
 ) -> Groups:
-    """Return the groups that a colouring asks for. Sums are made coarser until there are at most `most`."""
+    """Return the groups of orbitals that get a colour each: the user's selections, or sums by element, shell, etc.
+
+    If there would be more than `most` sums, coarser ones are taken, such as elements in place of atoms.
+    """
     directions = None
     if colouring.spin:
         require_spinors(orbitals, spin)
@@ -134,7 +140,10 @@ def _selected_groups(colouring: Colouring, orbitals: Sequence[Orbital], structur
 
 
 def _few_sums(orbitals: Sequence[Orbital], structure: Structure, by: str, most: float) -> dict[str, Integer]:
-    """Return the orbitals of each sum by its label. If there are more than `most`, sum more coarsely and warn."""
+    """Group the orbitals `by` shell, element, atom or layer, and return each group's indices under its legend label.
+
+    If there are more than `most` groups, take coarser ones and warn.
+    """
     members = _sums(orbitals, structure, by)
     count = len(members)
     if count <= most:
@@ -155,9 +164,9 @@ def _few_sums(orbitals: Sequence[Orbital], structure: Structure, by: str, most: 
 
 
 def _sums(orbitals: Sequence[Orbital], structure: Structure, by: str) -> dict[str, Integer]:
-    """Return the orbitals of each shell, element, atom, site (equivalent atoms) or layer, by its label.
+    """Group the orbitals `by` shell, element, atom, site (equivalent atoms) or layer; return their indices by label.
 
-    A function that we added to an atom's basis is no atomic character, and belongs to no sum. Layers take those too,
+    A function that we added to an atom's basis is no atomic orbital, and joins no group. Layers do take such functions,
     since a layer says where a state is, and not what it is made of.
     """
     atom_labels = _atom_labels(structure, by)
@@ -170,7 +179,7 @@ def _sums(orbitals: Sequence[Orbital], structure: Structure, by: str) -> dict[st
             label = atom_labels[orbital.atom]
         elif orbital.species not in structure.species:
             label = INTERSTITIAL
-        elif orbital.shell.islower() and not orbital.label:
+        elif orbital.shell.islower() and not orbital.label:  # a function that we added
             continue
         elif by == "shell":
             label = f"{orbital.species} {orbital.kind}"
@@ -181,7 +190,7 @@ def _sums(orbitals: Sequence[Orbital], structure: Structure, by: str) -> dict[st
 
 
 def _atom_labels(structure: Structure, by: str) -> list[str]:
-    """Return the label of the sum that each atom belongs to, such as "layer 2", "Fe" or "Fe1 #3-4"."""
+    """Return each atom's legend label in a grouping `by` layer, element or site: "layer 2", "Fe", "Fe1 #3-4"."""
     if by == "layer":
         return [f"layer {layer + 1}" for layer in layers(structure)]
     if by == "element":

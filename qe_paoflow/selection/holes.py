@@ -10,11 +10,11 @@ MOST_HOLES = 6  # a longer list would not be read
 
 
 def interstitial_example(structure: Structure) -> str:
-    """Return a value of `voids` for this crystal, such as "X: 0.25 0.25 0.25  0.75 0.75 0.75", or an empty text.
+    """Suggest sites between the atoms, as a value of `voids` such as "X: 0.25 0.25 0.25  0.75 0.75 0.75".
 
-    A hole is the centre of an empty sphere that touches four atoms or more. Holes of one radius make a set. The
-    tetrahedral holes of a close-packed metal serve best, so the set is that of the smallest holes. The text is empty
-    if they are too many to list.
+    A hole is the centre of an empty sphere that touches four atoms or more. The smallest holes (to within 0.02 bohr)
+    are suggested, since the tetrahedral holes of a close-packed metal serve best. The text is empty if they are too
+    many to list, or crowd each other.
     """
     centres, radii = empty_spheres(structure.fractional, structure.cell)
     holes = distinct(centres[radii < radii.min() + 0.02], structure.cell)

@@ -29,9 +29,10 @@ IDEAL_DIRECTIONS = {
 def hybrid_states(
     word: OrbitalWord, atom: int, surroundings: Neighbours, candidates: Candidates
 ) -> tuple[list[State], Real | None]:
-    """Return an atom's hybrids, and the frame that gave their directions, or None if its neighbours did.
+    """Return the hybrids that `word` (sp, sp2 or sp3) names on one atom, and the local axes [3, 3] that they follow.
 
-    An atom without both an s and a p shell has no hybrids.
+    The axes are None if the hybrids point at the atom's neighbours, `surroundings`, instead. An atom without both an s
+    and a p shell has no hybrids.
     """
     members = candidates.valence_sp(atom, word.n)
     if len(members) < 4:
@@ -50,10 +51,11 @@ def hybrid_states(
 
 
 def _choose_directions(name: str, surroundings: Neighbours, frame: Real, typed: str) -> tuple[Real, Real | None]:
-    """Return the directions [hybrid, 3] of the hybrids `name`, and `frame` if it was used for them.
+    """Return the directions [hybrid, 3] of an atom's sp, sp2 or sp3 hybrids (`name`), and the axes that they follow.
 
-    `typed` names the axes of the frame that the user wrote out. If there are any, the hybrids follow the frame. If
-    not, they point at the neighbours, and follow the frame only where those give no directions, as in an fcc metal.
+    `frame` [3, 3] has the atom's local axes, and `typed` names those that the user wrote out, such as "z" or "xz". If
+    there are any, the hybrids follow the frame. If not, they point at the neighbours, and the axes returned are None.
+    Where the neighbours give no directions, as in an fcc metal, the frame is used after all.
     """
     if name == "sp" and len(typed) == 1:
         axis = frame["xyz".index(typed)]
@@ -72,16 +74,19 @@ def _point_at_neighbours(surroundings: Neighbours, count: int) -> Real | None:
 
     Return None if the neighbours do not settle them, as when more than `count` are equally near.
     """
-    cage = find_cage(surroundings).distances
-    if len(cage) == 0 or (len(cage) > count and cage[count] < 1.03 * cage[count - 1]):
+    nearest_distances = find_cage(surroundings).distances
+    if len(nearest_distances) == 0 or (
+        len(nearest_distances) > count and nearest_distances[count] < 1.03 * nearest_distances[count - 1]
+    ):
         return None
-    covalent = np.count_nonzero(surroundings.distances < min(COVALENT, 1.6 * cage[0]))
-    bonds = unit(surroundings.vectors[: min(max(len(cage), covalent), count)])
+    # Bonded are the nearest shell, and any neighbour within a covalent bond's length and 1.6 times the nearest's.
+    covalent = np.count_nonzero(surroundings.distances < min(COVALENT, 1.6 * nearest_distances[0]))
+    bonds = unit(surroundings.vectors[: min(max(len(nearest_distances), covalent), count)])
     lone_pairs = count - len(bonds)
     if lone_pairs == 0:
         return bonds
     away = -bonds.sum(axis=0)
-    if np.linalg.norm(away) < 0.1:
+    if np.linalg.norm(away) < 0.1:  # the bonds cancel, so no side is left for the lone pairs
         return None
     if lone_pairs == 1:
         return np.vstack([bonds, unit(away)])
@@ -124,19 +129,19 @@ def bond_states(pair: str, candidates: Candidates) -> list[State]:
             raise candidates.no_match(f"bonds: {pair}", np.array([atom]))
 
     states = []
-    seen: Counter[tuple[int, int]] = Counter()
+    bonds_so_far: Counter[tuple[int, int]] = Counter()
     for a, b, cell, vector in zip(bonds.first.tolist(), bonds.second.tolist(), bonds.cells, bonds.vectors, strict=True):
         orbitals_a = candidates.valence_sp(a, None)
         orbitals_b = candidates.valence_sp(b, None)
         hybrid_a = _point_along_bond(len(orbitals_a), surroundings[a], unit(vector))
         hybrid_b = _point_along_bond(len(orbitals_b), surroundings[b], -unit(vector))
-        seen[a, b] += 1
+        bonds_so_far[a, b] += 1
         label = replace(
             candidates.orbitals[orbitals_a[0]],
             shell=f"{structure.label(a)}-{structure.label(b)}",
             m=None,
             offset=tuple((vector / 2).tolist()),
-            label=f"bond-{a + 1}-{b + 1}-{seen[a, b]}",
+            label=f"bond-{a + 1}-{b + 1}-{bonds_so_far[a, b]}",
         )
         cells = np.repeat([HOME_CELL[0], cell], [len(orbitals_a), len(orbitals_b)], axis=0)
         amplitudes = np.append(hybrid_a, hybrid_b) / np.sqrt(2)
@@ -168,7 +173,8 @@ def _find_shortest_bonds(structure: Structure, first: Integer, second: Integer) 
             break
     pairs = pairs.where(pairs.distances < longest)
     listed_twice = np.isin(pairs.first, second) & np.isin(pairs.second, first)
-    # Keep the direction to the later atom, or for an atom's own image that to the later cell.
+    # Of A→B and B→A keep the one towards the higher atom number. Of a bond to the atom's own periodic image keep the
+    # one whose lattice vector has a positive first non-zero component.
     to_later_cell = pairs.cells @ [1e4, 1e2, 1] > 0
     forward = np.where(pairs.first == pairs.second, to_later_cell, pairs.first < pairs.second)
     return pairs.where(forward | ~listed_twice)

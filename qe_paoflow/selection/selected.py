@@ -57,5 +57,5 @@ class Selection:
         """Return Σ_state |⟨state|ψ⟩|² [spin, k, band] from coefficients [spin, k, orbital, band]."""
         weights = np.sum(np.abs(self.amplitudes(coefficients, k)) ** 2, axis=-2)
         if self.channel is not None:
-            weights[1 - self.channel] = 0
+            weights[1 - self.channel] = 0  # the spin that was not selected
         return weights

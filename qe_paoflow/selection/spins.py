@@ -53,10 +53,11 @@ def pair_moments(coefficients: Complex, charges: Real) -> Real:
 
 
 def magnetisation_axes(moments: Real, orbitals: Sequence[Orbital]) -> tuple[Real, tuple[str, str]] | None:
-    """Return the direction [pair, 3] to call up on each pair, and names for up and down; None if there is no moment.
+    """Return the direction [pair, 3] that counts as spin up on each orbital, and legend labels for up and down.
 
-    `moments` [pair, 3] are those of `pair_moments`. A ferromagnet or a collinear antiferromagnet has one direction
-    for all atoms. In any other magnet, up is along each atom's own moment.
+    A pair is one orbital with both its spins, and `moments` [pair, 3] are their magnetic moments in μ_B. A ferromagnet
+    or a collinear antiferromagnet has one direction for all atoms. In any other magnet, up is along each atom's own
+    moment. Return None if no atom has a moment.
     """
     atoms = np.array([orbital.atom for orbital in orbitals[::2]])
     atom_moments = np.stack([np.bincount(atoms, component) for component in moments.T], axis=1)
@@ -66,15 +67,15 @@ def magnetisation_axes(moments: Real, orbitals: Sequence[Orbital]) -> tuple[Real
 
     # The common axis is the main eigenvector of Σ m mᵀ.
     values, vectors = np.linalg.eigh(atom_moments.T @ atom_moments)
-    along = atom_moments @ vectors[:, -1]
+    moments_along_axis = atom_moments @ vectors[:, -1]
     # It points along the net moment, or in an antiferromagnet along the first large one.
-    has_net_moment = abs(along.sum()) > 0.1 * sizes.max()
-    leading = along.sum() if has_net_moment else along[np.argmax(sizes > sizes.max() / 2)]
+    has_net_moment = abs(moments_along_axis.sum()) > 0.1 * sizes.max()
+    leading = moments_along_axis.sum() if has_net_moment else moments_along_axis[np.argmax(sizes > sizes.max() / 2)]
     axis = vectors[:, -1] * np.sign(leading)
     if values[-1] > COLLINEAR * values.sum():
         name = " ".join(f"{component:g}" for component in axis.round(2) + 0.0)
         return np.tile(axis, (len(atoms), 1)), (f"up ({name})", "down")
 
-    own_axes = atom_moments / np.maximum(sizes, 1e-30)[:, None]
-    own_axes[sizes < LEAST_MOMENT] = axis
-    return own_axes[atoms], ("local up", "down")
+    atom_axes = atom_moments / np.maximum(sizes, 1e-30)[:, None]
+    atom_axes[sizes < LEAST_MOMENT] = axis
+    return atom_axes[atoms], ("local up", "down")

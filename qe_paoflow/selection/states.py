@@ -56,7 +56,10 @@ def select_states(
 
 
 def named_voids(term: Term, voids: Collection[str], source: str) -> list[str]:
-    """Return those of the names `voids` that a term has in place of atoms. A term cannot name both."""
+    """Return the voids (named sites between the atoms) that one part of a selection names, such as X in "X: s".
+
+    `voids` are the names that exist. A part that names both voids and atoms is refused.
+    """
     words = term.atoms.lower().split()
     named = [name for name in voids if name.lower() in words]
     if named and len(named) < len(set(words)):
@@ -78,14 +81,18 @@ def _check_spins(terms: Sequence[Term], spin: SpinMode, text: str, source: str) 
 
 
 def _select_term(term: Term, candidates: Candidates, frames: Frames, text: str) -> list[State]:
-    """Return the states of one term, atom by atom. Each of its words must match something. `frames` is filled in."""
+    """Return the states that one part of a selection, such as "V: dxy dxz", names, sorted by atom.
+
+    Each orbital word must match something, or the error quotes the whole selection `text`. The local axes that were
+    used are entered in `frames`, by atom.
+    """
     voids = named_voids(term, candidates.void_shells, candidates.source)
     atoms = np.zeros(0, int) if voids else select_atoms(term.atoms, candidates.structure, candidates.source)
     shells = [start for atom in atoms for start in candidates.atom_shells[atom]]
     shells += [start for name in voids for start in candidates.void_shells[name]]
     words = term.orbitals or _name_whole_shells([candidates.orbitals[start] for start in shells], term.j)
 
-    if candidates.labelled:
+    if candidates.labelled:  # a small model; the word None stands for all its orbitals on these sites
         by_word = [_pick_by_name(term, word, atoms, voids, candidates) for word in term.orbitals or [None]]
     elif term.bonds:
         by_word = [_add_spin(bond_states(pair, candidates), term, candidates) for pair in term.bonds]
@@ -103,7 +110,7 @@ def _select_term(term: Term, candidates: Candidates, frames: Frames, text: str) 
 
 
 def _name_whole_shells(orbitals: Sequence[Orbital], j: float | None) -> tuple[OrbitalWord, ...]:
-    """Return the words s, p, d or f for each l that these orbitals have, and that can make the given j."""
+    """Return the words s, p, d or f for each l among these orbitals; if j is given, only for l = j ± 1/2."""
     present = sorted({orbital.l for orbital in orbitals})
     fitting = [l for l in present if j is None or abs(l - j) < 1]
     return tuple(OrbitalWord(LETTERS[l], None, l, tuple(range(2 * l + 1))) for l in fitting if l < len(NAMES))
@@ -112,7 +119,11 @@ def _name_whole_shells(orbitals: Sequence[Orbital], j: float | None) -> tuple[Or
 def _select_on_atoms(
     term: Term, word: OrbitalWord, atoms: Integer, candidates: Candidates, frames: Frames
 ) -> list[State]:
-    """Return the states of one orbital word on those of the atoms that have such a shell. `frames` is filled in."""
+    """Return the states that one orbital `word` names on these atoms: for "V: dxy", the dxy orbital of each V atom.
+
+    `term` is the part of the selection that has the word, and gives the j or the spin. Atoms without such a shell are
+    passed over. The local axes that were used are entered in `frames`, by atom.
+    """
     _check_j(term, word, candidates.source)
     atoms = np.array([atom for atom in atoms if candidates.find_shells(atom, word.l, word.n)], int)
     needs_neighbours = len(atoms) > 0 and (word.cubic or word.hybrid)
@@ -137,7 +148,10 @@ def _select_on_atoms(
 
 
 def _select_on_voids(term: Term, word: OrbitalWord, shells: list[int], candidates: Candidates) -> list[State]:
-    """Return the states of one orbital word in the given shells of voids, with each site's number in its name."""
+    """Return the states that one orbital `word` names on sites between the atoms: for "X: s", s-1, s-2, ... by site.
+
+    `shells` has the index of the first orbital of each shell on those sites. `term` gives the j or the spin.
+    """
     _check_j(term, word, candidates.source)
     if word.cubic or word.hybrid or word.n:
         cure = "Use s, p, d, or harmonics such as pz, which refer to the cell's axes"
@@ -151,14 +165,17 @@ def _select_on_voids(term: Term, word: OrbitalWord, shells: list[int], candidate
 
 
 def _check_j(term: Term, word: OrbitalWord, source: str) -> None:
-    """Refuse a j beside a word that is not a whole shell with l = j ± 1/2."""
+    """Refuse a j that does not fit the orbital word: "d j=5/2" is good, but "dxy j=5/2" and "p j=5/2" are not."""
     if term.j and (not word.whole_shell or abs(term.j - word.l) > 1):
         cure = "Give j = l - 1/2 or l + 1/2 with a whole shell, as in 'd j=5/2'"
         raise InputError(source, f"{word.text} has no j={term.j}", cure)
 
 
 def _select_in_shell(term: Term, word: OrbitalWord, start: int, frame: Real, candidates: Candidates) -> list[State]:
-    """Return the states of one shell: those of the term's j, or else the word's real harmonics in `frame`."""
+    """Return the states that `word` names in the shell whose first orbital has the index `start`.
+
+    They are the states |l j m_j⟩ if `term` gives a j, and else the word's real harmonics in the axes `frame` [3, 3].
+    """
     first = candidates.orbitals[start]
     members = candidates.shell_orbitals(start)
     if term.j:
@@ -185,15 +202,19 @@ def _find_cubic_frame(word: OrbitalWord, atom: int, surroundings: Neighbours, ca
         )
         cure = "Name the orbitals, as in 'dz2 dxy dx2-y2', and turn them with `axes`"
         raise InputError(candidates.source, cause, cure)
-    given = candidates.axes.frames[atom]
-    permutation = np.rint(given @ frame.T)
-    if not np.array_equal(given, np.eye(3)) and np.allclose(permutation @ permutation.T, np.eye(3)):
+    user_frame = candidates.axes.frames[atom]
+    permutation = np.rint(user_frame @ frame.T)
+    if not np.array_equal(user_frame, np.eye(3)) and np.allclose(permutation @ permutation.T, np.eye(3)):
         return permutation @ frame
     return frame
 
 
 def _couple_to_j(first: Orbital, members: Integer, j: float) -> list[State]:
-    """Return the states |l j m_j⟩ of a shell, with m_j about the cell's z. `members` are its orbitals of spin up."""
+    """Return the states |l j m_j⟩ of a shell, with m_j about the cell's z.
+
+    `first` labels the shell's first orbital. `members` are the indices of its orbitals of spin up, and each orbital of
+    spin down has the next index.
+    """
     spinors = coupled_states(first.l, j) * textbook_signs(first.l)[:, None]  # [spin, harmonic, m_j]
     orbitals = np.concatenate([members, members + 1])
     states = []
@@ -205,7 +226,11 @@ def _couple_to_j(first: Orbital, members: Integer, j: float) -> list[State]:
 
 
 def _add_spin(states: list[State], term: Term, candidates: Candidates) -> list[State]:
-    """Return, for spinors, each state with spin up and then with spin down along z, or with the term's spin alone."""
+    """Return, for spinors, each state with spin up and then spin down along z, or only with the spin that `term` names.
+
+    `states` are made of the orbitals of spin up, and each orbital of spin down has the next index. Without spinors the
+    states are returned as they are.
+    """
     if candidates.components == 1:
         return states
     spins = (0, 1) if term.spin is None else (term.spin,)
@@ -219,16 +244,18 @@ def _add_spin(states: list[State], term: Term, candidates: Candidates) -> list[S
 def _pick_by_name(
     term: Term, word: OrbitalWord | None, atoms: Integer, voids: list[str], candidates: Candidates
 ) -> list[State]:
-    """Return those orbitals of a small model that a word names, or all that are on the term's sites for None.
+    """Return the orbitals of a small model that `word` names: for "V: dxy", those called dxy on the V atoms.
 
-    A small model's orbitals are combinations already, and have their own axes, so each is taken as it is.
+    `term` is that part of the selection, and `atoms` and `voids` (sites between the atoms) are the sites that it names.
+    If `word` is None, every orbital on those sites is taken. A small model's orbitals are combinations already, with
+    axes of their own, so each is taken as it is.
     """
     structure = candidates.structure
     pairs = [select_pair(pair, structure, candidates.source) for pair in term.bonds]
     everywhere = not term.bonds and term.atoms.lower() in ("", *EVERYTHING)
 
     def is_on_site(orbital: Orbital) -> bool:
-        """Return whether the orbital is in one of the term's voids or bonds, or on or next to one of its atoms."""
+        """Return whether the orbital lies on a selected atom, void or bond. A bond also counts for its two atoms."""
         if orbital.species not in structure.species:
             return everywhere or orbital.species in voids
         if orbital.kind != "bond":
@@ -266,10 +293,10 @@ def _warn_of_overlaps(states: Sequence[State], text: str) -> None:
     for state in states:
         if state.label.kind != "bond":
             by_atom.setdefault(state.label.atom, []).append(state)
-    for atom, own in by_atom.items():
-        used = np.unique(np.concatenate([state.orbitals for state in own]))
-        rows = np.zeros((len(own), len(used)), complex)
-        for row, state in zip(rows, own, strict=True):
+    for atom, atom_states in by_atom.items():
+        used = np.unique(np.concatenate([state.orbitals for state in atom_states]))
+        rows = np.zeros((len(atom_states), len(used)), complex)
+        for row, state in zip(rows, atom_states, strict=True):
             row[np.searchsorted(used, state.orbitals)] = state.amplitudes
         if np.linalg.eigvalsh(rows @ rows.conj().T)[-1] > COUNTED_TWICE:
             cause = f"The orbitals of '{text}' overlap on atom {atom + 1}, so part of their weight is counted twice"
