@@ -25,7 +25,7 @@ def add_weights(parser: Parser, default: str) -> None:
     group = parser.add_argument_group("the orbitals that get a colour")
     by = f"colour by shell (if no word follows), element, atom or layer (default: {default})"
     group.add_argument("--fat", "--by", dest="by", nargs="?", const="shell", choices=GROUPINGS, help=by)
-    select = "give one selection a colour, such as 'V: t2g' or 'layer 1: p as surface'; may be repeated"
+    select = "give one selection a colour, such as 'V: t2g' or 'layer -1: p as surface'; may be repeated"
     group.add_argument("--select", action="append", metavar="TEXT", help=select)
     group.add_argument("--axes", metavar="TEXT", help="local axes for --select, such as 'Cu: neighbours'")
 

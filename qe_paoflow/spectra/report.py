@@ -108,8 +108,8 @@ def report_limits(
 ) -> None:
     """Warn of what limits each source for this picture, and add the advice for the first. None is passed over.
 
-    A run must reach `window` eV above its band edge. Beyond that, the picture's range counts only if the user chose it
-    with `emax`, so that a picture with the usual range gives the same advice as every other command.
+    The picture's range counts only if the user chose it, with `emax` or for a run with `window`. So a picture with
+    the usual range gives the same advice as every other command.
     """
     report.values["advice"] = None
     for index, source in enumerate(sources):

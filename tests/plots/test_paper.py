@@ -143,6 +143,14 @@ def test_a_scissor_moves_only_the_conduction_bands(drawn, stored, projections):
     assert energies[(energies > top + 0.2) & (total > 1e-3)][0] == pytest.approx(top + gap + 1, abs=0.2)
 
 
+@pytest.mark.parametrize("name", ["water_gamma", "si_upf_v1"])
+def test_plot_gives_the_advice_of_check(name, drawn, case, command):
+    drawn("plot", save := case(name), "--panels", "pdos", "--json", "plot.json")
+    command("check", save, "--json", "check.json").succeeded()
+    plot, check = (json.loads(Path(file).read_text()) for file in ("plot.json", "check.json"))
+    assert plot["advice"] == check["advice"]
+
+
 def test_a_range_beyond_the_model_names_the_window(drawn, stored):
     assert "Warning" not in drawn("dos", stored("si"), "--grid", 2, 2, 2).words
     assert "`window` is the limit" in drawn("dos", "si", "--grid", 2, 2, 2, "--emax", 5).words

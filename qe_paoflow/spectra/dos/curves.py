@@ -53,7 +53,7 @@ class DosRequest:
         require_number("step", self.step, "Give a positive step in eV", 1e-9, 1e3)
         require_flag("layers", self.layers)
         require_flag("plain", self.plain)
-        cure = "Leave it out, or select each layer, as in 'layer 1: p'"
+        cure = "Leave it out, or select each layer, as in 'layer -1: p'"
         require(not (self.layers and self.colouring.texts), "layers", "a map of a selection", cure)
 
     def beside(self, total: bool) -> "DosRequest":

@@ -94,7 +94,7 @@ def compose_overview(
 
     report = Report(values=_gap_values(first.validity, model))
     report_zeros(report, axis, deep)
-    report_limits(report, runs, axis, view, bands.window)
+    report_limits(report, runs, axis, view, bands.own_window)
     return Picture(overview_chart(results, axis, view.total), report)
 
 
