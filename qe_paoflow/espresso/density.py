@@ -48,6 +48,8 @@ def _read_binary(path: Path) -> Density:
     if len(data) < HEADER.size:
         raise damaged
     first_length, gamma_only, count = HEADER.unpack_from(data)[:3]
+    # A G takes 12 bytes for its Miller indices and 16 for ρ(G). A length of 4 bytes stands on each side of a record,
+    # and the first record is three integers.
     values_start = HEADER.size + 12 * count + 8
     if first_length != 12 or count < 1 or len(data) < values_start + 16 * count + 4:
         raise damaged

@@ -51,7 +51,11 @@ def _is_filled_from_below(bands: Bands, levels: Real) -> bool:
 
 
 def _set_levels(bands: Bands, levels: Real) -> Bands:
-    """Return the bands with the higher of the levels [spin] as their reference, and with both only if they differ."""
+    """Return the bands with their `reference` energy set to the higher of the Fermi `levels` [spin], in eV.
+
+    A run with a fixed moment has a level for each spin. Both are kept in `spin_levels`, unless the higher one alone
+    gives the same occupations.
+    """
     has_electrons = bands.charges.sum(axis=(1, 2)) > 1e-3  # [spin]
     reference = float(levels[has_electrons].max() if has_electrons.any() else levels.max())
     if bands.spin_levels is None:

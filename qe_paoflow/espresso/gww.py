@@ -21,7 +21,7 @@ def with_quasiparticles(bands: Bands, path: Path) -> Bands:
         raise InputError(path, f"it has {len(rows)} bands, and the run has {bands.count}", CURE)
     energies = bands.energies.copy()
     try:
-        energies[0, 0] = [numbers(row, 5)[3] for row in rows[: bands.count]]
+        energies[0, 0] = [numbers(row, 5)[3] for row in rows[: bands.count]]  # a row is an index and four energies
     except ValueError as error:
         raise InputError(path, f"a line is unreadable ({error})", CURE) from None
     return replace(bands, energies=energies)

@@ -42,7 +42,7 @@ def read_card(path: Path) -> Card:
     limits.require_at_most(np.abs(points).max(), 1000, "reciprocal cells", path, CURE)
     cartesian = unit.startswith("tpiba")
     if not unit.endswith("_b"):
-        return Card(points, cartesian, None, labels)
+        return Card(points, cartesian, counts=None, labels=labels)
 
     counts = table[:-1, 3]  # no segment follows the last corner
     if (counts < 0).any() or (counts % 1).any():
@@ -88,6 +88,7 @@ def _read_unit(header: _Line, path: Path) -> str:
 
 def _take_announced_lines(body: list[_Line], path: Path) -> list[_Line]:
     """Return as many lines as the card's second line announces. As in pw.x any others are left, but with a warning."""
+    # A whole number, which words may follow but no further number.
     announced = re.fullmatch(r"\+?([0-9]{1,9})(?:[\s,;]+[^\d\s,;.+-].*|[\s,;]*)", body[0].content) if body else None
     if announced is None:
         raise InputError(path, "the K_POINTS card is unreadable (its second line is not the number of points)", CURE)
@@ -97,10 +98,10 @@ def _take_announced_lines(body: list[_Line], path: Path) -> list[_Line]:
         raise InputError(
             path, f"the K_POINTS card is unreadable (it announces {count} points and has {len(lines)})", CURE
         )
-    left = lines[count:]
-    if left:
-        which = f"line {left[0].number} ({left[0].content[:60]})"
-        which += f" to line {left[-1].number} are" if len(left) > 1 else " is"
+    surplus = lines[count:]
+    if surplus:
+        which = f"line {surplus[0].number} ({surplus[0].content[:60]})"
+        which += f" to line {surplus[-1].number} are" if len(surplus) > 1 else " is"
         cause = f"{path}: the K_POINTS card announces {count} points and has {len(lines)} lines, so {which} not used"
         notify(cause, f"To use them all, write {len(lines)} on line {body[0].number}")
     return lines[:count]

@@ -37,9 +37,10 @@ def read_multipoles(path: Path) -> Real:
 
 
 def _pseudise(r: Real, values: Real, degree: int, radii: Real, polynomials: Real) -> Real:
-    """Return r² Q^L(r) for L = degree, from the one function for all L that Vanderbilt's kind of file has.
+    """Return the augmentation function r² Q^L(r) for L = `degree`, from a file that has one function for all L.
 
-    Inside radii[L] it gives way to r^(L+2) Σ_n polynomials[L, n] r^(2n). With no polynomials it stays as it is.
+    That function is `values`. Inside radii[L] it is replaced by r^(L+2) Σ_n polynomials[L, n] r^(2n), if there are
+    polynomials.
     """
     if not polynomials.size:
         return values
@@ -48,17 +49,20 @@ def _pseudise(r: Real, values: Real, degree: int, radii: Real, polynomials: Real
 
 
 def _read_version_2(file: PseudoFile, allowed: AllowedL) -> Multipoles:
-    """Yield the multipoles of a UPF 2, which has either a tag for each L (q_with_l) or one for all."""
+    """Yield (L, i, j, r² Q_ij^L(r)) from a UPF 2, for each pair of projectors i ≤ j and each of its `allowed` L.
+
+    The file has either a tag for each L (q_with_l), or one for all L with polynomials for small r.
+    """
     markup = file.markup
     count = file.dialect.header.projectors
-    given = markup.find("PP_AUGMENTATION").attributes
-    by_l = logical(given["q_with_l"])
-    terms = 0 if by_l else int(given.get("nqf", "0"))
+    attributes = markup.find("PP_AUGMENTATION").attributes
+    by_l = logical(attributes["q_with_l"])
+    polynomial_terms = 0 if by_l else int(attributes.get("nqf", "0"))
     radii = np.zeros(0)
     polynomials = np.zeros((count, count, 0, 0))
-    if terms:
+    if polynomial_terms:
         radii = numbers(markup.find("PP_RINNER").content)
-        polynomials = numbers(markup.find("PP_QFCOEF").content).reshape(count, count, -1, terms)
+        polynomials = numbers(markup.find("PP_QFCOEF").content).reshape(count, count, -1, polynomial_terms)
     tags = {tag.name: tag for tag in markup.tags}
     for (i, j), degrees in allowed.items():
         for degree in degrees:
@@ -69,14 +73,17 @@ def _read_version_2(file: PseudoFile, allowed: AllowedL) -> Multipoles:
 
 
 def _read_version_1(file: PseudoFile, allowed: AllowedL) -> Multipoles:
-    """Yield the multipoles of a UPF 1, which has one function for each pair, and maybe a polynomial for each L."""
+    """Yield (L, i, j, r² Q_ij^L(r)) from a UPF 1, for each pair of projectors i ≤ j and each of its `allowed` L.
+
+    The file has one function for each pair, and maybe a polynomial for each L that replaces it at small r.
+    """
     text = file.markup.find("PP_QIJ").content
-    terms = int(text.split(None, 1)[0])
+    polynomial_terms = int(text.split(None, 1)[0])
     radii = np.zeros(0)
     polynomials = [np.zeros(0)] * len(allowed)
-    if terms:
+    if polynomial_terms:
         radii = numbers(file.markup.find("PP_RINNER").content)[1::2]  # each follows its index
-        polynomials = [numbers(tag.content).reshape(-1, terms) for tag in file.markup.find_all("PP_QFCOEF")]
+        polynomials = [numbers(tag.content).reshape(-1, polynomial_terms) for tag in file.markup.find_all("PP_QFCOEF")]
     # Without those blocks, the line of nqf is followed for each pair by `i j l`, its integral and its function.
     lines = split_lines(re.sub(r"<(PP_RINNER|PP_QFCOEF)>.*?</\1>", "", text, flags=re.DOTALL))
     line = 1
@@ -88,7 +95,7 @@ def _read_version_1(file: PseudoFile, allowed: AllowedL) -> Multipoles:
 
 
 def _read_older_format(table: Tabulated, allowed: AllowedL) -> Multipoles:
-    """Yield the multipoles of a Vanderbilt or RRKJ3 file, which has been read whole already."""
+    """Yield (L, i, j, r² Q_ij^L(r)) from a Vanderbilt or RRKJ3 file, for each pair i ≤ j and its `allowed` L."""
     for (i, j), degrees in allowed.items():
         radii, polynomials = table.pseudisation.get((i, j), (np.zeros(0), np.zeros(0)))
         for degree in degrees:

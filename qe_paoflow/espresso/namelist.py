@@ -125,7 +125,10 @@ def _split_into_statements(text: str, position: int, group: str, source: str) ->
 
 
 def _is_slash_inside_value(text: str, slash: Token, awaits_value: bool) -> bool:
-    """Return whether a / is part of an unquoted path or a fraction, and was not meant to end the namelist."""
+    """Return whether a / is part of an unquoted path or a fraction, and was not meant to end the namelist.
+
+    `awaits_value` says that the slash follows `name =` directly.
+    """
     before = text[: slash.start()].rpartition("\n")[2]
     after = text[slash.end() :].partition("\n")[0]
     if not before.strip() and not awaits_value:  # it starts its line, after a complete assignment

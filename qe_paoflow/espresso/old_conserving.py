@@ -86,7 +86,11 @@ def _smeared_ion_potential(valence: float, exponent: float, r: Real) -> Real:
 
 
 def _sum_gaussians(row: Real, count: int, from_bhs_tables: bool, r: Real) -> Real:
-    """Return Σ_i (a_i + a_(i+3) r²) exp(-α_i r²) in Ry, from a row of three exponents α and six coefficients."""
+    """Return Σ_i (a_i + a_(i+3) r²) exp(-α_i r²) in Ry, for the first `count` of up to three Gaussians.
+
+    `row` has the three exponents α and six coefficients. These are the a, unless they are `from_bhs_tables` (of
+    Bachelet, Hamann and Schlüter) and must be converted first.
+    """
     exponents = row[:3]
     amplitudes = _convert_bhs_coefficients(exponents, row[3:]) if from_bhs_tables else row[3:]
     potential = np.zeros(len(r))
@@ -135,7 +139,7 @@ def read_gth(text: str) -> Tabulated:
     file.read_line()  # the title
     z, valence = file.read_reals(2)
     format_code, _, l_max = file.read_integers(3)
-    r, steps = make_logarithmic_mesh(-7.0, 0.0125, 1.0, 881)
+    r, steps = make_logarithmic_mesh(start=-7.0, step=0.0125, z=1.0, count=881)  # from 0.001 to 55 bohr
 
     # V_local = -Z erf(r / √2 r_loc) / r + exp(-x²/2) Σ_n C_n x^(2n), with x = r / r_loc
     radius, coefficients = _read_gth_row(file)

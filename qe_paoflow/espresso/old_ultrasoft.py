@@ -61,7 +61,8 @@ def read_vanderbilt(text: str) -> Tabulated:
     values = file.read_reals(orbital_count * mesh).reshape(orbital_count, mesh)
     orbitals = []
     for (nlm, occupation), chi in zip(states, values, strict=True):
-        orbitals.append(Function(NO_LABEL, int(nlm) // 10 % 10, None, chi, occupation))
+        l = int(nlm) // 10 % 10  # the middle digit, as in 310 for 3p
+        orbitals.append(Function(NO_LABEL, l, None, chi, occupation))
     return Tabulated(
         element=element_symbol(z),
         valence=valence,
@@ -80,14 +81,14 @@ def read_vanderbilt(text: str) -> Tabulated:
 
 def _read_vanderbilt_projectors(file: Records, mesh: int) -> _NonlocalPart:
     """Read the part of a Vanderbilt file that has the projectors, D_ij and Q_ij."""
-    sizes = file.read_columns(5, 5, 9, 5, 5)
+    sizes = file.read_columns(5, 5, 9, 5, 5)  # the widths of the line's five fields
     channels = check_size(sizes[0], "channels")
-    terms = check_size(sizes[-1], "terms of Q")
+    polynomial_terms = check_size(sizes[-1], "terms of Q")
     multipoles = 2 * channels - 1
     inner_radii = file.read_reals(multipoles)
     file.read_line()  # relativistic or not
     file.read_reals(channels)  # the cutoff radii
-    count, reach = file.read_integers(2)
+    count, reach = file.read_integers(2)  # the number of projectors, and the mesh points that each covers
     check_size(count, "projectors")
     check_size(reach, "points in a projector", mesh)
 
@@ -98,9 +99,9 @@ def _read_vanderbilt_projectors(file: Records, mesh: int) -> _NonlocalPart:
         part.projectors.append(Function("", l, None, _pad(beta, mesh), reach=reach))
         for j in range(i, count):
             # D_ij, the screened D_ij, the integral of Q, r² Q(r), and then a polynomial for each multipole
-            row = file.read_reals(3 + reach + terms * multipoles)
-            polynomials = row[3 + reach :].reshape(multipoles, terms)
-            inner_radius = inner_radii[0] if terms else 0.0
+            row = file.read_reals(3 + reach + polynomial_terms * multipoles)
+            polynomials = row[3 + reach :].reshape(multipoles, polynomial_terms)
+            inner_radius = inner_radii[0] if polynomial_terms else 0.0
             part.strengths[i, j] = part.strengths[j, i] = row[0]
             part.augmentation[i, j] = Charge(_pad(row[3 : 3 + reach], mesh), inner_radius, polynomials[0])
             part.pseudisation[i, j] = (inner_radii, polynomials)

@@ -83,9 +83,9 @@ class PwInput:
         old_values = self._namelists[group]
         wanted = old_values | {name: (value,) for name, value in changes.items()}
         body = self.text[start:end]
-        own_lines = body.rstrip(" \t").removesuffix("\n") + "\n"  # so that an added variable starts a line
+        body_with_newline = body.rstrip(" \t").removesuffix("\n") + "\n"  # so that an added variable starts a line
         if wanted.keys() != old_values.keys():
-            body = own_lines
+            body = body_with_newline
 
         with contextlib.suppress(Exception):  # f90nml raises anything from KeyError to AssertionError
             patched = _patch_namelist(body + "/\n", group, changes)
@@ -95,7 +95,7 @@ class PwInput:
                 return result
 
         added = "".join(f"    {name} = {fortran_value(value)}\n" for name, value in changes.items())
-        result = replace(self, text=self.text[:start] + own_lines + added + self.text[end:])
+        result = replace(self, text=self.text[:start] + body_with_newline + added + self.text[end:])
         if result._namelists[group] != wanted:
             cure = "Write it with one variable a line, and end it with a /"
             raise InputError(self.name, f"&{group.upper()} could not be changed", cure)

@@ -141,7 +141,7 @@ def _read_symmetry(output: Element, structure: Structure) -> Symmetry:
     # The others are operations of the lattice alone.
     nodes = [node for node in listed if node.findtext("info", "").strip() == "crystal_symmetry"]
     atoms = len(structure.kinds)
-    if not nodes:
+    if not nodes:  # then the identity alone
         return Symmetry(np.eye(3, dtype=int)[None], np.zeros((1, 3)), np.zeros(1, bool), np.arange(atoms)[None])
 
     rotations = np.array([read_numbers(node, "rotation", 9).reshape(3, 3) for node in nodes])
@@ -165,7 +165,7 @@ def _read_symmetry(output: Element, structure: Structure) -> Symmetry:
 def _read_plane_waves(output: Element, path: Path) -> PlaneWaves:
     """Return the cutoffs in Ry, the FFT grid, and the number of plane waves at each k-point."""
     node = find_child(output, "basis_set")
-    wave_cutoff = 2 * read_number(node, "ecutwfc")
+    wave_cutoff = 2 * read_number(node, "ecutwfc")  # the file is in Hartree
     density_cutoff = 2 * read_number(node, "ecutrho")
     fft_shape = tuple(int(find_child(node, "fft_grid").attrib[f"nr{axis}"]) for axis in (1, 2, 3))
     counts = np.array([read_number(point, "npw") for point in output.iterfind("band_structure/ks_energies")])

@@ -70,14 +70,14 @@ def wrong_pseudopotentials(pseudos: tuple[Pseudopotential, ...], evidence: str) 
 
 def _list_nearby_folders(wanted: Path) -> list[str]:
     """Return the prefix and outdir of each save folder beside or in the wanted one, or near the working directory."""
-    found: dict[str, str] = {}
+    descriptions: dict[str, str] = {}
     for base, pattern in ((wanted.parent, "*.save"), (wanted, "*.save"), (Path(), "*.save"), (Path(), "*/*.save")):
         try:
             for path in sorted(base.glob(pattern)):
-                found.setdefault(os.path.realpath(path), f"prefix='{path.stem}', outdir='{path.parent}'")
+                descriptions.setdefault(os.path.realpath(path), f"prefix='{path.stem}', outdir='{path.parent}'")
         except OSError:
             continue
-    return list(found.values())
+    return list(descriptions.values())
 
 
 def locate_pseudopotential(name: str, folder: Path, pseudo_dir: str) -> Path:
@@ -135,6 +135,10 @@ def _check_related_species(run: Run, pseudos: tuple[Pseudopotential, ...], path:
 
 def _are_alike(first: Pseudopotential, second: Pseudopotential) -> bool:
     """Return whether two pseudopotentials have the same valence, orbitals and projectors."""
-    ours = [radial.values for radial in first.orbitals + first.projectors]
-    theirs = [radial.values for radial in second.orbitals + second.projectors]
-    return first.valence == second.valence and len(ours) == len(theirs) and all(map(np.array_equal, ours, theirs))
+    first_functions = [radial.values for radial in first.orbitals + first.projectors]
+    second_functions = [radial.values for radial in second.orbitals + second.projectors]
+    return (
+        first.valence == second.valence
+        and len(first_functions) == len(second_functions)
+        and all(map(np.array_equal, first_functions, second_functions))
+    )

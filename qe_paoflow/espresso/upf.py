@@ -63,7 +63,10 @@ class PseudoFile:
         return functions
 
     def _attach_mesh(self, functions: list[Function], expected: int) -> tuple[Radial, ...]:
-        """Return the file's functions with their mesh, cut at the longest reach, once their l and j are checked."""
+        """Return the file's orbitals or projectors with their mesh, all cut where the longest one ends.
+
+        Their number must be the header's count, `expected`, and their l and j must be possible.
+        """
         if len(functions) != expected:
             raise ValueError(f"it has {len(functions)} radial functions where the header counts {expected}")
         for f in functions:

@@ -31,7 +31,8 @@ class UpfV1:
 
     def __init__(self, markup: Markup) -> None:
         self.markup = markup
-        # Each line of the header starts with its value, and goes on with a description.
+        # Each line of the header starts with its value, and goes on with a description. Counted from 0, line 1 is the
+        # element, 2 the kind, 5 the valence, 9 the mesh's size, and 10 the numbers of orbitals and of projectors.
         rows = [line.split() for line in split_lines(markup.find("PP_HEADER").content)]
         kind = rows[2][0].upper()
         orbitals = int(rows[10][0])
@@ -53,9 +54,9 @@ class UpfV1:
         """Return the orbitals of PP_PSWFC, where each has a line of title and then its values."""
         lines = split_lines(self.markup.find("PP_PSWFC").content) if self.states else []
         orbitals = []
-        title = 0
+        title_line = 0
         for index, (label, l, occupation, *_) in enumerate(self.states):
-            values, title = read_block(lines, title + 1, self.header.mesh)
+            values, title_line = read_block(lines, title_line + 1, self.header.mesh)
             orbitals.append(Function(label, int(l), self._j_of(index), values, number(occupation)))
         return orbitals
 

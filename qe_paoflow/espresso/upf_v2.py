@@ -12,17 +12,17 @@ class UpfV2:
 
     def __init__(self, markup: Markup) -> None:
         self.markup = markup
-        given = markup.find("PP_HEADER").attributes
-        paw = logical(given.get("is_paw", "F"))
+        attributes = markup.find("PP_HEADER").attributes
+        paw = logical(attributes.get("is_paw", "F"))
         self.header = Header(
-            element=given["element"],
-            valence=number(given["z_valence"]),
-            mesh=int(markup.find("PP_MESH").attributes.get("mesh") or given["mesh_size"]),
-            orbitals=int(given["number_of_wfc"]),
-            projectors=int(given["number_of_proj"]),
-            augmented=paw or logical(given["is_ultrasoft"]),
+            element=attributes["element"],
+            valence=number(attributes["z_valence"]),
+            mesh=int(markup.find("PP_MESH").attributes.get("mesh") or attributes["mesh_size"]),
+            orbitals=int(attributes["number_of_wfc"]),
+            projectors=int(attributes["number_of_proj"]),
+            augmented=paw or logical(attributes["is_ultrasoft"]),
             paw=paw,
-            relativistic=logical(given.get("has_so", "F")),
+            relativistic=logical(attributes.get("has_so", "F")),
         )
 
     def read_orbitals(self) -> list[Function]:
@@ -30,27 +30,31 @@ class UpfV2:
         j_values = self._read_j_values("PP_RELWFC", "jchi", self.header.orbitals)
         orbitals = []
         for tag, j in zip(self.markup.find_all("PP_CHI"), j_values, strict=False):
-            given = tag.attributes
+            attributes = tag.attributes
             values = numbers(tag.content, self.header.mesh)
-            orbitals.append(Function(given.get("label", ""), int(given["l"]), j, values, number(given["occupation"])))
+            orbitals.append(
+                Function(attributes.get("label", ""), int(attributes["l"]), j, values, number(attributes["occupation"]))
+            )
         return orbitals
 
     def read_projectors(self) -> list[Function]:
         """Return the projectors of the tags PP_BETA. Those of a PAW file reach at least to the end of its sphere."""
         mesh = self.header.mesh
-        sphere = 0
+        sphere_points = 0
         if self.header.paw:
-            sphere = int(self.markup.find("PP_AUGMENTATION").attributes.get("cutoff_r_index", "0"))
+            sphere_points = int(self.markup.find("PP_AUGMENTATION").attributes.get("cutoff_r_index", "0"))
         j_values = self._read_j_values("PP_RELBETA", "jjj", self.header.projectors)
         projectors = []
         for tag, j in zip(self.markup.find_all("PP_BETA"), j_values, strict=False):
-            given = tag.attributes
-            reach = int(given.get("cutoff_radius_index") or 0) or mesh
+            attributes = tag.attributes
+            reach = int(attributes.get("cutoff_radius_index") or 0) or mesh
             values = numbers(tag.content)[:mesh]
             if len(values) < min(reach, mesh):
                 raise ValueError(f"<{tag.name}> is too short")
             values = np.concatenate([values, np.zeros(mesh - len(values))])
-            projectors.append(Function("", int(given["angular_momentum"]), j, values, reach=max(reach, sphere)))
+            projectors.append(
+                Function("", int(attributes["angular_momentum"]), j, values, reach=max(reach, sphere_points))
+            )
         return projectors
 
     def read_strengths(self) -> Real:
@@ -63,14 +67,16 @@ class UpfV2:
 
         A file has either a function for each L (q_with_l), or one for all L with a polynomial for each near the atom.
         """
-        given = self.markup.find("PP_AUGMENTATION").attributes
+        attributes = self.markup.find("PP_AUGMENTATION").attributes
         count = self.header.projectors
-        by_l = logical(given["q_with_l"])
-        terms = 0 if by_l else int(given.get("nqf", "0"))
+        by_l = logical(attributes["q_with_l"])
+        polynomial_terms = 0 if by_l else int(attributes.get("nqf", "0"))
         polynomials = np.zeros((count, count, 0))
         inner_radius = 0.0
-        if terms:
-            polynomials = numbers(self.markup.find("PP_QFCOEF").content).reshape(count, count, -1)[:, :, :terms]
+        if polynomial_terms:
+            polynomials = numbers(self.markup.find("PP_QFCOEF").content).reshape(count, count, -1)[
+                :, :, :polynomial_terms
+            ]
             inner_radius = number(self.markup.find("PP_RINNER").content)
         tags = {tag.name: tag for tag in self.markup.tags}
         charges = []

@@ -87,7 +87,11 @@ def wavefunction_path(save: SaveFolder, spin: int, k: int) -> Path:
 
 
 def require_atoms_in_place(save: SaveFolder, evidence: str) -> None:
-    """Raise the true cause of a mismatch, if pw.x moved the atoms after it found the wavefunctions."""
+    """Raise an error if pw.x moved the atoms after it found the wavefunctions, as in an unfinished relaxation.
+
+    Call it once the wavefunctions are seen not to fit the run, since this is then the true cause. `evidence` says what
+    did not fit.
+    """
     if save.moved_atoms:
         raise InputError(save.path, f"{save.moved_atoms}, and here they do not: {evidence}", MOVED_CURE)
 
@@ -126,6 +130,7 @@ def _open_binary(path: Path, check: Callable[[_Header], None]) -> Iterator[Wavef
             header = _read_binary_header(file, path)
             check(header)
             count = header.plane_waves
+            # A G takes 12 bytes of Miller indices, a coefficient 16, and the length on each side of a record 4.
             first_band = BINARY_HEADER.size + 12 * count + 4  # bytes before the record of the first band
             band_bytes = 16 * header.components * count + 8
             size = os.fstat(file.fileno()).st_size
@@ -156,6 +161,8 @@ def _read_binary_header(file: RawIOBase, path: Path) -> _Header:
     if len(data) < BINARY_HEADER.size:
         raise InputError(path, f"it is truncated, with only {len(data)} bytes", CURE)
     fields = BINARY_HEADER.unpack(data)
+    # Each of the three records stands between two copies of its length in bytes. They hold (ik, xk, ispin, gamma_only,
+    # scale), (ngw, igwx, npol, nbnd) and (b1, b2, b3).
     record_lengths = [fields[index] for index in (0, 8, 9, 14, 15, 25)]
     if record_lengths != [44, 44, 16, 16, 72, 72]:
         raise InputError(path, "its header is not that of a wavefunction file of pw.x", CURE)

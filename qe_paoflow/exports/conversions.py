@@ -102,10 +102,11 @@ def _pymatgen_bands(bands: BandStructure) -> Any:
     count = len(bands.kpoints)
     inner_corners = [n for n in corners if 0 < n < count - 1 and n - 1 not in corners and n + 1 not in corners]
     points = np.sort([*range(count), *inner_corners])
-    holds = bands.energies.min(axis=(0, 1)) < bands.validity.highest
+    # Only bands that enter the energy range in which the model is valid are passed on.
+    is_valid_band = bands.energies.min(axis=(0, 1)) < bands.validity.highest
     result = _pymatgen("electronic_structure.bandstructure").BandStructureSymmLine(
         bands.kpoints[points],
-        _by_spin(bands.energies[:, points][..., holds].swapaxes(1, 2)),
+        _by_spin(bands.energies[:, points][..., is_valid_band].swapaxes(1, 2)),
         structure.lattice.reciprocal_lattice,
         bands.fermi_energy + ABOVE_VALENCE_TOP,
         _corner_labels(bands),
@@ -124,12 +125,12 @@ def _corner_labels(bands: BandStructure) -> dict[str, Real]:
     """
     labels: dict[str, Real] = {}
     named_first = sorted(bands.path.corners.items(), key=lambda corner: not corner[1])
-    for index, given in named_first:
+    for index, label in named_first:
         k = bands.kpoints[index]
         if any(np.linalg.norm(k - other) < SAME_POINT for other in labels.values()):
             continue
-        is_gamma = given in ("GAMMA", "Γ") or (given == "G" and np.allclose(k, k.round()))
-        name = "\\Gamma" if is_gamma else given or f"k{index}"
+        is_gamma = label in ("GAMMA", "Γ") or (label == "G" and np.allclose(k, k.round()))
+        name = "\\Gamma" if is_gamma else label or f"k{index}"
         while name in labels:
             name += "'"
         labels[name] = k
@@ -163,7 +164,11 @@ def _pymatgen_dos(dos: Dos, source: Any) -> Any:
 
 
 def _basis_of_dos(dos: Dos, source: Model | Projections) -> tuple[tuple[Orbital, ...], float]:
-    """Return the orbitals and the Fermi level that go with a DOS. A model's is by default its interpolator's."""
+    """Return the orbitals and the Fermi level of the model or projections `source`, from which a DOS was made.
+
+    A model has two sets: those of its accurate interpolation, which is tried first, and those of its plain H(R). The
+    one with as many orbitals as the DOS is taken.
+    """
     if isinstance(source, Model):
         choices = [(bands.orbitals, bands.edges.fermi_energy) for bands in (source.interpolator, source.plain)]
     else:

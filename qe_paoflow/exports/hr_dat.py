@@ -19,13 +19,16 @@ VISIBLE = 5e-7  # eV: smaller values are written as zero
 
 
 def hr_bytes(series: LatticeSum) -> int:
-    """Return the size of the files of all spin channels, without their few lines of header."""
+    """Return the bytes that the _hr.dat files of H(R) take for all spin channels, without their few lines of header."""
     spins, _, size, _ = series.shape
     return sum(len(_written_vectors(series, spin)) for spin in range(spins)) * size**2 * LINE
 
 
 def hr_dat(series: LatticeSum, spin: int) -> Iterator[bytes]:
-    """Yield the file of one spin channel in pieces. Each element is at its own image already, so no R is degenerate."""
+    """Yield in pieces the text of _hr.dat for one spin channel of H(R), which is `series`.
+
+    Every R gets the degeneracy 1, since each element is stored at its own Wigner-Seitz lattice vector already.
+    """
     size = series.shape[-1]
     written = _written_vectors(series, spin)
     yield f" written by qe-paoflow {__version__}: H(R) in eV on pw.x's scale\n".encode()
@@ -62,7 +65,7 @@ def _index_texts(size: int) -> Text:
 
 
 def _value_texts(values: Complex) -> Text:
-    """Return the texts "Re Im" [..., column] of some values."""
+    """Return the text "Re Im" of each complex value, in Fortran's F11.6, as bytes [..., column]."""
     imaginary = values.imag if np.iscomplexobj(values) else np.zeros(1)
     return joined(" ", fixed(values.real, 11, 6), " ", fixed(imaginary, 11, 6))
 
@@ -77,10 +80,11 @@ def _written_vectors(series: LatticeSum, spin: int) -> Integer:
 
 
 def _lines_of_sparse_term(vector_text: Text, elements: Elements, spin: int, size: int) -> Iterator[bytes]:
-    """Yield the M² lines of one R, of which only those of `elements` are not zero.
+    """Yield the size² lines "R1 R2 R3 m n Re Im" of one H(R), which is zero except for its sparse `elements`.
 
-    Formatting the zeros would take most of the time. So one page of zero lines, for several n, is formatted once. For
-    each use it gets its numbers n and its few values, and afterwards its zeros back.
+    `vector_text` is the text of R. Formatting the zeros would take most of the time. So one block of zero lines for
+    several n, a "page", is formatted once. For each use it gets its numbers n and its few values, and afterwards its
+    zeros back.
     """
     line_numbers = elements.columns.astype(np.int64) * size + elements.rows
     order = np.argsort(line_numbers, kind="stable")
@@ -101,9 +105,9 @@ def _lines_of_sparse_term(vector_text: Text, elements: Elements, spin: int, size
 
     for first_n in range(0, size, n_per_page):
         count = min(n_per_page, size - first_n)
-        own = slice(*np.searchsorted(line_numbers, [first_n * size, (first_n + count) * size]))
-        lines = line_numbers[own] - first_n * size
+        page_elements = slice(*np.searchsorted(line_numbers, [first_n * size, (first_n + count) * size]))
+        lines = line_numbers[page_elements] - first_n * size
         n_on_page[:count] = indices[first_n : first_n + count, None]
-        value_on_page[lines] = values[own]
+        value_on_page[lines] = values[page_elements]
         yield page[:count].tobytes()
         value_on_page[lines] = values[-1]

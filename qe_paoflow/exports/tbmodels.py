@@ -59,9 +59,10 @@ def _write_channel(path: Path, model: Model, spin: int) -> None:
 
 
 def _half_of_the_hoppings(series: LatticeSum, spin: int, homes: Integer) -> Iterator[tuple[tuple[int, ...], Any]]:
-    """Yield R and the sparse H(R) after each orbital i is moved from the cell homes[i] into the cell 0.
+    """Yield each lattice vector R and the sparse H(R) of one spin channel, in the form that TBmodels takes.
 
-    TBmodels adds the adjoint of all that it is given. So it gets only one of R and -R, and half of H(0).
+    Orbital i lies in the cell homes[i] and is moved into the cell 0, which shifts the R of its hoppings. TBmodels adds
+    the adjoint of all that it is given. So it gets only one of R and -R, and half of H(0).
     """
     from scipy.sparse import csr_matrix
 

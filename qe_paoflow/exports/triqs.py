@@ -47,14 +47,15 @@ def write_triqs(model: Model, stem: FilePath) -> None:
 
 
 def suits_triqs(model: Model) -> bool:
-    """Return whether a model is small, has an H(R), and has one spin channel, as the converter requires."""
+    """Return whether TRIQS's converter can take a model: a small one, built from a k-grid, with one spin channel."""
     return model.occupations is not None and model.grid is not None and model.spin.channels == 1
 
 
 def stage_triqs_input(model: Model, stem: str, files: Staging) -> list[str]:
-    """Write the file as part of a job, and return its name in a list. Many users call their own inputs *.inp.
+    """Write `stem`.inp for TRIQS among a job's `files`, and return a list of its name, or an empty one.
 
-    So a file of that name is replaced only if it has the layout that we write, and otherwise the list is empty.
+    Many users call their own inputs *.inp. So an existing file is replaced only if it has the layout that we write.
+    Otherwise nothing is written, and a warning says so.
     """
     name = f"{stem}.inp"
     if os.path.lexists(name) and not _is_ours(name):
@@ -65,7 +66,7 @@ def stage_triqs_input(model: Model, stem: str, files: Staging) -> list[str]:
 
 
 def _is_ours(name: str) -> bool:
-    """Return whether the file has exactly the layout of `_inp`."""
+    """Return whether a file has exactly the layout of the .inp that we write, so that it is safe to replace."""
     if not os.path.isfile(name) or not os.access(name, os.R_OK):
         return False
     with open(name, "rb") as file:
@@ -73,7 +74,10 @@ def _is_ours(name: str) -> bool:
 
 
 def _inp(model: Model) -> str:
-    """Return the text of the file."""
+    """Return the text of the .inp file of TRIQS's Wannier90Converter.
+
+    Its lines are the k-grid, the electrons, the number of correlated shells, and `atom sort l dim SO irep` for each.
+    """
     assert model.grid is not None and model.occupations is not None
     shells = _correlated_shells(model)
     electrons = model.occupations.sum() if model.electrons is None else model.electrons
@@ -94,10 +98,13 @@ def _correlated_shells(model: Model) -> list[_Shell]:
 
 
 def _sorts(model: Model, shells: list[_Shell]) -> list[int]:
-    """Return a number for each shell, which is the same for those of one species that have the same levels."""
+    """Return TRIQS's "sort" of each shell: a number from 0 that equivalent shells share.
+
+    Shells are equivalent if they have the same species, l and size, and the same eigenvalues of the on-site block of H.
+    """
     hoppings = model.hoppings
     home = np.where(hoppings.vectors.any(axis=1), 0.0, 1.0)
-    on_site = hoppings.combined(home[None])[0, 0]
+    on_site = hoppings.combined(home[None])[0, 0]  # H(R = 0), as the sum over R with the weight 1 there and else 0
     kinds = [(model.structure.label(shell.atom), shell.l, len(shell.orbitals)) for shell in shells]
     levels = [np.linalg.eigvalsh(on_site[np.ix_(shell.orbitals, shell.orbitals)]) for shell in shells]
 

@@ -27,7 +27,10 @@ if TYPE_CHECKING:  # Model.to_wannierberri loads this module
 
 
 def to_wannierberri(model: Model, spin: int | None) -> Any:
-    """Return the system of one spin channel, or with None of the whole model, and warn if it lacks r(R)."""
+    """Return a model as WannierBerri's System_R, and warn if the model lacks the position operator r(R).
+
+    `spin` is 0 or 1 for one channel of a collinear model, or None for the whole model.
+    """
     if spin is not None:
         cure = "Give None, or 0 or 1 for one channel of a collinear model"
         require_integer("spin", spin, cure, 0, model.spin.channels - 1)
@@ -72,7 +75,10 @@ def _system(model: Model, spin: int | None) -> Any:
 
 
 def _centres(model: Model, spin: int | None, joins_channels: bool) -> Real:
-    """Return the centres [orbital, 3] in Å: the true ones if the model has r(R), and otherwise the orbitals' sites."""
+    """Return the orbitals' centres [orbital, 3] in Å: ⟨r⟩ if the model has r(R), and otherwise the orbitals' sites.
+
+    They are those of the channel `spin`, or with `joins_channels` those of spin up and spin down in turn.
+    """
     centres = np.stack([model.sites] * model.spin.channels) if model.position is None else model.centres
     if joins_channels:
         return centres.swapaxes(0, 1).reshape(-1, 3) * BOHR
@@ -82,7 +88,11 @@ def _centres(model: Model, spin: int | None, joins_channels: bool) -> Real:
 def _matrices(
     model: Model, spin: int | None, joins_channels: bool, centres: Real
 ) -> tuple[Integer, dict[str, Complex]]:
-    """Return the vectors [R, 3], and on those H, r and σ under WannierBerri's names, as far as the model has them."""
+    """Return the lattice vectors [R, 3], and on them the operators that the model has, under WannierBerri's names.
+
+    "Ham" is H(R) in eV, "AA" is r(R) in Å from the orbitals' `centres`, and "SS" is σ(R). They are those of the channel
+    `spin`, or with `joins_channels` those of both collinear channels as spinors, with up and down in turn.
+    """
     offered = {"Ham": model.hoppings, "AA": model.position, "SS": model.spin_matrices}
     series = {name: one for name, one in offered.items() if one is not None}
     vectors, all_terms = common_cells(*series.values())
@@ -102,7 +112,7 @@ def _matrices(
 
 
 def _set_point_group(system: Any, group: Operations) -> None:
-    """Give the system our operations."""
+    """Set the point group of a WannierBerri system, from pairs of a rotation and whether it reverses time."""
     from wannierberri.symmetry.point_symmetry import PointGroup, PointSymmetry
 
     rotations = np.array([rotation for rotation, _ in group])

@@ -56,7 +56,8 @@ def stage_wanniertools(model: Model, stem: str, files: Staging) -> list[str]:
         name = os.path.join(folder, f"wt{tag}.in")
         content = _input_text(model, spin, hr_file, *surface).encode()
         if os.path.isfile(name) and Path(name).read_bytes() != content:
-            old = next(old for n in count() if not os.path.lexists(old := f"{name}.old{n or ''}"))
+            backup_names = (f"{name}.old{n or ''}" for n in count())  # .old, .old1, .old2, ...
+            old = next(backup for backup in backup_names if not os.path.lexists(backup))
             files.aside[Path(name)] = Path(old)
             notify(f"{name} exists and differs, so it becomes {old}", "Copy your changes over, or delete it")
         files.write(name, [content])
@@ -65,7 +66,11 @@ def stage_wanniertools(model: Model, stem: str, files: Staging) -> list[str]:
 
 
 def _surface(model: Model) -> tuple[tuple[int, ...], int, float]:
-    """Return the periodic axes, and for a cut across the last one the cells of a layer and their cost in eV."""
+    """Return the model's periodic axes, and the thickness and error of a principal layer across the last of them.
+
+    A principal layer is so thick, in cells, that hoppings beyond the next layer can be dropped. The error is how far
+    that moves the bands, in eV.
+    """
     axes = periodic_axes(model)
     # WannierTools' cells begin at the origin.
     truncation = layer_thickness(model, np.eye(3, dtype=int)[axes[-1]], cut=-1e-3)
@@ -73,7 +78,11 @@ def _surface(model: Model) -> tuple[tuple[int, ...], int, float]:
 
 
 def _input_text(model: Model, spin: int, hr_file: str, axes: tuple[int, ...], cells: int, cost: float) -> str:
-    """Return the whole file for one spin channel. WannierTools reads its namelists in this order."""
+    """Return the text of wt.in for one spin channel. WannierTools reads its namelists in this order.
+
+    `axes` are the periodic ones, and the surface cuts the last. Its principal layer is `cells` cells thick, and
+    dropping longer hoppings moves the bands by `cost` eV.
+    """
     paired = in_pairs(model.orbitals)
     quoted = hr_file.replace("'", "''")
     lines = [HEADER]
@@ -138,10 +147,11 @@ def _filled_bands(model: Model, spin: int) -> int:
 
 
 def _orbital_cards(model: Model, paired: bool) -> list[str]:
-    """Return the cards of the atoms, their orbitals and the centres. Of a pair of spinors only one is named.
+    """Return the lines of wt.in's cards ATOM_POSITIONS, PROJECTORS and WANNIER_CENTRES.
 
-    WannierTools gives each atom the next few orbitals of the file. So every run of orbitals on one site is listed as an
-    atom, with the name X if the site is a bond or a void.
+    If the orbitals are `paired`, with spin up and down in turn, only one of each pair is named. WannierTools gives each
+    atom the next few orbitals of the file. So consecutive orbitals on one site are listed as one atom, which is called
+    X if the site lies in a bond or between the atoms.
     """
     step = 2 if paired else 1
     sites = model.sites[::step] * BOHR
@@ -152,6 +162,7 @@ def _orbital_cards(model: Model, paired: bool) -> list[str]:
         atoms.append((element if np.linalg.norm(orbital.offset) < ON_ATOM else "X", *site.round(6).tolist()))
         name = orbital.name.removesuffix(" up")
         names.append("".join(letter if letter.isalnum() or letter == "-" else "_" for letter in name)[:10])
+    # Each run is an atom, as (symbol, x, y, z), with the names of its consecutive orbitals.
     runs = [(atom, [name for _, name in run]) for atom, run in groupby(zip(atoms, names, strict=True), lambda x: x[0])]
     return [
         "ATOM_POSITIONS",
@@ -160,8 +171,8 @@ def _orbital_cards(model: Model, paired: bool) -> list[str]:
         *(f"{atom[0]:<3}{_row(np.array(atom[1:]))}  0 0 0" for atom, _ in runs),
         "",
         "PROJECTORS",
-        " ".join(str(len(own)) for _, own in runs),
-        *(f"{atom[0]:<3}{' '.join(own)}" for atom, own in runs),
+        " ".join(str(len(orbital_names)) for _, orbital_names in runs),
+        *(f"{atom[0]:<3}{' '.join(orbital_names)}" for atom, orbital_names in runs),
         "",
         "WANNIER_CENTRES  ! with SOC = 1, all those of spin up and then all those of spin down",
         "Cartesian",
@@ -178,18 +189,18 @@ def _k_cards(model: Model, axes: tuple[int, ...]) -> list[str]:
         for ends in pairwise(sorted(path.corners))
         if path.distances[ends[1]] > path.distances[ends[0]]
     ]
-    order = [(axes[-1] + shift) % 3 for shift in (1, 2, 3)]
-    units = [" ".join(map(str, row)) for row in np.eye(3, dtype=int)]
+    order = [(axes[-1] + shift) % 3 for shift in (1, 2, 3)]  # the two axes within the surface, then the one it cuts
+    unit_vectors = [" ".join(map(str, row)) for row in np.eye(3, dtype=int)]
     if len(axes) == 3:
         slab_path = ["X 0.5 0.0 G 0.0 0.0", "G 0.0 0.0 M 0.5 0.5"]
     else:  # along the edge of a layer
         slab_path = ["-X -0.5 0.0 X 0.5 0.0" if order[0] in axes else "-X 0.0 -0.5 X 0.0 0.5"]
     plane = [*axes, *order][:2] if len(axes) > 1 else order[1:]
     return [
-        *["SURFACE", *(units[axis] for axis in order), ""],
+        *["SURFACE", *(unit_vectors[axis] for axis in order), ""],
         *["KPATH_BULK", str(len(segments)), *segments, ""],
         *["KPATH_SLAB", str(len(slab_path)), *slab_path, ""],
         *["KPLANE_SLAB", "-0.5 -0.5", "1.0 0.0", "0.0 1.0", ""],
-        *["KPLANE_BULK", "Direct", "0 0 0", *(units[axis] for axis in plane), ""],
-        *["KCUBE_BULK", "0 0 0", *units, ""],
+        *["KPLANE_BULK", "Direct", "0 0 0", *(unit_vectors[axis] for axis in plane), ""],
+        *["KCUBE_BULK", "0 0 0", *unit_vectors, ""],
     ]

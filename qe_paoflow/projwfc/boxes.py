@@ -37,7 +37,10 @@ def box_weights(save: SaveFolder, orbitals: int, weights: Real) -> Iterator[byte
 
 
 def box_dos(dos: Dos, resolved: bool) -> Iterator[bytes]:
-    """Yield the text of .ldos_boxes: the total DOS, the sum over the boxes, and the DOS in each box."""
+    """Yield the text of .ldos_boxes: the total DOS, the sum over the boxes, and the DOS in each box.
+
+    `resolved` says that the DOS is given for each k-point.
+    """
     spins, count, boxes, points = dos.projected.shape
     if spins == 2:
         title = " E (eV)  tot_up(E)  tot_dw(E)  totldos_up totldos_dw "

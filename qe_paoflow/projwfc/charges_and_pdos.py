@@ -91,7 +91,11 @@ def projected_dos(
 
 
 def _weigh_over_zone(projections: Projections, select: Texts, axes: Texts) -> tuple[Projections, Real]:
-    """Return projections that can be summed over k, and their weights [spin, k, orbital or selection, band]."""
+    """Return projections fit for a sum over k, and their symmetrised weights [spin, k, orbital or selection, band].
+
+    They are the given projections, unless symmetry operations swap the spins: the k-points that those lead to are then
+    added. With `select` there is a weight for each selection, and `axes` gives atoms local axes.
+    """
     require_type("projections", projections, Projections)
     run = projections.run
     zone = without_spin_swaps(projections)
@@ -102,7 +106,7 @@ def _weigh_over_zone(projections: Projections, select: Texts, axes: Texts) -> tu
     if select is None:
         if axes and run.spin is SpinMode.SPIN_ORBIT:
             raise InputError("axes", "the orbitals are |l j m_j⟩ states", "Name the harmonics with `select`")
-        return zone, state_weights(zone.coefficients, zone.basis, zone.run, True, axes)
+        return zone, state_weights(zone.coefficients, zone.basis, zone.run, symmetrise=True, axes=axes)
     _, orbitals = textbook_projections(projections)
     texts: Any = select if isinstance(select, list | tuple) and select else [select]
     selections = [select_states(text, orbitals, run.structure, run.spin, axes) for text in texts]

@@ -40,7 +40,10 @@ def spin_texture(structure: Structure, basis: Basis, expectation: Real) -> Itera
 
 
 def header(save: SaveFolder, orbitals: int, kpoints: int, spin_orbit: bool) -> bytes:
-    """Return the head of a filproj file: the FFT grid, the cell, the cutoffs, the atoms and the tables' sizes."""
+    """Return the head of a filproj file: the FFT grid, the cell, the cutoffs, the atoms and the tables' sizes.
+
+    `orbitals` and `kpoints` are the counts to write, and `spin_orbit` says that the orbitals are |l j m_j⟩ states.
+    """
     structure = save.run.structure
     waves = save.plane_waves
     alat = structure.alat
@@ -91,7 +94,7 @@ def _compute_celldm(structure: Structure) -> Real:
     }
     used = next((values for ibravs, values in by_lattice.items() if structure.ibrav in ibravs), (structure.alat,))
     celldm = np.pad(used, (0, 6 - len(used)))
-    celldm[1:3] /= celldm[0]
+    celldm[1:3] /= celldm[0]  # b/a and c/a
     return celldm
 
 
@@ -133,7 +136,10 @@ def _label_shells(save: SaveFolder, pseudo: Pseudopotential, shells: Sequence[Sh
 
 
 def _format_orbital_tables(titles: Sequence[str], values: Real, first_k: int) -> Iterator[bytes]:
-    """Yield each orbital's title, then its lines `k band value ...`, from values [k, orbital, band, value]."""
+    """Yield each orbital's title, then its lines `k band value ...`, from values [k, orbital, band, value].
+
+    The k-points are numbered from `first_k`.
+    """
     count, _, bands, _ = values.shape
     k_and_band = joined(integers(np.arange(count)[:, None] + first_k, 8), integers(np.arange(bands) + 1, 8))
     orbitals_at_once = max(NUMBERS_AT_ONCE // (count * bands), 1)

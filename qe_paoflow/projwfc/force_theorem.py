@@ -12,7 +12,10 @@ from qe_paoflow.support.arrays import Real
 
 
 def band_energies(structure: Structure, basis: Basis, shares: Real, total: float) -> Iterator[bytes]:
-    """Yield the text of lforcet's file, from each real harmonic's share [spin, orbital] of the band energy, in eV."""
+    """Yield the text of lforcet's file, which splits the band energy over the atoms and their real harmonics.
+
+    `shares` [spin, orbital] is each orbital's part, and `total` the whole band energy, both in eV.
+    """
     is_unpolarised = basis.size * len(shares) == sum(2 * shell.l + 1 for _, shell, _ in basis.sites())
     if is_unpolarised:  # the file always has two spins, so each gets half
         shares = np.concatenate([shares, shares]) / 2

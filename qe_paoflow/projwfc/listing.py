@@ -86,7 +86,7 @@ def lowdin_charges(charges: Real, electrons: float, by_m: bool, local_frame: boo
     indent = " " * 17
     for atom, by_spin in enumerate(charges, 1):
         title = f"     Atom # {atom:3d}: total charge = "
-        if len(by_spin) == 1:
+        if len(by_spin) == 1:  # no spin polarisation, or |l j m_j⟩ states
             lines += _format_line_for_each_l(title, by_spin[0], by_m, local_frame)
             continue
         up, down = by_spin
@@ -98,7 +98,10 @@ def lowdin_charges(charges: Real, electrons: float, by_m: bool, local_frame: boo
 
 
 def _format_line_for_each_l(title: str, charges: Real, by_m: bool, local_frame: bool) -> list[str]:
-    """Return a line for each l of one atom's charges [l, m]: the atom's total, that of l, and maybe each harmonic's."""
+    """Return a line for each l of one atom's charges [l, m]: `title`, the atom's total, and the charge of that l.
+
+    With `by_m` each harmonic's charge follows, under its name, or in a `local_frame` (diag_basis) under its number.
+    """
     rows = charges.tolist()
     total = sum(map(sum, rows))
     lines = []
@@ -126,7 +129,8 @@ def charges_record(charges: Real, run: Run) -> dict[str, Any]:
         row = {"atom": atom + 1, "species": run.structure.label(atom), "electrons": by_shell.sum()}
         row |= {f"{letter}_electrons": count for letter, count in zip(LETTERS, by_shell, strict=False)}
         if len(electrons) == 2:
-            row["moment_bohr_magnetons"] = np.sum(electrons[0] - electrons[1])
+            up, down = electrons
+            row["moment_bohr_magnetons"] = np.sum(up - down)
         if not run.spin.spinors:
             row["electrons_by_spin_l_m"] = [
                 [shell[: 2 * l + 1] for l, shell in enumerate(channel)] for channel in electrons.tolist()

@@ -26,7 +26,10 @@ class LocalFrame:
 
 
 def local_frames(projections: Projections) -> list[LocalFrame]:
-    """Return the frame of each shell of each atom, for an unpolarised or collinear run."""
+    """Return for each shell of each atom its occupation matrix, and the combinations of harmonics that diagonalise it.
+
+    This is projwfc.x's diag_basis. The run must be unpolarised or collinear.
+    """
     projections = without_spin_swaps(projections)
     run = projections.run
     basis = merged_species(projections.basis, run)

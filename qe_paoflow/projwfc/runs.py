@@ -37,9 +37,9 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections
     """Do the usual job: project on Löwdin orbitals, and write projwfc.x's outputs. Rank 0 gets the projections."""
     save = sweep.save
     run = save.run
-    given = settings.projwfc
+    projwfc = settings.projwfc
     extra = settings.extra
-    if given.diag_basis and run.spin.spinors:
+    if projwfc.diag_basis and run.spin.spinors:
         raise InputError(settings.source, "diag_basis is not defined for non-collinear runs", "Remove it")
     if extra.lmspin and not run.spin.spinors:
         notify("lmspin has no effect, since the run has no spinors", "Remove it")
@@ -49,16 +49,16 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections
     # The states are listed under the names of `labels`, but with lforcet they are other combinations of those shells.
     labels = _choose_basis(save, settings)
     basis = labels
-    if given.lforcet and run.spin is SpinMode.SPIN_ORBIT:
+    if projwfc.lforcet and run.spin is SpinMode.SPIN_ORBIT:
         basis = Basis(tuple(map(force_theorem_shells, labels.shells)), labels.kinds)
-    plan = _plan_and_announce(sweep, settings, "projwave", basis.size if given.writes_pdos else 0, output)
+    plan = _plan_and_announce(sweep, settings, "projwave", basis.size if projwfc.writes_pdos else 0, output)
     if sweep.ranks.is_root:
         output.say(_describe_sizes(save, basis))
 
-    projections = lowdin_projections(sweep, basis, keep_overlaps=given.lwrite_overlaps or bool(extra.filhdf5))
+    projections = lowdin_projections(sweep, basis, keep_overlaps=projwfc.lwrite_overlaps or bool(extra.filhdf5))
     if projections is None:  # the other ranks only help to write the PDOS files
-        if given.writes_pdos:
-            if extra.lmspin:
+        if projwfc.writes_pdos:
+            if extra.lmspin:  # they need rank 0's basis of real harmonics times spin, but no coefficients
                 _, basis = uncoupled(np.zeros((basis.size, 0)), basis)
             _write_pdos(sweep, basis, None, plan, settings, output)
         return None
@@ -81,9 +81,11 @@ def in_spheres(sweep: Sweep, settings: Settings, output: Output) -> None:
 def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
     """Do the job of tdosinboxes: write the local DOS in boxes of the FFT grid."""
     save = sweep.save
-    given = settings.projwfc
-    plan = _plan_and_announce(sweep, settings, "projwave_boxes", given.n_proj_boxes, output)
-    regions = [make_box(given.irmin[n], given.irmax[n], save.plane_waves.fft_shape) for n in range(given.n_proj_boxes)]
+    projwfc = settings.projwfc
+    plan = _plan_and_announce(sweep, settings, "projwave_boxes", projwfc.n_proj_boxes, output)
+    regions = [
+        make_box(projwfc.irmin[n], projwfc.irmax[n], save.plane_waves.fft_shape) for n in range(projwfc.n_proj_boxes)
+    ]
     if sweep.ranks.is_root:
         volume = save.run.structure.volume
         charges = box_charges(save, regions)
@@ -95,11 +97,11 @@ def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
     weights = box_weights(sweep, regions)
     if weights is None:
         return
-    if given.plotboxes:
+    if projwfc.plotboxes:
         for number, box in enumerate(regions, 1):
             output.files.write(f"{settings.pdos_stem}.box#{number}.xsf", boxes.box_xsf(box, save.run.structure))
-    if given.filproj:
-        output.files.write(given.filproj, boxes.box_weights(save, save.orbital_count or 0, weights))
+    if projwfc.filproj:
+        output.files.write(projwfc.filproj, boxes.box_weights(save, save.orbital_count or 0, weights))
     dos = density_of_states(save.run, weights, plan)
     output.files.write(f"{settings.pdos_stem}.ldos_boxes", boxes.box_dos(dos, plan.resolved))
 
@@ -139,7 +141,7 @@ def _describe_sizes(save: SaveFolder, basis: Basis) -> str:
 
 
 def _axes_of_weights(settings: Settings, run: Run) -> str:
-    """Return the local axes that apply to projwfc.x's weights. |l j m_j⟩ states keep the cell's, so they have none."""
+    """Return the user's `axes` text for projwfc.x's weights, or "" for |l j m_j⟩ states, which ignore it."""
     has_j_states = run.spin is SpinMode.SPIN_ORBIT and not settings.extra.lmspin
     return "" if has_j_states else settings.model.axes
 
@@ -166,20 +168,24 @@ def _announce_axes(sweep: Sweep, settings: Settings, output: Output) -> None:
 def _write_results(
     sweep: Sweep, projections: Projections, labels: Basis, settings: Settings, plan: DosPlan, output: Output
 ) -> None:
-    """Write the PDOS files, atomic_proj.xml, the listing, the charges and filproj. `labels` names the states."""
+    """Write the PDOS files, atomic_proj.xml, the listing, the Löwdin charges and filproj, as the settings ask.
+
+    `labels` is the basis under whose names the states are listed. It is that of the projections, except with lforcet
+    and spin-orbit coupling. `plan` has the broadening and the energies of the DOS.
+    """
     run = projections.run
-    given = settings.projwfc
-    # Sums over k run over `zone`, whose first k-points are pw.x's own.
+    projwfc = settings.projwfc
+    # Sums over k use `zone`. It has pw.x's k-points, and then any that an operation which swaps the spins leads to.
     zone = without_spin_swaps(projections)
-    own_points = slice(len(run.bands.kpoints))
-    symmetrise = given.lsym
-    if given.diag_basis:
+    run_kpoints = slice(len(run.bands.kpoints))
+    symmetrise = projwfc.lsym
+    if projwfc.diag_basis:
         frames = local_frames(zone)
         output.say(listing.occupation_matrices(frames))
         if any(frame.rotated for frame in frames):
             symmetrise = False  # as in projwfc.x
             zone = replace(zone, coefficients=in_local_frames(zone.coefficients, frames))
-            projections = replace(projections, coefficients=zone.coefficients[:, own_points])
+            projections = replace(projections, coefficients=zone.coefficients[:, run_kpoints])
 
     coefficients = zone.coefficients
     basis = zone.basis
@@ -187,34 +193,36 @@ def _write_results(
         coefficients, basis = uncoupled(coefficients, basis)
         labels = basis
         texture = filproj.spin_texture(run.structure, basis, spin_expectation(coefficients[0], basis))
-        output.files.write(f"{given.filproj or settings.pdos_stem}.spin", texture)
+        output.files.write(f"{projwfc.filproj or settings.pdos_stem}.spin", texture)
     weights = state_weights(coefficients, basis, zone.run, symmetrise, _axes_of_weights(settings, run))
 
-    if given.writes_pdos:
+    if projwfc.writes_pdos:
         _write_pdos(sweep, basis, weights, plan, settings, output)
     if settings.extra.write_atomic_proj:
-        output.files.write(_place_xml(sweep.save, settings), atomic_proj(projections, given.lwrite_overlaps))
+        output.files.write(_place_xml(sweep.save, settings), atomic_proj(projections, projwfc.lwrite_overlaps))
     output.say(listing.state_list(labels, run.structure))
-    output.stream(listing.band_weights(run, weights[:, own_points]))
-    occupied = zone.run
-    if given.lforcet:
-        occupied = _with_present_smearing(zone.run, plan)
-        _write_band_energies(occupied, basis, weights, settings, output)
-    _write_charges(occupied, labels, weights, settings, output)
-    if given.filproj:
+    output.stream(listing.band_weights(run, weights[:, run_kpoints]))
+    run_for_charges = zone.run
+    if projwfc.lforcet:
+        run_for_charges = _with_present_smearing(zone.run, plan)
+        _write_band_energies(run_for_charges, basis, weights, settings, output)
+    _write_charges(run_for_charges, labels, weights, settings, output)
+    if projwfc.filproj:
         for spin, channel in enumerate(("up", "down")[: run.spin.channels]):
-            text = filproj.filproj(sweep.save, labels, weights[:, own_points], spin)
-            output.files.write(f"{given.filproj}.projwfc_{channel}", text)
+            text = filproj.filproj(sweep.save, labels, weights[:, run_kpoints], spin)
+            output.files.write(f"{projwfc.filproj}.projwfc_{channel}", text)
 
 
 def _write_charges(run: Run, labels: Basis, weights: Real, settings: Settings, output: Output) -> None:
     """Print the Löwdin charges of the weights [spin, k, orbital, band], or write them to filowdin."""
-    given = settings.projwfc
+    projwfc = settings.projwfc
     charges = by_harmonic(orbital_sums(weights, run.bands.charges), labels)
     output.results.update(listing.charges_record(charges, run))
-    text = listing.lowdin_charges(charges, run.bands.electrons, not run.spin.spinors, given.diag_basis)
-    if given.filowdin:
-        output.files.write(given.filowdin, [text.encode()])
+    text = listing.lowdin_charges(
+        charges, run.bands.electrons, by_m=not run.spin.spinors, local_frame=projwfc.diag_basis
+    )
+    if projwfc.filowdin:
+        output.files.write(projwfc.filowdin, [text.encode()])
     else:
         output.say(text)
 
@@ -248,7 +256,10 @@ def _place_xml(save: SaveFolder, settings: Settings) -> str:
 def _write_pdos(
     sweep: Sweep, basis: Basis, weights: Real | None, plan: DosPlan, settings: Settings, output: Output
 ) -> None:
-    """Write the PDOS files. Rank 0 has the weights and makes the DOS, and any other ranks share out its files."""
+    """Write the PDOS files from the weights [spin, k, orbital, band], which are None on all MPI ranks but 0.
+
+    Rank 0 computes the DOS and sends it to the others, which share the writing of the files.
+    """
     run = sweep.save.run
     ranks = sweep.ranks
     if weights is None:
