@@ -35,7 +35,9 @@ def parse_settings(text: str, source: str) -> Settings:
     projwfc_namelist, paoflow_namelist = _find_namelists(text, source)
     projwfc = _read_variables(projwfc_namelist, "&PROJWFC")
     projwfc["outdir"] = projwfc.get("outdir") or os.environ.get("ESPRESSO_TMPDIR", "").strip() or "./"
-    paoflow = {"hamiltonian": False} if paoflow_namelist is None else _read_variables(paoflow_namelist, "&PAOFLOW")
+    paoflow: dict[str, Any] = {"hamiltonian": False}
+    if paoflow_namelist is not None:
+        paoflow = _read_variables(paoflow_namelist, "&PAOFLOW")
     if paoflow.get("write_tb"):
         paoflow["operators"] = True
 

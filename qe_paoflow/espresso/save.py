@@ -35,6 +35,8 @@ class SaveFolder:
 
 @dataclass(frozen=True)
 class Validation:
+    """The result of checking the XML file against a schema of QE."""
+
     wanted: str  # the schema that the file names
     used: str  # that one if qeschema has it, else its newest
     mismatches: tuple[str, ...]

@@ -12,15 +12,17 @@ NEWEST = "qes.xsd"
 
 
 def validate(path: Path) -> Validation:
-    """Only the schemas that qeschema ships are opened, never an address from the file."""
+    """Return the ways in which pw.x's XML file breaks the schema that it names, or else the newest that we have.
+
+    Only the schemas that come with the package qeschema are opened, never an address from the file.
+    """
     import qeschema
     import xmlschema
 
     root = parse_xml(read_text(path, limits.XML_BYTES, CURE), path, CURE)
     wanted = root.attrib.pop(LOCATION, "").strip().rpartition("/")[2]
-    shipped = {file.name: file for file in (Path(qeschema.__file__).parent / "schemas").rglob("*.xsd")}
-    used = wanted if wanted in shipped else NEWEST
-    errors = xmlschema.XMLSchema(str(shipped[used]), allow="local").iter_errors(root)
-    return Validation(
-        wanted, used, tuple(dict.fromkeys(f"<{getattr(e.elem, 'tag', '?')}>: {e.reason}" for e in errors))
-    )
+    available = {file.name: file for file in (Path(qeschema.__file__).parent / "schemas").rglob("*.xsd")}
+    used = wanted if wanted in available else NEWEST
+    errors = xmlschema.XMLSchema(str(available[used]), allow="local").iter_errors(root)
+    mismatches = [f"<{getattr(error.elem, 'tag', '?')}>: {error.reason}" for error in errors]
+    return Validation(wanted, used, tuple(dict.fromkeys(mismatches)))

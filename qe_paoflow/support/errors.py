@@ -8,7 +8,9 @@ class InputError(ValueError):
 
     def __init__(self, source: object, cause: str, cure: str) -> None:
         super().__init__(str(source), cause, cure)
-        self.source, self.cause, self.cure = str(source), cause, cure
+        self.source = str(source)
+        self.cause = cause
+        self.cure = cure
 
     def within(self, file: str) -> "InputError":
         """Return this error of a setting as one of the input file that holds the setting."""

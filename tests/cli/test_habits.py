@@ -4,10 +4,12 @@ import json
 from pathlib import Path
 
 import pytest
+from cases import ROOT
 
 import qe_paoflow
 from qe_paoflow import Notice
 from qe_paoflow.cli.options import Matrix, Parser
+from qe_paoflow.espresso.save_folder import read_run
 
 
 @pytest.fixture
@@ -72,6 +74,24 @@ def test_json_has_the_warnings_and_the_files(case, command):
     assert (results["format"], results["version"], results["command"]) == ("qe-paoflow results", 1, "job")
     assert "line 2 (Emin=0)" in results["warnings"][0]["cause"] and "before it" in results["warnings"][0]["cure"]
     assert set(results["files"]) == {*map(str, Path().glob("*.pdos_*")), "out/si_small.save/atomic_proj.xml"}
+
+
+def test_json_keeps_the_keys_of_version_1(job, command):
+    job("si_small", paoflow="").succeeded()
+    command("-in", "job.in", "--json", "job.json").succeeded()
+    sample = json.loads((ROOT / "tests/formats/results_1.json").read_text())
+    results = json.loads(Path("job.json").read_text())
+    assert {key: type(results[key]) for key in sample} == {key: type(value) for key, value in sample.items()}
+    assert set(sample["model"]) <= set(results["model"])
+
+
+def test_a_gap_between_the_k_points_of_pw_is_not_given_as_the_gap(case, command):
+    save = case("si_us_shifted")
+    command("plot", save, "--panels", "pdos", "--dpi", 30, "--json", "plot.json").succeeded()
+    results = json.loads(Path("plot.json").read_text())
+    energies = read_run(save).bands.energies
+    assert results["gap_eV"] is None
+    assert results["gap_on_kpoints_eV"] == pytest.approx(energies[..., 4].min() - energies[..., 3].max())
 
 
 @pytest.mark.parametrize(("arguments", "phrase"), [(["absent/x.json"], "does not exist"), ([], "needs a file")])

@@ -131,5 +131,6 @@ def _gap_values(validity: Validity, model: Model | None) -> dict[str, Any]:
     """
     values = {} if model is None else gap_values(model)
     if model is None and validity.valence_top is not None and validity.conduction_bottom is not None:
-        values["gap_eV"] = validity.conduction_bottom - validity.valence_top
+        # The band edges may lie far from those points, so this is only an upper bound, and has a key of its own.
+        values["gap_on_kpoints_eV"] = validity.conduction_bottom - validity.valence_top
     return values | {"fermi_level_eV": validity.zero}
