@@ -23,12 +23,13 @@ ACROSS_VACUUM = 0.03  # eV: a smaller dispersion across a vacuum comes from the 
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """A Hamiltonian for one spin, or for spinors, with the places of its orbitals.
+    """The Hamiltonian of one spin channel (spin up, spin down, or all spinors), with the places of its orbitals.
 
-    Its matrices may be f(H) for a rising function f, as a model's interpolator is. That has the eigenvectors of H.
+    Its matrices may be f(H) for an increasing function f, as those of a model's interpolator are. f(H) has the
+    eigenvectors of H, and `transform` turns its eigenvalues back into energies.
     """
 
-    series: LatticeSum  # with a spin axis of length 1
+    series: LatticeSum  # the Fourier series Σ_R exp(2πi k·R) H(R), with a spin axis of length 1
     sites: Real  # [orbital, 3], crystal coordinates
     transform: Transform = field(default_factory=Identity)
 
@@ -51,27 +52,34 @@ class Channel:
         return self.transform.energies(values), vectors
 
     def on_plane(self, axis: int, value: float) -> "Channel":
-        """Return the channel with k fixed at `value` along one axis. Its Fourier sum has far fewer terms."""
+        """Return this Hamiltonian with the crystal coordinate k[axis] fixed at `value`.
+
+        The sum over R along that axis is done once here, so that H(k) on the plane is much faster to evaluate.
+        """
         if not self.series.vectors[:, axis].any():
             return self
         vectors = self.series.vectors.copy()
         phases = np.exp(2j * np.pi * value * vectors[:, axis])
         vectors[:, axis] = 0
-        in_plane, places = np.unique(vectors, axis=0, return_inverse=True)
+        in_plane, in_plane_indices = np.unique(vectors, axis=0, return_inverse=True)
         # H(R∥) = Σ_R⊥ exp(2πi k⊥ R⊥) H(R∥, R⊥)
         terms = np.zeros((len(in_plane), self.size, self.size), complex)
-        for place, phase, term in zip(places.ravel(), phases, self.series.terms[0], strict=True):
-            terms[place] += phase * term
+        for index, phase, term in zip(in_plane_indices.ravel(), phases, self.series.terms[0], strict=True):
+            terms[index] += phase * term
         return replace(self, series=LatticeSum(in_plane, terms[None]))
 
 
 def band_error(model: Model, source: ModelBands) -> float | None:
-    """Return the error of the bands in eV, or None if it is unknown."""
+    """Return the error in eV of `source`, which are the bands of `model`, or None if it is unknown.
+
+    It is the larger of two errors: that of interpolating between pw.x's k-points, and that on those points.
+    """
     accuracy = source.accuracy
     between_points = accuracy.estimate if accuracy.measured is None else accuracy.measured
     if between_points is None:
         return None
-    # A small model deviates most at the ends of its range, far from the gap.
+    # A small model (one of chosen orbitals) deviates most at the ends of its energy range, far from the gap. So its
+    # largest deviation would overstate the error that matters here.
     on_points = max(accuracy.misfit, accuracy.cut) if model.settings.orbitals else accuracy.deviation
     return max(between_points, on_points)
 
@@ -82,28 +90,31 @@ def general_points(axes: Sequence[int]) -> Real:
 
 
 def spin_channels(bands: ModelBands) -> list[Channel]:
-    """Return one channel, or two for collinear spin."""
+    """Return the Hamiltonian of each spin channel of a model's bands: two for collinear spin, and otherwise one."""
     if bands.scissor is not None:
         raise InputError("model", *SCISSOR_HAS_NO_HOPPINGS)
     series = bands.lattice_sum
     terms = series.terms
     sites = bands.sites @ np.linalg.inv(bands.structure.cell)
-    return [Channel(LatticeSum(series.vectors, one[None]), sites, bands.transform) for one in terms]
+    return [Channel(LatticeSum(series.vectors, terms_of_spin[None]), sites, bands.transform) for terms_of_spin in terms]
 
 
 def _dispersing_axes(model: Model) -> tuple[int, ...]:
-    """Return the axes along which the bands disperse, or for a run of pw.x those that no vacuum interrupts.
+    """Return the axes, counted from 0, along which the bands of a model depend on k.
 
-    A hopping to the next cell proves nothing: it may only join a layer that lies across the cell's boundary.
+    In a model of a pw.x run, every axis with no vacuum counts, and one with a vacuum only if the filled bands disperse
+    along it. In any other model the bands are tested along all three. The energies are compared, and not H(R), since a
+    hopping to the next cell may only join the parts of a layer that lies across the cell's boundary.
     """
     from_pw = model.provenance.origin is Origin.PW
     periodic = ~vacuum_axes(model.structure) if from_pw else np.zeros(3, bool)
     for axis in np.flatnonzero(~periodic):
         if from_pw and model.grid is not None and model.grid.shape[axis] == 1:
             continue
-        start = model.plain.eigenvalues(GENERAL_K[:2])
-        shifts = np.abs(model.plain.eigenvalues(GENERAL_K[:2] + 0.37 * np.eye(3)[axis]) - start)
-        filled = start <= max(model.fermi_energy, start.min())
+        # Move two general k-points along the axis, by an arbitrary step that no symmetry undoes.
+        energies = model.plain.eigenvalues(GENERAL_K[:2])
+        shifts = np.abs(model.plain.eigenvalues(GENERAL_K[:2] + 0.37 * np.eye(3)[axis]) - energies)
+        filled = energies <= max(model.fermi_energy, energies.min())
         periodic[axis] = shifts[filled].max() > ACROSS_VACUUM if from_pw else shifts.max() > FLAT
     return tuple(np.flatnonzero(periodic).tolist())
 

@@ -20,7 +20,7 @@ CENTRE = "centre (lattice vectors)"
 def plot_topology(
     result: Topology, ax: Any = None, output: FilePath | None = None, data: FilePath | None = None, **look: Any
 ) -> Any:
-    """Draw the flow of the hybrid Wannier centres.
+    """Draw the hybrid Wannier centres against k, on each plane of the zone that the invariants come from.
 
     Parameters
     ----------
@@ -47,9 +47,13 @@ def plot_topology(
 
 
 def topology_chart(result: Topology) -> Chart:
-    """Return the chart of a result that has flows. For a crystal, the planes at 0 stand above those at 1/2."""
+    """Return the chart of the hybrid Wannier centres against k, with a panel for each plane of the zone.
+
+    A crystal has the three planes k_i = 0 in the upper row, and the three planes k_i = 1/2 in the lower.
+    """
     if result.kind == "chain":
         return Chart((_chain_panel(result),), height=2.2)
+    # A plane is named by the value of its fixed coordinate of k, and by the axis of that coordinate.
     planes = sorted({(flow.plane, flow.axes[2]) for flow in result.flows})
     panels = [
         _plane_panel(result, [flow for flow in result.flows if (flow.plane, flow.axes[2]) == plane]) for plane in planes
@@ -59,7 +63,10 @@ def topology_chart(result: Topology) -> Chart:
 
 
 def _plane_panel(result: Topology, flows: list[Flow]) -> Panel:
-    """Return the panel of one plane, with a flow for each spin channel."""
+    """Return the panel of one plane of the zone: its hybrid Wannier centres against k, and its invariant as the title.
+
+    `flows` has the centres of each spin channel on that plane.
+    """
     moving, loop, fixed = (axis + 1 for axis in flows[0].axes)
     sheets = []
     for flow in flows:
@@ -78,13 +85,17 @@ def _plane_panel(result: Topology, flows: list[Flow]) -> Panel:
         assert result.chern is not None
         title += f":  C = {result.chern[fixed - 1]}"
     else:
+        # Of (ν₀, ν₁, ν₂, ν₃), the plane k_i = 1/2 has Z2 = ν_i, and the plane k_i = 0 has ν₀ + ν_i mod 2.
         at_half = result.z2[fixed]
         title += f":  Z2 = {at_half if flows[0].plane else (result.z2[0] + at_half) % 2}"
     return Panel(x, y, tuple(sheets), title=title, width=2.6)
 
 
 def _curves(k: Real, curves: Real, mark: Mark) -> Sheet:
-    """Return a sheet with each continuous curve [curve, line] repeated in every cell in which it can be seen."""
+    """Return the data to draw for `curves` [curve, k] of Wannier centres, in the style `mark`.
+
+    A centre is defined only up to a lattice vector, so each curve is repeated at every whole shift that is in view.
+    """
     images = [
         curve - cell
         for curve in curves

@@ -55,12 +55,21 @@ def gap_minima(channel: Channel, band: int, energies: Real, equivalent: Integer,
         starts = [np.array(np.unravel_index(index, gaps.shape)) * steps for index in indices]
         known = (np.reshape([minimum.k for minimum in minima], (-1, 3)) @ rotations).reshape(-1, 3)
         search = partial(descend, channel, band, steps=steps, known=known)
-        minima += [found for found in mapped(search, starts, work(20 * len(starts), channel.size)) if found]
+        minima += [
+            minimum_found
+            for minimum_found in mapped(search, starts, work(20 * len(starts), channel.size))
+            if minimum_found
+        ]
     return distinct_minima(minima)
 
 
 def _starts(gaps: Real, equivalent: Integer) -> tuple[list[int], list[int]]:
-    """Return the flat indices of the promising minima of the gap [n1, n2, n3], and those of its steep points."""
+    """Return the grid points from which to search for the smallest gap, as two lists of indices into the flat grid.
+
+    The first has the local minima of `gaps` [n1, n2, n3] (eV) that may lead lower than the grid's smallest gap. The
+    second has other points, where the gap is so steep that it could close within half a step. `equivalent` [n1, n2, n3]
+    gives the same number to points that symmetry relates, of which only one is returned.
+    """
     lowest_around = gaps
     fall = np.zeros(gaps.shape)  # how far the gap could fall within half a step, at the steepest slope around
     for axis in range(3):
@@ -70,7 +79,7 @@ def _starts(gaps: Real, equivalent: Integer) -> tuple[list[int], list[int]]:
     _, distinct = np.unique(equivalent, return_index=True)
 
     def best(allowed: Boolean, score: Real, count: int) -> list[int]:
-        """Return the allowed points with the lowest score, one of each set of equivalent points."""
+        """Return the flat indices of the `count` allowed points of lowest score, with no two related by symmetry."""
         candidates = distinct[allowed.ravel()[distinct]]
         return candidates[np.argsort(score.ravel()[candidates], kind="stable")[:count]].tolist()
 
@@ -84,11 +93,11 @@ class _KnownMinimumError(Exception):
 
 
 def descend(channel: Channel, band: int, start: Real, steps: Real, known: Real | None = None) -> DirectGap | None:
-    """Return the minimum of the gap above `band` that lies downhill from the crystal point `start`.
+    """Return the minimum of the direct gap above `band` (from 1) that lies downhill from the crystal k-point `start`.
 
     `steps` [3] is the scale of the search along each axis, and 0 along an axis that is not periodic. The result is None
-    if the way leads down to one of the `known` minima [k, 3]. The square of the gap is minimised, since that is a
-    smooth parabola even at the tip of a cone.
+    if the search reaches one of the `known` minima [k, 3]. The square of the gap is minimised, since that is a smooth
+    parabola even at the tip of a Dirac cone.
     """
     from scipy.optimize import minimize
 
@@ -109,36 +118,44 @@ def descend(channel: Channel, band: int, start: Real, steps: Real, known: Real |
         minimize(squared_gap, NUDGE, jac=True, method="L-BFGS-B", options={"ftol": 1e-4, "maxfun": 150})
     except _KnownMinimumError:
         return None
-    gap, middle, k = min(visited, key=lambda point: point[0])
+    gap, midgap_energy, k = min(visited, key=lambda point: point[0])
     if (np.abs(k - start) <= ARRIVED * steps).all():  # a point of symmetry is better named than one just beside it
         lower, upper = channel.energies(start[None])[0, band - 1 : band + 1]
         if upper - lower < gap + RESOLUTION:
-            gap, middle, k = (upper - lower, (upper + lower) / 2, start)
-    return DirectGap(float(gap), tuple((k - np.ceil(k - 0.5 - 1e-9)).tolist()), band, float(middle))
+            gap, midgap_energy, k = (upper - lower, (upper + lower) / 2, start)
+    folded_k = k - np.ceil(k - 0.5 - 1e-9)  # into (-1/2, 1/2]
+    return DirectGap(float(gap), tuple(folded_k.tolist()), band, float(midgap_energy))
 
 
 def _energies_and_slope(channel: Channel, band: int, k: Real) -> tuple[Real, Real]:
-    """Return the energies [2] of `band` and the next at one crystal point, and the slope [3] of their gap, in eV."""
+    """Return the energies [2] of `band` (from 1) and of the next band at one crystal k [3], and their gap's gradient.
+
+    The energies are in eV, and the gradient [3] in eV per unit of each crystal coordinate.
+    """
     vectors = channel.series.vectors
     terms = channel.series.terms.reshape(len(vectors), -1)
     phases = np.exp(2j * np.pi * vectors @ k)
-    values, states = np.linalg.eigh((phases @ terms).reshape(channel.size, -1))
-    values = values[band - 1 : band + 1]
-    pair = states[:, band - 1 : band + 1]
-    # The energy is a function E(λ) of the eigenvalue, and the gap is E(λ₂) - E(λ₁).
+    eigenvalues, states = np.linalg.eigh((phases @ terms).reshape(channel.size, -1))
+    eigenvalues = eigenvalues[band - 1 : band + 1]
+    two_states = states[:, band - 1 : band + 1]
+    # The matrices may be a function of H, so the energy is a function E(λ) of their eigenvalue λ. The gap is
+    # E(λ₂) - E(λ₁), and its derivatives by λ₁ and λ₂ are taken by central differences.
     to_energy = channel.transform.energies
-    factors = np.array([-1, 1]) * (to_energy(values + 1e-6) - to_energy(values - 1e-6)) / 2e-6
+    gap_derivatives = np.array([-1, 1]) * (to_energy(eigenvalues + 1e-6) - to_energy(eigenvalues - 1e-6)) / 2e-6
     # Hellmann and Feynman: ∂λ/∂k = Σ_R 2πi R exp(2πi k·R) ⟨ψ|H(R)|ψ⟩
-    expectations = terms @ ((pair.conj() * factors) @ pair.T).ravel()
-    return to_energy(values), (2j * np.pi * (phases * expectations) @ vectors).real
+    expectations = terms @ ((two_states.conj() * gap_derivatives) @ two_states.T).ravel()
+    return to_energy(eigenvalues), (2j * np.pi * (phases * expectations) @ vectors).real
 
 
 def distinct_minima(minima: list[DirectGap]) -> list[DirectGap]:
     """Return the minima in the order of their gaps, without those that repeat an earlier one at k or -k."""
     kept: list[DirectGap] = []
+    # The gaps are rounded to 0.1 meV, so that noise does not decide the order of equal ones.
     for minimum in sorted(minima, key=lambda one: round(one.gap / RESOLUTION / 10)):
-        others = [other.k for other in kept if (other.band, other.spin) == (minimum.band, minimum.spin)]
-        apart = np.array([np.array(minimum.k) + sign * np.array(k) for k in others for sign in (1, -1)]).reshape(-1, 3)
+        kept_points = [other.k for other in kept if (other.band, other.spin) == (minimum.band, minimum.spin)]
+        apart = np.array([np.array(minimum.k) + sign * np.array(k) for k in kept_points for sign in (1, -1)]).reshape(
+            -1, 3
+        )
         if not (np.abs(apart - apart.round()).max(axis=1) < 5e-3).any():
             kept.append(minimum)
     return kept

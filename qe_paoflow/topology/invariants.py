@@ -71,18 +71,20 @@ def compute_topology(
     axes = periodic_axes(model)
     channels = spin_channels(source)
 
+    # Choose the bands of each spin channel, from their energies [spin, k, band] on a grid.
     grid = _search_grid(model, axes, len(source.orbitals))
     distinct, equivalent = model.zone.irreducible_points(grid, model.spin)
     energies = source.eigenvalues(grid.points[distinct])[:, equivalent]
     if bands is None:
-        chosen = filled_groups(source, energies)
+        chosen_bands = filled_groups(source, energies)
     else:
-        chosen = [given_group(bands, len(source.orbitals))] * len(channels)
-    gap_is_known = _check_range(model, source, chosen, energies)
+        chosen_bands = [given_group(bands, len(source.orbitals))] * len(channels)
+    gap_is_known = _check_range(model, source, chosen_bands, energies)
 
+    # Find the minima of the direct gaps above and below those bands, and whether they have time reversal.
     rotations = model.zone.k_rotations(model.spin)
     groups = []
-    for spin, (channel, group) in enumerate(zip(channels, chosen, strict=True)):
+    for spin, (channel, group) in enumerate(zip(channels, chosen_bands, strict=True)):
         on_grid = energies[spin].reshape(*grid.shape, -1)
         minima = [
             replace(minimum, spin=spin)
@@ -94,19 +96,20 @@ def compute_topology(
         if len(group):
             groups.append(Group(spin, channel, group, minima, *_time_reversal(model, channel, axes, minima)))
 
+    # Only if no gap is too small to trust are the Wilson loops and the invariants computed.
     error = band_error(model, source)
-    floor = LEAST_GAP_OF_PW if model.provenance.origin is Origin.PW else LEAST_GAP
-    used = {group.spin: group.bands for group in groups}
+    numerical_floor = LEAST_GAP_OF_PW if model.provenance.origin is Origin.PW else LEAST_GAP
+    used_bands = {group.spin: group.bands for group in groups}
     result = Topology(
         axes,
-        bands=tuple(range(used.get(s, group).start + 1, group.stop + 1) for s, group in enumerate(chosen)),
-        atomic_levels=tuple(used.get(s, group).start - group.start for s, group in enumerate(chosen)),
+        bands=tuple(range(used_bands.get(s, group).start + 1, group.stop + 1) for s, group in enumerate(chosen_bands)),
+        atomic_levels=tuple(used_bands.get(s, group).start - group.start for s, group in enumerate(chosen_bands)),
         time_reversal=_is_time_reversal_symmetric(channels, groups, axes),
         direct_gap=min((minimum for group in groups for minimum in group.minima), key=lambda one: one.gap),
         gap_is_known=gap_is_known,
-        indirect_gap=_indirect_gap(chosen, energies),
+        indirect_gap=_indirect_gap(chosen_bands, energies),
         error=error,
-        least_gap=max(ERRORS * (error or 0.0), floor),
+        least_gap=max(ERRORS * (error or 0.0), numerical_floor),
     )
     result = _with_gaps(result, [minimum for group in groups for minimum in group.minima])
     if not result.touchings:
@@ -120,9 +123,11 @@ def _search_grid(model: Model, axes: Sequence[int], size: int) -> Grid:
 
     It is at least 1.5 times as dense as pw.x's, and holds the points at 1/2 and 1/3, where bands most often touch.
     """
-    least = {1: 96, 2: 18, 3: 12}[len(axes)] if size <= 100 else 6
-    own = model.grid.shape if model.grid else (1, 1, 1)
-    return Grid(tuple(max(6 * ceil(own[axis] / 4), least) if axis in axes else 1 for axis in range(3)))
+    # The fewest points along an axis of a chain, a layer and a crystal. A large model gets fewer, to save time.
+    fewest_points = {1: 96, 2: 18, 3: 12}[len(axes)] if size <= 100 else 6
+    pw_shape = model.grid.shape if model.grid else (1, 1, 1)
+    # 6 ⌈n/4⌉ is the first multiple of 6 that reaches 1.5 n.
+    return Grid(tuple(max(6 * ceil(pw_shape[axis] / 4), fewest_points) if axis in axes else 1 for axis in range(3)))
 
 
 def _test_points(axes: Sequence[int]) -> Real:
@@ -131,16 +136,17 @@ def _test_points(axes: Sequence[int]) -> Real:
 
 
 def _check_range(model: Model, source: ModelBands, chosen: Sequence[range], energies: Real) -> bool:
-    """Return whether the model holds up to the bands above the groups, given its energies [spin, k, band].
+    """Return whether the gap above the `chosen` bands is known, which needs the model to be valid up to the next band.
 
-    If it does not, it is refused, unless the groups are filled and have no spinors: their numbers are then 0 whatever
-    the size of the gap. Groups with no band beside them are refused too.
+    `chosen` has a range of bands for each spin channel, and `energies` [spin, k, band] (eV) cover the zone. If the gap
+    is not known the model is refused, with one exception, for which False is returned: filled bands without spinors,
+    whose invariants are 0 whatever the size of the gap. A choice of all the model's bands, or of none, is refused too.
     """
     size = energies.shape[2]
     if all(len(group) in (0, size) for group in chosen):
         cause = "the group holds all of its bands or none, and those are trivial whatever the material"
         raise InputError("model", cause, f"Use a model with both filled and empty bands. Or n{NAME_THE_BANDS[1:]}")
-    trusted = source.accuracy.trusted + 0.01
+    trusted = source.accuracy.trusted + 0.01  # eV: the model reproduces pw.x's bands up to here
     is_known = True
     for levels, group in zip(energies, chosen, strict=True):
         if not 0 < len(group) < size:
@@ -150,7 +156,7 @@ def _check_range(model: Model, source: ModelBands, chosen: Sequence[range], ener
         if next_bottom <= trusted and top <= trusted:
             continue
         cause = f"the model holds only up to {trusted:.2f} eV, so the gap above band {group.stop} is not known"
-        if top > trusted and top > source.edges.fermi_energy + 0.05:
+        if top > trusted and top > source.edges.fermi_energy + 0.05:  # empty bands were chosen, beyond the model
             raise assess(model, "model", top=max(top, next_bottom)).refusal("bands", cause)
         if model.spin.spinors:
             raise assess(model, "model", too_few_bands="an invariant needs the empty bands").refusal("model", cause)
@@ -159,7 +165,10 @@ def _check_range(model: Model, source: ModelBands, chosen: Sequence[range], ener
 
 
 def _indirect_gap(chosen: Sequence[range], energies: Real) -> float:
-    """Return the distance in eV from the top of the groups to the next band, given energies [spin, k, band]."""
+    """Return the indirect gap in eV above the `chosen` bands of each spin, given the energies [spin, k, band].
+
+    It runs from their highest energy to the lowest of any band above them, and is negative if the two overlap.
+    """
     pairs = list(zip(energies, chosen, strict=True))
     top = max(levels[:, : group.stop].max(initial=-np.inf) for levels, group in pairs)
     return float(min(levels[:, group.stop :].min(initial=np.inf) for levels, group in pairs) - top)
@@ -168,24 +177,31 @@ def _indirect_gap(chosen: Sequence[range], energies: Real) -> float:
 def _time_reversal(
     model: Model, channel: Channel, axes: Sequence[int], minima: Sequence[DirectGap]
 ) -> tuple[TimeReversal, Integer | None]:
-    """Return what time reversal does in a channel, and each orbital's partner of opposite spin if that is known."""
+    """Return the kind of time reversal that the Hamiltonian of one spin channel has, and how it pairs the orbitals.
+
+    The second value is [orbital] the index of the same orbital with opposite spin, or None if that is unknown. `axes`
+    are the periodic ones. The `minima` of the direct gap limit how far H may break the symmetry and still count.
+    """
     gap = min((minimum.gap for minimum in minima), default=np.inf)
-    foreign = model.provenance.origin is Origin.WANNIER90
+    from_wannier90 = model.provenance.origin is Origin.WANNIER90
     tolerance = LEAST_GAP
     # A magnetic run may have lost its moment but for the noise of its convergence, and Wannier90 keeps no symmetry.
     # A model whose H was changed, as by a Zeeman field, has no known symmetry and is taken as it is.
-    is_foreign_magnet = foreign and model.spin.spinors and model.magnetic
-    if model.symmetry is not None or (foreign and not is_foreign_magnet):
+    is_wannier90_magnet = from_wannier90 and model.spin.spinors and model.magnetic
+    if model.symmetry is not None or (from_wannier90 and not is_wannier90_magnet):
         tolerance = max(min(SYMMETRY_NOISE, gap / 10), LEAST_GAP)
     kind, partners = find_time_reversal(channel, general_points(axes), model.spin.spinors, tolerance)
     # Wannier90 mixes the spins of its functions. Its reader has tests for time reversal that do not depend on them.
-    if kind is TimeReversal.BROKEN and foreign and model.spin.spinors and model.magnetic is False:
+    if kind is TimeReversal.BROKEN and from_wannier90 and model.spin.spinors and model.magnetic is False:
         kind = TimeReversal.INFERRED
     return kind, partners
 
 
 def _is_time_reversal_symmetric(channels: Sequence[Channel], groups: Sequence[Group], axes: Sequence[int]) -> bool:
-    """Return whether the whole model has time reversal, which takes one collinear channel to the other."""
+    """Return whether the whole model has time reversal. With collinear spin, that means H↑(k) = H↓(-k)*.
+
+    For each spin, `channels` has the Hamiltonian and `groups` the chosen bands. `axes` are the periodic ones.
+    """
     if len(channels) == 1:
         return groups[0].time_reversal is not TimeReversal.BROKEN
     k = general_points(axes)
@@ -195,7 +211,10 @@ def _is_time_reversal_symmetric(channels: Sequence[Channel], groups: Sequence[Gr
 
 
 def _with_gaps(result: Topology, minima: list[DirectGap]) -> Topology:
-    """Return the result with further minima of the direct gap taken into account."""
+    """Return `result` with its smallest direct gap and its band touchings updated by further `minima` of the gap.
+
+    A touching is a minimum under `result.least_gap`, the smallest gap at which an invariant can be trusted.
+    """
     minima = distinct_minima([*minima, result.direct_gap, *result.touchings])
     touchings = tuple(minimum for minimum in minima if minimum.gap < result.least_gap)
     return replace(result, direct_gap=minima[0], touchings=touchings)
@@ -204,17 +223,24 @@ def _with_gaps(result: Topology, minima: list[DirectGap]) -> Topology:
 def _with_numbers(
     result: Topology, model: Model, source: ModelBands, groups: list[Group], progress: Callable[[float], None] | None
 ) -> Topology:
-    """Return the result with its flows, its numbers and its parities, or with the touchings that the flows reveal."""
-    found, minima = follow_groups(model, groups, result.axes, result.direct_gap.gap, progress)
+    """Return `result` with its hybrid Wannier centres, the invariants that they give, and the parities as a check.
+
+    `groups` has the chosen bands of each spin channel. If the Wilson loops come upon a point where those touch another
+    band, the result has that point and no invariant. Invariants that contradict each other raise an InputError.
+    """
+    flows_or_none, minima = follow_groups(model, groups, result.axes, result.direct_gap.gap, progress)
     result = _with_gaps(result, minima)
     if result.touchings:
         return result
-    flows = tuple(flow for flow in found if flow is not None)
-    numbered = indices.with_indices(replace(result, flows=flows), model, groups) if len(flows) == len(found) else None
-    if numbered is not None:
-        parities, agree = indices.check_parities(numbered, source, groups)
-        if agree:
-            return replace(numbered, parities=parities)
+    flows = tuple(flow for flow in flows_or_none if flow is not None)
+    every_plane_resolved = len(flows) == len(flows_or_none)
+    with_invariants = (
+        indices.with_indices(replace(result, flows=flows), model, groups) if every_plane_resolved else None
+    )
+    if with_invariants is not None:
+        parities, no_contradiction = indices.check_parities(with_invariants, source, groups)
+        if no_contradiction:
+            return replace(with_invariants, parities=parities)
     cause = "its planes or its parities contradict each other, so bands touch at a point that the search has missed"
     raise InputError("model", cause, "Treat it as a semimetal, and look for its nodes with WannierTools")
 
@@ -249,7 +275,10 @@ def _warn(result: Topology, model: Model, groups: Sequence[Group]) -> None:
 
 
 def _remarks(result: Topology, model: Model, filled: bool) -> tuple[str, ...]:
-    """Return what a reader must know to interpret the numbers."""
+    """Return the sentences that a reader needs to interpret the invariants.
+
+    `filled` says that they are those of the filled bands, and not of bands that the user named.
+    """
     if result.touchings:
         return ()
     remarks = []

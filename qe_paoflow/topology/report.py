@@ -56,7 +56,7 @@ def topology_report(result: Topology, model: Model) -> str:
 
 
 def plane_name(flow: Flow) -> str:
-    """Return the name of a flow's plane, such as "k3 = 0.5"."""
+    """Return the name of the plane of the zone on which these hybrid centres lie, such as "k3 = 0.5"."""
     return f"k{flow.axes[2] + 1} = {flow.plane:g}"
 
 
@@ -68,12 +68,12 @@ def _point(k: tuple[float, ...], digits: int = 4) -> str:
 def _describe_bands(result: Topology) -> str:
     """Return which bands of each spin channel the numbers are for."""
     parts = []
-    for spin, (bands, deep) in enumerate(zip(result.bands, result.atomic_levels, strict=True)):
+    for spin, (bands, atomic_levels) in enumerate(zip(result.bands, result.atomic_levels, strict=True)):
         text = f"{bands.start} to {bands.stop - 1}" if len(bands) else "none"
         if len(result.bands) == 2:
             text += f" of {SPINS[spin]}"
-        if deep:
-            text += f" (the {deep} below are atomic levels, which add nothing)"
+        if atomic_levels:
+            text += f" (the {atomic_levels} below are atomic levels, which add nothing)"
         parts.append(text)
     return "; ".join(parts)
 

@@ -64,7 +64,7 @@ class Topology:
     touchings : tuple of DirectGap
         The places where the gap is smaller than that.
     flows : tuple of Flow
-        The hybrid centres on each plane. For a chain, each has one line, which holds the Wannier centres.
+        The hybrid Wannier centres against k, on each plane. For a chain, each has one row: the Wannier centres.
     parities : Parities or None
         If the model has inversion. They agree with the numbers, or no number is given.
     remarks : tuple of str

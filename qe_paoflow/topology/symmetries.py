@@ -24,10 +24,10 @@ class TimeReversal(Enum):
 def find_time_reversal(
     channel: Channel, k: Real, spinors: bool, tolerance: float
 ) -> tuple[TimeReversal, Integer | None]:
-    """Return the kind of time reversal that H keeps to `tolerance` eV at the crystal points k [k, 3].
+    """Return the kind of time reversal that H has, to within `tolerance` eV at the crystal points k [k, 3].
 
-    For KRAMERS the second result is [orbital] the partner of opposite spin. A model that is not said to have `spinors`
-    may still have them, if it comes from files that do not tell.
+    For KRAMERS (Θ² = -1), the second value is [orbital] the index of the same orbital with opposite spin. Otherwise it
+    is None. KRAMERS is tried even if `spinors` is false, since the files of a model may not say that it has spinors.
     """
     reversed_matrices = channel.matrices(-k).conj()
     matrices = channel.matrices(k)
@@ -47,7 +47,10 @@ def find_time_reversal(
 
 
 def kramers_splitting(channel: Channel, bands: range, invariant_k: Real) -> float:
-    """Return, in eV, how far `bands` are from forming pairs at the crystal points [k, 3] with k = -k."""
+    """Return the largest splitting in eV of the would-be Kramers pairs among `bands`, at points [k, 3] with k = -k.
+
+    The first band is paired with the second, the third with the fourth, and so on. An odd number gives infinity.
+    """
     if len(bands) % 2:
         return np.inf
     energies = channel.energies(invariant_k)[:, bands]
@@ -83,10 +86,11 @@ class Inversion:
 def find_inversion(
     channel: Channel, cell: Real, k: Real, parities: Real, partners: Integer | None, tolerance: float
 ) -> Inversion | None:
-    """Return an inversion that H keeps to `tolerance` eV at the crystal points k [k, 3], or None.
+    """Return an inversion symmetry that H has, to within `tolerance` eV at the crystal points k [k, 3], or None.
 
-    `cell` [3, 3] is in bohr. `parities` [orbital] are the orbitals' own, (-1)^l, as far as they are known, and
-    `partners` [orbital] those of opposite spin. Sites that are each other's images must list their orbitals alike.
+    `cell` [3, 3] is in bohr. `parities` [orbital] are (-1)^l, and serve where H does not fix an orbital's sign.
+    `partners` [orbital] is the index of the same orbital with opposite spin, if known. Two sites that inversion
+    exchanges must list their orbitals in the same order.
     """
     matrices = channel.matrices(k)
     opposite = channel.matrices(-k)
@@ -106,14 +110,22 @@ def find_inversion(
 
 
 def _possible_centres(sites: Real, cell: Real) -> Real:
-    """Return [centre, 3] the points midway between the first site and each other one, those near the origin first."""
+    """Return the possible centres of inversion [centre, 3], in crystal coordinates, the nearest to the origin first.
+
+    Inversion takes the first of the orbitals' `sites` [orbital, 3] to some site, so its centre lies midway between
+    them.
+    """
     doubled = sites[0] + np.unique(sites.round(6), axis=0)
-    centres = (doubled - np.ceil(doubled - 0.5 - 1e-4)) / 2
+    centres = (doubled - np.ceil(doubled - 0.5 - 1e-4)) / 2  # centres repeat every half cell: fold into (-1/4, 1/4]
     return centres[np.argsort(np.linalg.norm(centres @ cell, axis=1), kind="stable")]
 
 
 def _inverted_orbitals(sites: Real, cell: Real, centre: Real) -> Integer | None:
-    """Return [orbital] the orbital in the same place on the inverted site, or None if a site has no such image."""
+    """Return [orbital] the index of the orbital that inversion about `centre` takes each one to.
+
+    The nth orbital of a site goes to the nth of the inverted site. The result is None if some site has no image with as
+    many orbitals. `sites` [orbital, 3] and `centre` [3] are crystal coordinates, and `cell` [3, 3] is in bohr.
+    """
 
     def orbitals_at(point: Real) -> Integer:
         """Return the orbitals at a crystal point, in any cell."""
@@ -123,18 +135,20 @@ def _inverted_orbitals(sites: Real, cell: Real, centre: Real) -> Integer | None:
     images = np.full(len(sites), -1)
     for orbital, site in enumerate(sites):
         if images[orbital] < 0:
-            own = orbitals_at(site)
-            inverted = orbitals_at(2 * centre - site)
-            if len(own) != len(inverted):
+            on_site = orbitals_at(site)
+            on_inverted_site = orbitals_at(2 * centre - site)
+            if len(on_site) != len(on_inverted_site):
                 return None
-            images[own] = inverted
+            images[on_site] = on_inverted_site
     return images if np.array_equal(images[images], np.arange(len(sites))) else None
 
 
 def _fitting_signs(products: Real, parities: Real, partners: Integer | None) -> Real:
-    """Return signs s [orbital] for which s_i s_j has the sign of products[i, j], going by the largest products first.
+    """Return the sign s = ±1 [orbital] that each orbital takes under inversion.
 
-    Partners get the same sign. An orbital that nothing ties to those before it gets its entry of `parities`.
+    s_i s_j should have the sign of `products` [orbital, orbital]. The signs are fixed one by one, always along the
+    largest product that links a new orbital to a fixed one, so that noise in the small ones does no harm. An orbital
+    with no such link gets its entry of `parities`. `partners` [orbital], the indices of opposite spin, get equal signs.
     """
     products = products.copy()
     if partners is not None:

@@ -94,20 +94,23 @@ def _title(result: SurfaceSpectrum) -> str:
 
 
 def _barred(name: str) -> str:
-    """Return the name of a point of the surface zone with a bar over its letter, as is usual."""
+    """Return the name of a point of the surface zone, such as "M" or "-X", in TeX with a bar over its letter."""
     letter = "\\Gamma" if name.endswith("Γ") else f"\\mathrm{{{name[-1]}}}"
     return f"{name[:-1].replace('-', '−')}$\\overline{{{letter}}}$"
 
 
 def _veils(result: SurfaceSpectrum, axis: Any) -> tuple[Veil, ...]:
-    """Return the veils over the energies at which the model does not hold."""
+    """Return the shaded areas that cover the energies at which the model is not valid. `axis` is "x" or "y"."""
     spans = ((-np.inf, result.trusted[0]), (result.trusted[1], np.inf))
     shown = [span for span in spans if span[0] < result.energies[-1] and span[1] > result.energies[0]]
     return tuple(Veil(axis, span, "the model does not hold here") for span in shown)
 
 
 def _path_frame(result: SurfaceSpectrum, sheets: list[Sheet], title: str) -> Panel:
-    """Return a panel of energy against the path, with these sheets and with the marked peaks above them."""
+    """Return a panel of energy against k along the path, with the data in `sheets` and rings on the doubtful peaks.
+
+    `result.marked` lists those peaks, whose energies depend on the model's settings, as rows of (k index, energy).
+    """
     assert result.path is not None
     distances = result.path.distances / BOHR
     if "Γ" in result.path.corners.values():  # our own path: a card's is named GAMMA
@@ -123,7 +126,7 @@ def _path_frame(result: SurfaceSpectrum, sheets: list[Sheet], title: str) -> Pan
 
 
 def _mark_of_peaks(x: str, y: str) -> Mark:
-    """Return the mark of the peaks that follow the model's settings."""
+    """Return the style of the rings on peaks whose energy depends on `kappa`. `x` and `y` name the data's columns."""
     return Mark("rings", x, y, "energy follows kappa: no prediction", MARK_COLOUR)
 
 
@@ -148,7 +151,10 @@ def _path_panel(result: SurfaceSpectrum) -> Panel:
 
 
 def _gap_edges(bands: Real) -> Real:
-    """Return [line, k] those ends of the bulk bands [k, band, 2] that border on a gap, with NaN at the other k."""
+    """Return the curves [curve, k] that outline the projected bulk bands, with NaN where a curve borders on no gap.
+
+    `bands` [k, band, 2] has the lowest and the highest energy of each bulk band at each k of the surface.
+    """
     # Sorted by themselves, the nth top and the next bottom enclose a gap exactly if the top is the lower.
     tops = np.sort(bands[..., 1], axis=1).T
     bottoms = np.sort(bands[..., 0], axis=1).T
@@ -157,27 +163,38 @@ def _gap_edges(bands: Real) -> Real:
     return np.vstack([bottoms[:1], *inner, tops[-1:]])
 
 
-def _spin_mark(result: SurfaceSpectrum, x: str, y: str, name: str) -> tuple[Mark, Real]:
-    """Return the mark and the values [k, energy] of the spectrum weighted by one component of the spin."""
+def _spin_mark(result: SurfaceSpectrum, x: str, y: str, component: str) -> tuple[Mark, Real]:
+    """Return the colour map's style, and the values [k, energy], of the spectrum weighted by one spin component.
+
+    `component` is "x", "y" or "z". The arguments `x` and `y` name the columns of data along the panel's two axes.
+    """
     assert result.spin is not None
     # The scale is the spectrum's own, so that a component which vanishes does not fill the panel with noise.
-    top = 0.5 * float(np.percentile(result.spectrum, 99.5))
+    colour_limit = 0.5 * float(np.percentile(result.spectrum, 99.5))
     mark = Mark(
-        "map", x, y, f"$A\\,\\langle\\sigma_{name}\\rangle$ (states/eV)", shade=f"A s{name} (1/eV)", limits=(-top, top)
+        "map",
+        x,
+        y,
+        f"$A\\,\\langle\\sigma_{component}\\rangle$ (states/eV)",
+        shade=f"A s{component} (1/eV)",
+        limits=(-colour_limit, colour_limit),
     )
-    return mark, result.spin[..., "xyz".index(name)]
+    return mark, result.spin[..., "xyz".index(component)]
 
 
-def _path_spin_panel(result: SurfaceSpectrum, name: str) -> Panel:
+def _path_spin_panel(result: SurfaceSpectrum, component: str) -> Panel:
     """Return the spectrum along the path, weighted by one component of the spin."""
     assert result.path is not None
-    mark, values = _spin_mark(result, DISTANCE, ENERGY, name)
+    mark, values = _spin_mark(result, DISTANCE, ENERGY, component)
     columns = {DISTANCE: result.path.distances[:, None] / BOHR, ENERGY: result.energies, str(mark.shade): values}
-    return _path_frame(result, [Sheet(columns, (mark,))], f"spin along {name}")
+    return _path_frame(result, [Sheet(columns, (mark,))], f"spin along {component}")
 
 
 def _end_panel(result: SurfaceSpectrum, components: str) -> Panel:
-    """Return the density of states at the end of a chain, which has no k."""
+    """Return the panel of the density of states at the end of a chain, with a line for each spin component named.
+
+    `components` is a string such as "z" or "xyz", or empty. The end has no k, so the spectrum has one row.
+    """
     columns = {ENERGY: result.energies, SPECTRUM: result.spectrum[0]}
     marks = [Mark("line", ENERGY, SPECTRUM, "all states" if components else "")]
     for number, name in enumerate(components, 1):
@@ -193,7 +210,10 @@ def _end_panel(result: SurfaceSpectrum, components: str) -> Panel:
 
 
 def _map_frame(result: SurfaceSpectrum, sheets: list[Sheet], title: str) -> Panel:
-    """Return a square panel of the surface zone, with these sheets, the marked peaks and the names of its points."""
+    """Return a square panel of the surface zone, with the data in `sheets` and the names of the special points.
+
+    Rings mark the peaks of `result.marked`, rows of (k index, energy), whose energies depend on the model's settings.
+    """
     assert result.map_axis is not None
     frame = result.plane.frame
     extent = float(result.map_axis[-1])
@@ -208,7 +228,7 @@ def _map_frame(result: SurfaceSpectrum, sheets: list[Sheet], title: str) -> Pane
 
 
 def _map_sheet(result: SurfaceSpectrum, mark: Mark, values: Real) -> Sheet:
-    """Return the sheet of a map's values [k, 1]."""
+    """Return the `values` [k, 1] of a constant-energy map as a square of data, to be drawn in the style `mark`."""
     assert result.map_axis is not None
     square = values.reshape(len(result.map_axis), -1)
     return Sheet({"q1 (1/A)": result.map_axis[:, None], "q2 (1/A)": result.map_axis, str(mark.shade): square}, (mark,))
@@ -225,21 +245,24 @@ def _map_panel(result: SurfaceSpectrum, arrows: bool) -> Panel:
     return _map_frame(result, sheets, f"{_title(result)}\n$E - E_\\mathrm{{F}}$ = {result.energies[0]:g} eV")
 
 
-def _map_spin_panel(result: SurfaceSpectrum, name: str) -> Panel:
+def _map_spin_panel(result: SurfaceSpectrum, component: str) -> Panel:
     """Return the spectrum at one energy, weighted by one component of the spin."""
-    mark, values = _spin_mark(result, "q1 (1/A)", "q2 (1/A)", name)
-    return _map_frame(result, [_map_sheet(result, mark, values)], f"spin along {name}")
+    mark, values = _spin_mark(result, "q1 (1/A)", "q2 (1/A)", component)
+    return _map_frame(result, [_map_sheet(result, mark, values)], f"spin along {component}")
 
 
-def _arrows(result: SurfaceSpectrum, least: float) -> list[Sheet]:
-    """Return the sheet of the spin ⟨σ⟩ within the surface, at well-spaced points whose spectrum passes `least`."""
+def _arrows(result: SurfaceSpectrum, threshold: float) -> list[Sheet]:
+    """Return the arrows that show the in-plane spin ⟨σ⟩ on a constant-energy map, as a list of one sheet or none.
+
+    They stand at well-spaced k-points, the brightest first, where the spectrum exceeds `threshold` (states/eV).
+    """
     assert result.spin is not None and result.map_axis is not None
     spectrum = result.spectrum[:, 0]
     places = result.kpoints @ result.plane.frame.T
-    apart = max(ARROW_STEP * (result.map_axis[1] - result.map_axis[0]), result.map_axis[-1] / 8)
+    least_distance = max(ARROW_STEP * (result.map_axis[1] - result.map_axis[0]), result.map_axis[-1] / 8)
     chosen: list[int] = []
-    for index in np.argsort(-spectrum, kind="stable")[: np.count_nonzero(spectrum > least)].tolist():
-        if (np.linalg.norm(places[chosen] - places[index], axis=1) > apart).all():
+    for index in np.argsort(-spectrum, kind="stable")[: np.count_nonzero(spectrum > threshold)].tolist():
+        if (np.linalg.norm(places[chosen] - places[index], axis=1) > least_distance).all():
             chosen.append(index)
     if not chosen:
         return []

@@ -29,18 +29,22 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """The results at one k-point."""
+    """The results at one k-point of the surface, which make one column of the picture of energy against k."""
 
     spectrum: Real  # [energy], states/eV
     spin: Real | None  # [energy, 3], the same weighted by σ
     bulk: Real  # [band, 2], the lowest and the highest energy of each bulk band along the depth
-    peaks: Integer  # [peak], places among the energies
-    shifts: Real  # [peak], eV: see `_untrusted_energy`
+    peaks: Integer  # [peak], indices into the energies
+    shifts: Real  # [peak], eV: how far each peak depends on the model's bands above its window
     levels: Real | None  # [state], of a slab
 
 
 def compute_column(problem: Problem, k: Real) -> Column:
-    """Return the spectrum A(E) = -Im Tr G/π of the outermost cells at one crystal k [3], and what goes with it."""
+    """Return the spectrum A(E) = -Im Tr G/π of the outermost cells at one crystal k [3] of the surface.
+
+    With it come its spin, the ranges of the bulk bands, and for each peak an estimate of how far its energy depends on
+    bands that the model does not take from pw.x.
+    """
     hoppings = problem.stack.hoppings(k)
     crystal: Slab | HalfInfinite
     if problem.truncation is None:
@@ -49,18 +53,19 @@ def compute_column(problem: Problem, k: Real) -> Column:
     else:
         crystal = HalfInfinite(make_layer(hoppings, problem.truncation))
     z = problem.energies + 1j * problem.width
-    outermost = problem.depth * problem.stack.size
-    green = crystal.on_surface(z, outermost, 2 if problem.spinors else 1)
+    outer_orbitals = problem.depth * problem.stack.size
+    green = crystal.on_surface(z, outer_orbitals, 2 if problem.spinors else 1)
     spectrum = -np.trace(green, axis1=1, axis2=2).imag / np.pi
     spin = -np.einsum("sab,eba->es", PAULI, green).imag / np.pi if problem.spinors else None
 
+    # In units of 1/πη, one state that lies wholly in the outermost cells has a peak of height 1.
     peaks = _peaks(spectrum * np.pi * problem.width) if np.isfinite(problem.trusted) else np.zeros(0, int)
-    q = np.arange(BULK_POINTS) / BULK_POINTS
+    q = np.arange(BULK_POINTS) / BULK_POINTS  # the bulk's wave numbers along the depth
     bands = None
     shifts = []
     if len(peaks):
         bands, states = np.linalg.eigh(bulk_matrices(hoppings, q))
-        source = np.exp(1j * np.arange(outermost) ** 2)  # any vector that no symmetry keeps from a state
+        source = np.exp(1j * np.arange(outer_orbitals) ** 2)  # any vector that no symmetry keeps from a state
         for energy in z[peaks]:
             wave = crystal.wave(energy, source, BULK_POINTS * problem.stack.size)
             shifts.append(_untrusted_energy(wave, bands, states, problem.trusted))
@@ -73,7 +78,7 @@ def compute_column(problem: Problem, k: Real) -> Column:
 
 
 def _peaks(heights: Real) -> Integer:
-    """Return the places of the maxima of a spectrum that pass LEAST_PEAK. At a single energy any such value counts."""
+    """Return the indices of the local maxima of `heights` [energy] above LEAST_PEAK. A lone value is a maximum."""
     if len(heights) == 1:
         return np.flatnonzero(heights > LEAST_PEAK)
     inner = heights[1:-1]
@@ -81,10 +86,13 @@ def _peaks(heights: Real) -> Integer:
 
 
 def _untrusted_energy(wave: Complex, bands: Real, states: Complex, trusted: float) -> float:
-    """Return about how far, in eV, a surface state would rise if the model's top lay twice as far above `trusted`.
+    """Return an estimate in eV of how much the energy of a surface state depends on the model's settings.
 
-    The bands up there are set by `kappa` and the window, and not by pw.x. A dangling bond is half made of them. `wave`
-    [cell × orbital] goes from the surface down. `bands` [q, band] and `states` [q, orbital, band] are the bulk's.
+    Above the energy `trusted`, the model's bands are set by `kappa` and the window, and not by pw.x. A dangling bond is
+    half made of them. The estimate is the state's rise if those bands reached twice as far above `trusted`.
+
+    `wave` [cell × orbital] is the state, from the surface down. `bands` [q, band] (eV) and `states` [q, orbital, band]
+    are the bulk's, at evenly spaced wave numbers q along the depth.
     """
     count, size = bands.shape
     cells = np.pad(wave, (0, count * size - len(wave))).reshape(count, size)

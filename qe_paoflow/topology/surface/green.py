@@ -38,9 +38,9 @@ class Slab:
         return np.tensordot(self.propagators(z), np.einsum("pan,pbn->nab", outer, outer.conj()), 1)
 
     def wave(self, z: complex, source: Complex, length: int) -> Complex:
-        """Return G G applied to a `source` on the first orbitals, on the first `length` orbitals or all there are.
+        """Return the unnormalised state whose energy is near z, on at most `length` orbitals from the surface.
 
-        Near a level, that is the level's state.
+        It is found by inverse iteration, as G(z)² times `source`, an arbitrary vector on the outermost orbitals.
         """
         return self.states[:length] @ (self.states[: len(source)].conj().T @ source / (z - self.levels) ** 2)
 
@@ -49,13 +49,17 @@ class HalfInfinite:
     """A layer with an endless stack of equal ones below it."""
 
     def __init__(self, layer: Layer) -> None:
-        """Take the layer, with its couplings H₁ = A B†."""
+        """Take a diagonalised layer, whose hopping to the next layer down is factorised as H₁ = A B†."""
         self.layer = Slab(layer.levels, layer.states)
         self.lower = layer.lower  # A [state, coupling]
         self.upper = layer.upper  # B
 
     def scattering(self, z: Complex) -> Complex:
-        """Return T [energy, coupling, coupling], with which the first layer has G = g + g A T A† g."""
+        """Return the T-matrix [energy, coupling, coupling] of all the layers below the first, at complex energies z.
+
+        With g the Green's function of a lone layer, and H₁ = A B† its hopping to the next one down, the first layer of
+        the crystal has G = g + g A T A† g. "Coupling" counts the columns of A (`lower`) and B (`upper`).
+        """
         rank = self.lower.shape[1]
         faces = np.hstack([self.upper, self.lower])
         # The lone layer's Green's function between its faces: [[B† g B, B† g A], [A† g B, A† g A]]
@@ -65,7 +69,11 @@ class HalfInfinite:
         return np.linalg.solve(np.eye(rank) - below @ lone[:, rank:, rank:], below)
 
     def on_surface(self, z: Complex, count: int, block: int) -> Complex:
-        """Return the diagonal blocks of G on the first `count` orbitals, summed: [energy, block, block], in 1/eV."""
+        """Return the diagonal blocks of G on the first `count` orbitals, summed: [energy, block, block], in 1/eV.
+
+        `block` is 1 for the trace, or 2 for a matrix in spin. G = g + g A T A† g at the complex energies z, where g is
+        the Green's function of a lone layer, A its coupling downwards, and T the scattering by the layers below.
+        """
         outer = self.layer.states[:count]
         result = self.layer.on_surface(z, count, block)
         step = max(BATCH // (2 * self.lower.size), 1)
@@ -79,9 +87,9 @@ class HalfInfinite:
         return result
 
     def wave(self, z: complex, source: Complex, length: int) -> Complex:
-        """Return G G applied to a `source` on the first orbitals, on the first `length` orbitals from the surface.
+        """Return the unnormalised surface state whose energy is near z, on `length` orbitals from the surface.
 
-        Near the energy of a surface state, that is the state.
+        It is found by inverse iteration, as G(z)² times `source`, an arbitrary vector on the outermost orbitals.
         """
         g = self.layer.propagators(np.array([z]))[0]
         scattering = self.scattering(np.array([z]))[0]
@@ -98,15 +106,17 @@ class HalfInfinite:
 
 
 def _endless(faces: Complex) -> Complex:
-    """Return B† G B [energy, coupling, coupling] on the top face of an endless stack.
+    """Return the Green's function B† G B [energy, coupling, coupling] on the top face of a half-infinite stack.
 
-    `faces` [energy, 2 coupling, 2 coupling] is the Green's function of one layer on and between its top and its bottom.
+    Layers are joined by the hopping A B†, where B spans a layer's top face and A its bottom face. `faces` [energy, 2
+    coupling, 2 coupling] is [[B† g B, B† g A], [A† g B, A† g A]] for a lone layer. The stack is doubled until nothing
+    propagates from one face to the other (López Sancho et al., J. Phys. F 15, 851 (1985)).
     """
     rank = faces.shape[1] // 2
     top, up = faces[:, :rank, :rank], faces[:, :rank, rank:]
     down, bottom = faces[:, rank:, :rank], faces[:, rank:, rank:]
     result = np.empty(top.shape, complex)
-    active = np.arange(len(faces))
+    active = np.arange(len(faces))  # the energies that have not converged yet
     for _ in range(MOST_DOUBLINGS):
         # Put the stack on a copy of itself. X = (1 - top bottom)⁻¹ sums the reflections at the joint.
         solved = np.linalg.solve(np.eye(rank) - top @ bottom, np.concatenate([top @ down, up], axis=2))

@@ -31,6 +31,7 @@ class Stack:
         slices = np.floor(channel.sites @ np.array(miller) - cut - 1e-4).astype(int)
         self.offsets: Integer = slices[:, None] - slices
         # H_ij(R) leads from orbital i down to orbital j by this many cells: offsets_ij - miller·R.
+        # `reach` is the most cells that any hopping crosses.
         reaches = [
             np.abs(self.offsets[part.rows, part.columns] - plane)[np.abs(part.values[0]) > NOISE].max(initial=0)
             for plane, part in zip(self.planes, self.series.elements(), strict=True)
@@ -38,13 +39,18 @@ class Stack:
         self.reach = max(int(max(reaches)), 1)
 
     def hoppings(self, k: Real) -> Complex:
-        """Return T [depth, orbital, orbital] at one crystal k of the surface. T[reach + d] leads d cells down."""
+        """Return the hoppings T [depth, orbital, orbital] between cells at different depths, at one crystal k [3].
+
+        They are in eV, and Fourier-summed along the surface. T[reach + d] leads d cells down, for d from -reach to
+        reach.
+        """
         planes = np.arange(self.planes.min(), self.planes.max() + 1)
         phases = np.exp(2j * np.pi * self.series.vectors @ k)
         # B_p = Σ exp(2πi k·R) H(R) over the R in plane p, with a block of zeros at either end
         blocks = self.series.combined(phases * (self.planes == planes[:, None]))[0]
         blocks = np.pad(blocks, ((1, 1), (0, 0), (0, 0)))
         depths = np.arange(-self.reach, self.reach + 1)[:, None, None]
+        # T_ij(d) is the element ij of the plane p = offsets_ij - d. A plane out of range gets a block of zeros.
         places = np.clip(self.offsets - depths - planes[0] + 1, 0, len(blocks) - 1)
         return np.take_along_axis(blocks, places, axis=0)
 
@@ -62,7 +68,11 @@ def bulk_matrices(hoppings: Complex, q: Real) -> Complex:
 
 
 def block_matrix(hoppings: Complex, cells: int, below: int = 0) -> Complex:
-    """Return H between a slab of so many `cells` and an equal one that starts `below` cells further down."""
+    """Return H between a slab of so many `cells` and an equal one that starts `below` cells further down.
+
+    With `below` = 0 that is the slab's own Hamiltonian. The middle entry of `hoppings` [depth, orbital, orbital] is H
+    within a cell, and the entry d places later leads d cells down. The result is [cell × orbital, cell × orbital].
+    """
     middle = len(hoppings) // 2
     size = hoppings.shape[1]
     matrix = np.zeros((cells, size, cells, size), complex)
@@ -109,10 +119,11 @@ class Layer:
 
 
 def make_layer(hoppings: Complex, truncation: Truncation) -> Layer:
-    """Return the layer of the hoppings T [depth, orbital, orbital], with only the couplings that matter.
+    """Return a principal layer (cells that couple only to the next such layer), diagonalised, with its coupling H₁.
 
-    A state of the layer far from the window, such as a semicore level, has little part in any state within it. So H₁ is
-    weighted by that part, W, before its singular value decomposition: W H₁ W = U s V† gives A = W⁻¹ U √s, B = W⁻¹ V √s.
+    `hoppings` [depth, orbital, orbital] join cells at different depths. H₁ is factorised as A B†, without its singular
+    values under `truncation.weakest`. A state far from the energy window, such as a semicore level, matters little, so
+    H₁ is first weighted by a diagonal W that falls with that distance: W H₁ W = U s V†, A = W⁻¹ U √s, B = W⁻¹ V √s.
     """
     hoppings = within(hoppings, truncation.thickness)
     levels, states = np.linalg.eigh(block_matrix(hoppings, truncation.cells))
@@ -133,35 +144,43 @@ def choose_truncation(
     thickness: int | None,
     least_cells: int,
 ) -> Truncation:
-    """Return the strongest truncation that moves no bulk band in `window` (eV) by more than `tolerance` (eV).
+    """Return how much of H can be dropped while no bulk band in `window` (eV) moves by more than `tolerance` (eV).
 
-    There is a stack for each spin channel. Their bands are compared at the crystal points `probes` [k, 3] along the
-    surface. A given `thickness` is kept, whatever it costs. A layer has at least `least_cells` cells.
+    First the longest hoppings are dropped, and then the weakest couplings between layers. `stacks` has the Hamiltonian
+    of each spin channel, whose bands are compared at the crystal points `probes` [k, 3] along the surface. A given
+    `thickness`, the most cells that a hopping may cross, is used whatever its error. A layer has at least `least_cells`
+    cells.
     """
-    samples = [stack.hoppings(k) for stack in stacks for k in probes]
+    probe_hoppings = [stack.hoppings(k) for stack in stacks for k in probes]
     reach = max(stack.reach for stack in stacks)
     size = stacks[0].size
     if thickness is None:
-        thickness = reach if reach * size <= CHEAP else _least_thickness(samples, reach, window, tolerance / 2)
+        thickness = reach if reach * size <= CHEAP else _least_thickness(probe_hoppings, reach, window, tolerance / 2)
     thickness = min(thickness, reach)
-    uncut = Truncation(thickness, max(thickness, least_cells), window)
-    require_at_most(uncut.cells * size, MOST_STATES, "orbitals in a layer", "thickness", "Give a smaller one")
+    all_couplings = Truncation(thickness, max(thickness, least_cells), window)
+    require_at_most(all_couplings.cells * size, MOST_STATES, "orbitals in a layer", "thickness", "Give a smaller one")
     thresholds = [NOISE] if thickness * size <= CHEAP else [*(tolerance * factor for factor in WEAK_COUPLINGS), NOISE]
-    effort = work(2 * len(samples) * len(thresholds), uncut.cells * size)
-    costs = np.max(mapped(lambda hoppings: _costs(hoppings, uncut, thresholds), samples, effort), axis=0)
-    first = int(np.argmax(costs <= max(tolerance, costs[-1] + tolerance / 2)))
-    return replace(uncut, weakest=thresholds[first], cost=float(costs[first]))
+    effort = work(2 * len(probe_hoppings) * len(thresholds), all_couplings.cells * size)
+    band_shifts = np.max(
+        mapped(lambda hoppings: _costs(hoppings, all_couplings, thresholds), probe_hoppings, effort), axis=0
+    )
+    # Take the largest threshold that is accurate enough. The last drops nothing, so its error is the thickness's alone.
+    first = int(np.argmax(band_shifts <= max(tolerance, band_shifts[-1] + tolerance / 2)))
+    return replace(all_couplings, weakest=thresholds[first], cost=float(band_shifts[first]))
 
 
 def _largest_shift(exact: Real, cut: Real, window: tuple[float, float]) -> float:
-    """Return the largest difference between two sets of levels, over those that either has in the window."""
+    """Return the largest difference in eV between `exact` and `cut` energies, over levels that reach into `window`."""
     inside = (np.maximum(exact, cut) > window[0]) & (np.minimum(exact, cut) < window[1])
     return float(np.abs(cut - exact)[inside].max(initial=0))
 
 
 def _least_thickness(samples: list[Complex], reach: int, window: tuple[float, float], tolerance: float) -> int:
-    """Return the fewest cells at which the hoppings of each sample can be cut, for bands within `tolerance`."""
-    q = np.arange(8) / 8 + 0.02
+    """Return the fewest cells that hoppings must cross for the bulk bands in `window` to stay within `tolerance` (eV).
+
+    `samples` has the hoppings [depth, orbital, orbital] at several k of the surface. The longest cross `reach` cells.
+    """
+    q = np.arange(8) / 8 + 0.02  # wave numbers along the depth, moved off the points of symmetry
     exact = np.linalg.eigvalsh([bulk_matrices(hoppings, q) for hoppings in samples])
     for thickness in range(1, reach):
         cut = np.linalg.eigvalsh([bulk_matrices(within(hoppings, thickness), q) for hoppings in samples])
@@ -171,9 +190,13 @@ def _least_thickness(samples: list[Complex], reach: int, window: tuple[float, fl
 
 
 def _costs(hoppings: Complex, uncut: Truncation, thresholds: list[float]) -> list[float]:
-    """Return the largest shift of a bulk band in the window, for each threshold on the couplings between layers."""
+    """Return, for each threshold (eV), how far the bulk bands move if weaker couplings between layers are dropped.
+
+    Each value is the largest shift in eV within `uncut.window`, from the bands of all the `hoppings` [depth, orbital,
+    orbital]. `uncut` sets the thickness of a layer, and drops no coupling yet.
+    """
     layer = make_layer(hoppings, uncut)
-    phases = np.array([0.0, 0.37])  # from layer to layer, in turns
+    phases = np.array([0.0, 0.37])  # Bloch phases from layer to layer, over 2π: 0, and an arbitrary general one
     # The bands of a stack of layers are those of the cell, folded.
     folded = (phases[:, None] + np.arange(uncut.cells)) / uncut.cells
     exact = np.sort(np.linalg.eigvalsh(bulk_matrices(hoppings, folded.ravel())).reshape(len(phases), -1))

@@ -109,6 +109,7 @@ def _vectors_in_plane(miller: Integer, periodic: Sequence[int], cell: Real) -> I
                 shortened = True
     if len(vectors) == 2 and (vectors[0] @ cell) @ (vectors[1] @ cell) > 1e-6:
         vectors[1] *= -1  # an obtuse angle, as in the usual hexagonal cell
+    # The overall sign is free. Make the first nonzero component of the first vector positive.
     leading = vectors[0][np.flatnonzero(vectors[0])[0]] if len(vectors) else 1
     return vectors * np.sign(leading)
 
@@ -129,16 +130,19 @@ def _conventional_indices(structure: Structure, miller: Integer) -> tuple[int, .
 
 def terminations(structure: Structure, plane: Plane) -> tuple[Termination, ...]:
     """Return the ways to cut the crystal, that through the widest empty space first, where it would cleave."""
+    # The height of each atom, and the empty space up to the next one, in units of the spacing of the lattice planes
     heights = (structure.fractional @ plane.miller + 1e-9) % 1
     order = np.argsort(heights, kind="stable")
     spaces = np.diff(heights[order], append=heights[order[0]] + 1)
-    found = []
+    cuts = []
     for atom, space in zip(order, spaces, strict=True):
         if space * plane.spacing > SAME_HEIGHT or space == spaces.max():
-            below = (heights[atom] - heights) % 1 * plane.spacing
-            species = sorted({structure.label(other) for other in np.flatnonzero(below <= SAME_HEIGHT).tolist()})
-            found.append(Termination(tuple(species), float(space * plane.spacing), float(heights[atom] + space / 2)))
-    return tuple(sorted(found, key=lambda cut: -round(cut.space, 3)))
+            depth_below_atom = (heights[atom] - heights) % 1 * plane.spacing
+            species = sorted(
+                {structure.label(other) for other in np.flatnonzero(depth_below_atom <= SAME_HEIGHT).tolist()}
+            )
+            cuts.append(Termination(tuple(species), float(space * plane.spacing), float(heights[atom] + space / 2)))
+    return tuple(sorted(cuts, key=lambda cut: -round(cut.space, 3)))
 
 
 def zone_corners(plane: Plane) -> list[tuple[str, Real]]:
@@ -154,10 +158,10 @@ def zone_corners(plane: Plane) -> list[tuple[str, Real]]:
         return [("-X", -first / 2), gamma, ("X", first / 2)]
     second = plane.reciprocal[1]
     cosine = first @ second / np.linalg.norm(first) / np.linalg.norm(second)
-    equal = abs(np.linalg.norm(first) / np.linalg.norm(second) - 1) < SAME_SHAPE
-    if equal and abs(cosine - 0.5) < SAME_SHAPE:
+    equal_lengths = abs(np.linalg.norm(first) / np.linalg.norm(second) - 1) < SAME_SHAPE
+    if equal_lengths and abs(cosine - 0.5) < SAME_SHAPE:  # hexagonal
         return [("M", first / 2), gamma, ("K", (first + second) / 3), ("M", second / 2)]
-    if equal and abs(cosine) < SAME_SHAPE:
+    if equal_lengths and abs(cosine) < SAME_SHAPE:  # square
         return [("X", first / 2), gamma, ("M", (first + second) / 2), ("Y", second / 2), gamma]
     # The reciprocal vectors make an acute angle, so their difference is the third short one.
     return [("X", first / 2), gamma, ("Y", -second / 2), ("S", (first - second) / 2), ("X", first / 2)]

@@ -114,14 +114,15 @@ def surface_values(result: SurfaceSpectrum, model: Model) -> dict[str, Any]:
 def surface_table(result: SurfaceSpectrum) -> Iterator[bytes]:
     """Yield the table: a row for each k-point and energy, in the blocks that gnuplot's pm3d reads."""
     if result.path is None:
-        places = dict(zip(("q1(1/A)", "q2(1/A)"), result.plane.frame @ result.kpoints.T, strict=True))
+        k_columns = dict(zip(("q1(1/A)", "q2(1/A)"), result.plane.frame @ result.kpoints.T, strict=True))
     else:
-        places = {"distance(1/A)": result.path.distances / BOHR}
-    places |= dict(zip(("kx(1/A)", "ky(1/A)", "kz(1/A)"), result.kpoints.T, strict=True))
-    columns = {name: values[:, None] for name, values in places.items()}
+        k_columns = {"distance(1/A)": result.path.distances / BOHR}
+    k_columns |= dict(zip(("kx(1/A)", "ky(1/A)", "kz(1/A)"), result.kpoints.T, strict=True))
+    columns = {name: values[:, None] for name, values in k_columns.items()}
     columns |= {"E-EF(eV)": result.energies, "A(1/eV)": result.spectrum}
     if result.spin is not None:
         columns |= {f"A_s{name}(1/eV)": result.spin[..., axis] for axis, name in enumerate("xyz")}
+    # 1 at each peak whose energy depends on the model's settings. The rows of `result.marked` are (k index, energy).
     columns["marked"] = np.zeros(result.spectrum.shape)
     columns["marked"][result.marked[:, 0].astype(int), np.searchsorted(result.energies, result.marked[:, 1])] = 1
 
@@ -132,6 +133,8 @@ def surface_table(result: SurfaceSpectrum) -> Iterator[bytes]:
     values = np.stack(np.broadcast_arrays(*columns.values()), axis=-1).round(9) + 0.0
     if result.map_axis is not None:
         values = values.reshape(len(result.map_axis), len(result.map_axis), -1)
-    layout = " ".join(["%10.6f"] * (len(places) + 1) + ["%12.5e"] * (len(columns) - len(places) - 2) + ["%d\n"])
+    row_format = " ".join(
+        ["%10.6f"] * (len(k_columns) + 1) + ["%12.5e"] * (len(columns) - len(k_columns) - 2) + ["%d\n"]
+    )
     for block in values:
-        yield ("".join(layout % tuple(row) for row in block.tolist()) + "\n").encode()
+        yield ("".join(row_format % tuple(row) for row in block.tolist()) + "\n").encode()

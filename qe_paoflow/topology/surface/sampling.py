@@ -16,7 +16,10 @@ FIRST_SHARE = 0.45  # of a path's points, which are evenly spaced
 
 
 def zoomed(corners: list[tuple[str, Real]], radius: float) -> list[tuple[str, Real]]:
-    """Return the part of the usual path within `radius` (1/Å) of Γ, which is its second corner."""
+    """Return the three corners of a path through Γ that stays within `radius` (1/Å) of it.
+
+    `corners` is the usual path, as (name, cartesian k), with Γ second. A shortened end gets a name such as "0.2 M".
+    """
     ends = []
     for name, k in (corners[0], corners[2]):
         share = radius / float(np.linalg.norm(k))
@@ -27,39 +30,41 @@ def zoomed(corners: list[tuple[str, Real]], radius: float) -> list[tuple[str, Re
 def sample_path(
     corners: Real, count: int, compute: Callable[[Real], list[Column]]
 ) -> tuple[Real, Real, list[Column], Integer]:
-    """Return about `count` points along straight lines between cartesian `corners` [corner, 3], with their columns.
+    """Choose about `count` k-points on straight lines between cartesian `corners` [corner, 3], and compute at each.
 
-    The results are the distances [k], the points [k, 3], their columns, and the index of each corner. `compute` gives
-    the columns of points [n, 3]. A steep surface state would be a row of dots on evenly spaced points, so more than
-    half of them are put between those neighbours whose spectra differ most.
+    `compute` takes points [n, 3] and gives a Column, the spectrum against energy, for each. Return the distances [k]
+    along the path, the points [k, 3], their Columns, and the index of each corner. A steep surface state would be a row
+    of dots on evenly spaced points, so over half of the points go between the neighbours whose spectra differ most.
     """
-    ends = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))])
+    corner_distances = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1))])
 
     def points_at(distances: Real) -> Real:
         """Return the cartesian points [n, 3] at these distances along the path."""
-        return np.stack([np.interp(distances, ends, coordinate) for coordinate in corners.T], axis=1)
+        return np.stack([np.interp(distances, corner_distances, coordinate) for coordinate in corners.T], axis=1)
 
     pieces = [
-        np.linspace(start, stop, max(round(FIRST_SHARE * count * (stop - start) / ends[-1]), 1), endpoint=False)
-        for start, stop in pairwise(ends)
+        np.linspace(
+            start, stop, max(round(FIRST_SHARE * count * (stop - start) / corner_distances[-1]), 1), endpoint=False
+        )
+        for start, stop in pairwise(corner_distances)
     ]
-    distances = np.concatenate([*pieces, ends[-1:]])
+    distances = np.concatenate([*pieces, corner_distances[-1:]])
     columns = compute(points_at(distances))
     for rounds_left in range(ROUNDS if len(corners) > 1 else 0, 0, -1):
         added = min((count - len(distances)) // rounds_left, len(distances) - 1)
         if added < 1:
             continue
-        widest = np.argsort(-_changes(columns) * np.diff(distances), kind="stable")[:added]
-        middles = (distances[widest] + distances[widest + 1]) / 2
+        intervals_to_split = np.argsort(-_changes(columns) * np.diff(distances), kind="stable")[:added]
+        middles = (distances[intervals_to_split] + distances[intervals_to_split + 1]) / 2
         order = np.argsort(np.concatenate([distances, middles]))
         columns += compute(points_at(middles))
         columns = [columns[index] for index in order]
         distances = np.concatenate([distances, middles])[order]
-    return distances, points_at(distances), columns, np.searchsorted(distances, ends)
+    return distances, points_at(distances), columns, np.searchsorted(distances, corner_distances)
 
 
 def _changes(columns: Sequence[Column]) -> Real:
-    """Return [k - 1] how different the spectra of neighbouring columns look."""
+    """Return [k - 1] how much the spectrum A(E) differs between neighbouring k-points: the norm of the change in √A."""
     roots = np.sqrt(np.abs([column.spectrum for column in columns]))
     return np.linalg.norm(np.diff(roots, axis=0), axis=1)
 
@@ -70,7 +75,7 @@ def map_points(frame: Real, axis: Real) -> Real:
 
 
 class Sampler:
-    """Computes the columns of cartesian k-points on threads or ranks, and reports the progress over all its calls."""
+    """Computes the spectrum at cartesian k-points on threads or ranks, and reports the progress over all its calls."""
 
     def __init__(
         self,
@@ -81,9 +86,11 @@ class Sampler:
         expected: int,
         progress: Callable[[float], None] | None,
     ) -> None:
-        """Take a problem for each spin channel, the electrons in one state, and the k-points `expected` in all.
+        """Store what the spectrum of every k-point needs.
 
-        With `time_reversal`, the column at -k follows from that at k. `to_crystal` [3, 3] converts k from 1/Å.
+        `problems` has the Hamiltonian and the energies of each spin channel, and `degeneracy` is the electrons in one
+        state. With `time_reversal`, the spectrum at -k is taken from that at k. `to_crystal` [3, 3] converts k from
+        1/Å. `expected` is the number of k-points over all calls, against which `progress` is measured.
         """
         self.problems = problems
         self.degeneracy = degeneracy
@@ -95,7 +102,10 @@ class Sampler:
         self.known: dict[tuple[float, ...], Column] = {}
 
     def __call__(self, kpoints: Real) -> list[Column]:
-        """Return the column of each point [k, 3], in 1/Å, with the spin channels added up."""
+        """Return the spectrum at each cartesian point [k, 3] (1/Å), with the spin channels added up.
+
+        No point is computed twice. With time reversal only one of k and -k is computed, and the other follows from it.
+        """
         points = [tuple(k) for k in (kpoints @ self.to_crystal).round(11).tolist()]
         computed_at = [max(k, tuple(-x for x in k)) if self.time_reversal else k for k in points]
         new = [k for k in dict.fromkeys(computed_at) if k not in self.known]
@@ -116,7 +126,9 @@ class Sampler:
             self.progress(min((self.asked + share * count) / self.expected, 0.999))
 
     def _column(self, k: tuple[float, ...]) -> Column:
-        """Return the column of all spin channels at one crystal point."""
+        """Return the spectrum at one crystal k, summed over the spin channels. For collinear spin, σ_z is up minus
+        down.
+        """
         parts = [compute_column(problem, np.array(k)) for problem in self.problems]
         if len(parts) == 1:
             return replace(parts[0], spectrum=self.degeneracy * parts[0].spectrum)
@@ -132,5 +144,5 @@ class Sampler:
 
 
 def _time_reversed(column: Column) -> Column:
-    """Return the column at -k, where the spin is opposite."""
+    """Return the results at -k, given those at k: the same spectrum with the opposite spin."""
     return column if column.spin is None else replace(column, spin=-column.spin)

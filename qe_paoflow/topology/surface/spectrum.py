@@ -92,7 +92,7 @@ def surface_spectrum(
     cuts = _checked_terminations(model, plane, termination)
     _check_choices(plane, emin, emax, width, energy, points, radius, path, slab, thickness)
 
-    zero = model.fermi_energy
+    fermi_energy = model.fermi_energy
     map_axis = None
     if energy is None:
         energies, width = _energy_grid(model, emin, emax, width)
@@ -106,9 +106,10 @@ def surface_spectrum(
     card = None if path is None else read_path(as_path("path", path), model.structure)
     count = count if card is None else len(card.kpoints)
     require_at_most(count * len(energies), MOST_VALUES, "values", "the spectrum", "Ask for fewer points or more width")
-    asked = energy if emax is None else emax
-    assess(model, "model", top=None if asked is None else zero + asked).warn()
+    highest_asked = energy if emax is None else emax
+    assess(model, "model", top=None if highest_asked is None else fermi_energy + highest_asked).warn()
 
+    # Slice the crystal into cells under the surface, and drop the hoppings that a half-infinite one can do without.
     stacks = [Stack(channel, plane.miller, cuts[termination - 1].height) for channel in spin_channels(model.plain)]
     depth = min(ceil(SURFACE_DEPTH / plane.spacing), slab or MOST_STATES)
     if slab is not None:
@@ -116,26 +117,34 @@ def surface_spectrum(
     to_crystal = model.structure.cell.T * BOHR / (2 * np.pi)
     truncation = None
     if slab is None:
-        truncation = _truncation(model, stacks, _probes(plane) @ to_crystal, zero + energies, width, thickness, depth)
+        truncation = _truncation(
+            model, stacks, _probes(plane) @ to_crystal, fermi_energy + energies, width, thickness, depth
+        )
+    # Only the model of a pw.x run tells up to which energy it is valid, so only its peaks can be checked against that.
     checked = model.provenance.origin is Origin.PW
     trusted = model.accuracy.trusted if checked else np.inf
-    paired = in_pairs(model.orbitals)
-    problems = [Problem(stack, truncation, slab, depth, zero + energies, width, paired, trusted) for stack in stacks]
-    symmetric = model.spin.channels == 1 and keeps_time_reversal(model.hoppings, model.spin)
-    compute = Sampler(problems, model.spin.degeneracy, symmetric, to_crystal, count, progress)
+    has_spinors = in_pairs(model.orbitals)
+    problems = [
+        Problem(stack, truncation, slab, depth, fermi_energy + energies, width, has_spinors, trusted)
+        for stack in stacks
+    ]
+    has_time_reversal = model.spin.channels == 1 and keeps_time_reversal(model.hoppings, model.spin)
+    compute = Sampler(problems, model.spin.degeneracy, has_time_reversal, to_crystal, count, progress)
 
-    line = None
+    # A column is the spectrum against energy at one k-point.
+    surface_path = None
     if map_axis is not None:
         kpoints = map_points(plane.frame, map_axis)
         columns = compute(kpoints)
     elif card is not None:
-        kpoints, line = _projected(card, model, plane)
+        kpoints, surface_path = _projected(card, model, plane)
         columns = compute(kpoints)
     else:
-        kpoints, line, columns = _usual_path(plane, radius, count, compute)
+        kpoints, surface_path, columns = _usual_path(plane, radius, count, compute)
     if progress is not None:
         progress(1.0)
 
+    # The peaks whose energies depend on the model's settings, as (k index, energy)
     marked = [
         (index, energies[peak])
         for index, column in enumerate(columns)
@@ -146,11 +155,11 @@ def surface_spectrum(
         energies,
         spectrum=np.array([column.spectrum for column in columns]),
         spin=None if columns[0].spin is None else np.array([column.spin for column in columns]),
-        path=line,
+        path=surface_path,
         map_axis=map_axis,
-        bulk_bands=np.array([column.bulk for column in columns]) - zero,
+        bulk_bands=np.array([column.bulk for column in columns]) - fermi_energy,
         marked=np.reshape(marked, (-1, 2)),
-        levels=None if slab is None else np.array([column.levels for column in columns], float) - zero,
+        levels=None if slab is None else np.array([column.levels for column in columns], float) - fermi_energy,
         plane=plane,
         terminations=cuts,
         termination=termination,
@@ -158,8 +167,8 @@ def surface_spectrum(
         slab=slab,
         truncation=truncation,
         width=width,
-        fermi_energy=zero,
-        trusted=(model.accuracy.lowest - zero, trusted - zero),
+        fermi_energy=fermi_energy,
+        trusted=(model.accuracy.lowest - fermi_energy, trusted - fermi_energy),
         checked=checked,
         error=band_error(model, model.plain),
     )
@@ -171,7 +180,11 @@ def has_spin(model: Model) -> bool:
 
 
 def layer_thickness(model: Model, miller: Sequence[int], cut: float) -> Truncation:
-    """Return the cells that a layer needs for the bands within 1 eV of the gap, if cells end at the height `cut`."""
+    """Return how thick a principal layer, which couples only to its neighbours, must be under the `miller` plane.
+
+    The result's `thickness` is in cells, and keeps the bulk bands within 1 eV of the gap accurate. Cells end at the
+    height `cut`, in units of the spacing of the lattice planes.
+    """
     plane = _checked_plane(model, miller)
     stacks = [Stack(channel, plane.miller, cut) for channel in spin_channels(model.plain)]
     energies, width = _energy_grid(model, None, None, None)
@@ -183,9 +196,11 @@ def _checked_plane(model: Model, miller: Sequence[int]) -> Plane:
     """Return the plane of a user's Miller indices, or refuse them."""
     periodic = periodic_axes(model)
     numbers = list(np.ravel(np.array(miller, object)))
-    whole = all(isinstance(n, Integral) and not isinstance(n, bool) and abs(int(n)) <= LARGEST_INDEX for n in numbers)
+    are_small_integers = all(
+        isinstance(n, Integral) and not isinstance(n, bool) and abs(int(n)) <= LARGEST_INDEX for n in numbers
+    )
     cure = f"Give three whole numbers up to {LARGEST_INDEX}, not all 0, in the model's own cell"
-    require(len(numbers) == 3 and whole and any(numbers), "miller", miller, cure)
+    require(len(numbers) == 3 and are_small_integers and any(numbers), "miller", miller, cure)
     for axis in range(3):
         if numbers[axis] and axis not in periodic:
             example = " ".join(str(int(other == periodic[-1])) for other in range(3))
@@ -228,21 +243,24 @@ def _check_choices(
     for name, count, least in (("points", points, 3), ("slab", slab, 1), ("thickness", thickness, 1)):
         if count is not None:
             require_integer(name, count, f"Give a whole number from {least} to 10000", least, 10_000)
-    given = {"emin": emin, "emax": emax, "energy": energy, "points": points, "radius": radius, "path": path}
-    given |= {"slab": slab, "thickness": thickness}
+    arguments = {"emin": emin, "emax": emax, "energy": energy, "points": points, "radius": radius, "path": path}
+    arguments |= {"slab": slab, "thickness": thickness}
     for pair in ("energy emin", "energy emax", "energy path", "path points", "path radius", "slab thickness"):
         first, second = pair.split()
-        if given[first] is not None and given[second] is not None:
+        if arguments[first] is not None and arguments[second] is not None:
             raise InputError(second, f"it has no effect beside `{first}`", "Give one of the two")
     if energy is not None and len(plane.vectors) < 2:
         raise InputError("energy", "a map needs the surface of a crystal", "Leave it out, for the spectrum of the edge")
     for name in ("points", "radius", "path"):
-        if given[name] is not None and len(plane.vectors) == 0:
+        if arguments[name] is not None and len(plane.vectors) == 0:
             raise InputError(name, "the end of a chain has no k-points", "Leave it out")
 
 
 def _energy_grid(model: Model, emin: float | None, emax: float | None, width: float | None) -> tuple[Real, float]:
-    """Return the energies of a spectrum in eV from the Fermi level, and the width. No step is wider than that."""
+    """Return the energies of a spectrum in eV from the Fermi level, and the half-width η of a level in eV.
+
+    Limits that are not given lie MARGIN beyond the band edges. The step between the energies is at most η.
+    """
     edges = model.edges
     low = (edges.valence.energy - model.fermi_energy if edges.valence else 0.0) - MARGIN
     high = (edges.conduction.energy - model.fermi_energy if edges.conduction else 0.0) + MARGIN
@@ -270,7 +288,12 @@ def _probes(plane: Plane) -> Real:
 def _truncation(
     model: Model, stacks: list[Stack], probes: Real, energies: Real, width: float, thickness: int | None, depth: int
 ) -> Truncation:
-    """Return one truncation for all spin channels, which keeps the bulk bands near `energies` (eV, pw.x's scale)."""
+    """Return which hoppings can be dropped without moving the bulk bands near `energies`, and warn if they move far.
+
+    `stacks` has the Hamiltonian of each spin channel, which is tested at the crystal points `probes` [k, 3]. `energies`
+    (on pw.x's scale) and their broadening `width` are in eV. `thickness` is the user's limit on the cells that a
+    hopping crosses, or None, and `depth` is the number of cells over which the spectrum is summed.
+    """
     edges = [edge.energy for edge in (model.edges.valence, model.edges.conduction) if edge]
     # A state in a gap is made of the bands beside it, so those count even if the spectrum does not reach them.
     relevant = [float(energies[0]), float(energies[-1]), *edges]
@@ -286,7 +309,11 @@ def _truncation(
 def _usual_path(
     plane: Plane, radius: float | None, count: int, compute: Sampler
 ) -> tuple[Real, BandPath, list[Column]]:
-    """Return about `count` cartesian points [k, 3] in 1/Å on the zone's own path, that path, and the columns."""
+    """Compute the spectrum at about `count` points of the standard path through the surface zone.
+
+    With `radius` (1/Å), the path stays that near to Γ. Return the cartesian points [k, 3] in 1/Å, the path with the
+    names of its corners, and the spectrum at each point.
+    """
     corners = zone_corners(plane) if radius is None else zoomed(zone_corners(plane), radius)
     distances, kpoints, columns, places = sample_path(np.array([k for _, k in corners]), count, compute)
     names = {int(place): name for place, (name, _) in zip(places, corners, strict=True)}
@@ -298,6 +325,7 @@ def _projected(card: BandPath, model: Model, plane: Plane) -> tuple[Real, BandPa
     cell = model.structure.cell * BOHR
     in_bulk = card.kpoints @ model.structure.reciprocal / BOHR
     kpoints = in_bulk @ (plane.vectors @ cell).T @ plane.reciprocal / (2 * np.pi)
+    # Where the card jumps from one point to another, its distance does not grow, and neither does ours.
     steps = np.linalg.norm(np.diff(kpoints, axis=0), axis=1) * (np.diff(card.distances) > 0)
     if steps.sum() < 1e-6:
         raise InputError("path", "it runs along the normal, so it is one point of the surface", "Give another")
