@@ -11,7 +11,7 @@ class Accuracy:
     Attributes
     ----------
     trusted, lowest : float
-        The bands hold between `lowest` and `trusted`. Only a small model has a finite `lowest`.
+        The bands are valid between `lowest` and `trusted`. Only a small model has a finite `lowest`.
     deviation : float
         The largest difference from pw.x in that range, at pw.x's own k-points.
     estimate : float or None
@@ -26,7 +26,7 @@ class Accuracy:
         it too.
     misfit : float
         For a small model, the largest error within 1 eV of the Fermi level or the gap that the choice of orbitals
-        causes, and that no grid would cure. It is 0 if the orbitals hold those bands.
+        causes, and that no grid would cure. It is 0 if the orbitals describe those bands.
     """
 
     trusted: float

@@ -132,7 +132,11 @@ class ModelBands:
         return select_states(text, self.atomic_orbitals, self.structure, self.spin, axes, source)
 
     def atomic_amplitudes(self, k: Real, vectors: Complex) -> Complex:
-        """Return the amplitudes on `atomic_orbitals` of eigenvectors [spin, k, M, band] at crystal k [k, 3]."""
+        """Return the amplitudes [spin, k, orbital, band] of the bands on the orbitals that projwfc.x would use.
+
+        `vectors` [spin, k, M, band] are the eigenvectors at the crystal k [k, 3]. They are the result themselves,
+        unless functions were added to the basis. The matrix `character` then undoes that.
+        """
         if self.character is None:
             return vectors
         return self.character.at(k)[:, :, self._atomic_rows] @ vectors
@@ -144,7 +148,10 @@ class ModelBands:
 
     @cached_property
     def _atomic_rows(self) -> Integer:
-        """Return the indices of `atomic_orbitals`. The rows of T(k) that belong to added functions are zero."""
+        """Return the indices of the orbitals that were in the basis before any functions were added.
+
+        The matrix T(k) in `character` takes eigenvectors to amplitudes on those orbitals, so its other rows are zero.
+        """
         if self.character is None:
             return np.arange(len(self.orbitals))
         values = self.character.terms if isinstance(self.character, Samples) else self.character.at(PROBES[:2])
@@ -168,7 +175,10 @@ class ModelBands:
         return np.array([self.structure.positions[orbital.atom] + orbital.offset for orbital in self.orbitals])
 
     def diagonalised(self, matrices: Complex) -> tuple[Real, Real]:
-        """Return the energies [..., band] and squared eigenvectors [..., orbital, band] of values of `matrices`."""
+        """Return the energies [..., band] and squared eigenvectors [..., orbital, band] of matrices [..., M, M].
+
+        These must be values of `self.matrices` at some k-points.
+        """
         values, vectors = eigh(matrices)
         return self.transform.energies(values), np.abs(vectors) ** 2
 
@@ -200,7 +210,10 @@ def over_points(
     k: ArrayLike,
     progress: Callable[[float], None] | None = None,
 ) -> list[Result]:
-    """Return function(matrices [spin, k, M, M]) for each of the `chunks` of k. Ranks or threads share the work."""
+    """Evaluate the matrices at the crystal k [n, 3], a part at a time, and return `function` of each part in a list.
+
+    `function` gets [spin, k, M, M]. The parts fit the memory, and MPI ranks or threads share them.
+    """
     parts = chunks(matrices, k)
     spins, _, size, _ = matrices.shape
     cost = work(spins * sum(len(part) for part in parts), size)

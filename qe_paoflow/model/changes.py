@@ -43,9 +43,10 @@ def _some_values(matrices: LatticeSum | Samples) -> Complex:
 
 
 def changed_bands(old: ModelBands, matrices: LatticeSum | Samples, zone: Zone) -> tuple[ModelBands, float]:
-    """Return the bands of a Hamiltonian that was changed on purpose, and the largest shift of a trusted band in eV.
+    """Return the bands with the new Hamiltonian `matrices`, and the largest shift in eV of a level in the valid range.
 
-    The change is no error of interpolation, so the estimate of that stays. The trusted range follows the bands.
+    The change is meant, as for an applied field, so the estimate of the interpolation error stays. The range of
+    energies in which the bands are valid moves with them, and the Fermi level and the band edges are found anew.
     """
     new = replace(old, matrices=matrices)
     points = _comparison_points(new, zone)
@@ -60,10 +61,11 @@ def changed_bands(old: ModelBands, matrices: LatticeSum | Samples, zone: Zone) -
 
 
 def _moved_range(accuracy: Accuracy, before: Real, after: Real) -> tuple[float, float]:
-    """Return the ends of the trusted range in eV, once the levels `before` [spin, k, band] have moved to `after`.
+    """Return the lowest and highest energy at which bands are valid, once the levels `before` have moved to `after`.
 
-    An end follows the levels, but stops at the first of those that lay beyond it. If there were none, it keeps its
-    distance from the outermost level.
+    The levels are [spin, k, band] in eV, and `accuracy` has the old range. The upper end moves by the most positive
+    shift of any level, and the lower end by the most negative, but each stops at the first level that lay beyond it
+    before. If none did, the end keeps its distance from the outermost level.
     """
     moves = after - before
     too_high = before >= accuracy.trusted
@@ -82,9 +84,10 @@ def _moved_range(accuracy: Accuracy, before: Real, after: Real) -> tuple[float, 
 def approximated_bands(
     old: ModelBands, matrices: LatticeSum | Samples, zone: Zone, off_grid: OffGridBands | None, skipped: tuple[int, ...]
 ) -> ModelBands:
-    """Return the bands of a Hamiltonian that stands in for the old one, with the difference added to their errors.
+    """Return the bands with `matrices` as an approximation to the old Hamiltonian, as after cutting small hoppings.
 
-    `off_grid` are pw.x's bands between its grid points, of which the model leaves out those numbered `skipped`.
+    The difference between the two is added to the errors of the bands and of their edges. `off_grid` are pw.x's bands
+    between its grid points, of which the model leaves out those numbered `skipped`.
     """
     new = replace(old, matrices=matrices)
     points = _comparison_points(new, zone)
@@ -97,8 +100,8 @@ def approximated_bands(
         added = band_distance(after, before, accuracy.trusted)
         accuracy = replace(accuracy, estimate=hypot(accuracy.estimate, added))
     if accuracy.measured is not None and off_grid is not None:
-        ours, theirs = aligned(new.eigenvalues(off_grid.kpoints), off_grid.energies, skipped)
-        accuracy = replace(accuracy, measured=band_distance(ours, theirs, accuracy.trusted))
+        model_levels, pw_levels = aligned(new.eigenvalues(off_grid.kpoints), off_grid.energies, skipped)
+        accuracy = replace(accuracy, measured=band_distance(model_levels, pw_levels, accuracy.trusted))
     new = refilled(replace(new, accuracy=accuracy), zone)
     valence_shift = _edge_shift(old.edges.valence, new.edges.valence, shift)
     conduction_shift = _edge_shift(old.edges.conduction, new.edges.conduction, shift)

@@ -36,10 +36,11 @@ class Search(NamedTuple):
 
 
 def find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, levels: Real, error: float) -> Search:
-    """Return the edges of the bands, starting from their energies [spin, k, band] at pw.x's points [k, 3].
+    """Find the Fermi level and the edges of the gap, also between pw.x's k-points.
 
-    `levels` [spin] are the Fermi levels at those points. A metal keeps them unless the bands between the points move
-    them by more than twice `error`.
+    The search starts from the model's `energies` [spin, k, band] at pw.x's `points` [k, 3], and from the Fermi `levels`
+    [spin] that those points give. A metal keeps these levels unless a denser grid moves them by more than twice
+    `error`, the bands' error in eV. The result also has all the points that were looked at, with their energies.
     """
     filled = _count_filled_bands(bands, energies, levels)
     on_grid = BandEdges(tuple(levels.tolist()))
@@ -57,6 +58,7 @@ def find_edges(bands: ModelBands, zone: Zone, points: Real, energies: Real, leve
         edges = _edges_of_gap(bands, grid, points, energies, filled, levels)
         if edges is not None:
             return Search(edges, points, energies)
+        # Here the bands overlap between pw.x's points. With a large error that may be an artefact of the interpolation.
         may_ring = (bands.accuracy.estimate or 0.0) > RINGING and not bands.accuracy.cut
         if (on_grid.gap or 0) > TOUCHING and may_ring:
             return Search(on_grid, points, energies)
@@ -85,7 +87,7 @@ def search_grid(bands: ModelBands, zone: Zone, multiple: int) -> Grid | None:
 
 
 def channels_with_one_level(levels: Real) -> list[list[int]]:
-    """Group the spin channels that share a Fermi level. Only a fixed moment gives each its own."""
+    """Group the spin channels that share a Fermi level: [[0]], [[0, 1]], or for a fixed moment [[0], [1]]."""
     return [[0], [1]] if np.ptp(levels) else [list(range(len(levels)))]
 
 
@@ -107,7 +109,11 @@ def _count_filled_bands(bands: ModelBands, energies: Real, levels: Real) -> Inte
 
 
 def _edges_among_points(bands: ModelBands, points: Real, energies: Real, filled: Integer, levels: Real) -> BandEdges:
-    """Return the highest full and the lowest empty of the states [spin, k, band] at the points [k, 3]."""
+    """Return the valence top and the conduction minimum among the energies [spin, k, band] at the points [k, 3].
+
+    `filled` [spin] counts the full bands, and the Fermi `levels` [spin] are passed on. A conduction minimum above the
+    range in which the bands are valid becomes None.
+    """
 
     def extremum_at(index: np.intp) -> Extremum:
         """Return the state with this index into the flattened energies."""
@@ -126,7 +132,11 @@ def _edges_among_points(bands: ModelBands, points: Real, energies: Real, filled:
 def _edges_of_gap(
     bands: ModelBands, grid: Grid, points: Real, energies: Real, filled: Integer, levels: Real
 ) -> BandEdges | None:
-    """Return the edges of the gap above `filled` [spin] bands, or None if the bands overlap between the points."""
+    """Return the edges of the gap above `filled` [spin] bands, or None if the bands overlap between the points.
+
+    Each edge is refined from the best of the `energies` [spin, k, band] at the `points` [k, 3], with steps that start
+    at half the spacing of `grid`. `levels` [spin] are pw.x's Fermi levels.
+    """
     tops = []
     bottoms = []
     for spin, count in enumerate(filled.tolist()):
@@ -154,10 +164,10 @@ def _edges_of_gap(
 def _band_extremum(
     bands: ModelBands, grid: Grid, points: Real, energies: Real, spin: int, band: int, sign: int
 ) -> Extremum:
-    """Return the MAXIMUM or MINIMUM of one band, by a compass search from the best of the points [k, 3].
+    """Return one band's maximum (`sign` 1) or minimum (`sign` -1), refined from its best `energies` at the `points`.
 
-    A compass search tries a step in each of several directions, takes the best, and halves the step when none gains.
-    It needs no gradient, which a band lacks where it crosses another.
+    The refinement is a compass search. It tries a step in each of several directions, takes the best, and halves the
+    step when none gains. It needs no gradient, which a band lacks where it crosses another.
     """
     axes_and_diagonals = np.array([n for n in product((-1, 0, 1), repeat=3) if np.count_nonzero(n) in (1, 3)])
     directions = np.unique(axes_and_diagonals * (np.array(grid.shape) > 1), axis=0) / grid.shape
@@ -184,10 +194,10 @@ def _band_extremum(
 def _edges_of_metal(
     bands: ModelBands, grid: Grid, energies: Real, equivalent: Integer, levels: Real, error: float
 ) -> BandEdges:
-    """Return the Fermi level by tetrahedra, from the energies [spin, k, band] at a grid's inequivalent points.
+    """Return a metal's Fermi level by tetrahedra, from the energies [spin, k, band] at a grid's inequivalent points.
 
-    `equivalent` gives each grid point's place among those. The `levels` [spin] that pw.x found stay if the bands,
-    whose error is `error`, cannot better them.
+    `equivalent` gives each grid point's index among those. pw.x's own Fermi `levels` [spin] are kept if the new ones
+    differ by less than twice the bands' `error` in eV, or lie above the range in which the bands are valid.
     """
     unchanged = BandEdges(tuple(levels.tolist()))
     if bands.electrons is None:

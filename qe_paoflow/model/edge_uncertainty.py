@@ -38,10 +38,12 @@ ENDLESS = 1000  # cells: the supercell has no boundary across a vacuum
 
 
 def with_uncertainties(bands: ModelBands, zone: Zone, points: Real, energies: Real, roughness: float) -> ModelBands:
-    """Return the bands with an uncertainty on each of their edges, unless they are known only along a path.
+    """Return the bands with an uncertainty on the valence top and the conduction minimum, if they come from a k-grid.
 
-    `energies` [spin, k, band] are theirs at the crystal `points` [k, 3] that the search for the edges looked at.
-    `roughness` is η₂ of pw.x's own bands from its finite cutoff.
+    The error of a band at k is estimated by fading out the longest hoppings, and seeing how far the band moves. This is
+    done at the edge, at the points of high symmetry, and at the "rivals": those of the crystal `points` [k, 3] whose
+    `energies` [spin, k, band] are nearest to the edge's, where the true edge might lie instead. `roughness` is the
+    root-mean-square noise in eV that the finite cutoff leaves in pw.x's own bands.
     """
     edges = bands.edges
     if zone.grid is None or edges.valence is None:
@@ -62,14 +64,14 @@ def with_uncertainties(bands: ModelBands, zone: Zone, points: Real, energies: Re
             heights, errors = _heights_and_errors(bands, faded, zone, edge, candidates, roughness)
             errors[1 + len(special_points) :] *= RIVAL_SHARE
             # The true edge lies between the extremes of E - σ and of E + σ over all candidates.
-            between = MARGIN * float(max(np.max(sign * heights + errors), -np.max(sign * heights - errors)))
+            interpolation_error = MARGIN * float(max(np.max(sign * heights + errors), -np.max(sign * heights - errors)))
         elif not is_periodic:
-            between = 0.0
+            interpolation_error = 0.0
         elif bands.accuracy.estimate is not None:
-            between = AT_AN_EDGE * bands.accuracy.estimate
+            interpolation_error = AT_AN_EDGE * bands.accuracy.estimate
         else:
             return edge
-        return replace(edge, uncertainty=hypot(between, SCF_NOISE, bands.accuracy.deviation / 2))
+        return replace(edge, uncertainty=hypot(interpolation_error, SCF_NOISE, bands.accuracy.deviation / 2))
 
     valence = with_uncertainty(edges.valence, 1)
     conduction = edges.conduction and with_uncertainty(edges.conduction, -1)
@@ -77,7 +79,10 @@ def with_uncertainties(bands: ModelBands, zone: Zone, points: Real, energies: Re
 
 
 def inherit_uncertainties(new: BandEdges, old: BandEdges, estimate: float | None) -> BandEdges:
-    """Return the edges of a changed Hamiltonian with the uncertainties of the old ones, or else from its η₂."""
+    """Return the `new` band edges with the uncertainties of the `old` ones, after the Hamiltonian has changed.
+
+    An edge that did not exist before gets a multiple of `estimate`, the bands' root-mean-square error in eV.
+    """
 
     def inherited(edge: Extremum | None, old_edge: Extremum | None) -> Extremum | None:
         """Return one edge with its uncertainty."""
@@ -92,7 +97,7 @@ def inherit_uncertainties(new: BandEdges, old: BandEdges, estimate: float | None
 
 
 def add_known_errors(edges: BandEdges, valence_error: float, conduction_error: float) -> BandEdges:
-    """Return the edges with their uncertainties widened to cover errors that were seen."""
+    """Return the edges with their uncertainties widened to cover a known error of each, in eV."""
 
     def widened(edge: Extremum | None, error: float) -> Extremum | None:
         """Return one edge with its wider uncertainty."""
@@ -106,9 +111,10 @@ def add_known_errors(edges: BandEdges, valence_error: float, conduction_error: f
 
 
 def faded_bands(bands: ModelBands, zone: Zone) -> list[ModelBands]:
-    """Return the bands with their outermost hoppings faded out, in each of the ways of FADES.
+    """Return several copies of the bands, in each of which the longest hoppings are scaled down smoothly to zero.
 
-    The root-mean-square change of any quantity over these is an estimate of its error between pw.x's k-points.
+    The copies differ in the range of distances over which that happens (FADES). The root-mean-square change of any
+    quantity over them is an estimate of its error between pw.x's k-points.
     """
     assert zone.grid is not None
     series = bands.lattice_sum
@@ -124,7 +130,11 @@ def faded_bands(bands: ModelBands, zone: Zone) -> list[ModelBands]:
 def _heights_and_errors(
     bands: ModelBands, faded: list[ModelBands], zone: Zone, edge: Extremum, k: Real, roughness: float
 ) -> tuple[Real, Real]:
-    """Return how far the band of an edge lies above that edge at the crystal points k [k, 3], and its error σ there."""
+    """Return E(k) - E_edge for the band that makes an `edge`, and the error σ(k) of that band, both [k] in eV.
+
+    k [k, 3] are crystal points. `faded` are copies of the bands with their longest hoppings scaled down, whose shifts
+    measure the error. `roughness` is the root-mean-square noise of pw.x's own bands.
+    """
     assert zone.grid is not None
     # The interpolator holds f(H). Its errors are those of f(E), which the slope of f at the edge turns into eV.
     level, nearby_level = bands.transform(edge.energy + np.array([0, 1e-3]))
@@ -132,7 +142,8 @@ def _heights_and_errors(
     values = spectrum(bands.matrices, k)[edge.spin, :, edge.band]
     shifts = np.array([spectrum(one.matrices, k)[edge.spin, :, edge.band] - values for one in faded]) / slope
 
-    # σ(k) = g(k) sqrt(fades² + η₂² + roughness²), where g rises from 0 at pw.x's own points to 1 far from them
+    # σ(k) = g(k) sqrt(fades² + η₂² + roughness²), where g rises from 0 at pw.x's own points to 1 far from them,
+    # and η₂ is the estimate of the bands' root-mean-square error.
     fades = FADE_FACTOR * np.sqrt(np.mean(shifts**2, axis=0))
     everywhere = hypot(bands.accuracy.estimate or 0.0, ROUGHNESS_FACTOR * roughness)
     errors = np.minimum(_distance_to_grid(bands, zone, k) / FAR, 1) ** 2 * np.hypot(fades, everywhere)
@@ -146,7 +157,10 @@ def _periodic_axes(bands: ModelBands, grid: Grid) -> Boolean:
 
 
 def _density_factor(bands: ModelBands, zone: Zone) -> float:
-    """Return by how much symmetry shrinks the spacing of pw.x's k-points, by adding copies of a shifted grid."""
+    """Return the ratio, at least 1, of the grid's spacing to that of its points together with their symmetry images.
+
+    It is above 1 for a shifted grid whose images fall between its own points.
+    """
     assert zone.grid is not None
     images = (zone.grid.points @ zone.k_rotations(bands.spin)).reshape(-1, 3)
     steps = 2 * np.prod(zone.grid.shape)  # every image lies on a grid of this many points an axis
@@ -155,7 +169,10 @@ def _density_factor(bands: ModelBands, zone: Zone) -> float:
 
 
 def _share_of_way_to_boundary(bands: ModelBands, zone: Zone, series: LatticeSum, sites: Real) -> Real:
-    """Return [R, site, site] how far each hopping reaches: 1 on the Wigner-Seitz boundary of the grid's supercell."""
+    """Return the length of each hopping [R, site, site], as a share of the longest that the k-grid can determine.
+
+    It is 0 on site, and 1 on the Wigner-Seitz boundary of the grid's supercell. `sites` [site, 3] are in bohr.
+    """
     assert zone.grid is not None
     cell = bands.structure.cell
     supercell = np.diag(np.where(_periodic_axes(bands, zone.grid), zone.grid.shape, ENDLESS))

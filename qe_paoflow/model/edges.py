@@ -39,21 +39,25 @@ def with_edges(model: Model, run: Bands) -> Model:
 
 
 def reported_edges(model: Model, plain: bool | None = None) -> BandEdges:
-    """Return the edges that every report gives: the best that we have, which are the interpolator's.
+    """Return the band edges that every report gives: those of the model's most accurate bands, its interpolator.
 
-    If hoppings were cut, they are those of the cut H(R) that the files hold. A command that lets its user choose the
-    bands passes that choice as `plain`.
+    If hoppings were cut, they are instead those of the cut H(R), which the files have. `plain` overrides this choice:
+    True for H(R), False for the interpolator.
     """
     return _reported_bands(model, plain).edges
 
 
 def _reported_bands(model: Model, plain: bool | None) -> ModelBands:
-    """Return the bands whose edges `reported_edges` gives."""
+    """Return the bands of H(R) if `plain`, and else the interpolator. For None, take H(R) only if hoppings were cut."""
     return model.bands(model.accuracy.cut > 0 if plain is None else plain)
 
 
 def describe_gap(model: Model, plain: bool | None = None) -> str:
-    """Return the text that follows "Gap:" in every report. See `reported_edges` for `plain`."""
+    """Return the text that follows "Gap:" in every report: the gap, its uncertainty, and where its edges lie.
+
+    `plain` is True for the bands of H(R), False for the more accurate interpolator, and None for the interpolator
+    unless hoppings were cut.
+    """
     bands = _reported_bands(model, plain)
     edges = bands.edges
     if not edges.filling_known:
@@ -77,7 +81,10 @@ def describe_gap(model: Model, plain: bool | None = None) -> str:
 
 
 def gap_values(model: Model, plain: bool | None = None) -> dict[str, Any]:
-    """Return what `describe_gap` says, and the Fermi level, under the keys of --json. A metal's gap is None."""
+    """Return the gap, its uncertainty and edges, and the Fermi level, under the keys of --json. A metal's gap is None.
+
+    `plain` chooses the bands as in `describe_gap`: True for H(R), False for the interpolator, None for the default.
+    """
     bands = _reported_bands(model, plain)
     edges = bands.edges
     scissor = {} if bands.scissor is None else {"scissor_eV": bands.scissor.shift}

@@ -36,7 +36,7 @@ class BandEdges:
     fermi_levels : tuple of float
         For each spin channel, in eV on pw.x's scale. The two differ only after a run with a fixed moment.
     valence, conduction : Extremum or None
-        None for a metal. `conduction` is also None if the bands do not hold that high.
+        None for a metal. `conduction` is also None if the bands are not valid that high.
     interpolated : bool
         False if these are the values at pw.x's own k-points, since the bands between them are unknown or too rough.
     filling_known : bool

@@ -102,7 +102,11 @@ def add_zeeman_field(model: Model, field: ArrayLike, select: str | None = None) 
 
 
 def _projector(model: Model, text: str | None, source: str) -> LatticeSum:
-    """Return P = Σ |state⟩⟨state| over the states that a text selects, or 1 for None. Errors blame `source`."""
+    """Return P = Σ |state⟩⟨state| over the states that a text such as "Fe1: d" selects, or the identity for None.
+
+    A text that names whole atoms also takes the functions that were added to their basis. `source` is the argument that
+    errors name.
+    """
     size = len(model.orbitals)
     channels = model.spin.channels
     if text is None:
@@ -123,7 +127,10 @@ def _projector(model: Model, text: str | None, source: str) -> LatticeSum:
 
 
 def _added_functions_of_whole_atoms(model: Model, selected: Real) -> list[int]:
-    """Return the added functions of those atoms whose own orbitals all have the weight 1 in `selected` [M]."""
+    """Return the indices of the functions that we added to the basis, on the atoms that are selected whole.
+
+    An atom is selected whole if each of its other orbitals has the weight 1 in `selected` [orbital].
+    """
     is_added = [not orbital.label and orbital.shell.islower() for orbital in model.orbitals]
     partial_atoms = {
         orbital.atom

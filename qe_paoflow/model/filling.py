@@ -23,7 +23,7 @@ GRAZED = 0.005  # states: a count that is nearer to a whole number is taken for 
 def filled_like_run(bands: ModelBands, zone: Zone, run: Bands, roughness: float) -> ModelBands:
     """Return the bands with the run's electrons in them, and with the Fermi level and the edges that follow.
 
-    `roughness` is η₂ of the run's own bands from its finite cutoff.
+    `roughness` is the root-mean-square noise in eV that the finite cutoff leaves in the run's own bands.
     """
     energies = bands.eigenvalues(run.kpoints)
     bands = replace(bands, electrons=_electrons_of_run(bands, energies, run))
@@ -99,9 +99,9 @@ def _fill_lowest_states(bands: ModelBands, energies: Real, weights: Real) -> tup
         spins, points, _ = np.unravel_index(order, shared.shape)
         capacities = bands.spin.degeneracy * weights[points]
         electrons_left = electrons[channels].sum() - (np.cumsum(capacities) - capacities)
-        held = np.clip(electrons_left, 0, capacities)
-        levels[channels] = shared.ravel()[order][held > 1e-9].max(initial=shared.min() - 2 * DEGENERATE)
-        electrons[channels] = np.bincount(spins, held)
+        state_electrons = np.clip(electrons_left, 0, capacities)
+        levels[channels] = shared.ravel()[order][state_electrons > 1e-9].max(initial=shared.min() - 2 * DEGENERATE)
+        electrons[channels] = np.bincount(spins, state_electrons)
     return levels, electrons
 
 
@@ -125,9 +125,10 @@ def _electrons_of_run(bands: ModelBands, energies: Real, run: Bands) -> Real | N
 
 
 def _edge_errors_at_run(bands: ModelBands, energies: Real, run: Bands) -> tuple[float, float]:
-    """Return how far the valence top and the conduction minimum among the run's k-points are from the run's own.
+    """Return how far pw.x's valence top and its conduction minimum lie from the nearest level of the model, in eV.
 
-    `energies` [spin, k, band] are the model's there. The errors are large if it lacks the band that makes an edge.
+    `energies` [spin, k, band] are the model's at the run's k-points. An error is large if the model lacks the band that
+    makes that edge, and is 0 if the model has no such edge.
     """
     is_empty = run.energies > run.fermi_levels[:, None, None] + DEGENERATE
     valence = bands.edges.valence

@@ -60,7 +60,11 @@ def cut_hoppings(model: Model, cutoff: float) -> tuple[Model, float]:
 
 
 def trim_hoppings(model: Model, run: Bands) -> Model:
-    """Return a newly built model with its `hopping_tolerance` applied to its H(R) and to its interpolator."""
+    """Return a newly built model without the weak hoppings that move no band by more than its `hopping_tolerance`.
+
+    Both H(R) and the interpolator are trimmed. If that may have moved the band edges, they are found anew, with the
+    electrons of pw.x's bands `run`.
+    """
     tolerance = model.settings.hopping_tolerance
     plain = _within_tolerance(model.plain, tolerance)
     interpolator = _within_tolerance(model.interpolator, tolerance) if model.has_interpolator else plain
@@ -70,7 +74,10 @@ def trim_hoppings(model: Model, run: Bands) -> Model:
 
 
 def _within_tolerance(bands: ModelBands, tolerance: float | None) -> ModelBands:
-    """Return the bands without as many weak hoppings as leave each trusted band within `tolerance` eV at every k."""
+    """Drop as many weak hoppings as possible, while no band in the valid range moves by over `tolerance` eV at any k.
+
+    Return the new bands. A `tolerance` of None means 1 meV for a large, sparse model, and no dropping for any other.
+    """
     series = bands.matrices
     accuracy = bands.accuracy
     if tolerance is None:
@@ -104,9 +111,10 @@ def _shell_numbers(orbitals: Sequence[Orbital]) -> Integer:
 
 
 def _block_norms(series: LatticeSum, shells: Integer) -> Iterator[tuple[Elements, Real]]:
-    """Yield for each R its elements, and the Frobenius norms [shell, shell] of its blocks in the stronger channel.
+    """Yield for each R the elements of H(R), and the Frobenius norm [shell, shell] of each block between two shells.
 
-    A shell's own on-site block is no hopping, and gets an infinite norm so that it always stays.
+    `shells` [orbital] numbers the shell of each orbital. With two spin channels the larger norm is taken. A shell's own
+    on-site block is no hopping, and gets an infinite norm so that it always stays.
     """
     count = shells.max() + 1
     for vector, part in zip(series.vectors, series.elements(), strict=True):
@@ -119,7 +127,10 @@ def _block_norms(series: LatticeSum, shells: Integer) -> Iterator[tuple[Elements
 
 
 def _without_weak_blocks(series: LatticeSum, shells: Integer, cutoff: float) -> LatticeSum:
-    """Return H(R) without the blocks whose norm is below `cutoff` eV, and without the vectors that then have none."""
+    """Return H(R) without the blocks between two shells whose norm is below `cutoff` eV.
+
+    `shells` [orbital] numbers the shell of each orbital. A vector R that has no element left is dropped too.
+    """
     vectors = []
     parts = []
     for vector, (part, norms) in zip(series.vectors, _block_norms(series, shells), strict=True):
@@ -131,9 +142,11 @@ def _without_weak_blocks(series: LatticeSum, shells: Integer, cutoff: float) -> 
 
 
 def _shift_bounds(series: LatticeSum, shells: Integer) -> Real:
-    """Return for each of CUTOFFS the most that dropping the blocks below it can move an eigenvalue, at any k.
+    """Return for each of CUTOFFS the most, in eV, that dropping the blocks of smaller norm can move an eigenvalue.
 
-    By Weyl's inequality that is ‖ΔH(k)‖, which is at most the largest sum of the dropped norms along a row of blocks.
+    A block has the elements between two shells, and `shells` [orbital] numbers the shell of each orbital. By Weyl's
+    inequality the bound at any k is ‖ΔH(k)‖, which is at most the largest sum of the dropped norms along a row of
+    blocks.
     """
     # sums[shell, n] adds up the norms in a shell's row that lie between the cutoffs n - 1 and n.
     sums = np.zeros((shells.max() + 1, len(CUTOFFS) + 1))

@@ -60,7 +60,7 @@ class LatticeSum:
 
     @property
     def count(self) -> int:
-        """Return the number of elements that are not zero, over all spins."""
+        """Return the number of matrix elements that are not zero, over all R and all spins."""
         return sum(int(np.count_nonzero(part.values)) for part in self.elements())
 
     @property
@@ -70,7 +70,7 @@ class LatticeSum:
 
     @property
     def onsite(self) -> Complex:
-        """Return the term of R = 0, as [spin, ..., M, M]."""
+        """Return the matrix X(R = 0), as [spin, ..., M, M]."""
         return self.combined(self.is_home[None].astype(float))[:, 0]
 
     def phases(self, k: Real) -> Complex:
@@ -154,7 +154,10 @@ class LatticeSum:
         return LatticeSum(self.vectors, self.terms[..., order[:, None], order] * np.outer(signs, signs))
 
     def weighted(self, factors: Real, sites: Integer) -> "LatticeSum":
-        """Return the sum with each element times its entry of factors [R, site, site], given the sites [orbital]."""
+        """Return the sum with each element X_ij(R) multiplied by factors[R, sites[i], sites[j]].
+
+        `sites` [orbital] is the index of each orbital's site.
+        """
         is_used = factors.any(axis=(1, 2)) | self.is_home
         element_factors = factors[is_used][:, sites[:, None], sites]
         return LatticeSum(self.vectors[is_used], self.terms[:, is_used] * element_factors)
@@ -200,15 +203,18 @@ class Samples:
 
 
 def common_cells(*series: LatticeSum) -> tuple[Integer, list[Complex]]:
-    """Return all the lattice vectors [R, 3] of several sums, and the terms of each on those, with zeros for gaps."""
+    """Return the lattice vectors [R, 3] that any of several sums has, and each sum's matrices X(R) on all of them.
+
+    A sum that lacks some R gets a zero matrix there.
+    """
     if all(np.array_equal(one.vectors, series[0].vectors) for one in series):
         return series[0].vectors, [one.terms for one in series]
     vectors, places = np.unique(np.vstack([one.vectors for one in series]), axis=0, return_inverse=True)
     ends = np.cumsum([len(one.vectors) for one in series])
     all_terms = []
-    for one, own_places in zip(series, np.split(places.ravel(), ends[:-1]), strict=True):
+    for one, indices in zip(series, np.split(places.ravel(), ends[:-1]), strict=True):
         terms = np.zeros((one.shape[0], len(vectors), *one.shape[2:]), complex)
-        terms[:, own_places] = one.terms
+        terms[:, indices] = one.terms
         all_terms.append(terms)
     return vectors, all_terms
 

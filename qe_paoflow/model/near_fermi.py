@@ -45,7 +45,11 @@ class NearFermi(ModelBands):
         return self._solve(k, rows=len(self.orbitals))
 
     def complete(self, energies: Real) -> tuple[float, float]:
-        """Return the range in eV in which energies [spin, n, count] lack no band and no degenerate partner."""
+        """Return the lowest and highest energy in eV between which these few bands include every state of the model.
+
+        `energies` [spin, n, count] are their values at some k-points. The margin keeps out a level whose degenerate
+        partner may be missing.
+        """
         first = np.array(self.first)
         has_bands_below = first > 0
         has_bands_above = first + self.count < len(self.orbitals)
@@ -54,7 +58,10 @@ class NearFermi(ModelBands):
         return float(low), float(high)
 
     def _solve(self, k: ArrayLike, rows: int) -> tuple[Real, Complex]:
-        """Return the energies [spin, n, count], and the first `rows` rows of the eigenvectors, to save memory."""
+        """Return the energies [spin, n, count] at crystal k [n, 3], and the eigenvectors [spin, n, rows, count].
+
+        `rows` is the number of orbitals, or 0 to save memory when no eigenvectors are wanted.
+        """
         points = as_points(k)
         spins = len(self.first)
 

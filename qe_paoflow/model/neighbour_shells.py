@@ -102,14 +102,20 @@ def hopping_table(model: Model, shells: int = 6, smallest: float = 1e-3) -> list
 
 
 def _number_shells(distances: Real, occurring: Real) -> Integer:
-    """Return the shell of each distance, where the shells are those of the `occurring` distances, and shell 0 is 0."""
+    """Return the neighbour shell of each distance: 0 on site, 1 for the nearest neighbours, and so on.
+
+    Only the distances in `occurring`, at which there are hoppings, count as shells.
+    """
     rising = np.unique(np.append(occurring, 0).round(6))
     shell_starts = rising[np.diff(rising, prepend=-np.inf) > SAME_SHELL]
     return np.searchsorted(shell_starts, distances + 1e-5) - 1
 
 
 def _merge_equivalent(hoppings: Sequence[Hopping], orbitals: Sequence[Orbital]) -> list[Hopping]:
-    """Return the first of each set of equivalent hoppings, with the set's count. They are sorted by shell and size."""
+    """Return the first of each set of equivalent hoppings, with the size of the set as its `count`.
+
+    The hoppings must be sorted by neighbour shell, and then by falling magnitude.
+    """
     table: list[Hopping] = []
     for hopping in hoppings:
         for place in _places_of_same_size(table, hopping):
@@ -122,10 +128,10 @@ def _merge_equivalent(hoppings: Sequence[Hopping], orbitals: Sequence[Orbital]) 
 
 
 def _places_of_same_size(table: Sequence[Hopping], hopping: Hopping) -> list[int]:
-    """Return the places at the end of a sorted table whose shell and magnitude are about those of the hopping."""
+    """Return the indices of a sorted table's last entries that have the hopping's shell and about its magnitude."""
 
     def is_near(place: int) -> bool:
-        """Return whether one entry is."""
+        """Return whether this entry has the hopping's shell and about its magnitude."""
         return table[place].shell == hopping.shell and table[place].magnitude - hopping.magnitude < 2 * SAME_SIZE
 
     return list(takewhile(is_near, reversed(range(len(table)))))

@@ -31,7 +31,10 @@ def completed(model: Model, version: int, electrons: float | None) -> Model:
 
 
 def _completed_bands(bands: ModelBands, zone: Zone, electrons: float | None, needs_edges: bool) -> ModelBands:
-    """Return the bands with the electrons of each spin channel, and with edges that have uncertainties."""
+    """Return an old file's bands with the electrons of each spin channel, and with uncertainties on their edges.
+
+    `electrons` is the file's total, if it has one. With `needs_edges` the edges themselves are found anew.
+    """
     if electrons is not None:
         bands = replace(bands, electrons=_electrons_by_channel(bands, zone, electrons))
     if needs_edges:

@@ -46,6 +46,6 @@ def _holds_hamiltonian(model: Model, channel: int, path: Path) -> bool:
     tables = read_hr(path) if path.name.endswith("_hr.dat") else read_tb(path)
     if tables.hamiltonian.shape[-1] != len(model.orbitals):
         return False
-    theirs = as_lattice_sum(tables.hamiltonian, tables, None).at(PROBES[:2])[0]
-    ours = model.matrices.at(PROBES[:2])[channel]
-    return bool(np.abs(ours - theirs).max() < SAME_ELEMENT)
+    in_file = as_lattice_sum(tables.hamiltonian, tables, None).at(PROBES[:2])[0]
+    in_model = model.matrices.at(PROBES[:2])[channel]
+    return bool(np.abs(in_model - in_file).max() < SAME_ELEMENT)

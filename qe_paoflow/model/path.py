@@ -20,9 +20,10 @@ def read_path(card: Path, structure: Structure) -> BandPath:
 
 
 def band_path(model: Model, card: Path | None, reference: Bands | OffGridBands | None, count: int) -> BandPath:
-    """Return the first path that there is: a card's, a band run's, the model's own, or the standard one.
+    """Return the path of k-points along which to draw a model's bands.
 
-    A model has a path of its own if it was built on one. The standard path has about `count` points.
+    It is the first that exists of: the K_POINTS card in the file `card`, the points of pw.x's band run `reference`, the
+    path that the model was built on, and the standard path with about `count` points.
     """
     if card is not None:
         return read_path(card, model.structure)

@@ -11,7 +11,10 @@ Operations = list[tuple[Integer, bool]]  # W on crystal coordinates, and whether
 
 
 def point_group(zone: Zone, spin: SpinMode, cell: Real, channel: int | None) -> Operations:
-    """Return the operations that keep one spin channel as it is, or with `channel` None the whole model."""
+    """Return the magnetic point group of one spin channel, or with `channel` None of the whole model.
+
+    Each operation is a rotation [3, 3] on crystal coordinates, and whether time reversal comes with it.
+    """
     if zone.symmetry is None:
         return [(np.eye(3, dtype=int), False)]
     rotations = zone.symmetry.rotations

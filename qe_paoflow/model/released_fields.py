@@ -20,7 +20,11 @@ HOMES = {
 
 
 def put_into_parts(parts: dict[str, Any], released: dict[str, Any]) -> dict[str, Any]:
-    """Return a model's parts, by name, with the values of released fields put in. As before, nothing is renewed."""
+    """Return a Model's five parts by name, with values that were given under the field names of release 0.1 put in.
+
+    For example, `released` = {"grid": g} sets the grid of the part "zone". Nothing that depends on a changed value,
+    such as the band edges, is computed anew.
+    """
     parts = dict(parts)
     released = dict(released)
     if released.get("edges") is None:

@@ -34,34 +34,41 @@ def eigenpairs(matrix: Any, shift: float, first: int, count: int) -> tuple[Real,
     from scipy import linalg
 
     if matrix.shape[0] > WORTH * (count + SPARE):
-        found = _eigenpairs_by_lanczos(matrix, shift, first, count)
-        if found is not None:
-            return found
+        by_lanczos = _eigenpairs_by_lanczos(matrix, shift, first, count)
+        if by_lanczos is not None:
+            return by_lanczos
     values, vectors = linalg.eigh(matrix.toarray(), subset_by_index=(first, first + count - 1), overwrite_a=True)
     return values, vectors
 
 
 def factorise(matrix: Any, shift: float) -> Factors:
-    """Return the factors of H - σ: sparse ones if those will stay sparse, and otherwise dense ones."""
+    """Factorise H - σ, for σ = `shift`, and return the number of eigenvalues below σ and a solver of (H - σ) y = x.
+
+    The factors are sparse if they will stay so, and otherwise dense.
+    """
     factors = _sparse_factors(matrix, shift) if _is_narrow(matrix) else None
     return factors or _dense_factors(matrix, shift)
 
 
 def _eigenpairs_by_lanczos(matrix: Any, shift: float, first: int, count: int) -> tuple[Real, Complex] | None:
-    """Return what `eigenpairs` does, or None if Lanczos' method fails or its result does not pass a check."""
+    """Return `count` eigenvalues of a sparse H from number `first` on, and their vectors as columns.
+
+    They are found by Lanczos' method on (H - shift)⁻¹. Return None if that fails, or if a residual is too large.
+    """
     factors = factorise(matrix, shift)
     # Lanczos' method works outwards from the shift, so it must also find any states between that and the wanted ones.
     start = min(first, factors.below)
     stop = max(first + count, factors.below)
     try:
-        found = _nearest_states(factors, matrix.shape[0], factors.below - start, stop - factors.below, matrix.dtype)
+        nearest = _nearest_states(factors, matrix.shape[0], factors.below - start, stop - factors.below, matrix.dtype)
     except np.linalg.LinAlgError:  # the shift is an eigenvalue
         return None
-    if found is None:
+    if nearest is None:
         return None
     wanted = slice(first - start, first - start + count)
-    values = found[0][wanted] + shift
-    vectors = found[1][:, wanted]
+    energies_from_shift, all_vectors = nearest
+    values = energies_from_shift[wanted] + shift
+    vectors = all_vectors[:, wanted]
     residuals = np.linalg.norm(matrix @ vectors - vectors * values, axis=0)
     return (values, vectors) if residuals.max() < 2 * RESIDUAL else None
 

@@ -11,15 +11,18 @@ from qe_paoflow.model.lattice_sum import Elements, LatticeSum
 from qe_paoflow.support import limits
 from qe_paoflow.support.arrays import Complex, Integer, Real
 
-LARGE = 2**21  # elements of the dense terms of one spin, from which on they are worth avoiding
-FULL = 0.4  # unless this share of them is there
+LARGE = 2**21  # from this many numbers in the full array [R, M, M] on, only the non-zero elements are stored
+FULL = 0.4  # unless this share of them is non-zero
 
 
 class SparseSum(LatticeSum):
     """A LatticeSum that holds only some elements, the others being zero. `terms` is built when it is first used."""
 
     def __init__(self, vectors: Integer, size: int, starts: Integer, places: Integer, values: Complex) -> None:
-        """Keep all elements in one list, in which those of vector r run from starts[r] to starts[r+1]."""
+        """Store the elements of all H(R) in one list, in which those of vector r run from starts[r] to starts[r+1].
+
+        The element (i, j) has the entry i × size + j in `places`, and its value for each spin in `values`.
+        """
         object.__setattr__(self, "vectors", vectors)
         self.size = size  # M
         self.starts = starts  # [R + 1]
@@ -32,12 +35,16 @@ class SparseSum(LatticeSum):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Return the shape of `terms`, without building them."""
+        """Return (spins, vectors R, M, M), the shape that H(R) has as a full array, without building that array."""
         return len(self.values), len(self.vectors), self.size, self.size
 
     @cached_property
     def terms(self) -> Complex:
-        """Return the dense terms [spin, R, M, M], or refuse if they are too many."""
+        """Return H(R) as one full array [spin, R, M, M], with zeros for the elements that are not stored.
+
+        The array is built on first use and then kept. One of more than limits.ARRAY_VALUES numbers is refused with an
+        InputError, since it may not fit the memory.
+        """
         cure = "Use `sparse_terms` in place of `terms`"
         limits.require_at_most(float(np.prod(self.shape)), limits.ARRAY_VALUES, "matrix elements", "H(R)", cure)
         result = np.zeros(self.shape, self.values.dtype)
@@ -46,7 +53,7 @@ class SparseSum(LatticeSum):
         return result
 
     def elements(self) -> Iterator[Elements]:
-        """Yield for each vector R the elements that are held."""
+        """Yield for each vector R the rows, columns and values of its stored elements."""
         for start, stop in zip(self.starts[:-1], self.starts[1:], strict=True):
             rows, columns = np.divmod(self.places[start:stop], self.size)
             yield Elements(rows, columns, self.values[:, start:stop])
@@ -86,7 +93,10 @@ class SparseSum(LatticeSum):
         return from_elements(self.vectors, self.size, map(renumbered, self.elements()))
 
     def weighted(self, factors: Real, sites: Integer) -> LatticeSum:
-        """Return the sum with each element times its entry of factors [R, site, site], given the sites [orbital]."""
+        """Return the sum with each element H_ij(R) multiplied by factors[R, sites[i], sites[j]].
+
+        `sites` [orbital] is the index of each orbital's site.
+        """
         parts = []
         for table, (rows, columns, values) in zip(factors, self.elements(), strict=True):
             element_factors = table[sites[rows], sites[columns]]
@@ -94,7 +104,7 @@ class SparseSum(LatticeSum):
         return from_elements(self.vectors, self.size, parts)
 
     def __add__(self, other: LatticeSum) -> LatticeSum:
-        """Return the sum of two functions on the same orbitals, without building the dense terms of this one."""
+        """Return the sum of two matrix functions on the same orbitals, without building this one's full array."""
         by_vector = defaultdict(list)
         for series in (self, other):
             for vector, part in zip(series.vectors.tolist(), series.elements(), strict=True):
@@ -132,7 +142,10 @@ def _index_type(largest: int) -> Any:
 
 
 def from_elements(vectors: Integer, size: int, parts: Iterable[Elements]) -> LatticeSum:
-    """Return the sum that has these elements for each of the vectors: a SparseSum if that pays, else a dense one."""
+    """Return the H(R) on `size` orbitals that has the elements `parts`, one for each of the vectors [R, 3].
+
+    It is stored as a SparseSum if that saves enough memory, and otherwise as a full array.
+    """
     index_type = _index_type(size**2)
     places = []
     values = []

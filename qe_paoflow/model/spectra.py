@@ -11,12 +11,12 @@ from qe_paoflow.support.arrays import Boolean, Integer, Real
 
 @dataclass(frozen=True)
 class Validity:
-    """Where the Fermi level and the gap of some bands lie, where the bands hold, and what a reader must be told."""
+    """The Fermi level and the gap of some bands, the range in which they are valid, and what a reader must know."""
 
     fermi_levels: tuple[float, ...]  # [spin]
     top: float  # where a picture ends by default
-    highest: float  # the bands hold up to here
-    reason: str  # why they hold no further
+    highest: float  # the bands are valid up to here
+    reason: str  # why they are not valid higher up
     lowest: float = -inf  # and from here
     warnings: tuple[str, ...] = ()  # for the picture itself, which is seen without the command's output
     notes: tuple[str, ...] = ()  # likewise, of what the user asked for

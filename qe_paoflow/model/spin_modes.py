@@ -12,7 +12,7 @@ from qe_paoflow.model.zone import Zone
 
 
 def with_two_channels(model: Model) -> Model:
-    """Return an unpolarised model as a collinear one with two equal channels, for `with_hamiltonian` to go on from."""
+    """Return an unpolarised model as a collinear one with two equal channels, ready for a term that splits them."""
     if model.spin is not SpinMode.UNPOLARISED:
         return model
 
@@ -25,7 +25,7 @@ def with_two_channels(model: Model) -> Model:
         old,
         spin=SpinMode.COLLINEAR,
         matrices=doubled(model.hoppings),
-        edges=replace(old.edges, fermi_levels=2 * old.edges.fermi_levels),
+        edges=replace(old.edges, fermi_levels=2 * old.edges.fermi_levels),  # the tuple is repeated
         character=doubled(old.character) if isinstance(old.character, LatticeSum) else None,
         electrons=None if old.electrons is None else np.repeat(old.electrons / 2, 2),
     )
@@ -39,7 +39,7 @@ def with_two_channels(model: Model) -> Model:
 
 
 def with_spinors(model: Model) -> Model:
-    """Return a model with each orbital as two spinors along z, for `with_hamiltonian` to go on from."""
+    """Return the model with each orbital doubled into spin up and down along z, ready for a term that mixes them."""
     if model.spin.spinors:
         return model
     magnetic = model.magnetic or model.spin is SpinMode.COLLINEAR

@@ -356,7 +356,10 @@ class Model:
 
     @property
     def character(self) -> LatticeSum | Samples | None:
-        """Return the correction of orbital weights for a basis that grew: see `ModelBands.orbital_weights`."""
+        """Return the matrix T(k) that corrects orbital weights after functions were added to the basis, or None.
+
+        It takes eigenvectors to amplitudes on the original orbitals. `ModelBands.orbital_weights` applies it.
+        """
         return self.plain.character
 
     @property

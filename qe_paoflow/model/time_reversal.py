@@ -23,10 +23,11 @@ def keeps_time_reversal(matrices: LatticeSum, spin: SpinMode, tolerance: float =
 def change_breaks_time_reversal(
     old: LatticeSum | Samples, new: LatticeSum | Samples, spin: SpinMode, was_broken: bool | None
 ) -> bool:
-    """Return whether time reversal is broken after a change from one Hamiltonian to another.
+    """Return whether time reversal is broken after the Hamiltonian `old` is replaced by `new`.
 
-    The old one may have the symmetry in a form that `keeps_time_reversal` does not know, as Wannier90's functions
-    do. Then it is enough that the change keeps it.
+    `was_broken` says the same of the old one, and is None if unknown. The old one may have the symmetry in a form that
+    we cannot test, as with the arbitrary phases of Wannier90's functions. Then it is enough that the difference keeps
+    it. On a band path nothing can be tested, and it counts as broken.
     """
     if isinstance(old, Samples) or isinstance(new, Samples):
         return True
@@ -63,7 +64,10 @@ def seems_magnetic(hamiltonian: LatticeSum, spin: SpinMode, grid: Grid) -> bool:
 
 
 def _asymmetry(values: Complex, spin: SpinMode) -> float:
-    """Return the most that time reversal changes an element of H, given its values [spin, k, M, M] at POINTS."""
+    """Return the most that time reversal changes an element of H, in eV.
+
+    `values` [spin, k, M, M] has H at some k-points, and then at their opposites -k in the same order.
+    """
     forward, backward = np.split(values, 2, axis=1)
     # Without spin, time reversal is complex conjugation K: H(k) = H(-k)*.
     reversed_in_time = backward.conj()
@@ -78,7 +82,7 @@ def _asymmetry(values: Complex, spin: SpinMode) -> float:
 
 
 def _triple_traces(matrices: Complex) -> Complex:
-    """Return tr H(k1) H(k2) H(k3) for each three neighbours in matrices [k, M, M], less their mean level."""
+    """Return tr H(k1) H(k2) H(k3) for each three consecutive matrices of [k, M, M], less their mean eigenvalue."""
     size = matrices.shape[-1]
     matrices = matrices - np.trace(matrices, axis1=1, axis2=2).mean() / size * np.eye(size)
     return np.trace(matrices[:-2] @ matrices[1:-1] @ matrices[2:], axis1=1, axis2=2)

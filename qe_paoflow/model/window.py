@@ -66,12 +66,15 @@ def aligned(levels: Real, reference: Real, skipped: tuple[int, ...] = ()) -> tup
     band counts as an error.
     """
     reference = np.delete(reference, [band for band in skipped if band < reference.shape[-1]], axis=-1)
-    own_bands = np.minimum(np.arange(reference.shape[-1]), levels.shape[-1] - 1)
-    return levels[..., own_bands], reference
+    model_bands = np.minimum(np.arange(reference.shape[-1]), levels.shape[-1] - 1)
+    return levels[..., model_bands], reference
 
 
 def band_distance(a: Real, b: Real, level: float, k_weights: Real | None = None) -> float:
-    """Return η₂, the root-mean-square distance between two sets of bands [spin, k, band] below an energy `level`."""
+    """Return η₂, the root-mean-square distance in eV between two sets of bands [spin, k, band] below an energy `level`.
+
+    States fade out smoothly around that energy. `k_weights` [k] weigh the k-points, which otherwise count alike.
+    """
     # η₂ = sqrt(Σ w (a - b)² / Σ w), with w = sqrt(f(a) f(b)) for a Fermi function f that falls at `level`
     weights = np.sqrt(fermi_function((a - level) / FERMI_WIDTH) * fermi_function((b - level) / FERMI_WIDTH))
     if k_weights is not None and k_weights.sum() > 0:

@@ -31,7 +31,9 @@ class Zone:
         return np.unique(rotations, axis=0)
 
     def irreducible_points(self, grid: Grid, spin: SpinMode) -> tuple[Integer, Integer]:
-        """Return the indices of the inequivalent points of a grid, and for every point its image's place among them."""
+        """Return the indices of a grid's inequivalent points, and for each grid point the index of its equal among
+        those.
+        """
         shape = np.array(grid.shape)
         offset = np.array(grid.offset)
         cells = np.indices(grid.shape).reshape(3, -1).T

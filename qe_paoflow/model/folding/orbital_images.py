@@ -24,10 +24,10 @@ class OrbitalImages:
     count: int  # N, the primitive cells in the supercell
 
     def amplitudes(self, k: Real, coefficients: Complex) -> Complex:
-        """Return a [original, band] with ⟨ψ_m|P_k|ψ_n⟩ = (a† a)_mn, so that a state's weight is Σ_α |a_α|².
+        """Return the amplitudes a [α, band] of supercell states on the Bloch sums at k of the primitive orbitals α.
 
-        `k` [3] is in the primitive cell's crystal coordinates. `coefficients` [orbital, band] are the model's
-        eigenvectors at the supercell's K = M k.
+        A state's spectral weight at k is Σ_α |a_α|². `k` [3] is in the primitive cell's crystal coordinates.
+        `coefficients` [orbital, band] are the model's eigenvectors at the supercell's point K = M k, to which k folds.
         """
         from scipy.sparse import csr_matrix
 
@@ -64,7 +64,10 @@ def orbital_images(folding: Folding, orbitals: Sequence[Orbital]) -> OrbitalImag
 
 
 def _depth(shell: str, shells: set[str]) -> int:
-    """Return how many of an atom's `shells` of one l lie outside this one, or -1 for a function that we added."""
+    """Return how many of an atom's `shells` of one l lie outside this one, or -1 for a function that we added.
+
+    Among {"3P", "4P"}, it is 0 for 4P and 1 for 3P.
+    """
     if shell.islower():
         return -1
     return sum(other > shell for other in shells if not other.islower())

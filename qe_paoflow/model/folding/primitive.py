@@ -96,10 +96,10 @@ class Folding:
 
 
 def find_folding(structure: Structure, matrix: ArrayLike | None = None) -> Folding:
-    """Return the folding with the user's matrix M, or else with the M that the atoms show.
+    """Return how a supercell is made of primitive cells: by the user's matrix M, or else by the M that its atoms show.
 
-    With a user's M it is enough that some of the atoms repeat, such as one layer of two with different lattices. If
-    none do, M is taken for a slip and refused.
+    The supercell's vectors are M times the primitive ones. With a user's M it is enough that some of the atoms repeat,
+    such as one layer of two with different lattices. If none do, M is taken for a mistake and refused.
     """
     matcher = Matcher(structure)
     if matrix is None:
@@ -113,7 +113,7 @@ def find_folding(structure: Structure, matrix: ArrayLike | None = None) -> Foldi
         return folding
     cause = f"the matrix {matrix_in_words(folding.matrix)} is not commensurate: none of the atoms repeat with its cell"
     detected = _detected_matrix(matcher)
-    if abs(np.linalg.det(detected)) > 1.5:
+    if abs(np.linalg.det(detected)) > 1.5:  # at least two primitive cells
         raise InputError("unfold", cause, f"They do with {matrix_in_words(detected)}")
     raise InputError("unfold", cause, _matrices_of_elements(structure) or MATRIX_CURE)
 
@@ -123,13 +123,13 @@ def matrix_in_words(matrix: Real | Integer) -> str:
     return "  ".join(" ".join(f"{value:g}" for value in row) for row in matrix + 0)
 
 
-def _checked_matrix(given: ArrayLike) -> Integer:
+def _checked_matrix(elements: ArrayLike) -> Integer:
     """Return M [3, 3] from a user's 3 diagonal or 9 elements, or refuse them."""
     try:
-        values = np.array(given, float).ravel()
+        values = np.array(elements, float).ravel()
     except (TypeError, ValueError):
         values = np.zeros(0)
-    require(len(values) in (3, 9) and bool((np.abs(values) < 1000).all()), "unfold", given, MATRIX_CURE)
+    require(len(values) in (3, 9) and bool((np.abs(values) < 1000).all()), "unfold", elements, MATRIX_CURE)
     matrix = np.diag(values) if len(values) == 3 else values.reshape(3, 3)
     if np.abs(matrix - matrix.round()).max() > 1e-6 or abs(np.linalg.det(matrix.round())) < 0.5:
         cause = f"the matrix {matrix_in_words(matrix)} is not commensurate: it needs whole numbers and a determinant"
@@ -142,16 +142,19 @@ def _matrices_of_elements(structure: Structure) -> str:
     elements = np.array(structure.elements)[structure.kinds]
     choices = []
     for element in dict.fromkeys(elements.tolist()):
-        own = elements == element
-        alone = replace(structure, positions=structure.positions[own], kinds=structure.kinds[own])
+        is_element = elements == element
+        alone = replace(structure, positions=structure.positions[is_element], kinds=structure.kinds[is_element])
         matrix = _detected_matrix(Matcher(alone))
-        if abs(np.linalg.det(matrix)) > 1.5:
+        if abs(np.linalg.det(matrix)) > 1.5:  # at least two primitive cells
             choices.append(f"{matrix_in_words(matrix)} for that of {element}")
     return f"To unfold onto the lattice of one element, give M: {', or '.join(choices)}" if choices else ""
 
 
 def _detected_matrix(matcher: Matcher) -> Integer:
-    """Return M for the host's lattice. It is diagonal if it can be, and leaves an axis across a vacuum as it is."""
+    """Return the matrix M, with supercell vectors = M times primitive vectors, that the atoms' positions show.
+
+    Defects are tolerated. M is diagonal if it can be, and leaves an axis across a vacuum as it is.
+    """
     translations = host_translations(matcher)
     cell = matcher.structure.cell
     along_axis = [np.count_nonzero(~np.delete(translations, axis, axis=1).any(axis=1)) for axis in range(3)]
@@ -171,7 +174,11 @@ def _detected_matrix(matcher: Matcher) -> Integer:
 
 
 def _layer_matrix(translations: Real, cell: Real, vacuum: Boolean) -> Integer:
-    """Return M for a layer, whose primitive vectors are the two shortest translations that are not parallel."""
+    """Return the supercell matrix M of a layer, whose primitive vectors are the two shortest non-parallel translations.
+
+    `translations` [N, 3] take the layer onto itself, in crystal coordinates of the supercell `cell`. `vacuum` [3] marks
+    the axis across the vacuum.
+    """
     # In units of 1/N of the supercell's vectors, every translation is a whole number.
     count = len(translations)
     around = (np.indices((9, 9)).reshape(2, -1).T - 4) @ np.eye(3)[~vacuum]

@@ -61,14 +61,14 @@ class Matcher:
         self.reach = REACH * float(np.median(to_neighbour))  # bohr
 
     def fit(self, translation: Real) -> Fit:
-        """Return how well a translation [3] fits."""
+        """Return how well a crystal translation [3] takes the atoms onto atoms of their own element."""
         cell = self.structure.cell
         count = len(self.positions)
         moved = (self.positions + translation) % 1 @ cell
         distances, nearest = self._tree.query(moved, distance_upper_bound=self.reach)
         lands = np.isfinite(distances)
         if not lands.any():
-            return Fit(1.0, 1.0, True, translation)
+            return Fit(unmatched=1.0, changed=1.0, swaps=True, translation=translation)
         keeps_element = self.elements[nearest[lands] % count] == self.elements[lands]
         mean_miss = np.mean(self._tree.data[nearest[lands]] - moved[lands], axis=0) @ np.linalg.inv(cell)
 
@@ -79,7 +79,10 @@ class Matcher:
 
 
 def host_translations(matcher: Matcher) -> Real:
-    """Return [cell, 3], the largest group of translations that take the host onto itself. The first is zero."""
+    """Return the largest group of translations [cell, 3] that take a supercell onto itself, but for its defects.
+
+    There is one for each primitive cell, in the supercell's crystal coordinates. The first is zero.
+    """
     candidates = _candidates(matcher)
     if not candidates or candidates[0].fit.changed > MOST_CHANGED:
         return np.zeros((1, 3))
@@ -109,21 +112,22 @@ def _candidates(matcher: Matcher) -> list[_Candidate]:
     commonest = matcher.positions[matcher.elements == np.bincount(matcher.elements).argmax()]
     starts = commonest[:: ceil(len(commonest) / STARTS)]
     orders = np.arange(1, 2 * len(matcher.positions) + 1)
-    found: dict[tuple[int, ...], _Candidate] = {}
+    candidates: dict[tuple[int, ...], _Candidate] = {}
     for guess in (matcher.positions - starts[:, None]).reshape(-1, 3):
-        rough = matcher.fit(guess)
-        closes = nearest_lengths(orders[:, None] * rough.translation, structure.cell) < matcher.reach
-        if rough.unmatched > 2 * MOST_UNMATCHED or not closes.any():
+        first_fit = matcher.fit(guess)
+        # A true translation gives a lattice vector of the supercell when it is repeated `order` times.
+        is_lattice_vector = nearest_lengths(orders[:, None] * first_fit.translation, structure.cell) < matcher.reach
+        if first_fit.unmatched > 2 * MOST_UNMATCHED or not is_lattice_vector.any():
             continue
-        order = int(orders[closes][0])
-        steps = np.rint(order * rough.translation).astype(int) % order
+        order = int(orders[is_lattice_vector][0])
+        steps = np.rint(order * first_fit.translation).astype(int) % order
         key = (order, *steps.tolist())
-        if steps.any() and key not in found:
-            found[key] = _Candidate(steps, order, matcher.fit(steps / order))
+        if steps.any() and key not in candidates:
+            candidates[key] = _Candidate(steps, order, matcher.fit(steps / order))
     across_vacuum = np.array([plane_gaps(structure, axis)[1].max() > VACUUM for axis in range(3)])
     fitting = [
         candidate
-        for candidate in found.values()
+        for candidate in candidates.values()
         if candidate.fit.unmatched <= MOST_UNMATCHED and not candidate.steps[across_vacuum].any()
     ]
     return sorted(fitting, key=lambda candidate: candidate.fit.changed)

@@ -74,7 +74,11 @@ def read_channel(stem: str, named_ending: str) -> Channel:
 
 
 def _read_tables(stem: str, named_ending: str) -> tuple[Tables, list[str]]:
-    """Return H, and r if any file has it, with the names of the files that they come from."""
+    """Return H(R) from STEM_tb.dat or STEM_hr.dat, with r(R) if any file has it, and the names of the files read.
+
+    If the two files disagree, the one with the `named_ending`, which the user gave, wins. If that is "", they are
+    refused.
+    """
     hr_name = f"{stem}_hr.dat"
     tb_name = f"{stem}_tb.dat"
     hr = read_hr(Path(hr_name)) if os.path.isfile(hr_name) and named_ending != "_tb.dat" else None
@@ -120,7 +124,10 @@ def _matching_win(stem: str, tables: Tables, files: list[str]) -> WinFile:
 
 
 def _images(stem: str, tables: Tables, win: WinFile, files: list[str]) -> Images | None:
-    """Return the images of _wsvec.dat if Wannier90 used them, and add that name to `files`."""
+    """Read STEM_wsvec.dat, which moves each element to the vectors R + T that bring its two centres closest.
+
+    The file's name is added to `files`. Return None if the .win file turns use_ws_distance off, or the file is missing.
+    """
     name = f"{stem}_wsvec.dat"
     if not win.use_ws_distance:
         return None

@@ -90,6 +90,7 @@ def read_wsvec(path: Path, tables: Tables) -> Images:
     mismatch = InputError(path, f"it does not list each element of {size} orbitals and {count} vectors R once", CURE)
 
     # The records differ in length, so they are found one after the other.
+    # The six numbers that open a record are R1, R2, R3, m, n and the count.
     flat = values.tolist()
     record_starts = []
     start = 0
@@ -134,7 +135,11 @@ def read_centres(path: Path, size: int) -> Real:
 
 
 def as_lattice_sum(terms: Complex, tables: Tables, images: Images | None) -> LatticeSum:
-    """Return stored terms [R, ..., m, n] as a plain sum over R, with the degeneracies and the images folded in."""
+    """Return matrices [R, ..., m, n] from Wannier90's files as a plain Fourier sum, in which every R has the weight 1.
+
+    Each is divided by the degeneracy of its R in `tables`. If `images` from _wsvec.dat are given, each element is then
+    shared among the vectors R + T that they list for it.
+    """
     weights = 1 / tables.degeneracies
     terms = terms * weights.reshape(-1, *[1] * (terms.ndim - 1))
     if images is None:
@@ -197,7 +202,7 @@ def _sizes(values: Real, path: Path) -> tuple[int, int]:
 
 
 def _require_length(values: Real, expected: int, size: int, count: int, path: Path) -> None:
-    """Refuse a file that has more or fewer numbers than its head announces."""
+    """Refuse a file without the `expected` count of numbers for its `size` orbitals and `count` vectors R."""
     if len(values) != expected:
         fault = "it is cut short" if len(values) < expected else "it is too long"
         cause = f"{fault}: it has {len(values)} numbers, and {size} orbitals on {count} vectors R need {expected}"

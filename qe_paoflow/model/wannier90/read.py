@@ -148,7 +148,10 @@ def _structure_and_orbitals(channel: Channel, spin: SpinMode) -> tuple[Structure
         atom = int(np.linalg.norm(images @ structure.cell, axis=2).min(axis=1).round(2).argmin())
         offset = tuple((centre - structure.positions[atom]).tolist())
         label = f"wf-{index + 1}"
-        orbitals.append(Orbital(atom, structure.label(atom), "wf", 0, None, spins[index], None, None, offset, label))
+        species = structure.label(atom)
+        orbitals.append(
+            Orbital(atom, species, "wf", l=0, m=None, spin=spins[index], j=None, m_j=None, offset=offset, label=label)
+        )
     return structure, orbitals
 
 
@@ -162,7 +165,10 @@ def _crystal(win: WinFile) -> Structure:
 
 
 def _spins(channel: Channel) -> list[float | None]:
-    """Return s_z of each spinor: up and down in turn, as Wannier90 starts them, or None if the centres deny it."""
+    """Return s_z of each Wannier function: +1/2 and -1/2 in turn, as Wannier90 starts them.
+
+    All are None if consecutive functions do not share a centre, and so are no such pairs.
+    """
     size = channel.hamiltonian.shape[-1]
     centres = np.zeros((size, 3)) if channel.centres is None else channel.centres
     if size % 2 or np.linalg.norm(centres[::2] - centres[1::2], axis=1).max() > SAME_CENTRE:
@@ -171,7 +177,7 @@ def _spins(channel: Channel) -> list[float | None]:
 
 
 def _operators(channels: Sequence[Channel]) -> Operators:
-    """Return r(R) if the files have it, else that of points at the centres, and nothing without even those."""
+    """Return the position operator: the files' r(R), else that of point orbitals at the centres, else none."""
     positions = []
     for channel in channels:
         if channel.centres is None:
@@ -187,12 +193,12 @@ def _grid(win: WinFile, hamiltonian: LatticeSum, structure: Structure) -> Grid:
     """
     has_terms = np.abs(hamiltonian.terms).max(axis=(0, 2, 3)) > 0
     has_hoppings = hamiltonian.vectors[has_terms].any(axis=0)
-    given = win.mp_grid or (1, 1, 1)
+    mp_grid = win.mp_grid or (1, 1, 1)
     shape = []
-    for count, hops, is_vacuum in zip(given, has_hoppings, vacuum_axes(structure), strict=True):
-        if not hops:
+    for count, axis_has_hoppings, is_vacuum in zip(mp_grid, has_hoppings, vacuum_axes(structure), strict=True):
+        if not axis_has_hoppings:
             shape.append(1)
-        elif count > 1 or (is_vacuum and max(given) > 1):  # what a layer has across its vacuum is noise
+        elif count > 1 or (is_vacuum and max(mp_grid) > 1):  # what a layer has across its vacuum is noise
             shape.append(count)
         else:
             shape.append(GRID_SIZE)
