@@ -15,7 +15,7 @@ WITH_OPERATORS = ("operators", "optics", "epw")  # these need the position opera
 WITH_GRID = ("bonds", *WITH_OPERATORS)  # these can do nothing with a band path
 
 # All in eV.
-PICTURE_WINDOW = 4.0  # the default window of a picture. Every advised run serves it, so all commands name the same
+PICTURE_WINDOW = 4.0  # the default window of a picture. Every advised run covers it, so all commands advise alike
 HEADROOM = 2.0  # of bands above a window. With only 2 to 6, the models of twelve materials were all within 3 meV
 OPERATOR_HEADROOM = 12.0  # the same for the position operator, which feels the high bands more
 ANTIBONDING = 5.0  # above the band edge: a small model of a molecule needs its antibonding levels, as benzene's π*
@@ -28,7 +28,7 @@ MORE = 1.3  # the factor by which bands or k-points grow when a run that looked 
 
 @dataclass(frozen=True)
 class Needs:
-    """What some purposes ask of a run. Energies are in eV on pw.x's scale."""
+    """What a run must provide for the purposes that it is wanted for. Energies are in eV on pw.x's scale."""
 
     purposes: tuple[str, ...]
     top: float  # the bands must be right up to this energy
@@ -36,7 +36,7 @@ class Needs:
     orbitals: int  # the size of the basis
 
     def include(self, *purposes: str) -> bool:
-        """Return whether one of these purposes is among ours."""
+        """Return whether the run is wanted for any of these purposes, such as "bonds" or "optics"."""
         return any(purpose in self.purposes for purpose in purposes)
 
 
@@ -48,12 +48,17 @@ def needs_of(
     photon_energy: float | None = None,
     orbitals: int = 0,
 ) -> Needs:
-    """Return the needs of some purposes. The arguments are those of `assess`."""
+    """Return the energy range and the number of orbitals that a run must cover for purposes such as "optics".
+
+    The range is the widest of those that are given, all in eV: `window` above the band edge (by default the model's, or
+    that of &PAOFLOW), the highest wanted energy `top` on pw.x's scale, and the highest `photon_energy`. `orbitals` is
+    the size of the basis, if that is more than the pseudopotentials have.
+    """
     facts = subject.facts
     if window is None:
         window = subject.model.settings.window if subject.model else ModelSettings.window
-    gap = facts.edge - facts.fermi_level
-    height = window
+    gap = facts.edge - facts.fermi_level  # the edge is the conduction minimum, or a metal's Fermi level
+    height = window  # eV above the edge, up to which the bands must be right
     if top is not None:
         height = max(height, top - facts.edge)
     if photon_energy is not None:
@@ -66,7 +71,10 @@ def needs_of(
 
 
 def _misses_absorption(subject: Subject) -> bool:
-    """Return whether a model's window ends before its absorption has risen, so that a spectrum shows nothing."""
+    """Return whether a model's energy range is too short for an optical spectrum to show anything.
+
+    That is so if the run has no empty bands, or if the model ends less than ABOVE_ONSET / 2 above the direct gap.
+    """
     assert subject.model is not None
     facts = subject.facts
     has_empty_bands = facts.reach > facts.fermi_level
@@ -78,11 +86,14 @@ def advised_run(subject: Subject, needs: Needs, more_bands: bool = False, more_p
     """Return the run that meets the needs. It never has fewer bands or k-points than the present one.
 
     Whatever the purpose, it serves a model, pictures and bonds, so that all commands name the same run.
-    `more_bands` and `more_points` say that the present run was found lacking, whatever the estimates say.
+    `more_bands` and `more_points` say that the present run proved to have too few. Their number then grows even if the
+    estimates call it sufficient.
     """
     grid = _advised_grid(subject, needs, more_points)
     facts = subject.facts
     interpolates = grid is not None and max(grid) > 1
+
+    # The energy that the bands must reach. Interpolation between k-points needs bands above the window too.
     level = facts.edge + needs.window
     if interpolates and needs.include(*WITH_OPERATORS):
         level += OPERATOR_HEADROOM
@@ -91,12 +102,14 @@ def advised_run(subject: Subject, needs: Needs, more_bands: bool = False, more_p
     if needs.include("small"):
         level = max(level, facts.edge + ANTIBONDING)
 
-    counts = [facts.nbnd, bands_to_reach(facts, subject.structure, subject.spin, level)]
+    bands_up_to_level = bands_to_reach(facts, subject.structure, subject.spin, level)
+    counts = [facts.nbnd, bands_up_to_level]  # lower bounds on nbnd
+    # A supercell with one k-point is spared the next bound, unless the purpose demands it.
     is_large_cell = not interpolates and not vacuum_axes(subject.structure).any()
     if needs.include("bonds", "small") or (grid is not None and not is_large_cell):
-        counts.append(needs.orbitals)  # COHP needs as many bands as orbitals, for the antibonding states
+        counts.append(needs.orbitals)  # the antibonding states need as many bands as there are orbitals
     if needs.include(*WITH_OPERATORS) and interpolates:
-        counts.append(OPERATOR_BANDS * min(needs.orbitals, 2 * counts[1]))
+        counts.append(OPERATOR_BANDS * min(needs.orbitals, 2 * bands_up_to_level))
     count = max(counts)
     if more_bands and count <= facts.nbnd:
         count = MORE * facts.nbnd + 2
@@ -105,13 +118,16 @@ def advised_run(subject: Subject, needs: Needs, more_bands: bool = False, more_p
 
 
 def _advised_grid(subject: Subject, needs: Needs, more_points: bool) -> tuple[int, int, int] | None:
-    """Return the advised grid, or None for a band path that serves the purposes as it is."""
+    """Return the shape of the k-grid to advise, or None if the run is a band path and the purposes need no grid.
+
+    With `more_points` the present grid proved too coarse, so the result is finer even if its spacing looks sufficient.
+    """
     if subject.grid is None and not needs.include(*WITH_GRID):
         return None
-    present = subject.grid.shape if subject.grid else (1, 1, 1)
-    grid = fine_grid(subject.structure, subject.symmetry, present)
-    if more_points and grid == present:
+    present_shape = subject.grid.shape if subject.grid else (1, 1, 1)
+    grid = fine_grid(subject.structure, subject.symmetry, present_shape)
+    if more_points and grid == present_shape:
         vacuum = vacuum_axes(subject.structure)
-        denser = tuple(n if across else ceil(MORE * n) for n, across in zip(present, vacuum, strict=True))
+        denser = tuple(n if is_vacuum else ceil(MORE * n) for n, is_vacuum in zip(present_shape, vacuum, strict=True))
         grid = fine_grid(subject.structure, subject.symmetry, denser)
     return grid

@@ -11,8 +11,9 @@ LARGE_LEAKAGE = 0.01
 def operator_band_shortage(model: Model) -> str:
     """Return why nbnd is too small for the model's Berry curvature and Hall effects, or "" if it is enough.
 
-    The measure is `Operators.leakage`. Velocities, and so optics, hardly depend on it. The filter scheme leaves
-    out bands by design, so for its models more of them would not help.
+    The measure is the leakage, in bohr², which grows with the part of the orbitals that pw.x's bands do not span.
+    Velocities, and so optics, hardly depend on it. scheme='filter' leaves out bands by design, so for its models more
+    bands would not help.
     """
     leakage = model.operators.leakage
     if leakage is None or leakage < LARGE_LEAKAGE or model.settings.scheme == "filter" or _has_no_curvature(model):
@@ -24,8 +25,8 @@ def operator_band_shortage(model: Model) -> str:
 
 
 def _has_no_curvature(model: Model) -> bool:
-    """Return whether the curvature vanishes at every k, as it does without spinors in a crystal with inversion."""
+    """Return whether the Berry curvature is zero at every k, as it is with inversion and without spinors."""
     if model.spin.spinors or model.symmetry is None:
         return False
     is_inversion = (model.symmetry.rotations == -np.eye(3)).all(axis=(1, 2))
-    return bool(np.any(is_inversion & ~model.symmetry.antiunitary))
+    return bool(np.any(is_inversion & ~model.symmetry.antiunitary))  # inversion alone, without time reversal

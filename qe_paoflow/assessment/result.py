@@ -16,7 +16,7 @@ class AdvisedRun:
 
 @dataclass(frozen=True)
 class Limit:
-    """One thing that keeps a run or a model from its purpose."""
+    """One reason why a run or a model is not good enough, such as too small an nbnd."""
 
     name: str  # "nbnd", "grid", "window", "basis" or "cutoff"
     cause: str  # a sentence, without its full stop
@@ -37,7 +37,7 @@ class Assessment:
     cure : str
         What to do, in words. Empty if nothing limits the run.
     caveats : tuple of (cause, cure)
-        The doubts that a model was built with, which are not about its run.
+        The warnings that were given when the model was built, other than those about its pw.x run.
     """
 
     limits: tuple[Limit, ...]
@@ -47,29 +47,36 @@ class Assessment:
     caveats: tuple[tuple[str, str], ...] = ()
 
     def is_limited_by(self, *names: str) -> bool:
-        """Return whether one of the limits has one of these names."""
+        """Return whether the run falls short in any of these: "nbnd", "grid", "window", "basis" or "cutoff"."""
         return any(limit.name in names for limit in self.limits)
 
     @property
     def cause(self) -> str:
-        """All the limits, in words."""
+        """The sentences that say why the run falls short, joined into one text. Empty if all is well."""
         return ". ".join(limit.cause for limit in self.limits)
 
     @property
     def advice(self) -> dict[str, Any] | None:
-        """The `advice` of --json: the advised run's `nbnd` and `grid`, or None if other ones would not help."""
+        """The `advice` of --json: the `nbnd` and `grid` to run pw.x with, or None if neither needs to change."""
         if not self.is_limited_by("nbnd", "grid"):
             return None
         return {"nbnd": self.run.nbnd, "grid": list(self.run.grid) if self.run.grid else None}
 
     def warn(self) -> None:
-        """Give all limits and their cure as one warning, and repeat the model's caveats. If all is well, do nothing."""
+        """Give one warning that says why the run falls short and what to do. If all is well, do nothing.
+
+        The warnings that were given when the model was built (its `caveats`) are repeated too.
+        """
         if self.limits:
             notify(self.cause, self.cure)
         for cause, cure in self.caveats:
             notify(cause, cure)
 
     def refusal(self, source: object, cause: str) -> InputError:
-        """Return the error for a request that the limits rule out altogether. It has the same cure as the warning."""
+        """Return the error for a request that the run or the model cannot meet at all.
+
+        `source` is the file or the option to blame, and `cause` says what cannot be done. The message adds why the run
+        falls short, and what to do.
+        """
         causes = f"{cause}. {self.cause}" if self.limits else cause
         return InputError(source, causes, self.cure or "Ask for energies nearer the Fermi level")

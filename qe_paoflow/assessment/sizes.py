@@ -13,7 +13,7 @@ from qe_paoflow.model.run_facts import RunFacts
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.units import BOHR, RYDBERG
 
-# The count of bands. These were fitted to the tuning half of tools/materials.py.
+# The count of bands. These were fitted to half of the materials in tools/materials.py.
 KINETIC_ENERGY = 10.0  # eV, of a state at the band edge, inside matter
 VACUUM_LEVEL = 1.0  # eV above the band edge. It is low on purpose: in an insulating layer the two nearly meet
 SURFACE_SKIN = 3.0 / BOHR  # of an empty slice of the cell, this much still belongs to the atoms on its two sides
@@ -29,9 +29,9 @@ def bands_to_reach(facts: RunFacts, structure: Structure, spin: SpinMode, level:
     The states that the run lacks are counted as free electrons. The count is made twice, from the run's highest band
     and from its filled bands, and the larger is taken: on a coarse grid the highest band looks higher than it is.
     """
-    if facts.reach >= level:
+    if facts.reach >= level:  # `reach` is the bottom of the run's highest band
         return facts.nbnd
-    # Without empty bands the edge is unknown. It may be a state of the vacuum itself, as in methane.
+    # Without empty bands the conduction minimum is unknown. It may lie at the vacuum level itself, as in methane.
     vacuum_level = VACUUM_LEVEL if facts.reach > facts.fermi_level else 0.0
 
     def free_states(energy: float) -> float:
@@ -45,13 +45,17 @@ def bands_to_reach(facts: RunFacts, structure: Structure, spin: SpinMode, level:
 
 
 def _free_electron_bands(structure: Structure, height: float, vacuum_level: float) -> float:
-    """Return the number of free-electron bands, of one spin, up to `height`. Energies are in eV above the edge."""
-    matter = structure.volume * _matter_share(structure)
-    vacuum = structure.volume - matter
+    """Return the number of free-electron bands, of one spin, that lie below the energy `height`.
+
+    `height` and `vacuum_level` are in eV above the band edge, which is the conduction minimum or a metal's Fermi level.
+    The part of the cell that has atoms and the vacuum are counted as two electron gases.
+    """
+    matter_volume = structure.volume * _matter_share(structure)
+    vacuum_volume = structure.volume - matter_volume
     kinetic_in_matter = max(height + KINETIC_ENERGY, 0) / RYDBERG
     kinetic_in_vacuum = max(height - vacuum_level, 0) / RYDBERG
     # N = V k³ / 6π², where k² is the kinetic energy in Ry and V is in bohr³
-    return float(matter * kinetic_in_matter**1.5 + vacuum * kinetic_in_vacuum**1.5) / (6 * pi**2)
+    return float(matter_volume * kinetic_in_matter**1.5 + vacuum_volume * kinetic_in_vacuum**1.5) / (6 * pi**2)
 
 
 def _matter_share(structure: Structure) -> float:
@@ -59,7 +63,8 @@ def _matter_share(structure: Structure) -> float:
     heights = cell_heights(structure)
     share = 1.0
     for axis in np.flatnonzero(vacuum_axes(structure)):
-        empty_slice = plane_gaps(structure, int(axis))[1].max()
+        _, gaps_between_planes = plane_gaps(structure, int(axis))  # bohr, between successive planes of atoms
+        empty_slice = gaps_between_planes.max()
         share *= 1 - (empty_slice - SURFACE_SKIN) / heights[axis]
     return share
 
@@ -72,22 +77,24 @@ def point_spacings(structure: Structure, shape: tuple[int, ...]) -> Real:
 def fine_grid(structure: Structure, symmetry: Symmetry, least: tuple[int, ...]) -> tuple[int, int, int]:
     """Return the smallest unshifted grid that is fine enough for a model, and has the crystal's symmetry.
 
-    No count is below that of `least`. A single k-point across a vacuum, or across a very thick cell, stays single.
+    `least` is the smallest number of k-points allowed along each axis. Across a vacuum, or across a very thick cell, no
+    points are added for fineness, so a single one stays single.
     """
-    lengths = point_spacings(structure, (1, 1, 1))
+    lengths = point_spacings(structure, (1, 1, 1))  # |b1|, |b2| and |b3|, in 1/Å
     counts = np.maximum(np.ceil(lengths / FINE_SPACING).astype(int), least)
-    needs_none = vacuum_axes(structure) | (cell_heights(structure) > THICK)
-    counts[needs_none] = np.array(least)[needs_none]
+    needs_no_more = vacuum_axes(structure) | (cell_heights(structure) > THICK)
+    counts[needs_no_more] = np.array(least)[needs_no_more]
 
     # A run without symmetry does not tell which axes are alike, so those of equal length are taken to be.
     sampled = counts > 1
     alike = np.isclose(lengths[:, None], lengths, rtol=1e-4) & (sampled[:, None] == sampled)
-    counts = np.max(alike * counts, axis=1)
+    counts = np.max(alike * counts, axis=1)  # each axis gets the largest count among those like it
 
-    # In a centred lattice, symmetry also mixes axes of different lengths. Equal counts always serve.
-    most = int(counts.max())
-    choices = [range(count, 2 * most + 1) if count > 1 else (1,) for count in counts.tolist()]
+    # In a centred lattice, symmetry also mixes axes of different lengths. So try the larger grids, from the smallest
+    # up, until one is symmetric. Equal counts along all axes always are.
+    largest_count = int(counts.max())
+    choices = [range(count, 2 * largest_count + 1) if count > 1 else (1,) for count in counts.tolist()]
     for n1, n2, n3 in sorted(product(*choices), key=prod):
         if is_symmetric(Grid((n1, n2, n3)), symmetry):
             return n1, n2, n3
-    return most, most, most
+    return largest_count, largest_count, largest_count

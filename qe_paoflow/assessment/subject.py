@@ -1,4 +1,4 @@
-"""What is assessed: a run or a model, seen in the same few terms, so that both get the same answer."""
+"""A pw.x run or a model, reduced to the same few facts, so that both get the same advice on nbnd and the grid."""
 
 from dataclasses import dataclass, replace
 
@@ -17,7 +17,7 @@ from qe_paoflow.projection.lowdin import Projections
 
 @dataclass(frozen=True, eq=False)
 class Subject:
-    """A pw.x run, and the model that was built from it if there is one."""
+    """What `assess` judges: a pw.x run, and the tight-binding model that was built from it if there is one."""
 
     facts: RunFacts
     structure: Structure
@@ -31,9 +31,10 @@ Source = Subject | Model | Projections | SaveFolder
 
 
 def subject_of(source: Source, orbitals: int = 0) -> Subject:
-    """Return what the assessment needs to know of a model, of projections or of a save folder.
+    """Return the facts from which `assess` judges a model, projections or a save folder.
 
-    For a save folder, `orbitals` is the size of the basis if that is not made of the pseudopotentials' own orbitals.
+    For a save folder, `orbitals` is the number of atomic orbitals in the cell. With 0, those of the pseudopotentials
+    are counted.
     """
     if isinstance(source, Subject):
         return source
@@ -42,8 +43,8 @@ def subject_of(source: Source, orbitals: int = 0) -> Subject:
     if isinstance(source, SaveFolder):
         shells = tuple(upf_shells(pseudo, source.run.spin) for pseudo in source.pseudopotentials)
         return _subject_of_run(source.run, orbitals or Basis(shells, source.run.structure.kinds).size)
-    facts = _inferred_facts(source) if source.run_facts is None else _scissored(source.run_facts, source)
-    symmetry = source.symmetry or _identity(source.structure)
+    facts = _inferred_facts(source) if source.run_facts is None else _with_scissor_shift(source.run_facts, source)
+    symmetry = source.symmetry or _identity_group(source.structure)
     return Subject(facts, source.structure, symmetry, source.spin, source.grid, source)
 
 
@@ -54,8 +55,8 @@ def _subject_of_run(run: Run, orbitals: int) -> Subject:
     return Subject(run_facts(run, orbitals), run.structure, run.symmetry, run.spin, grid)
 
 
-def _scissored(facts: RunFacts, model: Model) -> RunFacts:
-    """Return the facts with the empty bands raised as the model's scissor raises them, if it has one."""
+def _with_scissor_shift(facts: RunFacts, model: Model) -> RunFacts:
+    """Return the facts with the energies of the empty bands raised by the model's scissor shift, if it has one."""
     if model.plain.scissor is None:
         return facts
     shift = model.plain.scissor.shift
@@ -64,9 +65,10 @@ def _scissored(facts: RunFacts, model: Model) -> RunFacts:
 
 def _inferred_facts(model: Model) -> RunFacts:
     """Return the facts of the run as far as they show in a model from an older file, which does not store them."""
+    _, most_bands_used = model.kept  # the fewest and the most of pw.x's bands at any k-point
     return RunFacts(
-        nbnd=model.kept[1] + len(model.window.skipped),
-        kpoints=0,
+        nbnd=most_bands_used + len(model.window.skipped),  # the skipped bands are semicore ones
+        kpoints=0,  # unknown
         electrons=model.electrons or 0.0,
         orbitals=len(model.orbitals),
         fermi_level=model.fermi_energy,
@@ -83,11 +85,12 @@ def _direct_gap_at_edges(model: Model) -> float:
     conduction = model.edges.conduction
     if valence is None or conduction is None:
         return 0.0
-    energies = model.eigenvalues([valence.k, conduction.k])
+    energies = model.eigenvalues([valence.k, conduction.k])  # [spin, k, band]
     return float(np.min(energies[conduction.spin, :, conduction.band] - energies[valence.spin, :, valence.band]))
 
 
-def _identity(structure: Structure) -> Symmetry:
-    """Return the group that holds only the identity."""
+def _identity_group(structure: Structure) -> Symmetry:
+    """Return the symmetry group whose only operation is the identity."""
     atoms = np.arange(len(structure.kinds))
+    # One operation: no rotation, no translation, no time reversal, and each atom taken to itself.
     return Symmetry(np.eye(3, dtype=int)[None], np.zeros((1, 3)), np.zeros(1, bool), atoms[None])

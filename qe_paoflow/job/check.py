@@ -73,45 +73,57 @@ def inspect_folder(save_folder: FilePath, log: TextIO) -> Inspection:
 
 
 def with_roughness(subject: Subject, save: SaveFolder) -> Subject:
-    """Return the subject with the roughness that its cutoff gives the bands, measured as the job does."""
+    """Return `subject` (the facts of a run) with the roughness of its bands filled in.
+
+    The bands are rough because they jump slightly wherever a plane wave crosses ecutwfc as k changes. This matters only
+    for interpolation, so it is not measured for a band path (no grid) or a single k-point.
+    """
     if subject.grid is None or subject.grid.size == 1:
         return subject
     facts = subject.facts
+    # Measure the bands up to the top of the default `window`, or as far as pw.x computed them.
     top = min(facts.edge + ModelSettings.window, max(facts.reach, facts.fermi_level))
     return replace(subject, facts=replace(facts, roughness=roughness(save, top, subject.grid.size) or 0.0))
 
 
 def expected_memory(save: SaveFolder, orbitals: int) -> float:
-    """Return the bytes that the main job needs at its peak, with this many orbitals.
+    """Return the peak memory of the projection in bytes, for a basis of this many atomic orbitals.
 
-    It holds one block of plane waves, the sums of one k-point, and the projections of all k-points.
+    In memory at once are one block of plane waves, the overlap matrices of one k-point, and the projections of all
+    k-points.
     """
     run = save.run
     is_augmented = any(pseudo.augmentation is not None for pseudo in save.pseudopotentials)
-    projectors = projector_total(save) if is_augmented else 0
+    projectors = projector_total(save) if is_augmented else 0  # the β functions of ultrasoft and PAW potentials
     states = run.bands.count * run.spin.components
-    number_bytes = COMPLEX_BYTES // 2 if save.plane_waves.gamma_only else COMPLEX_BYTES
+    number_bytes = COMPLEX_BYTES // 2 if save.plane_waves.gamma_only else COMPLEX_BYTES  # real at Γ
 
     # A block is held twice: as it is read, and as it is multiplied.
     block = 2 * max(COMPLEX_BYTES * SHORTEST_BLOCK * (orbitals + projectors + states), BLOCK_BYTES)
     # The factors 2.5 and 3 count the temporary copies that NumPy and LAPACK make.
-    brackets = 2.5 * number_bytes * (orbitals + projectors) * (orbitals + states)
+    overlaps = 2.5 * number_bytes * (orbitals + projectors) * (orbitals + states)
     orthonormalisation = 3 * number_bytes * orbitals**2
-    # Each projection is kept with two real numbers: its weight, before and after symmetrisation.
-    results = (number_bytes + 16) * orbitals * run.bands.energies.size
-    return INTERPRETER_BYTES + block + brackets + orthonormalisation + results
+    # Each projection is kept with two real numbers (16 bytes): its weight, before and after symmetrisation.
+    projections = (number_bytes + 16) * orbitals * run.bands.energies.size
+    return INTERPRETER_BYTES + block + overlaps + orthonormalisation + projections
 
 
 def _notes(save: SaveFolder, grid: Grid | None) -> list[str]:
-    """Return what the user should know before a job, beside the assessment's advice."""
+    """Return the remarks on the folder and its k-points that `check` prints under "Notes".
+
+    `grid` is the uniform grid that the run's k-points fill, or None if they fill none, as on a band path.
+    """
+    is_band_path = grid is None
     notes = []
     if not os.access(save.path, os.W_OK):
         notes.append("The folder is read-only, so atomic_proj.xml will go beside the PDOS files.")
-    if isinstance(save.run.bands.integration, Tetrahedra) and (grid is None or grid.size == 1):
+    if isinstance(save.run.bands.integration, Tetrahedra) and (is_band_path or grid.size == 1):
         notes.append("Tetrahedra need a grid of k-points. Set degauss in &PROJWFC.")
-    if grid is None:
+    if is_band_path:
         notes.append("A band path gives fat bands and H(k). For a PDOS or H(R), use a run on a uniform grid.")
     elif not any(grid.offset) and not is_symmetric(grid, full_group(save.run)):
+        # Only an unshifted grid is tested. In fcc and hexagonal lattices the rotations move a shifted grid off itself,
+        # but that is harmless: the model is then built from all the rotated copies of the grid.
         notes.append("The grid lacks some of the crystal's symmetry, and so will a model between its points.")
     return notes
 

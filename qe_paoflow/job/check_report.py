@@ -17,7 +17,7 @@ TEXT_WIDTH = 100
 
 @dataclass(frozen=True, eq=False)
 class Inspection:
-    """What a save folder holds, and what it can give."""
+    """What `qe-paoflow check` found in a save folder."""
 
     save: SaveFolder
     validation: Validation
@@ -26,7 +26,7 @@ class Inspection:
     files: dict[str, int]  # the bytes of each file in the folder
     memory: float  # bytes that the main job will need
     notes: list[str]
-    assessment: Assessment  # for a model
+    assessment: Assessment  # whether nbnd, the grid and ecutwfc are good enough for a tight-binding model
 
     @property
     def wavefunction_sizes(self) -> list[int]:
@@ -40,18 +40,18 @@ class Inspection:
 
 
 def inspection_report(inspection: Inspection) -> str:
-    """Return the report, as a table with one subject a row."""
+    """Return the text that `qe-paoflow check` prints: a table with the rows Folder, Run, Files, Bands and so on."""
     save = inspection.save
     run = save.run
     sizes = inspection.wavefunction_sizes
-    needed = run.spin.channels * len(run.bands.kpoints)
+    files_needed = run.spin.channels * len(run.bands.kpoints)
     cure = inspection.assessment.cure
     rows = {
         "Folder": [str(save.path)],
         "Run": [f"pw.x {save.version}, {run.calculation}, {run.spin.value}, {len(run.symmetry)} symmetry operations"],
         "Schema": _schema_lines(inspection.validation),
         "Files": [
-            f"{len(sizes)} wavefunction files ({sum(sizes) / 1e6:.1f} MB) for {needed} needed",
+            f"{len(sizes)} wavefunction files ({sum(sizes) / 1e6:.1f} MB) for {files_needed} needed",
             "charge density present" if inspection.has_density else "no charge density, which a projection can spare",
         ],
         "Species": [_species_line(species) for species in _species(inspection)],
@@ -68,7 +68,7 @@ def inspection_report(inspection: Inspection) -> str:
 
 def verdict(save: SaveFolder) -> str:
     """Return the report's last line, for a folder whose wavefunction files have passed."""
-    if save.moved_atoms:
+    if save.moved_atoms:  # a clause that says that the atoms moved after the wavefunctions were computed
         return f"Every wavefunction file is there and whole, but {save.moved_atoms}.\n"
     return "Every wavefunction file is there, whole, and of this run: the folder is ready.\n"
 
@@ -102,7 +102,10 @@ def inspection_record(inspection: Inspection) -> dict[str, Any]:
 
 
 def _schema_lines(validation: Validation) -> list[str]:
-    """Return how the XML file compares with its own schema. Another version's schema would tell nothing."""
+    """Return the lines that say whether pw.x's XML file is valid under the XML schema that it names.
+
+    There are none if we have only the schema of another version, since differences from that would tell nothing.
+    """
     if validation.used != validation.wanted:
         return []
     if not validation.mismatches:
@@ -112,12 +115,16 @@ def _schema_lines(validation: Validation) -> list[str]:
 
 
 def _species(inspection: Inspection) -> list[dict[str, Any]]:
-    """Return each species' atoms, pseudopotential and shells. The shells have the names that `shells` takes."""
+    """Return a dict for each species, with its number of atoms, its pseudopotential and its shells of orbitals.
+
+    The shells are named as `shells` in &PAOFLOW takes them.
+    """
     save = inspection.save
     table = []
     for kind, pseudo in enumerate(save.pseudopotentials):
         catalogue = file_catalogue(pseudo, save.run.spin)
         occupied = default_names(catalogue)
+        # If the pseudopotential file has no orbitals that projwfc.x would take, the basis uses generated ones.
         generated = [] if occupied else dict.fromkeys(shell.radial.label for shell in inspection.basis.shells[kind])
         augmented = "PAW" if pseudo.paw else "ultrasoft"
         table.append(
@@ -135,7 +142,7 @@ def _species(inspection: Inspection) -> list[dict[str, Any]]:
 
 
 def _species_line(species: dict[str, Any]) -> str:
-    """Return one entry of `_species` as text."""
+    """Return the report's line on one species, such as "2 Si: Si.upf, norm-conserving, orbitals 3S 3P"."""
     line = f"{species['atoms']} {species['label']}: {species['pseudopotential']}, {species['kind']}, "
     line += f"orbitals {' '.join(species['shells']) or 'none'}"
     if species["generated"]:
@@ -149,7 +156,7 @@ def _kpoints_line(inspection: Inspection) -> str:
     """Return how many k-points there are, and which grid they fill."""
     bands = inspection.save.run.bands
     total = len(bands.kpoints)
-    weighted = int(bands.weighted.sum())
+    weighted = int(bands.weighted.sum())  # the number of k-points whose weight is not zero
     if inspection.save.plane_waves.gamma_only:
         return f"{total} (gamma only)"
     sampling = f"on a {inspection.grid} grid" if inspection.grid else "that fill no grid"
@@ -159,16 +166,16 @@ def _kpoints_line(inspection: Inspection) -> str:
 
 
 def _bands_line(save: SaveFolder) -> str:
-    """Return how many bands there are, and up to which energy they hold every state."""
+    """Return how many bands there are, and the energy below which pw.x computed every state (`bands.reach`)."""
     bands = save.run.bands
     has_fixed_occupations = bands.integration is None and save.run.calculation != "bands"
-    zero = "highest occupied state" if has_fixed_occupations else "Fermi level"
+    reference_name = "highest occupied state" if has_fixed_occupations else "Fermi level"
     if bands.reach <= bands.reference:
-        line = f"{bands.count}, none of them empty; the {zero} is at {bands.reference:.3f} eV"
+        line = f"{bands.count}, none of them empty; the {reference_name} is at {bands.reference:.3f} eV"
     else:
         reach = bands.reach - bands.reference
-        line = f"{bands.count}, complete up to {reach:+.1f} eV from the {zero} at {bands.reference:.3f} eV"
-    if bands.spin_levels:
+        line = f"{bands.count}, complete up to {reach:+.1f} eV from the {reference_name} at {bands.reference:.3f} eV"
+    if bands.spin_levels:  # a fixed magnetisation gives each spin its own Fermi level
         up, down = bands.spin_levels
         line += f" (spin up {up:.3f} eV, down {down:.3f} eV)"
     return line

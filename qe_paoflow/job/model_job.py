@@ -31,9 +31,9 @@ TextFiles = list[tuple[str, Iterable[bytes]]]  # the ending of each file's name,
 
 def model_job(projections: Projections | None, ranks: Ranks, settings: Settings, output: Output) -> None:
     """Build the model on all ranks. Rank 0, which alone has the projections at the start, writes and reports it."""
-    asked = settings.model
+    model_settings = settings.model
     has_one_point = ranks.broadcast(projections is not None and len(projections.kpoints) == 1)
-    reads_wavefunctions_again = bool(asked.shells or asked.orbital_files or asked.operators)
+    reads_wavefunctions_again = bool(model_settings.shells or model_settings.orbital_files or model_settings.operators)
     if has_one_point and not (reads_wavefunctions_again or settings.extra.write_gauge):
         # The work on one k-point cannot be shared, and its matrices may be too large to copy to every rank.
         if not ranks.is_root:
@@ -43,26 +43,26 @@ def model_job(projections: Projections | None, ranks: Ranks, settings: Settings,
         output.say(HEADING)
     projections = ranks.broadcast(projections)
     assert projections is not None
-    asked = handover_model_settings(settings, projections)
+    model_settings = handover_model_settings(settings, projections)
     try:
         with on_ranks(ranks.comm):
-            built = build_model(projections, asked, ranks)
+            built = build_model(projections, model_settings, ranks)
     except InputError as error:
         raise error.within(settings.source) from None
     if ranks.is_root:
-        _write_and_report(built, asked, settings, output)
-    if settings.extra.hands_over:
+        _write_and_report(built, model_settings, settings, output)
+    if settings.extra.hands_over:  # write_gauge, write_epw or plot_orbitals
         assert projections.source is not None
         hand_over(built, projections.source, settings, ranks, output)
 
 
-def _write_and_report(built: Construction, asked: ModelSettings, settings: Settings, output: Output) -> None:
+def _write_and_report(built: Construction, model_settings: ModelSettings, settings: Settings, output: Output) -> None:
     """Write the model's files, and print its report."""
     model = built.model
-    if model.grid is None:
+    if model.grid is None:  # a band path
         cause, cure = NO_GRID
         notify(f"No _hr.dat is written: {cause}", cure)
-    outcome = Outcome(asked, built, _write_model_files(model, settings, output.files))
+    outcome = Outcome(model_settings, built, _write_model_files(model, settings, output.files))
     output.say("\n" + model_report(outcome))
     output.results.update(model_record(outcome))
 
@@ -97,10 +97,14 @@ def _write_model_files(model: Model, settings: Settings, files: Staging) -> list
 
 
 def _text_files(model: Model, stem: str, extra: ExtraSettings) -> TextFiles:
-    """Return the model's text files: Wannier90's for a grid, or the bands of a path, which has no H(R)."""
+    """Return the model's text files, each as the ending of its name and its content.
+
+    For a k-grid they are Wannier90's, such as "_hr.dat". A band path gives no H(R), so its bands are written instead.
+    `stem` is the start of the names, and `extra` has the write_* switches of &PAOFLOW.
+    """
     structure = model.structure
     texts: TextFiles = []
-    if isinstance(model.matrices, Samples):
+    if isinstance(model.matrices, Samples):  # H(k) at the points of a band path
         kpoints = model.matrices.kpoints
         texts += band_files(structure, listed_path(kpoints, structure), model.eigenvalues(kpoints))
     elif extra.write_hr or extra.write_tb:
@@ -109,21 +113,26 @@ def _text_files(model: Model, stem: str, extra: ExtraSettings) -> TextFiles:
         texts += wannier_files(model, extra.write_tb, extra.write_hr)
     else:
         texts.append(("_orbitals.txt", [orbital_list(model).encode()]))
-    if extra.write_gauge:  # its own .win has all of this one, and more
+    if extra.write_gauge:  # it writes a fuller .win file of its own
         texts = [(ending, content) for ending, content in texts if not ending.endswith(".win")]
-    if model.off_grid is not None:  # pw.x's own bands, along a path that rode on the grid without weight
+    if model.off_grid is not None:  # pw.x's own bands, at k-points of zero weight listed beside the grid
         texts += band_files(structure, listed_path(model.off_grid.kpoints, structure), model.off_grid.energies)
     return texts
 
 
 def _stem_beside_grid_model(stem: str) -> str:
-    """Return the stem for a band path's model, which has no H(R) and so must not replace a model that has."""
-    name = f"{stem}_model.h5"
-    if not os.path.isfile(name) or not holds_grid_model(Path(name)):
+    """Return the start of the file names for a model that was built on a band path.
+
+    Such a model has no H(R), so it must not replace one from a k-grid. If si_model.h5 is from a grid, "si" becomes
+    "si_path". Otherwise `stem` is returned as it is.
+    """
+    old_file = f"{stem}_model.h5"
+    if not os.path.isfile(old_file) or not holds_grid_model(Path(old_file)):
         return stem
-    other = _stem_beside_grid_model(f"{stem}_path")
+    new_stem = _stem_beside_grid_model(f"{stem}_path")
     notify(
-        f"{name} holds the model of a grid, with its H(R), so it stays. This run's model goes to {other}_model.h5",
+        f"{old_file} holds the model of a grid, with its H(R), so it stays. "
+        f"This run's model goes to {new_stem}_model.h5",
         "To choose the name yourself, set filham",
     )
-    return other
+    return new_stem

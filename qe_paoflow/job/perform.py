@@ -25,11 +25,12 @@ from qe_paoflow.support.mpi import Ranks
 def perform_job(
     source: Path | bytes, ranks: Ranks, stream: Callable[[Iterable[bytes]], None], progress: Callable[[float], None]
 ) -> dict[str, Any]:
-    """Do the job, write its files, and return what it printed as numbers. Every rank calls this.
+    """Do all that the namelists &PROJWFC and &PAOFLOW ask for, and return the results with the keys of --json.
 
-    `source` is the input file, or what rank 0 read from standard input. The log goes to `stream`, and the share of
-    the projection that is done to `progress`. Only rank 0 gets the numbers.
+    `source` is the input file, or what rank 0 read from standard input. The log goes to `stream`, and the share of the
+    projection that is done to `progress`. Every MPI rank calls this, but only rank 0 gets the results.
     """
+    # The ledger records what is read and written. Staged files get their real names only if the whole job succeeds.
     with ledger.kept(), staged() as files:
         settings = _read_settings(source, ranks)
         output = Output(files, stream)
@@ -41,7 +42,7 @@ def perform_job(
             save = _with_gww_energies(save)
         if settings.projwfc.lbinary_data:
             notify("lbinary_data has no effect, as in projwfc.x 7.5", "For a binary file, set filhdf5 in &PAOFLOW")
-        if settings.extra.hands_over:
+        if settings.extra.hands_over:  # write_gauge, write_epw or plot_orbitals
             from qe_paoflow.job.handover import check_handover
 
             check_handover(settings, save)
@@ -67,7 +68,11 @@ def _read_settings(source: Path | bytes, ranks: Ranks) -> Settings:
 
 
 def _project(sweep: Sweep, settings: Settings, output: Output) -> Projections | None:
-    """Do one of projwfc.x's three kinds of run. Only that on atomic orbitals gives projections, and only to rank 0."""
+    """Do projwfc.x's work and write its files: the DOS in boxes, in PAW spheres, or projected on atomic orbitals.
+
+    `sweep` reads the wavefunctions, k-point by k-point. The projections on atomic orbitals are returned on rank 0. The
+    other ranks, and the other two kinds of run, get None.
+    """
     if settings.projwfc.tdosinboxes:
         projwfc.in_boxes(sweep, settings, output)
         return None
@@ -79,26 +84,26 @@ def _project(sweep: Sweep, settings: Settings, output: Output) -> Projections | 
 
 def _check_outputs(settings: Settings) -> None:
     """Refuse outputs that cannot be made or cannot be written, before the long work."""
-    given = settings.projwfc
-    extra = settings.extra
-    has_no_orbitals = given.pawproj or given.tdosinboxes
-    if has_no_orbitals and (extra.hamiltonian or extra.filhdf5 or extra.lmspin):
+    projwfc_settings = settings.projwfc
+    paoflow_settings = settings.extra
+    has_no_orbitals = projwfc_settings.pawproj or projwfc_settings.tdosinboxes
+    if has_no_orbitals and (paoflow_settings.hamiltonian or paoflow_settings.filhdf5 or paoflow_settings.lmspin):
         cause = "&PAOFLOW needs Löwdin projections, which pawproj and tdosinboxes do not make"
         raise InputError(settings.source, cause, "Make one run for each")
     targets = {
-        "filpdos": settings.pdos_stem if given.writes_pdos or has_no_orbitals else "",
-        "filproj": given.filproj,
-        "filowdin": given.filowdin,
-        "filham": settings.model_stem if extra.hamiltonian else "",
-        "filhdf5": extra.filhdf5,
+        "filpdos": settings.pdos_stem if projwfc_settings.writes_pdos or has_no_orbitals else "",
+        "filproj": projwfc_settings.filproj,
+        "filowdin": projwfc_settings.filowdin,
+        "filham": settings.model_stem if paoflow_settings.hamiltonian else "",
+        "filhdf5": paoflow_settings.filhdf5,
     }
     for variable, target in targets.items():
         if target:
             require_writable(target, variable)
     # These two are whole names, and not the starts of names, so they could be those of inputs or of pw.x's files.
-    for target in (given.filowdin, extra.filhdf5):
+    for target in (projwfc_settings.filowdin, paoflow_settings.filhdf5):
         if target:
-            true_target(Path(target))
+            true_target(Path(target))  # this refuses such a name
 
 
 def _with_gww_energies(save: SaveFolder) -> SaveFolder:

@@ -33,7 +33,10 @@ def run_job(input_file: FilePath, log: TextIO | None = None) -> None:
 
 
 def perform_logged_job(input_file: Path, log: TextIO | None) -> dict[str, Any]:
-    """Do the job between projwfc.x's opening and closing lines, and return what it printed as numbers."""
+    """Do what the namelists in `input_file` ask for, in one process, and return the results with the keys of --json.
+
+    `log`, if given, gets the standard output, with projwfc.x's opening lines and closing times.
+    """
     cpu_at_start = time.process_time()
     wall_at_start = time.monotonic()
 
@@ -42,8 +45,8 @@ def perform_logged_job(input_file: Path, log: TextIO | None) -> dict[str, Any]:
         if log is not None:
             log.writelines(chunk.decode() for chunk in chunks)
 
-    stream([opening(1).encode()])
-    results = perform_job(input_file, SERIAL, stream, lambda fraction: None)
+    stream([opening(1).encode()])  # on 1 processor
+    results = perform_job(input_file, SERIAL, stream, lambda fraction: None)  # progress is not shown
     stream([closing(time.process_time() - cpu_at_start, time.monotonic() - wall_at_start).encode()])
     return results
 

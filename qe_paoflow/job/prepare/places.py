@@ -35,9 +35,11 @@ class Place:
 
 
 def choose_place(scf: ScfRun, text_for: Callable[[str], str]) -> Place:
-    """Return the first names, of PREFIX.nscf.in, PREFIX.nscf2.in and so on, under which nothing would be lost.
+    """Return names for the new pw.x run's input and outdir under which nothing is overwritten that matters.
 
-    `text_for(outdir)` is the input that would be written. An earlier input of ours is replaced if it has no results.
+    PREFIX.nscf.in, PREFIX.nscf2.in and so on are tried in turn. A name is taken if it is free, or if an earlier
+    `prepare` wrote that input and it has no results. If the very same input has already been run to its end, its names
+    are returned with `is_finished` set. `text_for(outdir)` is the input that would be written.
     """
     kind = "dense" if scf.save.run.hybrid else "nscf"
     for number in count(1):
@@ -46,7 +48,7 @@ def choose_place(scf: ScfRun, text_for: Callable[[str], str]) -> Place:
         place = Place(Path(f"{safe_name(scf.prefix)}.{tag}.in"), outdir, Path(outdir, f"{scf.prefix}.save"))
         if not any(os.path.lexists(path) for path in (place.input, place.output, place.save)):
             return place
-        if not _is_ours(place.input):
+        if not _is_written_by_prepare(place.input):
             continue
         earlier_text = place.input.read_text(encoding="utf-8", errors="replace")
         is_the_given_input = earlier_text == scf.input.text
@@ -58,9 +60,10 @@ def choose_place(scf: ScfRun, text_for: Callable[[str], str]) -> Place:
 
 
 def _new_outdir(scf: ScfRun, tag: str) -> str:
-    """Return an outdir for the new run: out_nscf beside a local folder `out`, and otherwise one within the old outdir.
+    """Return an outdir for the new run, marked with a `tag` such as "nscf".
 
-    A scratch folder elsewhere may be the only place where the user can write.
+    Beside a relative outdir `out` it is out_nscf. Otherwise it is OUTDIR/PREFIX_nscf, since a scratch folder elsewhere
+    may be the only place where the user can write.
     """
     old = Path(scf.outdir)
     if not old.is_absolute() and old.name not in ("", "..") and not old.is_symlink():
@@ -69,10 +72,10 @@ def _new_outdir(scf: ScfRun, tag: str) -> str:
 
 
 def _is_finished(place: Place, scf: ScfRun) -> bool:
-    """Return whether pw.x ended well in this place, and started from the scf run as it is now."""
+    """Return whether the new pw.x run has already ended well, and started from the scf run's present charge density."""
     if not os.path.isfile(place.output) or b"JOB DONE" not in place.output.read_bytes()[-2000:]:
         return False
-    if scf.save.run.hybrid:  # its input says all
+    if scf.save.run.hybrid:  # it starts afresh, and not from the scf run's charge density
         return True
     copies = {density: place.save / density.name for density in scf.save.path.glob("charge-density.*")}
     return all(os.path.isfile(copy) and filecmp.cmp(density, copy, shallow=False) for density, copy in copies.items())
@@ -82,12 +85,12 @@ def job_input_name(prefix: str) -> Path:
     """Return PREFIX.proj.in, or PREFIX.proj2.in and so on if the user has files of that name."""
     for number in count(1):
         name = Path(f"{safe_name(prefix)}.proj{number if number > 1 else ''}.in")
-        if _is_ours(name) or not (os.path.lexists(name) or os.path.lexists(name.with_suffix(".out"))):
+        if _is_written_by_prepare(name) or not (os.path.lexists(name) or os.path.lexists(name.with_suffix(".out"))):
             return name
     raise AssertionError("count() has no end")
 
 
-def _is_ours(path: Path) -> bool:
+def _is_written_by_prepare(path: Path) -> bool:
     """Return whether `prepare` wrote this file."""
     try:
         with path.open("rb") as file:

@@ -58,7 +58,7 @@ def prepare_run(
     log: TextIO | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> Preparation:
-    """Write the pw.x input that the purposes need, and ours, as ``qe-paoflow prepare`` does.
+    """Write the inputs of an nscf run and of qe-paoflow from a finished scf run, as ``qe-paoflow prepare`` does.
 
     The new run has an outdir of its own, so the scf run's files stay as they were. While this function works, the
     process's working directory is the folder in which pw.x ran.
@@ -68,9 +68,10 @@ def prepare_run(
     scf_input
         The input file of an scf run or a relaxation that pw.x has finished.
     purposes
-        One or several of "model", "small", "picture", "bonds", "operators", "optics" and "epw".
+        What the run is wanted for, which sets its nbnd and grid: one or several of "model", "small", "picture",
+        "bonds", "operators", "optics" and "epw".
     run
-        The command that starts pw.x, such as "mpirun -np 8 pw.x". With it, pw.x and then the job are run too.
+        The command that starts pw.x, such as "mpirun -np 8 pw.x". With it, both new inputs are run too.
     emax
         The highest energy that is wanted, in eV above the Fermi level. For optics, the highest photon energy.
     window
@@ -95,31 +96,31 @@ def prepare_run(
     """
     path = as_path("scf_input", scf_input)
     orbitals = selection_text("orbitals", orbitals, "{'V': 't2g'}")
-    wanted = _checked_purposes(purposes, orbitals)
+    purpose_names = _checked_purposes(purposes, orbitals)
     _check_numbers(emax, window, orbitals, nbnd, grid)
     require_log(log)
     log = log or io.StringIO()
     command = None if run is None else command_words(run)
-    given = read_pw_input(path)
-    folder = working_folder(given, path)
+    parsed_input = read_pw_input(path)
+    folder = working_folder(parsed_input, path)
 
     with _working_in(folder):
-        scf = read_scf_run(given)
-        subject = _subject(scf, wanted)
+        scf = read_scf_run(parsed_input)
+        subject = _subject(scf, purpose_names)
         # A slip in the orbitals shows here, and not after pw.x's long run.
-        size = count_orbitals(scf.save, ModelSettings(orbitals=orbitals)) if orbitals else 0
-        assessment = assess(subject, wanted, window=window, photon_energy=emax, orbitals=size)
-        advised = _run_to_make(scf, subject, assessment, wanted, nbnd, grid)
+        orbital_count = count_orbitals(scf.save, ModelSettings(orbitals=orbitals)) if orbitals else 0
+        assessment = assess(subject, purpose_names, window=window, photon_energy=emax, orbitals=orbital_count)
+        advised = _run_to_make(scf, subject, assessment, purpose_names, nbnd, grid)
 
-        place = None
+        place = None  # the names of the new pw.x run's files, if one is needed
         if not _is_enough(scf, subject, assessment, advised):
-            place = _write_pw_input(scf, advised, lists_grid="epw" in wanted)
+            place = _write_pw_input(scf, advised, lists_grid="epw" in purpose_names)
         outdir = place.outdir if place else scf.outdir
         job_input = job_input_name(scf.prefix)
-        _write(job_input, job_input_text(scf, outdir, wanted, assessment.window, orbitals))
-        done = Preparation(
+        _write(job_input, job_input_text(scf, outdir, purpose_names, assessment.window, orbitals))
+        preparation = Preparation(
             folder=folder,
-            purposes=wanted,
+            purposes=purpose_names,
             pw_input=place.input if place else None,
             job_input=job_input,
             save_folder=place.save if place else scf.save.path,
@@ -127,24 +128,27 @@ def prepare_run(
             grid=advised.grid,
             assessment=assessment,
         )
-        log.write(preparation_report(done))
-        if command is None:  # else the job gives this warning
+        log.write(preparation_report(preparation))
+        if command is None:  # with --run, building the model gives this warning
             _warn_of_cutoff(assessment)
 
         if command is not None:
             if place is not None:
-                _make_run(command, scf, place, advised.nbnd, log, progress or (lambda share: None))
-            if place is not None and (emax is not None or "optics" in wanted):
+                _run_pw_and_log(command, scf, place, advised.nbnd, log, progress or (lambda share: None))
+            if place is not None and (emax is not None or "optics" in purpose_names):
                 # Only now is the gap known, and with it the window that reaches the wanted energy.
-                window = assess(read_save_folder(place.save), wanted, window=window, photon_energy=emax).window
-                _write(job_input, job_input_text(scf, outdir, wanted, window, orbitals))
-            done = _with_job_done(done, log)
-    log.write(next_steps(done))
-    return done
+                window = assess(read_save_folder(place.save), purpose_names, window=window, photon_energy=emax).window
+                _write(job_input, job_input_text(scf, outdir, purpose_names, window, orbitals))
+            preparation = _run_paoflow(preparation, log)
+    log.write(next_steps(preparation))
+    return preparation
 
 
 def _checked_purposes(purposes: str | Sequence[str], orbitals: str) -> tuple[str, ...]:
-    """Return the purposes as a tuple. Orbitals make the purpose "small" one of them."""
+    """Return the purposes (the words after `--for`) as a tuple without repeats, and refuse unknown ones.
+
+    If `orbitals` selects some, as "V: t2g" does, the purpose "small" is added: a model of those orbitals alone.
+    """
     names = [purposes] if isinstance(purposes, str) else purposes
     require(isinstance(names, Sequence) and len(names) > 0, "purposes", purposes, "Give one or more, such as 'model'")
     for name in names:
@@ -156,11 +160,12 @@ def _check_numbers(
     emax: float | None, window: float | None, orbitals: str, nbnd: int | None, grid: Sequence[int] | None
 ) -> None:
     """Refuse numbers that make no sense, before anything is written."""
+    # The bounds themselves are excluded, so 1e-9 widens them where 0 or 100 is allowed.
     if emax is not None:
         require_number("emax", emax, "Give up to 100 eV above the Fermi level", 0, 100 + 1e-9)
     if window is not None:
         require_number("window", window, "Give up to 100 eV above the band edge", -1e-9, 100 + 1e-9)
-        ModelSettings(window=window, orbitals=orbitals)  # a small model has no window
+        ModelSettings(window=window, orbitals=orbitals)  # this refuses a window beside orbitals
     if nbnd is not None:
         require_integer("nbnd", nbnd, "Give a positive whole number", 1, 10**6)
     if grid is not None:
@@ -182,7 +187,7 @@ def _working_in(folder: Path) -> Iterator[None]:
 
 
 def _subject(scf: ScfRun, purposes: Sequence[str]) -> Subject:
-    """Return the scf run as the assessment is to see it, after refusing what EPW cannot take."""
+    """Return the facts of the scf run from which `assess` judges it. With `--for epw`, refuse what EPW cannot take."""
     run = scf.save.run
     if "epw" in purposes and run.spin is SpinMode.COLLINEAR:
         raise InputError(scf.input.name, "EPW does not take collinear spin", "Leave out `--for epw`, or nspin=2")
@@ -191,7 +196,8 @@ def _subject(scf: ScfRun, purposes: Sequence[str]) -> Subject:
     if "epw" in purposes and scf.save.plane_waves.gamma_only:
         raise InputError(scf.input.name, "EPW does not take K_POINTS gamma", "Repeat the scf run on a grid")
     subject = with_roughness(subject_of(scf.save), scf.save)
-    # A band run may have been made in this folder since. It leaves the charge density, but a path is no grid.
+    # A band run may have been made in this folder since. It leaves the charge density but no grid, so the advice
+    # starts from a single k-point.
     return subject if subject.grid else replace(subject, grid=Grid((1, 1, 1)))
 
 
@@ -203,7 +209,10 @@ def _run_to_make(
     nbnd: int | None,
     grid: Sequence[int] | None,
 ) -> AdvisedRun:
-    """Return the advised run, with the user's own `nbnd` and `grid`. A grid of None keeps the input's k-points."""
+    """Return the nbnd and the k-grid of the new pw.x run: the user's if given, and otherwise the advised ones.
+
+    The advised ones are in `assessment.run`. In the result, a grid of None means that the input's k-points are kept.
+    """
     run = scf.save.run
     shape = assessment.run.grid if grid is None else tuple(map(int, grid))
     assert shape is not None
@@ -225,7 +234,7 @@ def _run_to_make(
 
 
 def _is_enough(scf: ScfRun, subject: Subject, assessment: Assessment, advised: AdvisedRun) -> bool:
-    """Return whether the scf run is as good as the advised one, and still has its wavefunctions."""
+    """Return whether no new pw.x run is needed: the scf run has the advised nbnd and grid, and its wavefunctions."""
     keeps_grid = advised.grid is None or Grid(advised.grid) == subject.grid
     keeps_states = scf.input.string("control", "disk_io").lower() not in ("none", "minimal", "nowf")
     has_states = keeps_states and has_wavefunctions(scf.save.path) and not scf.save.moved_atoms
@@ -235,7 +244,10 @@ def _is_enough(scf: ScfRun, subject: Subject, assessment: Assessment, advised: A
 
 
 def _write_pw_input(scf: ScfRun, advised: AdvisedRun, lists_grid: bool) -> Place:
-    """Write the input of the advised run, copy what that run starts from, and return where they are."""
+    """Write the new pw.x input, copy the charge density to its outdir, and return the names of its files.
+
+    With `lists_grid`, K_POINTS lists every point of the grid, as EPW needs.
+    """
 
     def text_for(outdir: str) -> str:
         """Return the input whose results go to this outdir."""
@@ -249,7 +261,7 @@ def _write_pw_input(scf: ScfRun, advised: AdvisedRun, lists_grid: bool) -> Place
 
 
 def _warn_of_cutoff(assessment: Assessment) -> None:
-    """Warn of a low ecutwfc, the one limit of the scf run that the new run inherits."""
+    """Warn if ecutwfc was found too low. An nscf run mends nbnd and the grid, but keeps the scf run's cutoff."""
     for limit in assessment.limits:
         if limit.name == "cutoff":
             notify(limit.cause, "Repeat the scf run with a higher ecutwfc, and prepare from that")
@@ -261,7 +273,7 @@ def _write(path: Path, text: str) -> None:
         files.write(path, [text.encode()])
 
 
-def _make_run(
+def _run_pw_and_log(
     command: Sequence[str], scf: ScfRun, place: Place, nbnd: int, log: TextIO, progress: Callable[[float], None]
 ) -> None:
     """Run pw.x, unless this very run has been made already, and say so in the log."""
@@ -272,7 +284,7 @@ def _make_run(
     log.flush()
     started = time.monotonic()
     spin = scf.save.run.spin
-    # One complex number for each plane wave, spin and band
+    # The size of one k-point's wavefunctions: a complex number (16 bytes) for each plane wave, spin and band
     point_bytes = 16 * float(scf.save.plane_waves.counts.max()) * spin.components * spin.channels * nbnd
     if scf.save.plane_waves.gamma_only:
         point_bytes *= 2
@@ -280,19 +292,23 @@ def _make_run(
     log.write(f"     pw.x finished after {time.monotonic() - started:.0f} s.\n")
 
 
-def _with_job_done(done: Preparation, log: TextIO) -> Preparation:
-    """Run our job, keep its whole output in a file, and copy its report on the model to the log."""
-    output_file = done.job_input.with_suffix(".out")
-    log.write(f"Running qe-paoflow -in {done.job_input}; its output goes to {output_file}\n")
+def _run_paoflow(preparation: Preparation, log: TextIO) -> Preparation:
+    """Run `qe-paoflow -in` on the input that `prepare` wrote, and return `preparation` with the results added.
+
+    The whole output goes to PREFIX.proj.out, and its report on the model to `log` too.
+    """
+    output_file = preparation.job_input.with_suffix(".out")
+    log.write(f"Running qe-paoflow -in {preparation.job_input}; its output goes to {output_file}\n")
     log.flush()
     output = io.StringIO()
     try:
-        results = perform_logged_job(done.job_input, output)
+        results = perform_logged_job(preparation.job_input, output)
     except InputError as error:
         output.write(error_block(error))
         raise
     finally:
         _write(output_file, output.getvalue())
+    # The model's report stands between its heading and the closing line of times.
     _, heading, report = output.getvalue().partition(HEADING)
     log.write(heading + report.partition("     PROJWFC      :")[0].rstrip("\n") + "\n\n")
-    return replace(done, results=results)
+    return replace(preparation, results=results)

@@ -21,7 +21,10 @@ SHOWN_LINES = 12  # of pw.x's output, if it fails without a message of its own
 
 
 def command_words(command: str | Sequence[str]) -> list[str]:
-    """Return the words of the command that starts pw.x, once its program is found."""
+    """Return the command that starts pw.x as a list of words, after checking that its program exists.
+
+    For "mpirun -np 8 pw.x", return ["mpirun", "-np", "8", "pw.x"].
+    """
     try:
         words = shlex.split(command) if isinstance(command, str) else [os.fspath(word) for word in command]
     except (ValueError, TypeError) as error:
@@ -37,9 +40,11 @@ def command_words(command: str | Sequence[str]) -> list[str]:
 
 
 def run_pw(words: Sequence[str], place: Place, point_bytes: float, progress: Callable[[float], None]) -> None:
-    """Run pw.x on the input of `place`, and raise its error if it fails.
+    """Run pw.x, and raise an InputError with its message if it fails.
 
-    `point_bytes` is the size of the wavefunctions of one k-point, by which the progress is told.
+    `words` is the command, such as ["mpirun", "pw.x"], and `place` names the input file, the output file and outdir.
+    `progress` is called with the share of the k-points that is done. That is found from the size of the scratch files,
+    of which one k-point takes `point_bytes`.
     """
     command = [*words, "-in", os.path.join(".", place.input)]
     try:
@@ -54,7 +59,7 @@ def run_pw(words: Sequence[str], place: Place, point_bytes: float, progress: Cal
                 process.wait(POLL)
             progress(_share_done(place, point_bytes))
     finally:
-        _end(process)
+        _stop_process(process)
     progress(1.0)
 
     text = place.output.read_text(errors="replace")
@@ -65,10 +70,10 @@ def run_pw(words: Sequence[str], place: Place, point_bytes: float, progress: Cal
     else:
         return
     cure = "Mend the cause in the scf input or in the command, and try again"
-    raise InputError(place.output, f"{cause}, and said:\n\n{_complaint(text)}\n\nThe scf run is unharmed", cure)
+    raise InputError(place.output, f"{cause}, and said:\n\n{_error_message(text)}\n\nThe scf run is unharmed", cure)
 
 
-def _end(process: "subprocess.Popen[bytes]") -> None:
+def _stop_process(process: "subprocess.Popen[bytes]") -> None:
     """End the process if it still runs, as it does when we are interrupted."""
     if process.poll() is not None:
         return
@@ -82,11 +87,12 @@ def _end(process: "subprocess.Popen[bytes]") -> None:
 def _share_done(place: Place, point_bytes: float) -> float:
     """Return the share of the k-points that an nscf run has done, or 0 if that cannot be told.
 
-    pw.x prints no progress by default. But it adds each finished k-point to its scratch files PREFIX.wfc*.
+    pw.x prints no progress by default. But it adds each finished k-point to its scratch files PREFIX.wfc*, which
+    thus grow by `point_bytes`. The share stays below 1 until pw.x has ended.
     """
     try:
         with place.output.open(errors="replace") as output:
-            points = re.search(r"number of k points=\s*(\d+)", output.read(2**20))
+            points = re.search(r"number of k points=\s*(\d+)", output.read(2**20))  # it is in the first MB
         scratch = [file for file in Path(place.outdir).iterdir() if file.suffix.startswith(".wfc")]
         written = sum(file.stat().st_size for file in scratch)
     except OSError:
@@ -94,7 +100,7 @@ def _share_done(place: Place, point_bytes: float) -> float:
     return min(written / (int(points[1]) * point_bytes), 0.99) if points else 0.0
 
 
-def _complaint(output: str) -> str:
+def _error_message(output: str) -> str:
     """Return pw.x's error message, which stands between two lines of %. Without one, return its last lines."""
     message = re.search(r"%{20,}\n(.*?)%{20,}", output, re.DOTALL)
     lines = [line.strip() for line in (message[1] if message else output).splitlines() if line.strip()]

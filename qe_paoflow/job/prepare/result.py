@@ -44,7 +44,7 @@ class Preparation:
 
 
 def preparation_report(done: Preparation) -> str:
-    """Return what limits the scf run, and which inputs were written."""
+    """Return the text that `prepare` prints: where the scf run falls short, and which input files were written."""
     limits = done.assessment.limits
     lines = [f"The scf run, for: {', '.join(done.purposes)}"]
     if done.pw_input is None:
@@ -59,8 +59,8 @@ def preparation_report(done: Preparation) -> str:
         points = f"the {'x'.join(map(str, done.grid))} grid" if done.grid else "the same k-points"
         if done.grid == (1, 1, 1):
             points = "one k-point"
-        results = f"its results go to {done.save_folder}"
-        lines.append(f"     {done.pw_input}: for pw.x, with nbnd={done.nbnd} and {points}; {results}")
+        destination = f"its results go to {done.save_folder}"
+        lines.append(f"     {done.pw_input}: for pw.x, with nbnd={done.nbnd} and {points}; {destination}")
     lines.append(f"     {done.job_input}: for qe-paoflow")
     if "epw" in done.purposes:
         advice = (
@@ -74,7 +74,7 @@ def preparation_report(done: Preparation) -> str:
 def next_steps(done: Preparation) -> str:
     """Return the commands that are left for the user to give."""
     commands = []
-    if done.results is None:
+    if done.results is None:  # without --run, neither pw.x nor qe-paoflow has been run
         if done.pw_input is not None:
             commands.append(f"pw.x -in {done.pw_input} > {done.pw_input.with_suffix('.out')}")
         commands.append(f"qe-paoflow -in {done.job_input} > {done.job_input.with_suffix('.out')}")
@@ -94,7 +94,11 @@ def next_steps(done: Preparation) -> str:
 
 
 def preparation_record(done: Preparation) -> dict[str, Any]:
-    """Return the numbers of --json. If the job was run they include its own, whose `advice` then counts."""
+    """Return what `prepare` did, with the keys of --json.
+
+    After --run, the results of `qe-paoflow -in` are added. Their `advice`, which is about the new pw.x run, then
+    replaces that about the scf run.
+    """
     record = {
         "advice": done.assessment.advice,
         "purposes": done.purposes,

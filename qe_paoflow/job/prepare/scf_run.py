@@ -25,7 +25,10 @@ class ScfRun:
 
 
 def save_path(given: PwInput) -> Path:
-    """Return the save folder that an input names, with pw.x's defaults for `outdir` and `prefix`."""
+    """Return the save folder that an input names, with pw.x's defaults for `outdir` and `prefix`.
+
+    `given` is the parsed input file of pw.x. For outdir='out' and prefix='si', return out/si.save.
+    """
     outdir = given.string("control", "outdir") or os.environ.get("ESPRESSO_TMPDIR", "").strip() or "./"
     return Path(outdir, given.string("control", "prefix", "pwscf") + ".save")
 
@@ -39,7 +42,10 @@ def working_folder(given: PwInput, input_file: Path) -> Path:
 
 
 def read_scf_run(given: PwInput) -> ScfRun:
-    """Return the run that an input made, as seen from the folder in which pw.x ran."""
+    """Return the run that the pw.x input `given` made, after checking that an nscf run can start from it.
+
+    The working directory must be the folder in which pw.x ran. The wavefunctions are not read.
+    """
     folder = save_path(given)
     if not os.path.isdir(folder):
         cure = f"{RUN_FIRST}, and give this command in the same folder"
@@ -61,20 +67,21 @@ def read_scf_run(given: PwInput) -> ScfRun:
     return ScfRun(given, folder.name.removesuffix(".save"), str(folder.parent), save)
 
 
-def _require_same_run(given: PwInput, save: SaveFolder, pseudo_files: tuple[str, ...]) -> None:
+def _require_same_run(pw_input: PwInput, save: SaveFolder, pseudo_files: tuple[str, ...]) -> None:
     """Refuse a save folder that another input made, as happens when two inputs share a prefix."""
     run = save.run
+    # What the save folder has, wherever the input asks for something else
     differences = []
     # With a space group, nat counts only the inequivalent atoms.
-    if not given.value("system", "space_group") and given.number("system", "nat") != len(run.structure.kinds):
+    if not pw_input.value("system", "space_group") and pw_input.number("system", "nat") != len(run.structure.kinds):
         differences.append(f"{len(run.structure.kinds)} atoms")
-    cutoff = given.number("system", "ecutwfc")
+    cutoff = pw_input.number("system", "ecutwfc")
     if cutoff and abs(cutoff - save.plane_waves.wave_cutoff) > 1e-3:
         differences.append(f"ecutwfc={save.plane_waves.wave_cutoff:g}")
-    is_collinear = given.number("system", "nspin") == 2
-    if is_collinear != (run.spin.channels == 2) or bool(given.value("system", "noncolin")) != run.spin.spinors:
+    is_collinear = pw_input.number("system", "nspin") == 2
+    if is_collinear != (run.spin.channels == 2) or bool(pw_input.value("system", "noncolin")) != run.spin.spinors:
         differences.append(f"{run.spin.value} states")
-    differences += [f"the pseudopotential {name}" for name in pseudo_files if name not in given.text]
+    differences += [f"the pseudopotential {name}" for name in pseudo_files if name not in pw_input.text]
     if differences:
         cause = f"it did not make the run in {save.path}, which has {' and '.join(differences)}"
-        raise InputError(given.name, cause, RUN_FIRST)
+        raise InputError(pw_input.name, cause, RUN_FIRST)
