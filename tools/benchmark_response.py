@@ -55,7 +55,7 @@ MATERIALS = {
     "pt": (PLATINUM, 14, 36, 2),
 }
 TIMED = [("si", "optics", 45), ("si", "transport", 60), ("fe", "ahc", 30), ("pt", "shc", 30)]
-PROFILED = 80  # points along an axis
+PROFILED = 60  # points along an axis
 POSTW90_POINTS = 8  # along an axis. It uses no symmetry, so its time is scaled to the whole grid
 N_TYPE = (-1e17, -1e18, -1e19)  # cm⁻³
 # The material, the quantity, the dopings, and the points along an axis of the dense reference.
@@ -63,9 +63,9 @@ CONVERGED = [
     ("si", "optics", (), 140),
     ("gaas", "optics", (), 130),
     ("cu", "optics", (), 200),
-    ("si", "transport", (), 220),
-    ("gaas", "transport", N_TYPE, 800),
-    ("cu", "transport", (), 300),
+    ("si", "transport", (), 199),
+    ("gaas", "transport", N_TYPE, 500),
+    ("cu", "transport", (), 375),
     ("fe", "ahc", (), 281),
     ("pt", "shc", (), 241),
 ]

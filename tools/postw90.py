@@ -31,6 +31,7 @@ def boltzwann_keywords(
     """Return the keywords for transport on count³ points, at evenly spaced potentials in eV from the Fermi level."""
     return {
         "boltzwann": "true",
+        "use_degen_pert": "true",  # without it, it leaves out the velocities between degenerate states
         "num_elec_per_state": model.spin.degeneracy,
         "boltz_kmesh": count,
         "boltz_relax_time": 10,

@@ -1,5 +1,5 @@
 #!/usr/bin/env -S bash -c 'exec "$(dirname "$0")/python" "$0" "$@"'
-"""Remake the tables of docs/operators.md and docs/response.md.
+"""Set responses beside the values of bands.x, pw2wannier90.x, ph.x and Wannier90.
 
 It needs Debian's quantum-espresso and wannier90, the extra `response`, and TB2J. The runs stay in FOLDER, and take
 about an hour on one core. Name some of the rows to make only those.
@@ -28,6 +28,7 @@ WIDTH, HALL_GRID = 0.2, (72, 72, 72)
 
 
 def save_of(folder: Path) -> Path:
+    """Return the save folder of the run in a folder."""
     return next(folder.glob("out/*.save"))
 
 
@@ -41,16 +42,18 @@ def run_job(folder: Path, variables: str) -> float:
 
 @cache
 def model_of(folder: Path, window: float = 2) -> qe_paoflow.Model:
+    """Return the model of the run in a folder, with its operators."""
     run_job(folder, f"write_tb=.true., window={window}")
     return qe_paoflow.load_model(folder / "ours_model.h5")
 
 
 def row(*cells: object) -> None:
+    """Print a row of a Markdown table."""
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def velocity_error(tb_file: Path, system: runs.System, folder: Path, axes: slice = slice(3)) -> float:
-    """Σ|error| / Σ value of |⟨c|ħv|v⟩|² against bands.x, for v in the top 8 eV and c in the lowest 5.7 eV."""
+    """Return Σ|error| / Σ value of |⟨c|ħv|v⟩|² against bands.x, for v in the top 8 eV and c in the lowest 5.7 eV."""
     exact, bands = runs.momenta(system, folder) * (HARTREE * BOHR) ** 2, read_run(save_of(folder)).bands
     energies, filled = bands.energies[0], exact.shape[3]
     # Between degenerate bands the elements depend on an arbitrary choice of states.
@@ -65,29 +68,8 @@ def velocity_error(tb_file: Path, system: runs.System, folder: Path, axes: slice
     return np.sum((np.abs(ours - exact) * counted)[:, axes]) / np.sum((exact * counted)[:, axes])
 
 
-def velocities(root: Path) -> None:
-    cases = {
-        "Si": (runs.SILICON, runs.silicon, runs.silicon_dense, slice(3)),
-        "MgO": (runs.OXIDE, runs.oxide, runs.oxide_points, slice(3)),
-        "hBN, in the plane": (runs.NITRIDE, runs.nitride, runs.nitride_points, slice(2)),
-        "hBN, across it": (runs.NITRIDE, runs.nitride, runs.nitride_points, slice(2, 3)),
-    }
-    for name, (system, grid, points, axes) in cases.items():
-        model = model_of(grid(root), 6)
-        row(name, model.grid, f"{velocity_error(grid(root) / 'ours_tb.dat', system, points(root), axes):.1%}")
-
-
-def cost(root: Path) -> None:
-    for make in (runs.silicon_full, runs.iron, runs.iron_spinors):
-        folder = make(root)
-        theirs = sum(float(path.read_text()) for path in folder.glob("*.seconds"))
-        row(
-            make.__name__,
-            *(f"{seconds:.1f}" for seconds in (run_job(folder, ""), run_job(folder, "write_tb=.true."), theirs)),
-        )
-
-
 def absorption(root: Path) -> None:
+    """Print silicon's Im ε beside that of bands.x's matrix elements, on the same points."""
     grid, folder = (runs.OPTICS_GRID,) * 3, runs.silicon_dense(root)
     ours = qe_paoflow.compute_response(model_of(runs.silicon(root), 6), "optics", grid=grid, width=WIDTH)
     found, squares = read_run(save_of(folder)), runs.momenta(runs.SILICON, folder).mean(axis=1)
@@ -102,6 +84,7 @@ def absorption(root: Path) -> None:
 
 
 def curvature(root: Path) -> None:
+    """Print the Berry curvature of hBN at K beside the phase of pw2wannier90.x's overlaps around a small loop."""
     model, overlaps = model_of(runs.nitride(root), 6), runs.loop_overlaps(runs.nitride_loop(root))
     area = np.linalg.det(model.structure.reciprocal[:2, :2] / BOHR) * runs.LOOP**2
     for name, band in (("valence", 4), ("conduction", 5)):
@@ -111,7 +94,7 @@ def curvature(root: Path) -> None:
 
 
 def filled_centre(model: qe_paoflow.Model, filled: int, count: int = 36) -> float:
-    """The first crystal coordinate of Σ⟨r⟩ over a monolayer's filled bands: their Berry phase, modulo 1."""
+    """Return the first crystal coordinate of Σ⟨r⟩ over a monolayer's filled bands: their Berry phase, modulo 1."""
     k = Grid((count, count, 1)).points
     states = model.eigenstates(k)[1][0, :, :, :filled]
     dipole = np.einsum("kmn,kaml,kln->a", states.conj(), model.position.at(k)[0], states).real / len(k)
@@ -121,6 +104,7 @@ def filled_centre(model: qe_paoflow.Model, filled: int, count: int = 36) -> floa
 
 
 def born_charge(root: Path) -> None:
+    """Print the Born charge of boron in hBN, from the change of the Berry phase, beside ph.x's."""
     before, after = (filled_centre(model_of(make(root), 6), 4) for make in (runs.nitride, runs.nitride_moved))
     ours = 3 - 2 * ((after - before + 0.5) % 1 - 0.5) / runs.SHIFT
     theirs = re.search(r"Effective charges.*?Ex +\( *(\S+)", (runs.nitride_phonon(root) / "ph.out").read_text(), re.S)
@@ -128,17 +112,19 @@ def born_charge(root: Path) -> None:
 
 
 def hall_at_fermi_level(model: qe_paoflow.Model, quantity: str, index: tuple[int, ...]) -> str:
+    """Return one component at 300 K on the fine and on the coarse grid, as text."""
     found = qe_paoflow.compute_response(model, quantity, grid=HALL_GRID, emin=-0.02, emax=0.02, temperature=300)
     fine, coarse = (tensors[quantity.upper()][1][index] for tensors in (found.tensors, found.coarse))
     return f"{fine:.0f} ({coarse:.0f} on the coarse grid)"
 
 
 def spin_hall(root: Path) -> None:
+    """Print platinum's spin Hall conductivity."""
     row("Pt, spin Hall conductivity", hall_at_fermi_level(model_of(runs.platinum(root)), "shc", (0, 1, 2)), "")
 
 
 def anomalous_hall(root: Path) -> None:
-    """Wannier90's H(R) and r(R) take the place of ours, so that both go through the same integration."""
+    """Print iron's Hall conductivity from our H(R) and r(R) and from Wannier90's, both through our integration."""
     folder = runs.iron_spinors(root)
     ours = model_of(folder)
     _, vectors, hoppings, position = read_tb(folder / "w90_tb.dat")
@@ -148,7 +134,7 @@ def anomalous_hall(root: Path) -> None:
 
 
 def first_exchange(folder: Path, up: str, down: str, level: float) -> float:
-    """meV, by TB2J."""
+    """Return the first exchange constant in meV, by TB2J."""
     options = f"--prefix_up {up} --prefix_down {down} --efermi {level} --elements Fe"
     command = ["wann2J.py", *options.split(), *f"--kmesh 15 15 15 --rcut 3 --output_path {up}.TB2J".split()]
     run(command, "", folder, f"{up}.tb2j")
@@ -156,12 +142,13 @@ def first_exchange(folder: Path, up: str, down: str, level: float) -> float:
 
 
 def exchange(root: Path) -> None:
+    """Print iron's first exchange constant from our H(R) and from Wannier90's."""
     folder = runs.iron(root)
     level, stems = model_of(folder).fermi_energy, (("ours_up", "ours_dn"), ("w90_up", "w90_down"))
     row("Fe, first exchange constant (meV)", *(f"{first_exchange(folder, *pair, level):.2f}" for pair in stems))
 
 
-ROWS = (velocities, cost, absorption, curvature, born_charge, spin_hall, anomalous_hall, exchange)
+ROWS = (absorption, curvature, born_charge, spin_hall, anomalous_hall, exchange)
 
 if __name__ == "__main__":
     if len(sys.argv) < 2 or set(sys.argv[2:]) - {make.__name__ for make in ROWS}:

@@ -1,11 +1,10 @@
-"""The runs behind the table of docs/response.md: pw.x for us, and bands.x, ph.x and Wannier90 for the other column.
+"""The runs of response_figures.py: pw.x for us, and bands.x, ph.x and Wannier90 for the other column.
 
 Each function fills a folder of its own and returns it. A finished folder is used again.
 """
 
 from __future__ import annotations
 
-import resource
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
@@ -16,7 +15,6 @@ import numpy as np
 from espresso import COLD, System, listed, run, run_pw
 
 from qe_paoflow.espresso.save_folder import read_run
-from qe_paoflow.model.window import PROBES
 from qe_paoflow.support.units import BOHR
 
 PSEUDOS = [Path(__file__).resolve().parent.parent / "reference_data" / "pseudo"]
@@ -36,20 +34,16 @@ NITRIDE = System(
     f"B {1 / 3:.10f} {2 / 3:.10f} 0; N {2 / 3:.10f} {1 / 3:.10f} 0",
     "12 12 1 0 0 0",
 )
-OXIDE = System(
-    "mgo",
-    "ibrav=2, celldm(1)=7.9, ecutwfc=36, ecutrho=260",
-    {"Mg": "Mg.pz-n-vbc.UPF", "O": "O.pz-rrkjus.UPF"},
-    "Mg 0 0 0; O 0.5 0.5 0.5",
-    "4 4 4 1 1 1",
-)
 IRON = f"ibrav=3, celldm(1)=5.42, ecutwfc=26, ecutrho=160, {COLD}, starting_magnetization(1)=0.5"
 PLATINUM = f"ibrav=2, celldm(1)=7.42, ecutwfc=28, ecutrho=220, {COLD}, {SPIN_ORBIT}"
 
 
 def kept(make: Callable[[Path], None]) -> Callable[[Path], Path]:
+    """Return a function that makes these runs in their own folder, unless that is finished, and returns the folder."""
+
     @wraps(make)
     def folder_of(root: Path) -> Path:
+        """Return the finished folder under `root`."""
         folder = root / make.__name__
         if not (folder / "done").exists():
             make(folder)
@@ -60,12 +54,13 @@ def kept(make: Callable[[Path], None]) -> Callable[[Path], Path]:
 
 
 def on_grid(system: System, folder: Path, kpoints: str, extra: str) -> None:
+    """Run the scf calculation, and then an nscf one on these k-points with the `extra` variables."""
     run_pw(system.text(), folder, "scf", PSEUDOS)
     run_pw(replace(system, electrons=LOOSE).text("nscf", kpoints, extra), folder, "nscf", PSEUDOS)
 
 
 def momenta(system: System, folder: Path) -> np.ndarray:
-    """bands.x's |⟨c|p|v⟩|² in 1/bohr² at the k-points of the last run, as [k, 3, c, v]."""
+    """Return bands.x's |⟨c|p|v⟩|² in 1/bohr² at the k-points of the last run, as [k, 3, c, v]."""
     names = f"prefix='{system.name}', outdir='out'"
     if not (folder / "p.dat").exists():
         run("bands.x", f"&BANDS {names}, lp=.true., filp='p.dat', lsym=.false. /\n", folder, "bands")
@@ -76,24 +71,24 @@ def momenta(system: System, folder: Path) -> np.ndarray:
 
 
 def pw2wannier90(system: System, folder: Path, seed: str, extra: str = "") -> None:
-    """Its CPU seconds are left in `seed`.seconds."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    """Run pw2wannier90.x on the last run, with further variables in `extra`."""
     text = f"&INPUTPP prefix='{system.name}', outdir='out', seedname='{seed}' {extra} /\n"
     run("pw2wannier90.x", text, folder, f"{seed}.pw2wan")
-    (folder / f"{seed}.seconds").write_text(str(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before))
 
 
 def rows_of(matrix: np.ndarray) -> str:
+    """Return a matrix as lines of text."""
     return "".join(" ".join(f"{x:.10f}" for x in row) + "\n" for row in matrix)
 
 
 def at_points(system: System, folder: Path, points: np.ndarray, bands: int) -> None:
+    """Run the scf calculation, and then compute so many bands at the crystal points."""
     run_pw(system.text(), folder, "scf", PSEUDOS)
     run_pw(system.text("bands", listed(points), f"nbnd={bands}"), folder, "points", PSEUDOS)
 
 
 def around_loop(system: System, folder: Path, corners: np.ndarray, bands: int) -> None:
-    """pw2wannier90.x's overlaps from each of the k-points to the next, and from the last to the first."""
+    """Compute pw2wannier90.x's overlaps from each of the k-points to the next, and from the last to the first."""
     at_points(system, folder, corners, bands)
     cell, count = read_run(folder / f"out/{system.name}.save").structure.cell * BOHR, len(corners)
     blocks = {
@@ -110,7 +105,7 @@ def around_loop(system: System, folder: Path, corners: np.ndarray, bands: int) -
 
 
 def loop_overlaps(folder: Path) -> np.ndarray:
-    """[corner, band, band]"""
+    """Return the overlaps [corner, band, band] of `around_loop`."""
     numbers = np.array((folder / "loop.mmn").read_text().partition("\n")[2].split(), float)
     bands, count = map(int, numbers[:2])
     return numbers[3:].reshape(count, -1)[:, 5:].copy().view(complex).reshape(count, bands, bands).swapaxes(1, 2)
@@ -135,39 +130,39 @@ def wannier90(system: System, folder: Path, projections: str, count: int, frozen
 
 
 def on_full_grid(system: System, folder: Path, bands: int) -> None:
+    """Run the scf calculation, and then an nscf one on every point of the grid, as Wannier90 needs."""
     points = np.array(list(product(range(FULL_GRID), repeat=3))) / FULL_GRID
     on_grid(system, folder, listed(points), f"nbnd={bands}, nosym=.true., noinv=.true.")
 
 
 @kept
 def silicon(folder: Path) -> None:
+    """Run silicon for a model."""
     on_grid(SILICON, folder, "11 11 11 0 0 0", "nbnd=24")
 
 
 @kept
 def silicon_dense(folder: Path) -> None:
+    """Run silicon on the grid of the comparison with bands.x."""
     on_grid(SILICON, folder, f"{OPTICS_GRID} {OPTICS_GRID} {OPTICS_GRID} 0 0 0", "nbnd=10")
 
 
 @kept
-def silicon_full(folder: Path) -> None:
-    on_full_grid(SILICON, folder, 16)
-    wannier90(SILICON, folder, "Si: s; p", 8, 1)
-
-
-@kept
 def nitride(folder: Path) -> None:
+    """Run a layer of boron nitride for a model."""
     on_grid(NITRIDE, folder, NITRIDE.kpoints, "nbnd=24")
 
 
 @kept
 def nitride_moved(folder: Path) -> None:
+    """Run it again with the boron moved along a1."""
     atoms = NITRIDE.atoms.replace(f"B {1 / 3:.10f}", f"B {1 / 3 + SHIFT:.10f}")
     on_grid(replace(NITRIDE, atoms=atoms), folder, NITRIDE.kpoints, "nbnd=24")
 
 
 @kept
 def nitride_phonon(folder: Path) -> None:
+    """Run ph.x for its Born charges."""
     run_pw(NITRIDE.text(), folder, "scf", PSEUDOS)
     text = "Z*\n&INPUTPH prefix='hbn', outdir='out', epsil=.true., trans=.false., tr2_ph=1d-12 /\n0 0 0\n"
     run("ph.x", text, folder, "ph")
@@ -175,28 +170,14 @@ def nitride_phonon(folder: Path) -> None:
 
 @kept
 def nitride_loop(folder: Path) -> None:
-    """Counter-clockwise about K."""
+    """Compute the overlaps around a small loop that runs counter-clockwise about K."""
     corners = np.array([1 / 3, 1 / 3, 0]) + LOOP / 2 * np.array([(-1, -1, 0), (1, -1, 0), (1, 1, 0), (-1, 1, 0)])
     around_loop(NITRIDE, folder, corners, 8)
 
 
 @kept
-def nitride_points(folder: Path) -> None:
-    at_points(NITRIDE, folder, PROBES[:8] * (1, 1, 0), 12)
-
-
-@kept
-def oxide(folder: Path) -> None:
-    on_grid(OXIDE, folder, "10 10 10 1 1 1", "nbnd=24")
-
-
-@kept
-def oxide_points(folder: Path) -> None:
-    at_points(OXIDE, folder, PROBES[:12], 10)
-
-
-@kept
 def iron(folder: Path) -> None:
+    """Run iron with collinear spin, and Wannier90 for each channel."""
     system = System("fe", f"{IRON}, nspin=2", {"Fe": "Fe.us.UPF"}, "Fe 0 0 0", "10 10 10 0 0 0", electrons=LOOSE)
     on_full_grid(system, folder, 14)
     for spin in ("up", "down"):
@@ -205,6 +186,7 @@ def iron(folder: Path) -> None:
 
 @kept
 def iron_spinors(folder: Path) -> None:
+    """Run iron with spin-orbit coupling, and Wannier90."""
     system = System("fe", f"{IRON}, {SPIN_ORBIT}", {"Fe": "Fe.rel-us.UPF"}, "Fe 0 0 0", "8 8 8 0 0 0", electrons=LOOSE)
     on_full_grid(system, folder, 28)
     wannier90(system, folder, "Fe: s; p; d", 18, 6)
@@ -212,5 +194,6 @@ def iron_spinors(folder: Path) -> None:
 
 @kept
 def platinum(folder: Path) -> None:
+    """Run platinum for a model."""
     system = System("pt", PLATINUM, {"Pt": "Pt.rel-pz-n-rrkjus.UPF"}, "Pt 0 0 0", "8 8 8 0 0 0", electrons=LOOSE)
     on_grid(system, folder, "14 14 14 0 0 0", "nbnd=36")

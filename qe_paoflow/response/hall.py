@@ -74,6 +74,8 @@ class _Part:
 class Hall(PotentialIntegral):
     """A Hall conductivity against the chemical potential: "ahc", "shc" or "ohc"."""
 
+    SMOOTHING = 0.5  # a wider one flattens the narrow peaks of iron's curve by more than it lowers their noise
+
     def __init__(self, model: Model, options: ResponseOptions, quantity: str) -> None:
         super().__init__(model, options, options.temperatures or (0.0,))
         self.quantity = quantity
@@ -121,7 +123,7 @@ class Hall(PotentialIntegral):
         alone = _Part(shape, least=UNRESOLVED_STEPS * energy_step)
         close = CLOSE_STEPS * energy_step
         cells = self.scout.cells_with_close_bands(*self.bins.span, CLOSE_REACH * close)
-        if not cells.any():
+        if not close or not cells.any():
             return [alone]
         refinement = min(cells.mean() ** (-1 / sum(count > 1 for count in shape)), MOST_REFINEMENT)
         if refinement < LEAST_REFINEMENT:
@@ -147,7 +149,7 @@ class Hall(PotentialIntegral):
             integrand = Integrand(self.operators, self.tallies, partial(self._terms, part))
             for name, histogram in integrator.integrate(integrand, part.shape, part.cells).items():
                 histograms[name] = histograms.get(name, 0) + self._smoothed_steps(histogram, part.shape)
-        energy_steps = np.full(len(self.rows.points), self._energy_step(parts[-1].shape))
+        energy_steps = np.full(len(self.rows.points), self._energy_step(parts[-1].shape) if self.refines else 0.0)
         return self._conductivities(histograms) | {"energy step": energy_steps}
 
     def _smoothed_steps(self, histogram: Real, shape: Shape) -> Real:
@@ -213,7 +215,7 @@ class Hall(PotentialIntegral):
         approximation = ", in the atom-centred approximation" if self.quantity == "ohc" else ""
         summary.remarks.insert(0, f"Intrinsic, at {temperatures} K{approximation}.")
         gap = self._direct_gap_at_edges()
-        if self.refines and DEGENERATE < gap < curves["energy step"][0]:
+        if DEGENERATE < gap < curves["energy step"][0]:
             cause = f"The direct gap of {1e3 * gap:.2g} meV is too small for the grid, so the values in it are wrong"
             summary.doubts.append(Notice(cause, "For the quantised value, use `qe-paoflow topology`"))
         return summary

@@ -54,6 +54,8 @@ class ZoneIntegral:
     """A response that is a sum over k-points. It is what `zone.convergence` calls an Integral."""
 
     rows: Rows
+    # The width of the smoothing, in energy steps of the grid. With 0.85 the ripple spoils copper's Seebeck coefficient.
+    SMOOTHING = 1.2
 
     def __init__(self, model: Model, options: ResponseOptions) -> None:
         self.model = model
@@ -88,7 +90,7 @@ class ZoneIntegral:
         """Return the widths [bin] in eV that hide the ripple of this grid. A fixed grid has none."""
         if not self.refines:
             return np.zeros(bins.count)
-        return self.scout.smoothing_widths(bins, plane_spacing(self.model, shape), kt)
+        return self.scout.smoothing_widths(bins, plane_spacing(self.model, shape), kt, self.SMOOTHING)
 
     def smoothed(self, histogram: Real, bins: Bins, shape: Shape, kt: float) -> Real:
         """Return a histogram [bin, ...] of this grid without the ripple that is left at the temperature kT."""

@@ -4,11 +4,13 @@ import json
 import re
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import ROOT, blocks
+from cases import DATA, ROOT, blocks
+from espresso import System, run, run_pw
 from lattices import two_bands
 
 import qe_paoflow
@@ -110,6 +112,7 @@ def test_lists_of_numbers_may_stand_before_a_quantity_and_json_has_what_was_prin
     assert f"kappa_e: xx = yy = {kappas[0]:.4g}" in words
 
 
+@pytest.mark.extras
 def test_optics_below_the_direct_gap_names_the_window_and_no_peak(with_operators, command):
     """Silicon's direct gap is 2.5 eV, and the default window ends before it."""
     qe_paoflow.save_model(with_operators("si"), "si_model.h5")
@@ -118,6 +121,7 @@ def test_optics_below_the_direct_gap_names_the_window_and_no_peak(with_operators
     assert "peaks" not in words and "Not converged" not in words
 
 
+@pytest.mark.extras
 def test_the_filter_scheme_gets_a_warning_on_the_picture(projections, command):
     model = qe_paoflow.build_hamiltonian(projections("fe_soc"), scheme="filter", threshold=0.5, operators=True)
     qe_paoflow.save_model(model, "x_model.h5")
@@ -125,9 +129,21 @@ def test_the_filter_scheme_gets_a_warning_on_the_picture(projections, command):
     assert "wrong sign" in out.words and "wrong sign" in Path("drawn.txt").read_text()
 
 
+@pytest.mark.live
+def test_the_static_dielectric_constant_is_that_of_ph_x_without_local_fields(tmp_path):
+    """Both sum the same k-points. ph.x has every empty band, and the model only those of its orbitals."""
+    atoms = "Si 0 0 0; Si 0.25 0.25 0.25"
+    silicon = System("si", "ibrav=2, celldm(1)=10.26, ecutwfc=12, nbnd=20", {"Si": "Si.nc.UPF"}, atoms, "7 7 7 0 0 0")
+    run_pw(replace(silicon, electrons="conv_thr=1d-8").text(), tmp_path, "scf", [DATA / "pseudo"])
+    model = qe_paoflow.build_hamiltonian(qe_paoflow.project(tmp_path / "out/si.save"), operators=True, window=6)
+    ours = qe_paoflow.compute_response(model, "optics", grid=(7, 7, 7), width=0.05).tensors["Re epsilon"][0, 0, 0]
+    variables = "prefix='si', outdir='out', epsil=.true., lnoloc=.true., trans=.false., zeu=.false., tr2_ph=1d-10"
+    output = run("ph.x", f"Si\n&INPUTPH {variables} /\n0 0 0\n", tmp_path, "ph")
+    assert ours == pytest.approx(float(re.search(r"Dielectric constant.*?\( +(\d\S+)", output, re.S)[1]), rel=0.05)
+
+
 @pytest.mark.extras
 def test_the_manual_and_the_help(job, command):
-    """Silicon's static ε in the LDA without local fields is 13.6: Hybertsen and Louie, Phys. Rev. B 35, 5585 (1987)."""
     job("si", "", blocks("response.md", "fortran")[0].strip().removeprefix("&PAOFLOW").removesuffix("/")).succeeded()
     lines = re.findall(r"^ *qe-paoflow (response si\b.*)", "".join([*blocks("response.md", "bash"), EXAMPLES]), re.M)
     assert len(lines) > 8
@@ -139,7 +155,6 @@ def test_the_manual_and_the_help(job, command):
     assert "It stops at" in command("response", "si", "optics", "--emax", 30).succeeded().words
     table, model = read_table("si.optics.dat"), qe_paoflow.load_model("si_model.h5")
     assert 5 < table["photon(eV)"][-1] < model.accuracy.trusted - model.fermi_energy
-    assert table["Re_epsilon_xx"][0] == pytest.approx(13.6, rel=0.04)
     found = {}
     exec(blocks("response.md", "python")[0], found)
     np.testing.assert_allclose(found["absorption"], table["absorption_x"], rtol=1e-5, atol=1e-3)

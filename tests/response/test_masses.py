@@ -12,6 +12,7 @@ from scipy import constants
 from supercells import repeated_model
 
 import qe_paoflow
+from qe_paoflow.response.masses.compute import DOUBTFUL
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 UNIT = constants.hbar**2 / (constants.m_e * constants.e * 1e-20)  # ħ²/m_e in eV Å²
@@ -44,7 +45,7 @@ def test_masses_of_silicon_and_their_uncertainty(model, command):
     truth = np.array([0.947, 0.190, 0.190])
     np.testing.assert_allclose(electrons.masses, truth, rtol=0.03)
     assert (np.abs(electrons.masses - truth) < 2 * electrons.uncertainties).all()
-    assert (electrons.uncertainties < 0.15 * truth).all()
+    assert (electrons.uncertainties < DOUBTFUL * truth).all()  # so that these good masses cause no warning
     valley = electrons.extremum.k @ model("si").structure.reciprocal
     assert abs(electrons.directions[0] @ valley) == pytest.approx(np.linalg.norm(valley), rel=1e-3)
     assert [hole.tensor for hole in holes] == [None] * 3 and all(hole.masses.min() > 0.05 for hole in holes)

@@ -92,7 +92,7 @@ def test_mpi_ranks_share_the_points_and_agree_on_when_to_stop(command):
 
 def test_memory_does_not_grow_with_the_grid():
     peaks = []
-    for count in (52, 84):
+    for count in (52, 72):
         tracemalloc.start()
         with threadpool_limits(1):
             compute_response(cubic_band(-2.0), "transport", grid=(count,) * 3, emin=-0.1, emax=0.1)

@@ -16,7 +16,7 @@ from qe_paoflow.model.extrema import Extremum
 from qe_paoflow.model.folding.primitive import Folding, find_folding
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.response.masses.edges import HEAVIEST_DOPING, SIGNS, gap_edges, search_grid
+from qe_paoflow.response.masses.edges import HEAVIEST_DOPING, SIGNS, find_gap, search_points
 from qe_paoflow.response.masses.kp import expand_edge
 from qe_paoflow.response.masses.tensor import Curvatures, EffectiveMass, fit_masses
 from qe_paoflow.response.masses.unfolded import UnfoldedBands
@@ -74,7 +74,7 @@ def find_masses(model: Model, plain: bool, unfold: bool | ArrayLike) -> EdgeMass
     if unfold is not False and unfold is not None:
         folding = find_folding(model.structure, None if unfold is True else unfold)
     require_possible(model, "masses" if folding is None else "unfolded masses")
-    edges = gap_edges(model, bands)
+    edges = find_gap(model, bands)
     if edges is None:
         raise InputError("model", *NO_EDGES)
 
@@ -119,7 +119,7 @@ def _unfolded_masses(
 ) -> list[EffectiveMass]:
     """Return the masses of the host's bands at one edge, or none if they cross there."""
     unfolded = UnfoldedBands.of(bands, folding, middle, SIGNS[name])
-    edge = unfolded.find_edge(search_grid(model))
+    edge = unfolded.find_edge(*search_points(model))
     plane = _dispersive_plane(model, with_unsampled=True)
     # A cone's finite difference doubles when the step is halved, and a parabola's stays.
     fine = unfolded.curvatures(edge, plane)[:, 0]

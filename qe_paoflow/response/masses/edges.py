@@ -14,18 +14,17 @@ from qe_paoflow.response.zone.grids import sampled_axes
 from qe_paoflow.support.arrays import Boolean, Real
 from qe_paoflow.support.units import BOHR
 
-SPACING = 0.12  # 1/Å between the k-points from which the search starts
+SPACING = 0.15  # 1/Å between the k-points from which the search starts
 LEAST_GAP = 0.1  # eV
 HEAVIEST_DOPING = 1.0  # eV: a Fermi level that lies deeper in the bands is a metal's
 SIGNS = {"valence": -1, "conduction": 1}  # the sign of E, such that the edge is a minimum
 
 
-def gap_edges(model: Model, bands: ModelBands) -> dict[str, Extremum | None] | None:
+def find_gap(model: Model, bands: ModelBands) -> dict[str, Extremum | None] | None:
     """Return the "valence" and the "conduction" edge, or None for a metal. An edge beyond the bands' range is None."""
     if bands.edges.valence is not None:
         return {"valence": bands.edges.valence, "conduction": bands.edges.conduction}
-    grid = search_grid(model)
-    points = grid.points[model.zone.irreducible_points(grid, model.spin)[0]]
+    grid, points = search_points(model)
     energies = bands.eigenvalues(points)
     for middle in _gaps_near_fermi_level(energies, bands.edges.fermi_energy):
         valence = _band_extremum(bands, grid, points, energies, middle, SIGNS["valence"])
@@ -39,12 +38,13 @@ def gap_edges(model: Model, bands: ModelBands) -> dict[str, Extremum | None] | N
     return None
 
 
-def search_grid(model: Model) -> Grid:
-    """Return a grid through Γ with even counts, so that it has the points on the zone's faces."""
+def search_points(model: Model) -> tuple[Grid, Real]:
+    """Return a grid through Γ and its inequivalent points [k, 3]. Its even counts put points on the zone's faces."""
     lengths = np.linalg.norm(model.structure.reciprocal, axis=1) / BOHR
     counts = 2 * np.ceil(lengths / SPACING / 2).astype(int)
     is_flat = ~sampled_axes(model) if model.provenance.origin is Origin.HOPPINGS else vacuum_axes(model.structure)
-    return Grid(tuple(np.where(is_flat, 1, counts).tolist()))
+    grid = Grid(tuple(np.where(is_flat, 1, counts).tolist()))
+    return grid, grid.points[model.zone.irreducible_points(grid, model.spin)[0]]
 
 
 def _gaps_near_fermi_level(energies: Real, fermi_level: float) -> list[float]:

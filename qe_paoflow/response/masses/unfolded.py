@@ -6,7 +6,7 @@ For a perfect supercell that is the primitive cell's band itself. A defect's lev
 weight is passed over.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -33,6 +33,7 @@ class UnfoldedBands:
     images: OrbitalImages
     middle: float  # eV: an energy in the gap
     sign: int  # 1 for the bands above it, and -1 for those below
+    _known: dict[tuple[float, ...], Real] = field(default_factory=dict)  # `energies`, by spin and k
 
     @classmethod
     def of(cls, bands: ModelBands, folding: Folding, middle: float, sign: int) -> "UnfoldedBands":
@@ -41,8 +42,11 @@ class UnfoldedBands:
 
     def energies(self, k: Real, spin: int) -> Real:
         """Return the energies [MOST_BANDS] at one crystal point of the primitive cell, counted from the gap."""
-        levels, vectors = self.bands.eigenstates(self.folding.matrix @ k)
-        return self._central_means(k, levels[spin, 0], vectors[spin, 0])
+        key = (spin, *k.round(9))
+        if key not in self._known:  # the bands of one edge ask for the same points, and a supercell is costly
+            levels, vectors = self.bands.eigenstates(self.folding.matrix @ k)
+            self._known[key] = self._central_means(k, levels[spin, 0], vectors[spin, 0])
+        return self._known[key]
 
     def _central_means(self, k: Real, levels: Real, vectors: Complex) -> Real:
         """Return `energies` from the supercell's levels [state] and their eigenvectors [orbital, state]."""
@@ -55,12 +59,15 @@ class UnfoldedBands:
         means = (np.interp(starts + 0.5, passed, integral) - np.interp(starts, passed, integral)) / 0.5
         return np.where(starts + 0.5 <= passed[-1], means, self.sign * 1e6)  # far away, where there is no such band
 
-    def find_edge(self, grid: Grid) -> Extremum:
-        """Return the extremum of the band next to the gap, starting from all images of the supercell's grid."""
+    def find_edge(self, grid: Grid, points: Real) -> Extremum:
+        """Return the extremum of the band next to the gap.
+
+        The search starts from all that folds onto the `points` [k, 3], the inequivalent ones of the supercell's `grid`.
+        """
         to_primitive = np.linalg.inv(self.folding.matrix).T
         shifts = _cosets(to_primitive, self.folding.count)
         starts = []
-        for folded in grid.points:
+        for folded in points:
             levels, vectors = self.bands.eigenstates(folded)
             for spin in range(len(levels)):
                 for k in folded @ to_primitive + shifts:

@@ -23,6 +23,7 @@ Window = tuple[float, float]  # eV from the Fermi level
 GROWTH = 1.4  # of the points along an axis, from one grid to the next
 LEAST_GROWTH = 1.2  # a grid that is less fine than this tells too little about the last one's error
 CHECK_GRID = 2 / 3  # of the points along an axis, in the grid that a fixed one is checked against
+SAFETY = 0.9  # of the time that is left, that a grid is planned to take: on a busy machine it may take longer
 LONGEST_AXIS = 20000  # points
 
 
@@ -97,7 +98,7 @@ def refine(
         # Two grids may agree by chance, so a row stays open until it is well within the tolerance.
         open_rows = ~(row_changes <= tolerance / 2)
         window = integral.window(open_rows, fine)
-        affordable_points = (time_limit - integrator.seconds) / max(seconds_per_point, 1e-12)
+        affordable_points = SAFETY * (time_limit - integrator.seconds) / max(seconds_per_point, 1e-12)
         next_shape = _next_grid(shape, affordable_points / _visited_points(integral, shape, window))
     progress(1.0)
     return Outcome(fine, shape, coarse, coarse_shape, _largest(changes))

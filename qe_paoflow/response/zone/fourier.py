@@ -12,8 +12,8 @@ import numpy as np
 from qe_paoflow.response.zone.symmetry import Shape
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 
-BATCH_ELEMENTS = 2**17  # of the matrices that are handed out at once: 2 MB, which stay in the processor's cache
-LINE_ELEMENTS = 2**19  # of the partial sums of the lines that are made at once
+BATCH_ELEMENTS = 2**18  # of the matrices that are handed out at once: 4 MB, which stay in the processor's cache
+LINE_ELEMENTS = 2**20  # of the partial sums of the lines that are made at once
 
 
 class FourierSum:

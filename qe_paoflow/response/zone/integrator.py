@@ -176,8 +176,10 @@ _inherited_task: list[Callable[[int], _TaskResult]] = []  # in a forked process:
 
 def _start_process(run_task: Callable[[int], _TaskResult]) -> None:
     """Keep the task in a forked process, and give that process one thread."""
+    from threadpoolctl import threadpool_limits
+
     _inherited_task.append(run_task)
-    batches.blas().limit(limits=1)
+    threadpool_limits(1)
 
 
 def _run_inherited_task(number: int) -> _TaskResult:

@@ -11,7 +11,6 @@ from qe_paoflow.support.arrays import Boolean, Real
 # Between its corners a band may pass their values by this share of its second differences. A cone needs about a half.
 OVERSHOOT = 0.6
 SPEED_RANGE = 0.3  # eV, over which the speeds of the states are averaged
-WIDTH_PER_STEP = 1.2  # energy steps of the grid. With 0.85 the ripple still spoils the Seebeck coefficient of copper
 THERMAL_STEP = 1.5  # kT: the Fermi function itself damps the ripple of smaller energy steps to 5e-5
 
 
@@ -80,15 +79,15 @@ class Scout:
         slopes = np.sqrt(fourth / np.maximum(second, 1e-30))
         return np.interp(energies, (edges[1:] + edges[:-1]) / 2, slopes)
 
-    def smoothing_widths(self, bins: Bins, spacing: float, kt: float) -> Real:
+    def smoothing_widths(self, bins: Bins, spacing: float, kt: float, strength: float) -> Real:
         """Return the width [bin] in eV that hides the ripple of a grid whose planes are `spacing` 1/Å apart.
 
-        It follows the bands' velocity, and vanishes once the grid resolves kT. It never reaches into a gap, where the
-        carriers are exponentially few, nor beyond the bins.
+        It is `strength` times the bands' step in energy from plane to plane, and vanishes once the grid resolves kT.
+        It never reaches into a gap, where the carriers are exponentially few, nor beyond the bins.
         """
         energies = bins.energies
         steps = spacing * self.typical_slopes(energies)  # eV, from one plane of points to the next
-        widths = WIDTH_PER_STEP * np.sqrt(np.maximum(steps**2 - (THERMAL_STEP * kt) ** 2, 0))
+        widths = strength * np.sqrt(np.maximum(steps**2 - (THERMAL_STEP * kt) ** 2, 0))
         to_ends = np.minimum(energies - bins.span[0], bins.span[1] - energies).clip(0)
         room = np.minimum(self.distance_to_gaps(energies), to_ends)
         return np.minimum(widths, room / SMOOTHING_REACH)
