@@ -14,6 +14,7 @@ from hr_reader import hr_bands
 from make_reference_data import iron, silicon
 
 import qe_paoflow
+from qe_paoflow.building.small.accuracy import NO_LEVELS, _best_range, _Levels, important_range, small_accuracy
 from qe_paoflow.espresso.save_folder import read_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
@@ -102,6 +103,39 @@ def test_orbitals_that_cannot_hold_the_bands_are_blamed_with_their_error(system,
 
     error = rms_near_fermi_level(model, system, tmp_path, projections.fermi_energy)
     assert error > 0.1 and 0.5 < accuracy.estimate / error < 2
+    if system.name == "cu":  # its levels are furthest off where the grid has none near the Fermi level
+        assert accuracy.estimate > error
+
+
+def test_the_error_of_an_isolated_group_covers_that_against_pw(projections):
+    exact = read_run(DATA / "si/bands.xml").bands
+    model = qe_paoflow.build_hamiltonian(projections("si"), orbitals="bonds: Si-Si")
+    error = np.sqrt(np.mean((model.eigenvalues(exact.kpoints) - exact.energies[..., :4]) ** 2))
+    assert 1 < model.accuracy.estimate / error < 1.5
+
+
+def test_the_important_range_reaches_past_the_levels_that_the_grid_happens_to_have():
+    """A steep band has few levels near the Fermi level on a grid, but passes through every energy between them."""
+    assert important_range(np.array([-3, -1.5, 0, 2, 5]), gap=0) == (-1, 1)
+
+
+def test_above_the_window_the_range_ends_at_the_last_right_level():
+    """These are graphene's pz levels on a 12x12 grid. Off the grid, pw.x shows one at 6.8 eV to be 73 meV off."""
+    errors = np.array([0, 0.004, 0.008, 0, 0.144, 0.013])
+    on_grid = _Levels(np.array([0, 4.9, 5.92, 6.37, 7.22, 8.08]), errors, wrong=errors > 0.03)
+    assert 6.37 < _best_range(on_grid, NO_LEVELS, gap=0, window_top=2)[1] < 6.4
+    assert 7.2 < _best_range(on_grid, NO_LEVELS, gap=0, window_top=8)[1] < 7.22
+
+
+def test_a_range_that_leaves_out_most_levels_is_warned_of(projections, monkeypatch):
+    """Most of silicon's valence states lie more than 2 eV under their top."""
+
+    def narrowed(*arguments):
+        return replace(small_accuracy(*arguments), lowest=projections("si").fermi_energy - 2)
+
+    monkeypatch.setattr("qe_paoflow.building.small_model.small_accuracy", narrowed)
+    _, text = built_with_warnings(projections("si"), orbitals="bonds: Si-Si")
+    assert re.search(r"at best from -2.00 .* only \d+% of their levels lie in that range", text)
 
 
 def test_each_spin_channel_repeats_its_own_window(job, projections):

@@ -19,6 +19,7 @@ from qe_paoflow.support.errors import InputError, notify
 
 ADD_ORBITALS = "Add the orbitals that these mix with"
 FEW_LEVELS = 0.02  # of all: so few may lie outside energy_range without a warning
+MOST_LEVELS = 0.5  # of all: with fewer in the range in which the model holds, there is a warning
 
 
 def require_enough_bands(bands: ChosenBands, projections: Projections, within: EnergyRange) -> None:
@@ -99,20 +100,35 @@ def warn_of_choices(channels: Sequence[SmallMeasured], asked: ModelSettings) -> 
 
 
 def range_caveats(channels: Sequence[SmallMeasured], accuracy: Accuracy, run: Run) -> list[tuple[str, str]]:
-    """Return the cause and cure of a warning if the model does not hold for all its levels near the Fermi level."""
+    """Return the cause and cure of a warning if the range in which a small model holds is too narrow.
+
+    It must have all of the model's levels near the Fermi level, and most of its levels in all.
+    """
     zero = run.bands.reference
     gap = channels[0].candidate.bands.gap
     low = accuracy.lowest - zero
     high = accuracy.trusted - zero
     levels = np.array([channel.levels for channel in channels])
     important_low, important_high = important_range(levels, gap)
-    if not accuracy.misfit and low <= important_low and important_high <= high:
+    holds_near_fermi = not accuracy.misfit and low <= important_low and important_high <= high
+    k_weights = channels[0].candidate.bands.subgroup.shares
+    share_in_range = float(np.mean(is_within(levels, (low, high)), axis=(0, 2)) @ k_weights)
+    if holds_near_fermi and share_in_range >= MOST_LEVELS:
         return []
 
     cause = (
         f"Other orbitals mix with the chosen ones, so the model's bands follow pw.x's at best from {low:+.2f} to "
         f"{high:+.2f} eV from the Fermi level. They span {levels.min():+.2f} to {levels.max():+.2f} eV"
     )
+    if holds_near_fermi:
+        # One wrong level is enough to end the range, so say how wrong the rest is.
+        misses = np.array([channel.misses for channel in channels])
+        share_wrong = float(np.mean(misses > tuning.SMALL_MISSED, axis=(0, 2)) @ k_weights)
+        cause += (
+            f", and only {share_in_range:.0%} of their levels lie in that range. At pw.x's k-points {share_wrong:.2%} "
+            f"of all levels are off by more than {1e3 * tuning.SMALL_MISSED:.0f} meV, and the largest error is "
+            f"{1e3 * misses.max():.0f} meV"
+        )
     if not accuracy.misfit:
         return [(cause, "For a wider range, add those orbitals")]
     cause = (
