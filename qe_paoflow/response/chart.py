@@ -131,7 +131,7 @@ def response_chart(response: Response, show: Sequence[str] | str | None = None) 
         if heading.startswith("mu"):
             rules.append(Rule("x", 0))
         panels.append(Panel(x_axis, y_axis, tuple(sheets), tuple(rules), width=5.2 if len(names) == 1 else 3.6))
-    notes = ()
+    notes: tuple[str, ...] = ()
     if "OHC" in names or "orbital Edelstein" in names:
         notes = ("The orbital moment is in the atom-centred approximation.",)
     columns = 2 if len(panels) == 4 else PANELS_IN_A_ROW

@@ -157,7 +157,7 @@ class PotentialIntegral(ZoneIntegral):
         """Return the named curves at the Fermi level or in the middle of the gap, for each temperature."""
         summary = Summary()
         place = "In the middle of the gap" if self.filling_level else "At the Fermi level"
-        for row in np.flatnonzero(np.abs(self.rows.points - self.filling_level) <= 1e-9):
+        for row in np.flatnonzero(np.abs(self.rows.points - self.filling_level) <= 1e-9).tolist():
             temperature = self.rows.temperatures[row]
             where = f"{place}, at {temperature:g} K" if len(self.temperatures) > 1 else place
             summary.remarks += [f"{where}, {name}: {components_in_words(curves[name], row)}." for name in names]

@@ -196,7 +196,10 @@ class Transport(SurfaceIntegral):
         changes = {}
         for name in ("sigma", "kappa_e"):
             changes[name] = _sizes(fine[name] - coarse[name]) / np.maximum(_sizes(fine[name]), 1e-250)
-        floors = {"Seebeck": SMALL_SEEBECK * self.rows.temperatures, "Hall coefficient": SMALL_HALL}
+        floors: dict[str, Real | float] = {
+            "Seebeck": SMALL_SEEBECK * self.rows.temperatures,
+            "Hall coefficient": SMALL_HALL,
+        }
         if not self.options.dopings:
             floors["carrier density"] = 1e-250
         for name, floor in floors.items():

@@ -39,7 +39,7 @@ def fermi_surfaces(
         states = BandStates.of(bands, k, lambda operator: operator.on_plane(k1, shape[1:]))
         return states.energies, paint(states).astype(np.float32)
 
-    planes = mapped(one_plane, range(shape[0]), work(np.prod(shape), len(bands.orbitals)), progress)
+    planes = mapped(one_plane, range(shape[0]), work(shape[0] * len(plane_points), len(bands.orbitals)), progress)
     surfaces = []
     for spin, level in enumerate(levels):
         energies = np.concatenate([plane_energies[spin] for plane_energies, _ in planes]).T

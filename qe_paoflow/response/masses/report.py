@@ -45,7 +45,7 @@ def _tensor_axes(mass: EffectiveMass) -> list[int]:
 def _tensor_lines(mass: EffectiveMass) -> list[str]:
     """Return the rows of the tensor, without the direction across a vacuum."""
     axes = _tensor_axes(mass)
-    lines = []
+    lines: list[str] = []
     for axis in axes:
         assert mass.tensor is not None
         title = "" if lines else "tensor"

@@ -42,10 +42,10 @@ class FourierSum:
         self.size = hamiltonian.shape[-1]  # M
         self._factors = factors[:, kept]
         self._hamiltonian = hamiltonian[kept].reshape(len(kept), -1).astype(complex, copy=False)
-        self._others = np.empty((len(kept), len(others), self.size, self.size), complex)
+        other_terms = np.empty((len(kept), len(others), self.size, self.size), complex)
         for number, terms in enumerate(others):
-            self._others[:, number] = terms[kept]
-        self._others = self._others.reshape(len(kept), -1)
+            other_terms[:, number] = terms[kept]
+        self._others = other_terms.reshape(len(kept), -1)
         self._operator_count = len(factors) + len(others)
         self._elements = self._operator_count * self.size**2
         self._batch_size = max(BATCH_ELEMENTS // self._elements, 1)

@@ -85,6 +85,7 @@ def convolve(curves: Complex, kernel: Complex) -> Complex:
     length = len(curves) + len(kernel) - 1
     padded = 2 ** int(np.ceil(np.log2(length)))
     columns = np.moveaxis(curves, 0, -1)
+    product: Complex
     if np.iscomplexobj(curves) or np.iscomplexobj(kernel):
         product = np.fft.ifft(np.fft.fft(columns, padded) * np.fft.fft(kernel, padded))
     else:

@@ -49,6 +49,8 @@ class Integrand:
 
 
 class _TaskResult(NamedTuple):
+    """What a worker hands back."""
+
     histograms: dict[str, Real]  # [bin, invariant tensor]
     points: int
     seconds: float  # of the processor
