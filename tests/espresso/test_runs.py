@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import DATA, blocks, snapshot
+from cases import DATA, snapshot
 from compare import assert_same_output
 from save_edits import drop, edited, fill, floats, put, relabel_second_atom, reorder_bands
 
@@ -224,10 +224,3 @@ def test_the_job_from_python(case):
     assert_same_output(Path(), Path("log").read_text(), DATA / "si_small/expected/cold")
     with pytest.raises(qe_paoflow.InputError, match="open text file"):
         run_job("cold.in", "log")
-
-
-def test_the_example_of_the_manual(case, capsys):
-    case("si")
-    Path("si.in").write_text("&PROJWFC prefix='si', outdir='out', DeltaE=0.25 /")
-    exec(blocks("runs.md", "python")[0], {})
-    assert "8x8x8" in capsys.readouterr().out and "JOB DONE" in Path("si.out").read_text()

@@ -46,15 +46,16 @@ def test_a_grid_without_gamma_still_has_its_zero_at_the_valence_top(job):
     assert written == pytest.approx(si.fermi_energy, abs=1e-5)
 
 
-def test_a_metal_s_level_holds_its_electrons(model):
+def test_a_metal_s_level_holds_its_electrons(model, projections):
     for name, electrons in (("al_tetra", 3), ("fe_lsda", 8)):
         metal = model(name)
         levels = np.sort(metal.eigenvalues(Grid((15, 16, 17), (0.3, 0.4, 0.1)).points), axis=None)
         exact = levels[4080 * electrons // metal.spin.degeneracy]
-        # pw.x's level stays if it is as near as the model's own error.
-        assert metal.fermi_energy == pytest.approx(
-            exact, abs=0.02 if metal.edges.interpolated else metal.accuracy.estimate
-        )
+        if metal.edges.interpolated:
+            assert metal.fermi_energy == pytest.approx(exact, abs=0.02)
+        else:  # as the manual says, pw.x's own level stays if it is within twice the model's error
+            assert metal.fermi_energy == projections(name).fermi_energy
+            assert abs(metal.fermi_energy - exact) < 2 * metal.accuracy.estimate
         assert qe_paoflow.band_edges(metal).gap == 0
 
 
