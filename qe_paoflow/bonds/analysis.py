@@ -50,7 +50,7 @@ class _Task:
     save: SaveFolder
     basis: BondBasis
     pairs: Neighbours
-    shares: Real  # [pair], each one's part of what the k-grid gives for it
+    shares: Real  # [pair], 1, or 1/n if the k-grid gives one sum for n equally short bonds
     frames: Real  # [atom, 3, 3], the local axes
 
 
@@ -132,16 +132,18 @@ def analyse_bonds(
 
 
 def _analyse(save: SaveFolder, settings: BondSettings, progress: Callable[[float], None]) -> Bonding:
-    """Return the analysis of a run, and warn of each doubt."""
+    """Return the bonds, charges and band centres of a run, and warn of whatever makes them doubtful."""
     # Whatever can be refused is looked at before the wavefunctions are read.
     run, grid = run_over_zone(save)
     basis = choose_basis(save, settings)
     frames = local_axes(settings.axes, run.structure)
     selections = _select_centres(run, basis, settings)
     pairs = choose_pairs(run.structure, settings.pairs, settings.lengths)
+    # A coarse k-grid gives one sum for a bond and its periodic images. Each pair gets a share of that, maybe 0.
     shares = np.ones(len(pairs.first)) if grid is None else grid_shares(run.structure, pairs, grid)
     task = _Task(save, basis, pairs.where(shares > 0), shares[shares > 0], frames)
 
+    # The other basis differs by the shells that the free atoms leave empty, and shows how much those matter.
     projections, other_projections = project_on_both(save, run, basis, progress)
     empty_shells = None if other_projections is None else _measure_other_basis(other_projections, task)
     del other_projections
@@ -151,26 +153,27 @@ def _analyse(save: SaveFolder, settings: BondSettings, progress: Callable[[float
     weights = bonding.state_weights
     quality = bonding.quality
     # By default a centre takes every state of the basis, whatever the range of the curves.
-    lowest = float((bands.energies - bands.fermi_levels[:, None, None])[~matrices.absent].min(initial=0))
-    usual_range = floor(lowest) - 1.0, max(min(default_top(bands), quality.reach), 0.0)
+    lowest_energy = float((bands.energies - bands.fermi_levels[:, None, None])[~matrices.absent].min(initial=0))
+    usual_range = floor(lowest_energy) - 1.0, max(min(default_top(bands), quality.reach), 0.0)
     centres = measure_centres(weights, selections, settings.centre_range or usual_range)
     bonding = replace(bonding, centres=centres, empty_shells=empty_shells)
 
-    core = count_core_electrons(matrices, basis.core).sum()
-    doubts, advice = reliability.warn_of_run(save, matrices.levels, grid, pairs, shares)
-    doubts += reliability.warn_of_basis(bands, quality.spilling, weights.strays, core)
-    doubts += reliability.warn_of_vacuum(matrices)
+    core_electrons = count_core_electrons(matrices, basis.core).sum()
+    picture_warnings, advice = reliability.warn_of_run(save, matrices.levels, grid, pairs, shares)
+    picture_warnings += reliability.warn_of_basis(bands, quality.spilling, weights.strays, core_electrons)
+    picture_warnings += reliability.warn_of_vacuum(matrices)
     # Whoever lists a species' shells has made the choice, and finds its effect in the report.
     if any(empty and not listed for empty, listed in zip(basis.empty, basis.library.listed, strict=True)):
-        doubts += reliability.warn_of_empty_shells(bonding)
+        picture_warnings += reliability.warn_of_empty_shells(bonding)
     reliability.warn_of_occupations(bands)
     reliability.warn_of_centres(centres, settings.centre_range is not None, quality.reach)
-    return replace(bonding, quality=replace(quality, warnings=tuple(doubts), advice=advice))
+    return replace(bonding, quality=replace(quality, warnings=tuple(picture_warnings), advice=advice))
 
 
 def _select_centres(run: Run, basis: BondBasis, settings: BondSettings) -> list[Selection]:
-    """Return the selections of `centres` among the orbitals of the basis."""
+    """Return the orbitals of each band centre that the user asked for, such as "Pt: d", within the bonds' basis."""
     shells = basis.library.basis(basis.library.names)
+    # The same basis as real harmonics times spin, where it had |l j m_j⟩. There are no coefficients to convert.
     _, harmonics = uncoupled(np.zeros((shells.size, 0)), shells)
     orbitals = wannier_orbitals(harmonics, run.structure)
     return [
@@ -179,24 +182,28 @@ def _select_centres(run: Run, basis: BondBasis, settings: BondSettings) -> list[
 
 
 def _measure(projections: Projections, task: _Task, settings: BondSettings) -> tuple[Bonding, Matrices]:
-    """Return the bonds and populations in one basis, with no centres or warnings yet, and the matrices behind them."""
+    """Return the COHP, COOP, COBI and populations in the basis of `projections`, and the matrices they came from.
+
+    `task` has the pairs of atoms and the local axes. The result has no band centres or warnings yet.
+    """
     matrices = make_matrices(projections)
     run = matrices.run
     bands = run.bands
-    curves = _count_curves(matrices, task.pairs, settings)
-    broadening = plan_broadening(run, matrices.absent, task.save.time_reversal, settings, curves)
+    curve_count = _count_curves(matrices, task.pairs, settings)
+    broadening = plan_broadening(run, matrices.absent, task.save.time_reversal, settings, curve_count)
 
-    turns = None
+    to_local_axes = None
     if settings.orbitals:
-        turns = [matrices.turn_to_frame(atom, frame)[0] for atom, frame in enumerate(task.frames)]
-    bonds = measure_bonds(matrices, broadening, task.pairs, task.shares, turns, settings.sigma_pi)
+        to_local_axes = [matrices.turn_to_frame(atom, frame)[0] for atom, frame in enumerate(task.frames)]
+    bonds = measure_bonds(matrices, broadening, task.pairs, task.shares, to_local_axes, settings.sigma_pi)
 
-    core = count_core_electrons(matrices, task.basis.core)
-    valences = np.array([pseudo.valence for pseudo in task.save.pseudopotentials])[run.structure.kinds] - core
+    core_electrons = count_core_electrons(matrices, task.basis.core)
+    valences = np.array([pseudo.valence for pseudo in task.save.pseudopotentials])[run.structure.kinds] - core_electrons
     populations = measure_populations(matrices, broadening, task.frames, valences)
+    # Strays are the parts of occupied states that no orbital describes. They are shared out, so that no charge is lost.
     weights = StateWeights(
         projections=Projections(run, matrices.basis, matrices.lowdin, None, None),
-        strays=find_strays(matrices, core.sum()),
+        strays=find_strays(matrices, core_electrons.sum()),
         stray_shares=share_out_strays(populations, run),
         broadening=broadening,
         axes=settings.axes,
@@ -205,7 +212,7 @@ def _measure(projections: Projections, task: _Task, settings: BondSettings) -> t
     every_state = np.ones((len(bands.energies), bands.energies[0].size))
     dos = Resolved(bands.charges.sum(axis=(1, 2)), *broadening.make_curves(broadening.sum_in_bins(every_state)))
     quality = Quality(
-        spilling=reliability.measure_spilling(matrices, projections.projectability, core.sum()),
+        spilling=reliability.measure_spilling(matrices, projections.projectability, core_electrons.sum()),
         ceiling=matrices.levels.ceiling - bands.reference,
         reach=reliability.measure_reach(bands),
         warnings=(),
@@ -225,10 +232,14 @@ def _measure(projections: Projections, task: _Task, settings: BondSettings) -> t
 
 
 def _count_curves(matrices: Matrices, pairs: Neighbours, settings: BondSettings) -> int:
-    """Return how many curves of one spin will be made: the PDOS, and three indicators and their integrals a part."""
+    """Return the most curves against energy that one spin will have, so that too large a request can be refused.
+
+    Each orbital has a PDOS. Each bond, and each part that it is split into, has six: COHP, COOP, COBI and their
+    integrals.
+    """
     parts = len(pairs.first)
     if settings.sigma_pi:
-        parts += 5 * len(pairs.first)
+        parts += 5 * len(pairs.first)  # σ, π, δ, φ and mixed
     if settings.orbitals:
         harmonics = np.diff(matrices.basis.offsets) // matrices.run.spin.components
         parts += int(harmonics[pairs.first] @ harmonics[pairs.second])
@@ -236,7 +247,10 @@ def _count_curves(matrices: Matrices, pairs: Neighbours, settings: BondSettings)
 
 
 def _measure_other_basis(projections: Projections, task: _Task) -> EmptyShells:
-    """Return the bonds and charges in the basis that differs from the chosen one by its empty shells."""
+    """Return the ICOHP, bond orders and charges in a second basis, for comparison with those in the user's.
+
+    That basis, on which the `projections` are, drops or adds the shells that the free atoms leave empty (6p of Pt).
+    """
     bonding, matrices = _measure(projections, task, WITHOUT_CURVES)
     icohp = np.array([bond.icohp for bond in bonding.bonds])
     if reliability.lacks_bands(matrices.levels):

@@ -41,7 +41,7 @@ class BondBasis:
 
     @property
     def other_names(self) -> ShellNames:
-        """Return the shells of each species in the other basis."""
+        """Return each species' shells in the basis for comparison, which drops or adds the free atom's empty shells."""
         pairs = zip(self.library.names, self.empty, strict=True)
         if self.has_empty:
             return tuple(tuple(name for name in names if name not in empty) for names, empty in pairs)
@@ -49,9 +49,10 @@ class BondBasis:
 
 
 def choose_basis(save: SaveFolder, settings: BondSettings) -> BondBasis:
-    """Return the basis that `shells` and `orbital_files` ask for, with the empty shells whose effect is to be shown.
+    """Return the basis that `shells` and `orbital_files` ask for, and the empty shells whose effect is to be shown.
 
-    Those are the basis's own empty shells. If it has none, they are those of the pseudopotentials that it leaves out.
+    A shell is empty if the free atom has no electron in it, as the 6p of Pt. If the basis has such shells, it will be
+    compared with one without them. If not, it will be compared with one that adds the pseudopotentials' empty shells.
     """
     library = shell_library(save, ModelSettings(shells=settings.shells, orbital_files=settings.orbital_files))
     species = list(zip(library.names, library.catalogues, save.pseudopotentials, strict=True))
@@ -60,6 +61,7 @@ def choose_basis(save: SaveFolder, settings: BondSettings) -> BondBasis:
     if not has_empty:
         empty = tuple(_find_empty_shells(default_names(own), own, pseudo) for _, own, pseudo in species)
 
+    # The electrons of a filled shell that the user's list leaves out count as core electrons.
     core = np.zeros(len(species))
     if settings.shells:
         own_catalogues = shell_library(save, ModelSettings()).catalogues
@@ -72,9 +74,10 @@ def choose_basis(save: SaveFolder, settings: BondSettings) -> BondBasis:
 def project_on_both(
     save: SaveFolder, run: Run, basis: BondBasis, progress: Callable[[float], None]
 ) -> tuple[Projections, Projections | None]:
-    """Return the projections on the basis that was asked for, and on the other one, or None if there is no other.
+    """Return the Löwdin projections on the user's basis, and on a second basis for comparison.
 
-    `run` is the save folder's, without its k-points of weight 0.
+    The second drops or adds the shells that the free atoms leave empty. It is None if there are no such shells, or if
+    its orbitals are linearly dependent. `run` is the save folder's, without its k-points of weight 0.
     """
     library = basis.library
     largest = library.basis(library.names if basis.has_empty else basis.other_names)
@@ -95,7 +98,11 @@ def project_on_both(
 
 
 def _project_on_shells(run: Run, basis: Basis, overlaps: Complex, brackets: Complex, names: ShellNames) -> Projections:
-    """Return Löwdin projections on the shells `names` of a larger basis, from its ⟨φ|Ŝ|φ⟩ and ⟨φ|Ŝ|ψ⟩."""
+    """Return the Löwdin projections on some of the shells of `basis`. `names` lists them for each species.
+
+    `overlaps` [spin, k, orbital, orbital] is ⟨φ|Ŝ|φ⟩, and `brackets` [spin, k, orbital, band] is ⟨φ|Ŝ|ψ⟩, for all of
+    `basis`.
+    """
     kept = np.zeros(basis.size, bool)
     for atom, shell, states in basis.sites():
         kept[states] = shell.radial.label in names[basis.kinds[atom]]
@@ -104,8 +111,8 @@ def _project_on_shells(run: Run, basis: Basis, overlaps: Complex, brackets: Comp
         overlaps = overlaps[:, :, rows[:, None], rows]
         brackets = brackets[:, :, rows]
     shells = tuple(
-        tuple(shell for shell in own if shell.radial.label in wanted)
-        for own, wanted in zip(basis.shells, names, strict=True)
+        tuple(shell for shell in species_shells if shell.radial.label in wanted)
+        for species_shells, wanted in zip(basis.shells, names, strict=True)
     )
     coefficients = np.empty(brackets.shape, np.result_type(overlaps, brackets))
     for point in np.ndindex(brackets.shape[:2]):  # one spin and k-point at a time, to save memory
@@ -129,15 +136,17 @@ def _is_empty(name: str, names: tuple[str, ...], catalogue: Catalogue, pseudo: P
         l = catalogue[name][0].l
         if sum(function.occupation for function in catalogue[name]) >= 1:
             return False
-        below = [other for other in catalogue if other < name]
+        lower_shells = [other for other in catalogue if other < name]
     else:  # a function of ours, such as d, comes after the shells that are in the basis or in the core
         l = LETTERS.index(name[0])
-        below = [other for other in catalogue if other in names or _is_full(catalogue, other)]
-    index = sum(catalogue[other][0].l == l for other in below)
+        lower_shells = [other for other in catalogue if other in names or _is_full(catalogue, other)]
+    # The shells of the same l below it give its principal quantum number n.
+    index = sum(catalogue[other][0].l == l for other in lower_shells)
     n = principal_number(pseudo.element, pseudo.valence, l, index)
     if (n, l) not in FILLING_ORDER:
         return True
-    electrons_before = sum(_capacity(earlier) for _, earlier in FILLING_ORDER[: FILLING_ORDER.index((n, l))])
+    electrons_before = sum(_capacity(earlier_l) for _, earlier_l in FILLING_ORDER[: FILLING_ORDER.index((n, l))])
+    # It is empty if the atom's electrons all fit in the shells that fill before it.
     return ATOMIC_NUMBERS.get(pseudo.element.strip().capitalize(), np.inf) <= electrons_before
 
 

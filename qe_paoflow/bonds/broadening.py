@@ -43,19 +43,23 @@ class Broadening:
     shares: tuple[Any, ...]
 
     def sum_in_bins(self, values: Complex) -> Complex:
-        """Return the sums [spin, bin, ...] of values [spin, state, ...] over the states of each bin."""
+        """Return [spin, bin, ...] the sum of `values` [spin, state, ...] over the states in each energy bin."""
         sums = [shares @ channel.reshape(len(channel), -1) for shares, channel in zip(self.shares, values, strict=True)]
         return np.reshape(sums, (len(values), self.grid.count + 1, *values.shape[2:]))
 
     def make_curves(self, bins: Real) -> tuple[Real, Real]:
-        """Return the density per eV and its running integral, each [spin, ..., energy], from sums [spin, bin, ...]."""
+        """Return a curve per eV and its running integral, each [spin, ..., energy], from sums over energy bins.
+
+        In `bins` [spin, bin, ...], bin n ends at energy point n, and bin 0 has all that lies below the first point. The
+        curve at a point is the mean of the two bins beside it.
+        """
         bins = np.moveaxis(bins, 1, -1)
         step = self.grid.step
         density = (bins[..., :-1] + bins[..., 1:]) / (2 * step)
         density[..., 0] = bins[..., 1] / step
         # At the Fermi level take the bin below alone. That makes the trapezoid rule exact up to there.
-        zero = round(-self.grid.start / step)
-        density[..., zero] = bins[..., zero] / step
+        fermi_index = round(-self.grid.start / step)
+        density[..., fermi_index] = bins[..., fermi_index] / step
         return density, np.cumsum(bins[..., :-1], axis=-1)
 
 
@@ -68,17 +72,18 @@ class _Entries(NamedTuple):
 
 
 def default_top(bands: Bands) -> float:
-    """Return where curves end by default, in eV from the Fermi level: HEIGHT above it, or above the gap."""
-    empty = (bands.energies - bands.fermi_levels[:, None, None])[bands.occupations < 0.5]
-    edge = max(float(empty.min()), 0.0) if len(empty) else 0.0
-    return edge + HEIGHT
+    """Return where curves end by default, in eV from the Fermi level: HEIGHT above the lowest empty state."""
+    empty_energies = (bands.energies - bands.fermi_levels[:, None, None])[bands.occupations < 0.5]
+    lowest_empty = max(float(empty_energies.min()), 0.0) if len(empty_energies) else 0.0
+    return lowest_empty + HEIGHT
 
 
 def plan_broadening(run: Run, absent: Boolean, time_reversal: bool, settings: BondSettings, curves: int) -> Broadening:
-    """Return the broadening that the settings ask for: by default the run's tetrahedra if it has them, else Gaussians.
+    """Return the energy points of the curves, and how each state is spread over them.
 
-    The default range leaves out the `absent` states [spin, k, band]. A request is refused if its `curves` curves
-    would be too large.
+    The run's tetrahedra are used if it has them and no width is given, and otherwise Gaussians. `absent` [spin, k,
+    band] marks the states that the basis leaves out, which do not widen the default range. `time_reversal` says that k
+    and -k are equivalent. `curves` is the number of curves to come, so that too large a request can be refused.
     """
     bands = run.bands
     width = GRID_WIDTH if len(bands.kpoints) > 1 else SINGLE_POINT_WIDTH
@@ -92,6 +97,7 @@ def plan_broadening(run: Run, absent: Boolean, time_reversal: bool, settings: Bo
     margin = max(4 * width, 2.5)
     usual_range = levels.min(initial=0) - margin, min(default_top(bands), levels.max(initial=0) + margin)
     low, high = settings.energy_range or usual_range
+    # The first and the last energy point, in steps from the Fermi level, with at least one on each side of it
     first = min(floor(low / step + 1e-9), -1)
     last = max(ceil(high / step - 1e-9), 1)
 
@@ -107,7 +113,11 @@ def plan_broadening(run: Run, absent: Boolean, time_reversal: bool, settings: Bo
 
 
 def _make_broadening(bands: Bands, method: float | Tetrahedralisation, grid: EnergyGrid) -> Broadening:
-    """Return the broadening on these energy points, by tetrahedra or by Gaussians of a width in eV."""
+    """Return the weight of each state in each bin of the energy `grid`, which counts from the Fermi level.
+
+    `method` is a mesh of tetrahedra, or the width of Gaussians in eV. What lies under the grid goes to its bin 0, and
+    what lies above it is dropped.
+    """
     from scipy.sparse import csr_matrix
 
     first = round(grid.start / grid.step)
@@ -124,7 +134,11 @@ def _make_broadening(bands: Bands, method: float | Tetrahedralisation, grid: Ene
 
 
 def _spread_by_gaussians(bands: Bands, spin: int, width: float, step: float) -> _Entries:
-    """Return the shares of one spin's states: whole Gaussians as far as the occupations allow, and else folded ones."""
+    """Return the weight of each state of one spin in each energy bin, for Gaussians of `width` and bins of `step` eV.
+
+    The bins below the Fermi level must get exactly the state's electrons. So as much of the state as that allows is an
+    ordinary Gaussian, and the rest is a Gaussian whose tail is mirrored at the Fermi level.
+    """
     energies = (bands.energies[spin] - bands.fermi_levels[spin]).ravel()
     weights = np.repeat(bands.weights, bands.count)
     electrons = bands.charges[spin].ravel()
@@ -133,15 +147,20 @@ def _spread_by_gaussians(bands: Bands, spin: int, width: float, step: float) -> 
     holes = weights - electrons
 
     # The parts of a whole Gaussian on the two sides of the Fermi level may not pass the electrons and the holes.
-    below = smooth_step(-energies / width, GAUSSIAN)
-    above = smooth_step(energies / width, GAUSSIAN)
-    whole = np.minimum(electrons / below.clip(1e-12), holes / above.clip(1e-12)).clip(0, weights)
-    folded = _fold_gaussians(energies, electrons - whole * below, holes - whole * above, width, step)
-    return _join([_make_gaussians(energies, whole, width, step), folded])
+    share_below = smooth_step(-energies / width, GAUSSIAN)
+    share_above = smooth_step(energies / width, GAUSSIAN)
+    plain_areas = np.minimum(electrons / share_below.clip(1e-12), holes / share_above.clip(1e-12)).clip(0, weights)
+    folded = _fold_gaussians(
+        energies, electrons - plain_areas * share_below, holes - plain_areas * share_above, width, step
+    )
+    return _join([_make_gaussians(energies, plain_areas, width, step), folded])
 
 
 def _spread_by_tetrahedra(bands: Bands, spin: int, mesh: Tetrahedralisation, step: float) -> _Entries:
-    """Return the shares of one spin's states by the tetrahedron method."""
+    """Return the weight of each state of one spin in each energy bin of `step` eV, by the tetrahedron method.
+
+    The bins below the Fermi level get exactly the state's electrons. Bin n ends n steps above the Fermi level.
+    """
     energies = bands.energies[spin] - bands.fermi_levels[spin]
     corners = mesh.corners.copy()  # sparse [corner of a tetrahedron, k]
     corners.resize(corners.shape[0], len(energies))
@@ -168,15 +187,23 @@ def _spread_by_tetrahedra(bands: Bands, spin: int, mesh: Tetrahedralisation, ste
 
 
 def _make_gaussians(energies: Real, areas: Real, width: float, step: float) -> _Entries:
-    """Return the shares of Gaussians exp(-((E - energy)/width)²) with these areas [state]."""
-    reach = int(5 * width / step) + 2
+    """Return the weight of each state in each energy bin, for Gaussians exp(-((E - energy)/width)²).
+
+    `energies` [state] are in eV from the Fermi level, and `areas` [state] are the Gaussians' integrals. Bin n ends at n
+    times `step`.
+    """
+    reach = int(5 * width / step) + 2  # bins on each side: five widths away, a Gaussian is under 1e-10
     edges = np.rint(energies / step).astype(int)[:, None] + np.arange(-reach, reach + 1)
     shares = areas[:, None] * np.diff(smooth_step((edges * step - energies[:, None]) / width, GAUSSIAN))
     return _Entries(edges[:, 1:].ravel(), np.repeat(np.arange(len(energies)), 2 * reach), shares.ravel())
 
 
 def _fold_gaussians(energies: Real, below: Real, above: Real, width: float, step: float) -> _Entries:
-    """Return the shares of Gaussians that are mirrored at the Fermi level, with these areas [state] on each side."""
+    """Return the weight of each state in each energy bin, for Gaussians whose tails are mirrored at the Fermi level.
+
+    Each state gets the area `below` [state] under the Fermi level, and `above` [state] over it. `energies` [state] are
+    in eV from the Fermi level, and bin n ends at n times `step`.
+    """
     bins, states, shares = _make_gaussians(energies, np.ones(len(energies)), width, step)
     lower_bins = np.minimum(bins, 1 - bins)  # the mirror image of bin n is bin 1 - n
     lower = _Entries(lower_bins, states, shares * below[states])

@@ -95,7 +95,10 @@ def plot_cohp(
 
 
 def _make_chart(bonding: Bonding, colouring: Colouring, emin: float | None, emax: float | None) -> Chart:
-    """Return the chart: a panel of the PDOS, and one of -COHP if there are bonds."""
+    """Return the chart: a panel of the PDOS, and one of -COHP if there are bonds.
+
+    `colouring` says how orbitals are grouped in the PDOS. `emin` and `emax` are in eV from the Fermi level, or None.
+    """
     kinds = sorted(group_bonds(bonding, 2 * MOST_CURVES), key=lambda kind: -abs(kind.icohp))
     curves = _choose_curves(kinds[:MOST_CURVES])
     energies = bonding.energies
@@ -103,6 +106,7 @@ def _make_chart(bonding: Bonding, colouring: Colouring, emin: float | None, emax
     shown = (span[0] <= energies) & (energies <= span[1])
     energy_axis = Axis(ENERGY_LABEL, span)
 
+    # Shade the energies where the curves are incomplete: above pw.x's highest bands, or outside the computed range.
     complete_to = max(bonding.quality.reach, 0)
     if complete_to < energies[-1]:
         upper_veil = Veil("y", (complete_to, np.inf), "bands missing")
@@ -121,7 +125,11 @@ def _make_chart(bonding: Bonding, colouring: Colouring, emin: float | None, emax
 
 
 def _choose_curves(kinds: Sequence[BondKind]) -> dict[str, Real]:
-    """Return -COHP [spin, energy] by label: for one bond of each kind, and then for the parts of the first kind."""
+    """Return the -COHP curves [spin, energy] to draw, by label.
+
+    There is one for each kind of bond (those of equal species, length and strength). The first kind is also split into
+    its σ, π and δ parts, or into pairs of shells, if the analysis has those.
+    """
     curves = {}
     for kind in kinds:
         label = f"{kind.label} {kind.length:.2f} Å"
@@ -129,13 +137,13 @@ def _choose_curves(kinds: Sequence[BondKind]) -> dict[str, Real]:
             label += f", ICOHP {kind.icohp:.2f}"
         curves[label] = -kind.total().cohp
     if kinds:
-        first = kinds[0]
-        least = UNSEEN * np.abs(first.total().cohp).max()
-        # With two kinds of one pair, the parts must say whose they are.
-        is_ambiguous = sum(kind.label == first.label for kind in kinds) > 1
-        name = next(iter(curves)) if is_ambiguous else first.label
-        for part in first.split_by_symmetry() or first.split_by_shells(SHELL_PAIRS):
-            if np.abs(part.cohp).max() > least:
+        first_kind = kinds[0]
+        least_visible = UNSEEN * np.abs(first_kind.total().cohp).max()
+        # If two kinds join the same species, the label of a part must include the bond's length.
+        is_ambiguous = sum(kind.label == first_kind.label for kind in kinds) > 1
+        name = next(iter(curves)) if is_ambiguous else first_kind.label
+        for part in first_kind.split_by_symmetry() or first_kind.split_by_shells(SHELL_PAIRS):
+            if np.abs(part.cohp).max() > least_visible:
                 curves[f"{name} {SYMBOLS.get(part.label, part.label)}"] = -part.cohp
     return curves
 
@@ -156,7 +164,10 @@ def _choose_span(bonding: Bonding, curves: dict[str, Real], emin: float | None, 
 
 
 def _find_bottom(bonding: Bonding, curves: dict[str, Real]) -> float:
-    """Return the default lower end of the picture: in the gap under the lowest band that matters for the bonds."""
+    """Return the default lower end of the picture, in eV: in the gap under the lowest band that matters for bonds.
+
+    `curves` are the -COHP [spin, energy] that are drawn. Deep bands with a negligible area under those are left out.
+    """
     occupied = bonding.energies <= 0
     energies = bonding.energies[occupied]
     strength = np.zeros(len(energies))
@@ -178,9 +189,10 @@ def _name_spins(count: int) -> tuple[str, ...]:
 def _make_cohp_panel(
     energies: Real, curves: dict[str, Real], has_parts: bool, energy_axis: Axis, shown: Boolean, veils: tuple[Veil, ...]
 ) -> Panel:
-    """Return the panel of -COHP at the energies that are `shown`. Spin down is dashed.
+    """Return the panel of the -COHP `curves` [spin, energy], at the energies marked in `shown`. Spin down is dashed.
 
-    If the first bond's parts are drawn too, they may cover its line, so without spin it is also filled.
+    `has_parts` says that the first bond's parts (σ, π, ...) are among the curves. They may cover its line, so without
+    spin its area is filled too. `veils` shade the energies where the curves are incomplete.
     """
     columns = {ENERGY: energies[shown]}
     marks = []
@@ -198,24 +210,33 @@ def _make_cohp_panel(
 
 
 def _make_pdos_panel(
-    bonding: Bonding, colouring: Colouring, energy_axis: Axis, shown: Boolean, veils: tuple[Veil, ...], first_turn: int
+    bonding: Bonding,
+    colouring: Colouring,
+    energy_axis: Axis,
+    shown: Boolean,
+    veils: tuple[Veil, ...],
+    first_colour: int,
 ) -> Panel:
-    """Return the panel of the DOS and PDOS, with spin down to the left. The colours before `first_turn` are COHP's."""
+    """Return the panel of the DOS and PDOS at the energies marked in `shown`, with spin down to the left.
+
+    `colouring` groups the orbitals. Their colours start at the number `first_colour`, since the COHP panel has taken
+    the earlier ones. `veils` shade the energies where the curves are incomplete.
+    """
     total = bonding.dos.curves[:, shown]
     pdos, ranks = _sum_pdos(bonding, colouring)
     if not (colouring.by or colouring.texts):
-        least = UNSEEN * total.max(initial=0)
-        pdos = {label: curves for label, curves in pdos.items() if (curves[:, shown] > least).any()}
+        least_visible = UNSEEN * total.max(initial=0)
+        pdos = {label: curves for label, curves in pdos.items() if (curves[:, shown] > least_visible).any()}
 
     columns = {ENERGY: bonding.energies[shown]}
     marks = []
-    for spin, name in enumerate(_name_spins(len(total))):
-        columns[f"DOS{name}"] = total[spin]
-        marks.append(Mark("area", f"DOS{name}", ENERGY, "total", "0.4", mirrored=spin == 1))
-        for turn, (label, curves) in enumerate(pdos.items(), first_turn):
-            heading = f"PDOS{name}: {label}"
+    for spin, spin_name in enumerate(_name_spins(len(total))):
+        columns[f"DOS{spin_name}"] = total[spin]
+        marks.append(Mark("area", f"DOS{spin_name}", ENERGY, "total", "0.4", mirrored=spin == 1))
+        for colour, (label, curves) in enumerate(pdos.items(), first_colour):
+            heading = f"PDOS{spin_name}: {label}"
             columns[heading] = curves[spin, shown]
-            marks.append(Mark("line", heading, ENERGY, label, KeptColour(turn, ranks[label]), mirrored=spin == 1))
+            marks.append(Mark("line", heading, ENERGY, label, KeptColour(colour, ranks[label]), mirrored=spin == 1))
 
     peak = HEADROOM * total.max(initial=1e-3)
     axis = Axis("DOS (states/eV)", (0, peak))
@@ -227,15 +248,18 @@ def _make_pdos_panel(
 
 
 def _sum_pdos(bonding: Bonding, colouring: Colouring) -> tuple[dict[str, Real], Mapping[str, int]]:
-    """Return the PDOS [spin, energy] of each group of orbitals, and the place of its colour, both by its label."""
+    """Return the PDOS [spin, energy] of each group of orbitals, and the number of its colour, both by its label.
+
+    `colouring` says how to group them. By default that is by shell, or with more than three species by element.
+    """
     weights = bonding.state_weights
     run = weights.projections.run
-    most: float = MOST_GROUPS
+    most_groups: float = MOST_GROUPS
     if not (colouring.by or colouring.texts):
         colouring = Colouring("shell" if len(run.structure.species) <= 3 else "element")
-        most = np.inf
+        most_groups = np.inf
     orbitals = wannier_orbitals(weights.projections.basis, run.structure)
-    groups = make_groups(colouring, orbitals, run.structure, run.spin, most)
+    groups = make_groups(colouring, orbitals, run.structure, run.spin, most_groups)
     pdos = {}
     for label, member in groups.members.items():
         if isinstance(member, Selection):

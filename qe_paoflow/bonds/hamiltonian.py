@@ -75,40 +75,47 @@ def orthonormalise_occupied(b: Complex, occupations: Real) -> Complex:
 
 
 def find_levels(run: Run, u: Complex, absent: Boolean) -> Levels:
-    """Return the levels of H for the states U [spin, k, orbital, band], of which the `absent` ones are zero."""
+    """Return the energies that the states have in the Hamiltonian of COHP, H = c + U (min(E, c) - c) U†.
+
+    `u` [spin, k, orbital, band] is U, the states in M Löwdin orbitals. It is zero for the `absent` states [spin, k,
+    band], which the basis leaves out. Whatever lies above the ceiling c, or outside pw.x's bands, is put at c. The
+    ceiling makes Tr H equal to the sum of the lowest M bands, as in LOBSTER. The result also tells how well the run's
+    bands supply those M.
+    """
     bands = run.bands
     spins = len(u)
     size = spins * u.shape[2]  # the levels of H at one k-point, over both spins
-    zone = np.broadcast_to(bands.weights[:, None] / bands.weights.sum(), bands.energies.shape)
+    k_weights = np.broadcast_to(bands.weights[:, None] / bands.weights.sum(), bands.energies.shape)
     norms = np.sum(np.abs(u) ** 2, axis=2)
 
     # The trace that H must have is the sum of the lowest `size` levels. Those that pw.x lacks are estimated.
-    weights = zone * ~absent
+    weights = k_weights * ~absent
     lacking = max(size - weights.sum(), 0.0)
     estimated = _estimate_higher_levels(run, int(np.ceil(lacking / spins - 1e-6)))
     all_levels = np.concatenate([bands.energies, estimated], axis=2)
-    all_weights = np.concatenate([weights, zone[..., :1] * np.ones_like(estimated)], axis=2)
-    lowest = keep_lowest(all_levels, all_weights, size)
-    trace = float(np.sum(lowest * all_levels))
+    all_weights = np.concatenate([weights, k_weights[..., :1] * np.ones_like(estimated)], axis=2)
+    lowest_weights = keep_lowest(all_levels, all_weights, size)
+    trace = float(np.sum(lowest_weights * all_levels))
 
     highest_occupied = float(bands.energies[bands.occupations > 0.25].max(initial=bands.energies.min()))
-    ceiling = _solve_for_ceiling(bands.energies, zone * norms, size, trace, highest_occupied)
+    ceiling = _solve_for_ceiling(bands.energies, k_weights * norms, size, trace, highest_occupied)
     energies = np.where(np.abs(bands.occupations) > OCCUPIED, bands.energies, np.minimum(bands.energies, ceiling))
 
-    filled = float(np.sum(zone * norms * bands.occupations))
-    spanned = float(np.sum(lowest[..., : bands.count] * norms))
+    # Of the `size` states of the orbitals: how many are filled, and how many the lowest `size` bands span
+    filled = float(np.sum(k_weights * norms * bands.occupations))
+    spanned = float(np.sum(lowest_weights[..., : bands.count] * norms))
     empty = max(size - filled, 0)
-    held = (spanned - filled) / empty if empty > 0.01 * size else 1.0
-    return Levels(energies, ceiling, lacking / spins, empty / spins, held)
+    empty_share_spanned = (spanned - filled) / empty if empty > 0.01 * size else 1.0
+    return Levels(energies, ceiling, lacking / spins, empty / spins, empty_share_spanned)
 
 
 def keep_lowest(energies: Real, weights: Real, total: float) -> Real:
     """Return the states' weights, kept from the lowest energy up until they add up to `total`, and zero above that."""
     order = np.argsort(energies, axis=None)
-    rising = weights.ravel()[order]
-    below = np.cumsum(rising) - rising
+    sorted_weights = weights.ravel()[order]
+    weight_below = np.cumsum(sorted_weights) - sorted_weights
     kept = np.empty(energies.size)
-    kept[order] = np.clip(total - below, 0, rising)
+    kept[order] = np.clip(total - weight_below, 0, sorted_weights)
     return kept.reshape(energies.shape)
 
 
@@ -121,20 +128,21 @@ def _estimate_higher_levels(run: Run, count: int) -> Real:
     return run.bands.energies.max(axis=2, keepdims=True) + (gas[1:] - gas[0])
 
 
-def _solve_for_ceiling(energies: Real, norms: Real, size: float, trace: float, least: float) -> float:
-    """Return the ceiling c, no lower than `least`, that gives H this trace.
+def _solve_for_ceiling(energies: Real, norms: Real, size: float, trace: float, lowest_ceiling: float) -> float:
+    """Return the energy c in eV at which to cap the levels of H, so that H has the given `trace`.
 
         Tr H = size c + Σ norms min(E - c, 0)
 
-    `norms` are the states' squared norms times their k-points' weights. Tr H rises with c, and is a straight line
-    between one energy and the next.
+    H has `size` levels. `energies` [spin, k, band] are E, and `norms` are the states' squared norms in the orbitals
+    times their k-points' weights. Tr H rises with c, and is a straight line between one energy and the next. The result
+    is no lower than `lowest_ceiling`.
     """
     order = np.argsort(energies, axis=None)
-    rising = energies.ravel()[order]
+    sorted_energies = energies.ravel()[order]
     weights = norms.ravel()[order]
     slopes = size - np.cumsum(weights)  # d Tr H / dc just above each energy
-    traces = slopes * rising + np.cumsum(weights * rising)  # Tr H with c at each energy
+    traces = slopes * sorted_energies + np.cumsum(weights * sorted_energies)  # Tr H with c at each energy
     piece = max(int(np.sum(traces < trace)) - 1, 0)
     if slopes[piece] <= 1e-4:  # all the orbitals' states lie lower, so the ceiling plays no part
-        return least
-    return max(float(rising[piece] + (trace - traces[piece]) / slopes[piece]), least)
+        return lowest_ceiling
+    return max(float(sorted_energies[piece] + (trace - traces[piece]) / slopes[piece]), lowest_ceiling)

@@ -28,7 +28,7 @@ SYMMETRIES = ("sigma", "pi", "delta", "phi")  # of orbitals with |m| = 0, 1, 2 a
 
 @dataclass(frozen=True, eq=False)
 class _Factors:
-    """What one indicator of one bond is made of."""
+    """The two blocks X and P whose product Σ_μν Re X*_μν P_μν is the integrated COHP, COOP or COBI of one bond."""
 
     weight: Complex  # [spin, μ, ν], X
     density: Complex  # [spin, μ, ν], P
@@ -43,11 +43,14 @@ def measure_bonds(
     turns: Sequence[Real] | None = None,
     sigma_pi: bool = False,
 ) -> tuple[Bond, ...]:
-    """Return the three indicators of each pair of atoms.
+    """Return the COHP, COOP and COBI of each pair of atoms, as integrals and as curves against energy.
 
-    `shares` [pair] is each one's part of what the k-grid gives for it, which is 1 on a grid that is fine enough.
-    With `turns`, which take each atom's orbitals to its local axes, the bonds are split into pairs of orbitals.
-    With `sigma_pi`, they are split by the symmetry about their own axes.
+    Each is Σ_μν Re X*_μν P_μν, with P the density matrix, and X the Hamiltonian, the overlap or P itself. Bonds that
+    symmetry relates (an orbit) are computed once.
+
+    `shares` [pair] scales each bond: it is 1, or 1/n if the k-grid gives one sum for n equally short bonds. With
+    `turns`, the matrices that take each atom's orbitals to its local axes, the bonds are split into pairs of orbitals.
+    With `sigma_pi`, they are split into σ, π, δ and φ parts about their own axes.
     """
     rows = as_rows(pairs)
     lengths = pairs.distances * BOHR
@@ -66,12 +69,21 @@ def measure_bonds(
 
 
 def density_by_energy(matrices: Matrices, broadening: Broadening, orbit: Orbit, coefficients: Complex) -> Complex:
-    """Return the part of a block of P that the states of each energy bin give, as [spin, bin, μ, ν]."""
+    """Return a bond's block of the density matrix, split by the energy bins of the states, as [spin, bin, μ, ν].
+
+    `coefficients` [spin, k, orbital, band] are the states. `orbit` has the bond and its images under symmetry, whose
+    average completes the sum over the zone.
+    """
     return orbit.average(broadening.sum_in_bins(matrices.state_blocks(coefficients, bond)) for bond in orbit.members)
 
 
 def _make_factors(matrices: Matrices, orbit: Orbit, share: float) -> list[_Factors]:
-    """Return the factors of COHP, COOP and COBI, in that order."""
+    """Return the blocks X and P of one bond for COHP, COOP and COBI, in that order. Each is Σ_μν Re X*_μν P_μν.
+
+    P is the density matrix. For COHP, X is the Hamiltonian. For COOP it is the overlap, and P is taken in the
+    overlapping atomic orbitals. For COBI it is P, doubled if a state has one electron, so that a single bond gives 1.
+    `orbit` has the bond and its images under symmetry. `share` is 1, or 1/n if the k-grid cannot tell n bonds apart.
+    """
     density = matrices.density(orbit)
     atomic_density = matrices.sum_block(orbit, matrices.atomic, matrices.atomic, matrices.run.bands.charges)
     return [
@@ -82,15 +94,19 @@ def _make_factors(matrices: Matrices, orbit: Orbit, share: float) -> list[_Facto
 
 
 def _sum_indicators(matrices: Matrices, broadening: Broadening, orbit: Orbit, factors: list[_Factors]) -> Indicators:
-    """Return a bond's three indicators, each summed over all pairs of orbitals."""
+    """Return a bond's COHP, COOP and COBI, each as Σ_μν Re X*_μν P_μν and as a curve against energy.
+
+    `factors` has the weight X and the density matrix P for each of the three. `orbit` has the bond and its images under
+    symmetry, which are its members.
+    """
     indicators = []
-    for one in factors:
-        values = np.sum(one.weight.conj() * one.density, axis=(1, 2)).real
+    for factor in factors:
+        values = np.sum(factor.weight.conj() * factor.density, axis=(1, 2)).real
         # A state gives Re Σ_μν c*_μ X_μν c_ν exp(2πi k·T). The mean over the orbit completes the sum over the zone.
         bins = []
         for member, bond in enumerate(orbit.members):
-            on_a, on_b = matrices.at_ends(one.coefficients, one.coefficients, bond)
-            weight = orbit.move_to(member, one.weight)
+            on_a, on_b = matrices.at_ends(factor.coefficients, factor.coefficients, bond)
+            weight = orbit.move_to(member, factor.weight)
             by_state = np.sum(on_a.conj() * (weight[:, None] @ on_b), axis=2).real
             bins.append(broadening.sum_in_bins(by_state.reshape(len(by_state), -1)))
         indicators.append(Resolved(values, *broadening.make_curves(np.mean(bins, axis=0))))
@@ -100,13 +116,14 @@ def _sum_indicators(matrices: Matrices, broadening: Broadening, orbit: Orbit, fa
 def _split_by_symmetry(
     matrices: Matrices, broadening: Broadening, orbit: Orbit, factors: list[_Factors]
 ) -> dict[str, Indicators]:
-    """Return a bond's σ, π, δ and φ parts, as far as both atoms have such orbitals, and the "mixed" rest.
+    """Return the COHP, COOP and COBI of a bond's σ, π, δ and φ parts, and of the "mixed" rest, by name.
 
-    Let Π_m project on an atom's orbitals with the angular momentum ±m about the bond. The part m has Π_m X Π_m in
-    place of X. The mixed part joins orbitals of different m, which only the bond's surroundings can couple.
+    Each of the three is Σ_μν Re X*_μν P_μν, with X and P in `factors`. Let Π_m project on an atom's orbitals with the
+    angular momentum ±m about the bond. The part m has Π_m X Π_m in place of X, and exists if both atoms have such
+    orbitals. The mixed part joins orbitals of different m, which only the bond's surroundings can couple.
     """
     structure = matrices.run.structure
-    a, b = orbit.bond[:2]
+    a, b = orbit.bond[:2]  # the two atoms. The other three numbers are the cell of the second
     axis = structure.positions[b] + orbit.bond[2:] @ structure.cell - structure.positions[a]
     frame = make_frame(axis, np.eye(3)[np.abs(axis).argmin()])  # no part depends on the choice of x
     projectors_a = _project_by_m(matrices, a, frame)
@@ -115,7 +132,7 @@ def _split_by_symmetry(
     parts = {}
     rest = factors
     for name, on_a, on_b in zip(SYMMETRIES, projectors_a, projectors_b, strict=False):
-        part = [replace(one, weight=on_a @ one.weight @ on_b) for one in factors]
+        part = [replace(factor, weight=on_a @ factor.weight @ on_b) for factor in factors]
         rest = [replace(left, weight=left.weight - taken.weight) for left, taken in zip(rest, part, strict=True)]
         parts[name] = _sum_indicators(matrices, broadening, orbit, part)
     parts["mixed"] = _sum_indicators(matrices, broadening, orbit, rest)
@@ -138,17 +155,22 @@ def _split_by_orbital(
     turns: Sequence[Real],
     members: dict[int, int],
 ) -> dict[int, Indicators]:
-    """Return the terms Re X*_μν P_μν one by one, in the atoms' local axes, for an orbit's bonds {index: member}."""
+    """Return the COHP, COOP and COBI of each pair of orbitals μ, ν, for bonds that symmetry relates.
+
+    These are the single terms Re X*_μν P_μν, with X and P in `factors`. `turns` take each atom's orbitals to its local
+    axes. `members` maps each bond's index in the list of all bonds to its place in `orbit`, and the result has the same
+    keys. The two spins of a spinor are added.
+    """
     in_lowdin = density_by_energy(matrices, broadening, orbit, matrices.lowdin)
     in_atomic = density_by_energy(matrices, broadening, orbit, matrices.atomic)
     result = {}
     for index, member in members.items():
         a, b = orbit.members[member, :2]
         indicators = []
-        for one, binned in zip(factors, (in_lowdin, in_atomic, in_lowdin), strict=True):
+        for factor, binned in zip(factors, (in_lowdin, in_atomic, in_lowdin), strict=True):
             weight, density, density_in_bins = (
                 sandwich(turns[a], orbit.move_to(member, block), turns[b])
-                for block in (one.weight, one.density, binned)
+                for block in (factor.weight, factor.density, binned)
             )
             terms = (weight.conj() * density).real
             terms_in_bins = (weight.conj()[:, None] * density_in_bins).real

@@ -30,7 +30,7 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class BondKind:
-    """Bonds that are alike. Its numbers are means for one bond."""
+    """Bonds between the same species, of nearly equal length and ICOHP. Its numbers are means for one bond."""
 
     bonding: Bonding
     species: tuple[str, str]
@@ -38,12 +38,12 @@ class BondKind:
 
     @property
     def bonds(self) -> list[Bond]:
-        """Return its bonds."""
+        """Return the bonds of this kind."""
         return [self.bonding.bonds[index] for index in self.indices]
 
     @property
     def label(self) -> str:
-        """Return its name, such as Ti-O."""
+        """Return the two species, such as "Ti-O"."""
         return "-".join(self.species)
 
     @property
@@ -62,7 +62,7 @@ class BondKind:
         return float(np.mean([bond.icohp for bond in self.bonds]))
 
     def total(self) -> Part:
-        """Return the whole bond."""
+        """Return the ICOHP, ICOBI, ICOOP and COHP curve of the whole bond, averaged over the bonds of this kind."""
         return _average(self.label, [bond.total for bond in self.bonds])
 
     def split_by_symmetry(self) -> list[Part]:
@@ -82,13 +82,13 @@ class BondKind:
         for bond in self.bonds:
             if bond.by_orbital is None:
                 return []
-            first = np.array(shells_by_atom[bond.first])
-            second = np.array(shells_by_atom[bond.second])
-            for a, b in product(dict.fromkeys(first.tolist()), dict.fromkeys(second.tolist())):
+            first_shells = np.array(shells_by_atom[bond.first])
+            second_shells = np.array(shells_by_atom[bond.second])
+            for a, b in product(dict.fromkeys(first_shells.tolist()), dict.fromkeys(second_shells.tolist())):
                 label = self._name_shell_pair(bond, a, b)
-                part = _sum_orbital_pairs(label, bond.by_orbital, np.outer(first == a, second == b))
+                part = _sum_orbital_pairs(label, bond.by_orbital, np.outer(first_shells == a, second_shells == b))
                 by_label.setdefault(label, []).append(part)
-        parts = [_add(label, own, 1 / len(self.indices)) for label, own in by_label.items()]
+        parts = [_add(label, parts_of_pair, 1 / len(self.indices)) for label, parts_of_pair in by_label.items()]
         parts.sort(key=lambda part: -abs(part.icohp))
         if len(parts) <= most + 1:
             return parts
@@ -116,7 +116,10 @@ def antibonding_share(cohp: Real, energies: Real) -> float:
 
 
 def group_bonds(bonding: Bonding, most: int = MOST_KINDS) -> list[BondKind]:
-    """Return the kinds of bond, short ones first. They pass `most` only if there are more pairs of species."""
+    """Return the bonds grouped into kinds, of the same species and nearly equal length and ICOHP, short ones first.
+
+    The tolerances are loosened until there are at most `most` kinds. Different pairs of species are never merged.
+    """
     structure = bonding.structure
     by_species: dict[tuple[str, str], list[int]] = {}
     for index, bond in enumerate(bonding.bonds):
@@ -149,18 +152,26 @@ def _split_by_value(indices: Sequence[int], values: Real, spread: float) -> list
 
 
 def _average(label: str, indicators: Sequence[Indicators]) -> Part:
-    """Return the mean of some bonds' indicators, whose values are [spin]."""
+    """Return the mean ICOHP, ICOBI, ICOOP and COHP curve of some bonds, under the name `label`.
+
+    `indicators` has the COHP, COOP and COBI of each bond. The integrals are summed over spin, and the curve is not.
+    """
     return Part(
         label,
-        icohp=float(np.mean([one.cohp.values.sum() for one in indicators])),
-        icobi=float(np.mean([one.cobi.values.sum() for one in indicators])),
-        icoop=float(np.mean([one.coop.values.sum() for one in indicators])),
-        cohp=np.mean([one.cohp.curves for one in indicators], axis=0),
+        icohp=float(np.mean([bond.cohp.values.sum() for bond in indicators])),
+        icobi=float(np.mean([bond.cobi.values.sum() for bond in indicators])),
+        icoop=float(np.mean([bond.coop.values.sum() for bond in indicators])),
+        cohp=np.mean([bond.cohp.curves for bond in indicators], axis=0),
     )
 
 
 def _sum_orbital_pairs(label: str, by_orbital: Indicators, chosen: Boolean) -> Part:
-    """Return the sum of one bond's indicators over the `chosen` pairs [μ, ν] of its orbitals."""
+    """Return what some pairs of orbitals, such as all 3d-2p pairs, contribute to one bond, under the name `label`.
+
+    `by_orbital` has the bond's COHP, COOP and COBI for each orbital μ of its first atom and ν of its second: `values`
+    [spin, μ, ν] are the integrals up to the Fermi level, and `curves` is [spin, μ, ν, energy]. `chosen` [μ, ν] is True
+    for the pairs to add. The integrals are also summed over spin, while the COHP curve stays [spin, energy].
+    """
     return Part(
         label,
         icohp=float(by_orbital.cohp.values[:, chosen].sum()),
@@ -171,7 +182,7 @@ def _sum_orbital_pairs(label: str, by_orbital: Indicators, chosen: Boolean) -> P
 
 
 def _add(label: str, parts: Sequence[Part], factor: float = 1.0) -> Part:
-    """Return the sum of some parts, times a factor."""
+    """Return the sum of parts of a bond (their ICOHP, ICOBI, ICOOP and COHP curves) times `factor`, named `label`."""
     return Part(
         label,
         icohp=factor * sum(part.icohp for part in parts),

@@ -118,10 +118,10 @@ def _structure_file(structure: Structure) -> Iterator[bytes]:
     )
 
 
-def _list_file(bonding: Bonding, name: str) -> Iterator[bytes]:
-    """Yield ICOHPLIST.lobster or its like, for the indicator "cohp", "coop" or "cobi"."""
+def _list_file(bonding: Bonding, quantity: str) -> Iterator[bytes]:
+    """Yield ICOHPLIST, ICOOPLIST or ICOBILIST.lobster, with each bond's integral of "cohp", "coop" or "cobi"."""
     spins = len(bonding.dos.values)
-    title = name.upper()
+    title = quantity.upper()
     heading = f"{title + '#':>7}{'atomMU':>20}{'atomNU':>20}{'distance':>12}{'translation':>14}"
     lines = [
         heading + f"{f'I{title} (at) eF':>16}" * spins,
@@ -129,7 +129,7 @@ def _list_file(bonding: Bonding, name: str) -> Iterator[bytes]:
         f"  {CREDIT:71}" + "".join(f"{f'for spin {spin + 1}':>16}" for spin in range(spins)),
     ]
     _, cells = _wrap_into_cell(bonding.structure)
-    for number, bond, (first, second), indicator in _list_entries(bonding, name, "{}_{}"):
+    for number, bond, (first, second), indicator in _list_entries(bonding, quantity, "{}_{}"):
         # The translation refers to the positions in CONTCAR.
         translation = "".join(f" {n:3d}" for n in bond.cell + cells[bond.second] - cells[bond.first])
         length = _format_numbers([bond.length])
@@ -138,21 +138,22 @@ def _list_file(bonding: Bonding, name: str) -> Iterator[bytes]:
     yield _encode(lines)
 
 
-def _curve_file(bonding: Bonding, name: str) -> Iterator[bytes]:
-    """Yield COHPCAR.lobster or its like, for the indicator "cohp", "coop" or "cobi"."""
+def _curve_file(bonding: Bonding, quantity: str) -> Iterator[bytes]:
+    """Yield COHPCAR, COOPCAR or COBICAR.lobster, with each bond's "cohp", "coop" or "cobi" against energy."""
     energies = bonding.energies
     spins = len(bonding.dos.values)
-    entries = list(_list_entries(bonding, name, "{}[{}]"))
+    entries = list(_list_entries(bonding, quantity, "{}[{}]"))
     labels = [f"No.{number}:{first}->{second}({bond.length:.6f})" for number, bond, (first, second), _ in entries]
     # The second line has the first and last energy and the Fermi level, all on pw.x's scale.
     counts = f"{len(entries) + 1:8d} {spins:7d} {len(energies):7d}"
     limits = _format_numbers(np.array([energies[0], energies[-1], 0]) + bonding.fermi_energy)
-    yield _encode([f"{name.upper()}CAR {CREDIT}", counts + limits, "Average", *labels])
+    yield _encode([f"{quantity.upper()}CAR {CREDIT}", counts + limits, "Average", *labels])
 
-    totals = [getattr(bond.total, name) for bond in bonding.bonds]
+    totals = [getattr(bond.total, quantity) for bond in bonding.bonds]
     zero = np.zeros((spins, len(energies)))
     mean_curves = sum((total.curves for total in totals), zero) / max(len(totals), 1)
     mean_integrals = sum((total.integrals for total in totals), zero) / max(len(totals), 1)
+    # After the energy, each spin has a curve and its integral for the mean bond, and then for each entry.
     columns = [energies]
     for spin in range(spins):
         columns += [mean_curves[spin], mean_integrals[spin]]
@@ -186,12 +187,12 @@ def _population_file(bonding: Bonding) -> Iterator[bytes]:
     elements = _list_elements(bonding.structure)
     start = 0
     for atom, names in enumerate(_name_orbitals(bonding)):
-        own = values[start : start + len(names)]
+        atom_values = values[start : start + len(names)]
         start += len(names)
         for row, (place, name) in enumerate(names):
             head = f"{atom + 1:7d} {elements[atom]:>5}" if row == 0 else ""
-            lines.append(f"{head:13}{name:>16}{_format_numbers(own[place], 14)}")
-        lines += [f"{'total':>29}{_format_numbers(own.sum(axis=0), 14)}", ""]
+            lines.append(f"{head:13}{name:>16}{_format_numbers(atom_values[place], 14)}")
+        lines += [f"{'total':>29}{_format_numbers(atom_values.sum(axis=0), 14)}", ""]
     yield _encode(lines)
 
 
@@ -216,15 +217,18 @@ def _dos_file(bonding: Bonding) -> Iterator[bytes]:
         start += len(names)
 
 
-def _list_entries(bonding: Bonding, name: str, pattern: str) -> Iterator[_Entry]:
-    """Yield each bond and then each pair of its orbitals, if it was split. `pattern` joins an atom and its orbital."""
+def _list_entries(bonding: Bonding, quantity: str, pattern: str) -> Iterator[_Entry]:
+    """Yield the "cohp", "coop" or "cobi" of each bond, followed by that of each pair of its orbitals if it was split.
+
+    `pattern` joins the names of an atom and an orbital: "{}_{}" gives Ga1_4s, and "{}[{}]" gives Ga1[4s].
+    """
     atoms = [f"{element}{number}" for number, element in enumerate(_list_elements(bonding.structure), 1)]
     names = _name_orbitals(bonding)
     for number, bond in enumerate(bonding.bonds, 1):
-        yield _Entry(number, bond, [atoms[bond.first], atoms[bond.second]], getattr(bond.total, name))
+        yield _Entry(number, bond, [atoms[bond.first], atoms[bond.second]], getattr(bond.total, quantity))
         if bond.by_orbital is None:
             continue
-        parts = getattr(bond.by_orbital, name)
+        parts = getattr(bond.by_orbital, quantity)
         for i, first in names[bond.first]:
             for j, second in names[bond.second]:
                 ends = [pattern.format(atoms[bond.first], first), pattern.format(atoms[bond.second], second)]
@@ -233,7 +237,7 @@ def _list_entries(bonding: Bonding, name: str, pattern: str) -> Iterator[_Entry]
 
 
 def _name_orbitals(bonding: Bonding) -> list[Named]:
-    """Return each atom's orbitals in LOBSTER's order, with names such as 3d_xy."""
+    """Return each atom's orbitals in LOBSTER's order, as (index among that atom's orbitals, name such as 3d_xy)."""
     names = []
     for _, group in groupby(bonding.populations.orbitals, lambda orbital: orbital.atom):
         shells = [(start, orbital) for start, orbital in enumerate(group) if orbital.m == 0]

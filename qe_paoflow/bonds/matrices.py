@@ -44,20 +44,28 @@ class Matrices:
         return self.representation.basis
 
     def density(self, orbit: Orbit) -> Complex:
-        """Return the block of P, in electrons."""
+        """Return the density matrix P [spin, μ, ν], in electrons, between the two atoms of the bond `orbit.bond`."""
         return self.sum_block(orbit, self.lowdin, self.lowdin, self.run.bands.charges)
 
     def hamiltonian(self, orbit: Orbit) -> Complex:
-        """Return the block of H - c, in eV. The ceiling c is missing only from the diagonal of an atom's own block."""
+        """Return H - c [spin, μ, ν], in eV, between the two atoms of the bond `orbit.bond`.
+
+        The constant c is the highest level of H. It matters only on the diagonal of an atom's block with itself.
+        """
         energies = self.levels.energies - self.levels.ceiling
         return self.sum_block(orbit, self.lowdin, self.lowdin, self._zone_weights() * energies)
 
     def overlap(self, orbit: Orbit) -> Complex:
-        """Return the block of O."""
+        """Return the overlap O [spin, μ, ν] of the atomic orbitals on the two atoms of the bond `orbit.bond`."""
         return self.sum_block(orbit, self.overlap_root, self.overlap_root, self._zone_weights())
 
     def sum_block(self, orbit: Orbit, left: Complex, right: Complex, amounts: Real) -> Complex:
-        """Return Σ_kn amounts_kn left_μn right*_νn exp(-2πi k·T) over the whole zone, for amounts [spin, k, band]."""
+        """Return Σ_kn amounts_kn left_μn right*_νn exp(-2πi k·T) over the whole zone, as [spin, μ, ν].
+
+        μ is on the first atom of the bond `orbit.bond`, and ν on its second, in the cell T. `left` and `right` are
+        [spin, k, orbital, band], and `amounts` is [spin, k, band]. They cover only the irreducible k-points, so the sum
+        is taken for each image of the bond under symmetry, and those are averaged.
+        """
         sums = []
         for member in orbit.members:
             on_a, on_b = self.at_ends(left, right, member)
@@ -65,7 +73,10 @@ class Matrices:
         return orbit.average(sums)
 
     def at_ends(self, left: Complex, right: Complex, bond: Integer) -> tuple[Complex, Complex]:
-        """Return the rows of `left` on a bond's atom A, and those of `right` on its atom B times exp(2πi k·T)."""
+        """Return the rows of `left` on a bond's atom A, and those of `right` on its atom B times exp(2πi k·T).
+
+        `bond` is five integers: A, B, and the cell T of B. All the arrays are [spin, k, orbital, band].
+        """
         a, b = bond[:2]
         offsets = self.basis.offsets
         phases = np.exp(2j * np.pi * self.run.bands.kpoints @ bond[2:])
@@ -74,7 +85,11 @@ class Matrices:
         return on_a, on_b
 
     def state_blocks(self, coefficients: Complex, bond: Integer) -> Complex:
-        """Return c_μ c*_ν exp(-2πi k·T) of each state on its own, as [spin, state, μ, ν]. A state is a k and a band."""
+        """Return each state's term c_μ c*_ν exp(-2πi k·T) of a bond's density matrix, as [spin, state, μ, ν].
+
+        `coefficients` [spin, k, orbital, band] are c, and a state is a k-point and a band. `bond` is five integers: the
+        atom of μ, that of ν, and the latter's cell T.
+        """
         on_a, on_b = self.at_ends(coefficients, coefficients, bond)
         blocks = np.einsum("skan,skbn->sknab", on_a, on_b.conj())
         return blocks.reshape(len(blocks), -1, *blocks.shape[3:])
@@ -90,7 +105,10 @@ class Matrices:
         return turn, orbitals
 
     def spin_sum(self, atom: int) -> Real:
-        """Return the matrix [harmonic, orbital] that adds the two spins of each harmonic, after `turn_to_frame`."""
+        """Return the matrix [harmonic, orbital] that adds up and down of each real harmonic on an atom.
+
+        The two spins must be neighbours, as `turn_to_frame` leaves them. Without spinors this is the unit matrix.
+        """
         components = self.run.spin.components
         count = self.basis.offsets[atom + 1] - self.basis.offsets[atom]
         return np.repeat(np.eye(count // components), components, axis=1)
@@ -101,7 +119,11 @@ class Matrices:
 
 
 def make_matrices(projections: Projections) -> Matrices:
-    """Return the states in the orbitals, from Löwdin projections that have kept their overlaps."""
+    """Return the states' coefficients in the Löwdin and in the atomic orbitals, from which bonds are summed.
+
+    With U the Löwdin projections after the occupied states are made orthonormal, and O the orbitals' overlap, the
+    result has U, O^{-1/2} U, O^{1/2} U and O^{1/2}, and the states' energies. `projections` must have kept O.
+    """
     run = projections.run
     b = projections.coefficients
     overlaps = projections.overlaps
@@ -110,17 +132,19 @@ def make_matrices(projections: Projections) -> Matrices:
     lowdin = np.empty_like(b)
     atomic = np.empty_like(b)
     dual = np.empty_like(b)
-    root = np.empty_like(overlaps)
+    overlap_root = np.empty_like(overlaps)
     for point in np.ndindex(b.shape[:2]):  # each spin and k-point
         lowdin[point] = orthonormalise_occupied(b[point] * ~absent[point], run.bands.occupations[point])
         values, vectors = np.linalg.eigh(overlaps[point])
-        root[point] = vectors * np.sqrt(values) @ adjoint(vectors)
+        overlap_root[point] = vectors * np.sqrt(values) @ adjoint(vectors)
         atomic[point] = vectors / np.sqrt(values) @ (adjoint(vectors) @ lowdin[point])
-        dual[point] = root[point] @ lowdin[point]
+        dual[point] = overlap_root[point] @ lowdin[point]
 
     # With spin-orbit coupling, change from the states |l j m_j⟩ to real harmonics times spin.
     lowdin, basis = uncoupled(lowdin, projections.basis)
     atomic, _ = uncoupled(atomic, projections.basis)
     dual, _ = uncoupled(dual, projections.basis)
-    root, _ = uncoupled(root, projections.basis)
-    return Matrices(run, represent(run, basis), lowdin, atomic, dual, root, absent, find_levels(run, lowdin, absent))
+    overlap_root, _ = uncoupled(overlap_root, projections.basis)
+    return Matrices(
+        run, represent(run, basis), lowdin, atomic, dual, overlap_root, absent, find_levels(run, lowdin, absent)
+    )

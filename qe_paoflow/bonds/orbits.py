@@ -22,7 +22,10 @@ from qe_paoflow.support.arrays import Complex, Integer
 
 @dataclass(frozen=True, eq=False)
 class Orbit:
-    """The images of one bond. An atom's own block is a bond too, from the atom to itself with T = 0."""
+    """A bond and its images under symmetry (the members). Each is five integers: atoms A and B, and the cell T of B.
+
+    An atom's block with itself counts as a bond too, with A = B and T = 0.
+    """
 
     representation: Representation
     bond: Integer  # [5], the one whose images these are
@@ -30,7 +33,11 @@ class Orbit:
     images: Integer  # [operation], the member that each operation takes the bond to
 
     def average(self, sums: Iterable[Complex]) -> Complex:
-        """Return the bond's block [..., μ, ν] over the whole zone, from each member's over the irreducible points."""
+        """Return a matrix's block [..., μ, ν] between the bond's two atoms, summed over the whole zone.
+
+        `sums` has the block of each symmetry image of the bond, summed over the irreducible k-points alone. Rotating
+        those back and averaging over all operations supplies the missing k-points.
+        """
         total: Complex = np.zeros(())
         for member, block in enumerate(sums):
             for op in np.flatnonzero(self.images == member).tolist():
@@ -39,7 +46,7 @@ class Orbit:
         return total / len(self.images)
 
     def move_to(self, member: int, block: Complex) -> Complex:
-        """Return a member's block [..., μ, ν], given the bond's own."""
+        """Return a matrix's block [..., μ, ν] on the bond's symmetry image number `member`, given that on the bond."""
         op = int(np.argmax(self.images == member))
         left, right = self._rotations(op)
         return sandwich(left, self._reverse_time(op, block), right)
@@ -60,24 +67,28 @@ def sandwich(left: Complex, block: Complex, right: Complex) -> Complex:
 
 
 def as_rows(bonds: Neighbours) -> Integer:
-    """Return the bonds as an array [bond, 5] of A, B and T."""
+    """Return the bonds as an array [bond, 5]: the first atom, the second atom, and the three indices of its cell."""
     return np.column_stack([bonds.first, bonds.second, bonds.cells])
 
 
 def find_orbits(representation: Representation, bonds: Integer) -> Iterator[tuple[Orbit, dict[int, int]]]:
-    """Yield the orbits that hold the `bonds` [bond, 5], each with those bonds as {index in `bonds`: member}."""
+    """Yield the `bonds` in sets that symmetry relates. Each row [5] has two atoms and the cell of the second.
+
+    A set comes as an Orbit, with all the images of one bond, and as a dictionary from the index of each of its bonds in
+    `bonds` to the index of that bond among the images.
+    """
     group = representation.group
     shifts = representation.cells.astype(int)  # [operation, atom, 3], the cell in which an atom's image lands
-    waiting = {tuple(bond): index for index, bond in enumerate(bonds.tolist())}
+    unassigned = {tuple(bond): index for index, bond in enumerate(bonds.tolist())}
     for bond in bonds.tolist():
-        if tuple(bond) not in waiting:
+        if tuple(bond) not in unassigned:
             continue
         a, b, *cell = bond
         cells = group.rotations @ cell + shifts[:, b] - shifts[:, a]
         moved = np.column_stack([group.images[:, a], group.images[:, b], cells])
         members, images = np.unique(moved, axis=0, return_inverse=True)
-        found = {}
+        member_of_bond = {}
         for member, image in enumerate(map(tuple, members.tolist())):
-            if image in waiting:
-                found[waiting.pop(image)] = member
-        yield Orbit(representation, np.array(bond), members, images.ravel()), found
+            if image in unassigned:
+                member_of_bond[unassigned.pop(image)] = member
+        yield Orbit(representation, np.array(bond), members, images.ravel()), member_of_bond

@@ -26,10 +26,10 @@ Ends = tuple[Integer, Integer]  # the atoms that may stand at each end of a bond
 
 
 def choose_pairs(structure: Structure, pairs: Sequence[str], lengths: Span | None) -> Neighbours:
-    """Return the bonds between the named `pairs`, or between any atoms, as LOBSTER lists them.
+    """Return the bonds between the `pairs` of atoms named, such as "Ti-O", or between any atoms if none is named.
 
-    With `lengths`, in Å, they are all the pairs within that range. Without, they are the near pairs that have no atom
-    between them.
+    With `lengths` (shortest, longest), in Å, they are all the pairs within that range. Without, they are the near pairs
+    that have no atom between them. They are listed as LOBSTER does: short ones first, and each from its earlier atom.
     """
     named = [ends for text in pairs for ends in _read_pairs(text, structure)]
     if lengths is not None:
@@ -59,10 +59,10 @@ def grid_shares(structure: Structure, bonds: Neighbours, grid: Grid) -> Real:
 
 
 def _read_pairs(text: str, structure: Structure) -> list[Ends]:
-    """Return the atoms at the two ends of each pair in a text such as "Ti-O 3-7" or "C - Pt layer -1".
+    """Return the atoms that may stand at the two ends of each pair in a text such as "Ti-O 3-7" or "C - Pt layer -1".
 
-    A dash with blanks around it may join any two choices of atoms. So may one before a letter, if the text has a layer
-    or a range of heights.
+    A dash with blanks around it joins two whole selections of atoms. So does a dash before a letter, if the text has a
+    layer or a range of heights ("C-Pt layer -1"). Otherwise each word is one pair.
     """
     pairs = []
     for entry in re.split("[;,]", re.sub(r"(?i)\bbonds?\s*:", "", text)):
@@ -120,7 +120,11 @@ def _find_direct_neighbours(structure: Structure) -> Neighbours:
 
 
 def _find_nearest(structure: Structure, ends: Ends, direct: Neighbours) -> Neighbours:
-    """Return those of the default bonds `direct` that join two sets of atoms, or else their shortest pairs."""
+    """Return the bonds between the two sets of atoms `ends`, when the user gave no length.
+
+    They are taken from `direct`, the near pairs with no atom between them. If none of those joins the two sets, they
+    are the pairs up to FIRST_SHELL times the shortest distance between the sets.
+    """
     if _joins(direct, ends).any():
         return direct.where(_joins(direct, ends))
     near = neighbours(structure, FIRST_SHELL * _shortest_distances(structure, ends).min(), ends[0])
@@ -136,7 +140,7 @@ def _shortest_distances(structure: Structure, ends: Ends) -> Real:
     """Return the distance in bohr from each atom of the first set to the nearest other of the second, in any cell."""
     first, second = ends
     shortest = np.full(len(structure.kinds), np.inf)
-    cutoff = 6.0
+    cutoff = 6.0  # bohr. It grows until every atom has found a neighbour
     while np.isinf(shortest[first]).any():
         near = neighbours(structure, cutoff, first[np.isinf(shortest[first])])
         near = near.where(np.isin(near.second, second))
@@ -150,6 +154,7 @@ def _list_as_lobster(structure: Structure, parts: list[Neighbours]) -> Neighbour
 
     Each is listed once, from the earlier atom. A bond of an atom to its own image is listed for both T and -T.
     """
+    # A row is the first atom, the second atom, and the second's cell T. Reversing a bond swaps the atoms and negates T.
     forward = np.concatenate([as_rows(part) for part in parts])
     backward = np.column_stack([forward[:, 1], forward[:, 0], -forward[:, 2:]])
     rows = np.concatenate([forward, backward])

@@ -23,7 +23,10 @@ class StateWeights:
     axes: str  # the local axes of the analysis
 
     def weigh(self, selections: Sequence[Selection]) -> Real:
-        """Return the weight [spin, k, selection, band] of each selection in each state."""
+        """Return the weight [spin, k, selection, band] of each selection of orbitals in each state.
+
+        That is its Löwdin weight, plus its share of the part of an occupied state that no orbital describes (`strays`).
+        """
         weights = selection_weights(self.projections, selections)
         for index, selection in enumerate(selections):
             weights[:, :, index] += self.strays * self._stray_share(selection)[:, None, None]
@@ -36,10 +39,10 @@ class StateWeights:
         return self.broadening.make_curves(bins)[0]
 
     def _stray_share(self, selection: Selection) -> Real:
-        """Return the share [spin] of the stray electrons that goes to the selected orbitals."""
+        """Return the share [spin] that the selected orbitals get of the electrons which no orbital describes."""
         components = self.projections.run.spin.components
         by_orbital = np.repeat(self.stray_shares, components, axis=1) / components
         share = np.sum([by_orbital[:, s.orbitals] @ np.abs(s.amplitudes) ** 2 for s in selection.states], axis=0)
-        if selection.channel is not None:
+        if selection.channel is not None:  # one collinear spin was selected, so the other gets nothing
             share[1 - selection.channel] = 0
         return share

@@ -31,10 +31,14 @@ ADD_SHELLS = "Add the missing shells with `shells` (--shells), where a letter su
 
 
 def measure_spilling(matrices: Matrices, projectability: Real, core: float) -> float:
-    """Return the share of the electrons that the orbitals miss. The `core` electrons were left out on purpose."""
+    """Return the spilling: the share of the electrons that the orbitals miss.
+
+    `projectability` [spin, k, band] is each state's norm in the orbitals. The `core` electrons, of filled shells that
+    the user left out of the basis, do not count.
+    """
     bands = matrices.run.bands
-    held = np.sum(bands.charges * projectability * ~matrices.absent)
-    return float(1 - held / (bands.charges.sum() - core))
+    projected_electrons = np.sum(bands.charges * projectability * ~matrices.absent)
+    return float(1 - projected_electrons / (bands.charges.sum() - core))
 
 
 def measure_reach(bands: Bands) -> float:
@@ -43,12 +47,16 @@ def measure_reach(bands: Bands) -> float:
 
 
 def lacks_bands(levels: Levels) -> bool:
-    """Return whether so many of the antibonding levels of H were estimated that COHP is unreliable."""
+    """Return whether pw.x computed too few bands for COHP, so that many antibonding levels had to be estimated."""
     return levels.lacking_bands > MANY_ESTIMATED * levels.empty_bands + 1e-6
 
 
 def warn_of_basis(bands: Bands, spilling: float, strays: Real, core: float) -> list[str]:
-    """Warn if the orbitals miss many electrons. Return the few words of it that belong on the picture."""
+    """Warn if the orbitals miss many electrons, and return the short form of the warning for the picture, if any.
+
+    `spilling` is the share of the electrons that they miss. `strays` [spin, k, band] is the part of each occupied state
+    that adds to no bond. `core` counts the electrons that were left out of the basis on purpose.
+    """
     stray_electrons = float(np.sum(bands.charges * strays))
     if stray_electrons > MANY_STRAYS * (bands.charges.sum() - core):
         cause = (
@@ -75,7 +83,10 @@ def warn_of_occupations(bands: Bands) -> None:
 
 
 def warn_of_vacuum(matrices: Matrices) -> list[str]:
-    """Warn if states of the vacuum take the place of the antibonding ones. Return the words for the picture."""
+    """Warn if the lowest empty bands are vacuum states and not antibonding ones, so that ICOHP depends on the cell.
+
+    Return the short form of the warning for the picture, or an empty list.
+    """
     levels = matrices.levels
     if lacks_bands(levels) or levels.empty_held >= LITTLE_HELD or not vacuum_axes(matrices.run.structure).any():
         return []
@@ -90,10 +101,11 @@ def warn_of_vacuum(matrices: Matrices) -> list[str]:
 def warn_of_run(
     save: SaveFolder, levels: Levels, grid: Grid | None, pairs: Neighbours, shares: Real
 ) -> tuple[list[str], dict[str, object] | None]:
-    """Warn if the run has too few bands or k-points, with the one pw.x run that cures both.
+    """Warn if the run has too few bands or k-points for these bonds, and name one pw.x run that cures both.
 
-    `shares` [pair] are those of `grid_shares` for all the pairs that were asked for. Return the words for the picture,
-    and the advised `nbnd` and `grid` or None.
+    `shares` [pair] is 1 for a pair that the k-grid resolves, 1/n if it gives one sum for n equally short bonds, and 0
+    if it confuses the pair with a shorter one. Return the short warnings for the picture, and the advised `nbnd` and
+    `grid`, or None if there is no advice.
     """
     if grid is None:
         cause = "The k-points fill no grid, so it is not known whether they can tell a bond from its periodic images"
@@ -109,26 +121,33 @@ def warn_of_run(
     if not too_few_bands and not too_few_points:
         return [], None
 
-    needed = int(np.ceil(save.run.bands.count + levels.lacking_bands - 1e-6)) if too_few_bands else 0
-    assessment = assess(save, "bonds", orbitals=needed, too_few_bands=too_few_bands, too_few_points=too_few_points)
-    advised = assessment.run.grid
-    if too_few_points and (advised is None or grid_shares(save.run.structure, pairs, Grid(advised)).min() < 1):
+    needed_bands = int(np.ceil(save.run.bands.count + levels.lacking_bands - 1e-6)) if too_few_bands else 0
+    assessment = assess(
+        save, "bonds", orbitals=needed_bands, too_few_bands=too_few_bands, too_few_points=too_few_points
+    )
+    advised_grid = assessment.run.grid
+    if too_few_points and (
+        advised_grid is None or grid_shares(save.run.structure, pairs, Grid(advised_grid)).min() < 1
+    ):
         # The pairs are so far apart that the advised run would not help either.
         notify(f"On the {grid} grid {too_few_points}", "Ask only for shorter bonds, with `length` (--length)")
-        assessment = assess(save, "bonds", orbitals=needed, too_few_bands=too_few_bands)
+        assessment = assess(save, "bonds", orbitals=needed_bands, too_few_bands=too_few_bands)
     if assessment.advice is not None:
         assessment.warn()
 
-    words = []
+    picture_warnings = []
     if ((shares > 0) & (shares < 1)).any():
-        words.append("Too few k-points to tell some bonds apart")
+        picture_warnings.append("Too few k-points to tell some bonds apart")
     if too_few_bands:
-        words.append(f"Too few bands: COHP is only an estimate (use nbnd={assessment.run.nbnd})")
-    return words, assessment.advice
+        picture_warnings.append(f"Too few bands: COHP is only an estimate (use nbnd={assessment.run.nbnd})")
+    return picture_warnings, assessment.advice
 
 
 def _describe_confused_pairs(pairs: Neighbours, shares: Real) -> str:
-    """Return a clause on the pairs that the grid confuses with their images, or an empty text if there are none."""
+    """Return the part of a warning that names the bonds which the k-grid confuses with periodic images, or "".
+
+    `shares` [pair] is 1 for a resolved bond, 1/n if n bonds share one value, and 0 for one that is left out.
+    """
     lengths = pairs.distances * BOHR
     shared = (shares > 0) & (shares < 1)
     effects = []
@@ -140,9 +159,10 @@ def _describe_confused_pairs(pairs: Neighbours, shares: Real) -> str:
 
 
 def warn_of_centres(centres: Sequence[BandCentre], range_given: bool, reach: float) -> None:
-    """Warn of band centres whose range holds none of the selection's states, or only a part that nobody chose.
+    """Warn of each band centre whose energy range has none of its orbitals' states, or misses many of them.
 
-    `reach` is the energy above which states are missing, in eV from the Fermi level.
+    If the user chose the range (`range_given`), missing many is a fault only where the range passes `reach`. That is
+    the energy up to which pw.x computed every state, in eV from the Fermi level.
     """
     for centre in centres:
         low, high = centre.energy_range
@@ -169,27 +189,28 @@ def warn_of_centres(centres: Sequence[BandCentre], range_given: bool, reach: flo
 
 
 def warn_of_empty_shells(bonding: Bonding) -> list[str]:
-    """Warn if empty shells in the basis decide a charge or a bond. Return the words for the picture.
+    """Warn if a charge or an ICOHP changes much without the shells that the free atom leaves empty, such as Pt 6p.
 
-    If the basis without them misses many electrons, they are needed, and there is no choice to warn of.
+    Return the short form of the warning for the picture, if any. If the basis without those shells misses many
+    electrons, they are needed, and there is no warning.
     """
     other = bonding.empty_shells
     if other is None or other.spilling > LARGE_SPILLING:
         return []
     names = ", ".join(other.names)
     changes = []
-    words = []
+    picture_warnings = []
 
     kinds = group_bonds(bonding)
     with_them = np.array([kind.icohp for kind in kinds])
     without = np.array([other.icohp[kind.indices].mean() for kind in kinds])
     strength = np.maximum(np.abs(with_them), np.abs(without))
     matters = strength > WEAK_BOND * np.abs(with_them).max(initial=0)  # False where the other ICOHP is unknown
-    decided = matters & (np.abs(with_them - without) > LARGE_ICOHP_CHANGE * strength)
-    if decided.any():
-        worst = int(np.where(decided, np.abs(with_them - without), 0).argmax())
+    changes_much = matters & (np.abs(with_them - without) > LARGE_ICOHP_CHANGE * strength)
+    if changes_much.any():
+        worst = int(np.where(changes_much, np.abs(with_them - without), 0).argmax())
         changes.append(f"the ICOHP of {kinds[worst].label} is {without[worst]:.2f} eV and not {with_them[worst]:.2f}")
-        words.append(f"Without the empty {names}, {changes[0]}")
+        picture_warnings.append(f"Without the empty {names}, {changes[0]}")
 
     charges = bonding.lowdin_net_charges
     atom = int(np.abs(other.lowdin_net_charges - charges).argmax())
@@ -204,4 +225,4 @@ def warn_of_empty_shells(bonding: Bonding) -> list[str]:
             f"Choose the shells yourself, and compare only values made with the same. --shells '{other.shells}' leaves "
             "the empty ones out",
         )
-    return words
+    return picture_warnings

@@ -112,7 +112,7 @@ def _centre_lines(summary: Row) -> Iterator[str]:
 
 
 def _empty_shell_lines(summary: Row) -> Iterator[str]:
-    """Yield the values in the basis that differs by the empty shells, each with its change from the tables above.
+    """Yield the table of how the results change if the shells that the free atoms leave empty are dropped or added.
 
     The rows start with a bar, so that neither a reader nor a script takes them for the results themselves.
     """
@@ -139,10 +139,10 @@ def _empty_shell_lines(summary: Row) -> Iterator[str]:
         yield "The run has too few bands to give ICOHP in that basis."
 
 
-def _changed_columns(here: Row, there: Row, keys: tuple[str, ...]) -> str:
-    """Return two columns for each key: its value `there`, and by how much that differs from the value `here`."""
+def _changed_columns(chosen_row: Row, other_row: Row, keys: tuple[str, ...]) -> str:
+    """Return two columns for each key: its value in the other basis, and the change from that in the chosen basis."""
     text = ""
     for key in keys:
-        change = "-" if there[key] is None else f"{round(there[key] - here[key], 3) + 0.0:+.3f}"
-        text += f"{_decimal(there[key]):>17}{change:>9}"
+        change = "-" if other_row[key] is None else f"{round(other_row[key] - chosen_row[key], 3) + 0.0:+.3f}"
+        text += f"{_decimal(other_row[key]):>17}{change:>9}"
     return text

@@ -65,17 +65,23 @@ def check_settings(**given: Any) -> BondSettings:
 
 
 def _check_texts(name: str, value: Any, example: str) -> tuple[str, ...]:
-    """Return the different texts of an argument that may be None, one text or a list of texts."""
+    """Return the argument `name`, which may be None, one text or a list of texts, as a tuple without repeats.
+
+    Any other `value` is refused, with a message that shows the `example`.
+    """
     if value is None:
         return ()
     texts = [value] if isinstance(value, str) else value
-    sound = isinstance(texts, Sequence) and all(isinstance(text, str) and text.strip(" ,;") for text in texts)
-    require(sound, name, value, f"Give text such as {example!r}, or a list of such texts")
+    is_valid = isinstance(texts, Sequence) and all(isinstance(text, str) and text.strip(" ,;") for text in texts)
+    require(is_valid, name, value, f"Give text such as {example!r}, or a list of such texts")
     return tuple(dict.fromkeys(texts))
 
 
 def _check_span(name: str, value: Any, cure: str, above: float, below: float) -> Span | None:
-    """Return an argument that must be None, or two rising numbers strictly between `above` and `below`."""
+    """Return the argument `name` as (low, high), or None if it is None.
+
+    It must be two rising numbers strictly between `above` and `below`. If not, it is refused with the advice `cure`.
+    """
     if value is None:
         return None
     require(hasattr(plain(value), "__len__") and len(value) == 2, name, value, cure)
@@ -94,13 +100,13 @@ def _list_entries(name: str, value: Any, example: str) -> list[tuple[str, str]]:
         parts = [part for text in _check_texts(name, value, example) for part in text.split(";") if part.strip()]
         entries = [(species.strip(), text.strip()) for species, _, text in (part.partition(":") for part in parts)]
     for species, text in entries:
-        sound = isinstance(species, str) and isinstance(text, str | os.PathLike) and bool(species) and bool(text)
-        require(sound, name, value, f"Give a species with each entry, as in {example!r}")
+        is_valid = isinstance(species, str) and isinstance(text, str | os.PathLike) and bool(species) and bool(text)
+        require(is_valid, name, value, f"Give a species with each entry, as in {example!r}")
     return [(species, os.fspath(text)) for species, text in entries]
 
 
 def _group_by_species(entries: list[tuple[str, str]]) -> dict[str, list[str]]:
-    """Return the different texts of each species. Its name may be in any case, and keeps its first spelling."""
+    """Return the distinct texts of each species, from (species, text) pairs. "si" and "Si" are one species."""
     spellings: dict[str, str] = {}
     texts: dict[str, list[str]] = {}
     for species, text in dict.fromkeys(entries):

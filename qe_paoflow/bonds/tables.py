@@ -146,7 +146,7 @@ def _summarise_atoms(bonding: Bonding, atoms: list[int], columns: dict[str, Real
 
 
 def _summarise_kind(kind: BondKind) -> Row:
-    """Return the row of a kind of bond, with its parts."""
+    """Return the row of a kind of bond (equal species, length and strength), with its σ, π, δ and shell parts."""
     energies = kind.bonding.energies
     lengths = [bond.length for bond in kind.bonds]
     first, second = min((bond.first, bond.second) for bond in kind.bonds)
@@ -183,7 +183,10 @@ def _summarise_centre(centre: BandCentre) -> Row:
 
 
 def _summarise_empty_shells(bonding: Bonding, kinds: list[BondKind], atom_groups: list[list[int]]) -> Row | None:
-    """Return the values in the basis that differs by the empty shells, row by row as in the chosen basis."""
+    """Return the results in the basis that drops or adds the free atoms' empty shells, or None if there are none.
+
+    The rows match those of the chosen basis: one for each of the `kinds` of bond, and one for each group of atoms.
+    """
     other = bonding.empty_shells
     if other is None:
         return None

@@ -53,10 +53,10 @@ def _has_weights_of_grid(run: Run, mapping: GridMap) -> bool:
     if not is_symmetric(mapping.grid, full_group(run)):
         return True
     bands = run.bands
-    sets = mapping.source[grid_index(bands.kpoints, mapping.grid)]
-    given = np.bincount(sets, bands.weights / bands.weights.sum())
+    representatives = mapping.source[grid_index(bands.kpoints, mapping.grid)]
+    actual = np.bincount(representatives, bands.weights / bands.weights.sum())
     expected = np.bincount(mapping.source) / mapping.grid.size
-    return bool(np.abs(given - expected).max() <= 1e-3 * given.max())
+    return bool(np.abs(actual - expected).max() <= 1e-3 * actual.max())
 
 
 def _fill_valence_bands(bands: Bands, save: SaveFolder) -> Bands:
