@@ -31,12 +31,12 @@ class Box:
     shape: Integer  # [3]
 
     def corners(self, sites: Real) -> Integer:
-        """Return the corners [orbital, 3] that put the sites [orbital, 3], in crystal coordinates, in the middle."""
+        """Return the first grid point [orbital, 3] of the box that is centred on each crystal site [orbital, 3]."""
         return np.rint(sites * self.divisions).astype(int) - self.shape // 2
 
 
 def box_around(save: SaveFolder, grid: Grid, radius: float) -> Box:
-    """Return the box that holds a sphere of `radius` bohr, or as much of it as the supercell of the k-grid does.
+    """Return the box of points that contains a sphere of `radius` bohr, but is no larger than the k-grid's supercell.
 
     Beyond that supercell an orbital repeats itself. The points are dense enough to integrate |w|² exactly.
     """
@@ -50,9 +50,12 @@ def box_around(save: SaveFolder, grid: Grid, radius: float) -> Box:
 def sum_orbitals(
     save: SaveFolder, symmetry: WaveSymmetry, mapping: GridMap, spin: int, rotation: Complex, box: Box, corners: Integer
 ) -> tuple[Complex, Real]:
-    """Return some orbitals as [orbital, component, n1, n2, n3] in bohr^-3/2, and their ∫|w|² over the supercell.
+    """Return orbitals w_m(r) = (1/N) Σ_k Σ_n U*_mn(k) ψ_nk(r) on a box of points, and each one's ∫|w|² over all space.
 
-    `rotation` [grid point, orbital, band] is U for these orbitals in the channel `spin`.
+    The values are [orbital, spin component, n1, n2, n3], in bohr^-3/2. "All space" is the supercell of the k-grid.
+    `rotation` [grid point, orbital, band] is U in the channel `spin`, and `corners` [orbital, 3] is the first point of
+    each orbital's box. `mapping` tells which stored k-point, under which operation of `symmetry`, gives each grid
+    point.
     """
     grid = mapping.grid
     reach = np.ceil(_longest_waves(save)).astype(int) + 1  # of the Miller indices
@@ -64,34 +67,36 @@ def sum_orbitals(
         x = np.arange(box.shape[axis]) / box.divisions[axis]
         factors.append(np.exp(2j * np.pi * (k[:, None] + miller)[..., None] * x))
 
-    used = np.flatnonzero(np.abs(rotation).max(axis=(0, 1)) > 1e-10)
-    reader = WaveReader(save, range(int(used[0]), int(used[-1]) + 1))
+    used_bands = np.flatnonzero(np.abs(rotation).max(axis=(0, 1)) > 1e-10)
+    reader = WaveReader(save, range(int(used_bands[0]), int(used_bands[-1]) + 1))
     rotation = rotation[..., reader.bands]
     points = grid.points
     origins = corners / box.divisions
-    count = rotation.shape[1] * save.run.spin.components
-    widths = 2 * reach + 1
+    field_count = rotation.shape[1] * save.run.spin.components
+    miller_counts = 2 * reach + 1
     norms = np.zeros(rotation.shape[1])
-    total = np.zeros((count, box.shape[0], box.shape[1] * box.shape[2]), complex)
+    total = np.zeros((field_count, box.shape[0], box.shape[1] * box.shape[2]), complex)
+    # The plane wave is a product of one factor for each axis, so k and G are summed along axis 3, then 2, then 1.
     for i in range(grid.shape[0]):
-        plane = np.zeros((count * widths[0], box.shape[1], box.shape[2]), complex)
+        plane = np.zeros((field_count * miller_counts[0], box.shape[1], box.shape[2]), complex)
         for j in range(grid.shape[1]):
-            line = np.zeros((count * widths[0] * widths[1], box.shape[2]), complex)
+            line = np.zeros((field_count * miller_counts[0] * miller_counts[1], box.shape[2]), complex)
             for l in range(grid.shape[2]):
                 point = int(np.ravel_multi_index((i, j, l), grid.shape))
                 op = int(mapping.operation[point])
+                # The stored spin and k-point. An operation that swaps the spins takes them from the other channel.
                 source = (spin ^ int(symmetry.swaps_spins[op]), int(mapping.source[point]))
                 waves = _plane_waves(reader, source, symmetry, op, points[point], rotation[point], origins, reach)
                 norms += np.sum(waves.view(float).reshape(len(norms), -1) ** 2, axis=1)
-                line += waves.reshape(-1, widths[2]) @ factors[2][l]
-            plane += factors[1][j].T @ line.reshape(-1, widths[1], box.shape[2])
-        total += factors[0][i].T @ plane.reshape(count, widths[0], -1)
+                line += waves.reshape(-1, miller_counts[2]) @ factors[2][l]
+            plane += factors[1][j].T @ line.reshape(-1, miller_counts[1], box.shape[2])
+        total += factors[0][i].T @ plane.reshape(field_count, miller_counts[0], -1)
     total /= grid.size * np.sqrt(save.run.structure.volume)
     return total.reshape(len(norms), -1, *box.shape), norms / grid.size
 
 
 def working_bytes(save: SaveFolder, box: Box) -> int:
-    """Return the memory that `sum_orbitals` takes for each orbital."""
+    """Return the bytes that `sum_orbitals` needs for each orbital: about three arrays of 16-byte complex numbers."""
     widest = np.maximum(box.shape, 2 * np.ceil(_longest_waves(save)) + 3)
     return int(3 * 16 * save.run.spin.components * np.prod(widest))
 
@@ -106,14 +111,18 @@ def _plane_waves(
     origins: Real,
     reach: Integer,
 ) -> Complex:
-    """Return Σ_n U*_mn c_n(G) exp(2πi (k + G)·origin_m) as [orbital, component, G1, G2, G3], with |G_i| ≤ reach_i.
+    """Return the plane-wave coefficients of the orbitals' Bloch sums at one crystal point k [3] of the grid.
 
-    The bands at k are the images, under the operation `op`, of those stored for `source`: a spin and a k-point.
+    They are Σ_n U*_mn c_n(G) exp(2πi (k + G)·origin_m), as [orbital, spin component, G1, G2, G3], with each Miller
+    index from -reach to reach. `rotation` [orbital, band] is U, and `origins` [orbital, 3] are the corners of the
+    orbitals' boxes, in crystal coordinates. The bands at k are the images, under the symmetry operation number `op`, of
+    those that pw.x stored for `source`, which is (spin, index of the k-point).
     """
     spin_mode = reader.save.run.spin
     result = np.zeros((len(rotation), spin_mode.components, *(2 * reach + 1)), complex)
     for waves in reader.blocks(*source):
-        # c'(q') = exp(-2πi q'·t) u c(q), as in WaveSymmetry
+        # The operation takes the plane wave q to q', and c'(q') = exp(-2πi q'·t) u c(q), with its translation t and its
+        # spin rotation u. Time reversal conjugates c first.
         values = waves.values.conj() if symmetry.antiunitary[op] else waves.values
         values = (values.reshape(-1, len(reader.bands)) @ rotation.conj().T).reshape(*values.shape[:2], -1)
         if spin_mode.spinors:

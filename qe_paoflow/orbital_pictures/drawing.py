@@ -37,28 +37,31 @@ LIGHT = np.array([-0.35, 0.45, 0.82])  # from the upper left of the viewer
 
 
 def scenes_png(scenes: Sequence[Scene], structure: Structure) -> bytes:
-    """Return a PNG with a panel for each scene, all at one scale."""
+    """Return a PNG with a panel for each scene (one orbital's isosurface among its atoms), all at one scale."""
+    # Sizes are in inches. Rows have four panels, or more if that makes the figure squarer.
     columns = min(len(scenes), max(4, ceil(np.sqrt(len(scenes)))))
     rows = ceil(len(scenes) / columns)
     width = max(PANEL_INCHES * columns, 5.0)
-    side = width / columns
-    height = rows * (side + TITLE_INCHES) + LEGEND_INCHES
+    panel_size = width / columns
+    height = rows * (panel_size + TITLE_INCHES) + LEGEND_INCHES
     figure = Figure(figsize=(width, height))
     views = _choose_views(scenes)
     meshes = [join_meshes([scene.surface, scene.atoms]) for scene in scenes]
-    spans = [np.ptp(mesh.vertices @ view[:2].T, axis=0).max() for mesh, view in zip(meshes, views, strict=True)]
+    extents_angstrom = [
+        np.ptp(mesh.vertices @ view[:2].T, axis=0).max() for mesh, view in zip(meshes, views, strict=True)
+    ]
     for number, (scene, mesh, view) in enumerate(zip(scenes, meshes, views, strict=True)):
         row, column = divmod(number, columns)
-        bottom = height - (row + 1) * (side + TITLE_INCHES)
-        axes = figure.add_axes((column / columns, bottom / height, 1 / columns, side / height))
-        _draw_mesh(axes, mesh, view, half_width=0.56 * max(spans))
+        bottom = height - (row + 1) * (panel_size + TITLE_INCHES)
+        axes = figure.add_axes((column / columns, bottom / height, 1 / columns, panel_size / height))
+        _draw_mesh(axes, mesh, view, half_width=0.56 * max(extents_angstrom))
         _draw_compass(axes, view)
         level = f"|w| = {scene.level:.3f}" if scene.is_spinor else f"w = ±{scene.level:.3f}"
-        axes.set_title(_plain(scene.title) + f"\n{level} Å$^{{-3/2}}$", fontsize=10, pad=0)
+        axes.set_title(_escape_dollars(scene.title) + f"\n{level} Å$^{{-3/2}}$", fontsize=10, pad=0)
 
     handles: list[Any] = [Patch(color=colour, label=label) for label, colour in _surface_key(scenes[0]).items()]
     handles += [
-        Line2D([], [], marker="o", linestyle="", color=colour, markeredgecolor="0.2", label=_plain(label))
+        Line2D([], [], marker="o", linestyle="", color=colour, markeredgecolor="0.2", label=_escape_dollars(label))
         for label, colour in _atom_key(scenes, structure).items()
     ]
     title = f"Each surface encloses {ENCLOSED:.0%} of ∫|w|²"
@@ -69,7 +72,10 @@ def scenes_png(scenes: Sequence[Scene], structure: Structure) -> bytes:
 
 
 def scenes_page(scenes: Sequence[Scene], structure: Structure) -> bytes:
-    """Return a web page that needs no network, with a menu of the scenes. It opens with the PNG's view."""
+    """Return a web page on which each scene (one orbital's isosurface among its atoms) can be chosen and turned.
+
+    The page needs no network, and opens with the same view as the PNG.
+    """
     plotly = optional_package("plotly.graph_objects", "html", "a page of the orbitals")
     figure = plotly.Figure()
     buttons = []
@@ -86,7 +92,8 @@ def scenes_page(scenes: Sequence[Scene], structure: Structure) -> bytes:
         label = html.escape(f"{scene.title} (|w| = {scene.level:.3f})")
         buttons.append({"label": label, "method": "restyle", "args": [{"visible": shown}]})
 
-    eye = dict(zip("xyz", (2 * _choose_views(scenes)[0][2]).tolist(), strict=True))
+    _, _, towards_viewer = _choose_views(scenes)[0]
+    eye = dict(zip("xyz", (2 * towards_viewer).tolist(), strict=True))
     space = {f"{axis}axis": {"title": {"text": f"{axis} (Å)"}} for axis in "xyz"}
     figure.update_layout(
         template="plotly_white",
@@ -106,13 +113,13 @@ def scenes_page(scenes: Sequence[Scene], structure: Structure) -> bytes:
     return f'<!DOCTYPE html>\n<html lang="en">{head}{body}</html>\n'.encode()
 
 
-def _plain(text: str) -> str:
+def _escape_dollars(text: str) -> str:
     """Return a user's text so that Matplotlib takes none of it for a formula."""
     return text.replace("$", r"\$")
 
 
 def _surface_key(scene: Scene) -> dict[str, str]:
-    """Return what each colour of a surface means."""
+    """Return the legend of an isosurface as {meaning: colour}: the sign of w, or for a spinor its spin."""
     if not scene.is_spinor:
         return {"w > 0": POSITIVE, "w < 0": NEGATIVE}
     shares_of_up = {"spin along +z": 1.0, "in the xy plane": 0.5, "along -z": 0.0}
@@ -126,9 +133,10 @@ def _atom_key(scenes: Sequence[Scene], structure: Structure) -> dict[str, str]:
 
 
 def _choose_views(scenes: Sequence[Scene]) -> list[Real]:
-    """Return for each scene the viewer's right, up and backward directions, as rows.
+    """Return a view [3, 3] of each orbital's picture. Its rows point right, up, and towards the viewer.
 
-    The scenes share the view that suits them best, except those that would then be seen nearly end-on.
+    Of 18 trial views, all pictures share the one in which their isosurfaces cover the most area on average. An orbital
+    that would then be seen nearly end-on gets its own best view.
     """
     views = []
     for elevation in np.radians([15, 30, 60]):
@@ -139,19 +147,23 @@ def _choose_views(scenes: Sequence[Scene]) -> list[Real]:
     # The area that a surface covers goes as the root of the determinant of its second moments across the view.
     moments = [np.cov(scene.surface.vertices.T) for scene in scenes]
     areas = np.sqrt([[np.linalg.det(view[:2] @ moment @ view[:2].T) for view in views] for moment in moments])
-    shares = (areas / areas.max(axis=1, keepdims=True)).round(2)
-    common = shares.mean(axis=0).round(2).argmax()
-    return [views[common if of_scene[common] >= END_ON else of_scene.argmax()] for of_scene in shares]
+    relative_areas = (areas / areas.max(axis=1, keepdims=True)).round(2)
+    # The areas [scene, view] are rounded, so that noise does not choose between equally good views.
+    common = relative_areas.mean(axis=0).round(2).argmax()
+    return [views[common if of_scene[common] >= END_ON else of_scene.argmax()] for of_scene in relative_areas]
 
 
 def _draw_mesh(axes: Axes, mesh: Mesh, view: Real, half_width: float) -> None:
-    """Draw the shaded triangles of a mesh from the back to the front, in a square of 2 `half_width` Å."""
+    """Draw the shaded triangles of a mesh from the back to the front, in a square of 2 `half_width` Å.
+
+    The rows of `view` [3, 3] point right, up, and towards the viewer.
+    """
     vertices = mesh.vertices @ view.T
     corners = vertices[mesh.triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-30)
     normals[normals[:, 2] < 0] *= -1  # towards the viewer
-    brightness = 0.45 + 0.55 * (normals @ LIGHT).clip(0, 1)
+    brightness = 0.45 + 0.55 * (normals @ LIGHT).clip(0, 1)  # ambient light, and Lambert's cosine law
     colours = mesh.colours[mesh.triangles].mean(axis=1) * brightness[:, None]
     order = np.argsort(corners[:, :, 2].mean(axis=1))
     # Edges in the faces' own colour close the hairlines between triangles.
@@ -164,7 +176,7 @@ def _draw_mesh(axes: Axes, mesh: Mesh, view: Real, half_width: float) -> None:
 
 
 def _draw_compass(axes: Axes, view: Real) -> None:
-    """Draw the cartesian axes in a corner of a panel."""
+    """Draw the directions x, y and z in a corner of a panel. The first two rows of `view` point right and up."""
     origin = np.array([0.1, 0.08])
     for name, direction in zip("xyz", view[:2].T, strict=True):
         x, y = np.array([origin, origin + 0.05 * direction]).T

@@ -31,7 +31,7 @@ from qe_paoflow.support.mpi import SERIAL
 
 MOST_DRAWN = 36  # orbitals in the PNG and on the page. All get their file of values
 MOST_POINTS = 400**3  # in one box
-LEAST_HELD = 0.8  # an orbital of which the bands hold less gets a warning
+LEAST_HELD = 0.8  # there is a warning if pw.x's bands span a smaller share of an orbital's norm
 
 Row = dict[str, Any]  # what the report says of one orbital
 
@@ -68,17 +68,17 @@ def plot_orbitals(
     """
     require_type("projections", projections, Projections)
     require_plot_settings(plot_format, plot_radius)
-    text = selection_text("select", select, "{'V': 'dxy'}")
-    name = None if stem is None else os.fspath(as_path("stem", stem))
-    if name is not None:
-        require_writable(name, "stem")
+    selection = selection_text("select", select, "{'V': 'dxy'}")
+    stem_text = None if stem is None else os.fspath(as_path("stem", stem))
+    if stem_text is not None:
+        require_writable(stem_text, "stem")
     save = source_sweep(projections, SERIAL, "plot_orbitals").save
     require_grid(save.run)
     built = build_model(projections, model_settings(**settings))
-    orbitals = list(compute_orbitals(built, save, text, plot_radius, name, warn_if_large))
-    if name is not None:
+    orbitals = list(compute_orbitals(built, save, selection, plot_radius, stem_text, warn_if_large))
+    if stem_text is not None:
         with staged() as files:
-            write_orbitals(orbitals, built.model, name, plot_format, files)
+            write_orbitals(orbitals, built.model, stem_text, plot_format, files)
     return orbitals
 
 
@@ -96,7 +96,12 @@ def compute_orbitals(
     stem: str | None,
     announce: Callable[[str, float], None],
 ) -> Iterator[OrbitalValues]:
-    """Yield the selected orbitals. If they are for files at `stem`, `announce` is first told their size in bytes."""
+    """Yield the values in space of the model's orbitals that `select` names, such as "V: dxy", or of all for "".
+
+    `radius` is the half-width of each box in Å, or None to fit it to the orbital. If files will be written at `stem`,
+    the disk space is checked first, and `announce` is called with their description and their size in bytes. At the end
+    there is a warning if pw.x's bands span only a small part of some orbital.
+    """
     chosen = choose_orbitals(built, select)
     points = np.prod(largest_box(built, save, radius).shape, dtype=float)
     limits.require_at_most(points, MOST_POINTS, "points in an orbital's box", "plot_radius", "Give a smaller one")
@@ -117,7 +122,11 @@ def compute_orbitals(
 def write_orbitals(
     orbitals: Iterable[OrbitalValues], model: Model, stem: str, plot_format: str, files: Staging
 ) -> tuple[list[Row], list[str]]:
-    """Write each orbital's values, and the pictures. Return a row of the report for each, and the pictures' names."""
+    """Write a file of values for each orbital, a PNG of their isosurfaces, and with Plotly a web page of those.
+
+    Return a row of the report for each orbital, and the names of the picture files. In a row, `outside` is the share of
+    the orbital beyond its box, and `held` the share that pw.x's bands span.
+    """
     write = xsf if plot_format == "xsf" else cube
     rows = []
     scenes: list[Scene] = []
@@ -170,7 +179,7 @@ def orbitals_report(rows: list[Row], pictures: list[str], is_augmented: bool) ->
 
 
 def _warn_of_missing_part(model: Model, held: float) -> None:
-    """Warn that the bands hold only the share `held` of an orbital, so that its picture is of that part."""
+    """Warn that pw.x's bands span only the share `held` (0 to 1) of an orbital, so its picture shows only that part."""
     fault = f"the bands hold only {held:.0%} of an orbital, and its picture shows that part alone"
     if model.settings.scheme == "filter":
         notify(f"With the filter scheme {fault}", "Use scheme='smooth'")

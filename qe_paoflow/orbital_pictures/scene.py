@@ -82,10 +82,10 @@ def join_meshes(meshes: list[Mesh]) -> Mesh:
 
 
 def _enclosing_level(values: Real) -> float:
-    """Return the |w| above which lies the share ENCLOSED of Σ|w|²."""
-    falling = np.sort(np.abs(values), axis=None)[::-1]
-    enclosed = np.cumsum(falling**2)
-    return float(falling[np.searchsorted(enclosed, ENCLOSED * enclosed[-1])])
+    """Return the isovalue |w| whose surface encloses the share ENCLOSED of Σ|w|², for an orbital's `values` w."""
+    largest_first = np.sort(np.abs(values), axis=None)[::-1]
+    enclosed = np.cumsum(largest_first**2)
+    return float(largest_first[np.searchsorted(enclosed, ENCLOSED * enclosed[-1])])
 
 
 def _isosurface(orbital: OrbitalValues, level: float) -> Mesh:
@@ -108,7 +108,7 @@ def _isosurface(orbital: OrbitalValues, level: float) -> Mesh:
         if np.max(sign * values) <= level:
             continue
         vertices, triangles, _, _ = marching_cubes(sign * values, level)
-        indices = first + (vertices - 1) * step
+        indices = first + (vertices - 1) * step  # back to the orbital's own points: the 1 undoes the padding
         colours = np.tile(to_rgb(colour), (len(indices), 1))
         if orbital.spinor is not None:
             # ⟨σ_z⟩ at r is (|w_up|² - |w_down|²) / (|w_up|² + |w_down|²).
@@ -119,7 +119,10 @@ def _isosurface(orbital: OrbitalValues, level: float) -> Mesh:
 
 
 def _atoms_near(structure: Structure, site: Real, radius: float) -> tuple[Integer, Real]:
-    """Return the atoms within `radius` Å of a site, and their places. The radius grows until there is one."""
+    """Return the indices [n] and the cartesian positions [n, 3] of the atoms within `radius` of `site`, all in Å.
+
+    Atoms of any cell count. If there is none, the radius grows until there is.
+    """
     centre = site / BOHR @ np.linalg.inv(structure.cell)
     half_widths = radius / BOHR / cell_heights(structure)
     atoms, positions = atoms_between(structure, centre - half_widths, centre + half_widths)
@@ -130,7 +133,11 @@ def _atoms_near(structure: Structure, site: Real, radius: float) -> tuple[Intege
 
 
 def _bonded_pairs(positions: Real) -> Integer:
-    """Return the pairs [pair, 2] of atoms that get a stick, which only guides the eye."""
+    """Return the pairs [pair, 2] of atoms that are joined by a stick, given their positions [atom, 3] in Å.
+
+    The sticks only guide the eye. Two atoms get one if their distance is under SHORT_BOND, or under 1.2 times the
+    distance from each of them to its nearest neighbour.
+    """
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     np.fill_diagonal(distances, np.inf)
     nearest = distances.min(axis=1)
@@ -155,13 +162,17 @@ def _stick(start: Real, end: Real) -> Mesh:
 
 def _surface_of_revolution(origin: Real, axes: Real, heights: Real, radii: Real, colour: str) -> Mesh:
     """Return rings about the third of the axes [3, 3], at the given heights and radii, joined by triangles."""
-    count = 14
-    angles = 2 * np.pi * np.arange(count) / count
+    points_per_ring = 14
+    angles = 2 * np.pi * np.arange(points_per_ring) / points_per_ring
     circle = np.outer(np.cos(angles), axes[0]) + np.outer(np.sin(angles), axes[1])
     vertices = origin + radii[:, None, None] * circle + heights[:, None, None] * axes[2]
-    here = np.arange((len(heights) - 1) * count)
-    beside = here - here % count + (here + 1) % count
+    # Each vertex, the next on its ring, and the two above them on the next ring make two triangles.
+    here = np.arange((len(heights) - 1) * points_per_ring)
+    next_on_ring = here - here % points_per_ring + (here + 1) % points_per_ring
     triangles = np.vstack(
-        [np.column_stack([here, beside, here + count]), np.column_stack([beside, beside + count, here + count])]
+        [
+            np.column_stack([here, next_on_ring, here + points_per_ring]),
+            np.column_stack([next_on_ring, next_on_ring + points_per_ring, here + points_per_ring]),
+        ]
     )
-    return Mesh(vertices.reshape(-1, 3), triangles, np.tile(to_rgb(colour), (len(heights) * count, 1)))
+    return Mesh(vertices.reshape(-1, 3), triangles, np.tile(to_rgb(colour), (len(heights) * points_per_ring, 1)))

@@ -41,7 +41,7 @@ class OrbitalValues:
     steps_angstrom : array [3, 3]
         The step from one point to the next along each axis of the box, as rows.
     held : float
-        The share of the model's orbital that pw.x's bands hold. The values are those of that part, normalised.
+        The share of the orbital's norm that pw.x's bands span. The values are those of that part, normalised.
     outside : float
         The share of ∫|w|² that lies outside the box.
     """
@@ -103,9 +103,10 @@ class ChosenOrbitals:
 
 
 def choose_orbitals(built: Construction, text: str) -> ChosenOrbitals:
-    """Return the orbitals that a selection names, or all of the model's for an empty text.
+    """Return the orbitals of a built model that `text` names, such as "V: dxy", or all of them for an empty text.
 
-    Orbitals of the model keep their numbers. Combinations of them, such as hybrids, are numbered from 1.
+    Each has a number for its file. Orbitals of the model keep their own. If any is a combination of several, such as a
+    hybrid, all are numbered from 1.
     """
     model = built.model
     assert built.bands.sampling is not None
@@ -118,9 +119,9 @@ def choose_orbitals(built: Construction, text: str) -> ChosenOrbitals:
     selection = select_states(text, model.orbitals, model.structure, model.spin, model.settings.axes, "plot_orbitals")
     numbers = []
     for state in selection.states:
-        terms = np.flatnonzero(np.abs(state.amplitudes) > 1e-9)
-        if len(terms) == 1:
-            numbers.append(int(state.orbitals[terms[0]]) + 1)
+        nonzero = np.flatnonzero(np.abs(state.amplitudes) > 1e-9)
+        if len(nonzero) == 1:
+            numbers.append(int(state.orbitals[nonzero[0]]) + 1)
     if len(set(numbers)) < len(selection.states):
         numbers = list(range(1, len(selection.states) + 1))
     if selection.channel is not None:
@@ -137,7 +138,11 @@ def largest_box(built: Construction, save: SaveFolder, radius: float | None) -> 
 def orbital_values(
     built: Construction, save: SaveFolder, chosen: ChosenOrbitals, radius: float | None
 ) -> Iterator[OrbitalValues]:
-    """Yield the chosen orbitals, one spin channel after the other. Only a few are held in memory at a time."""
+    """Yield each chosen orbital's values on a box of points around its site, one spin channel after the other.
+
+    `radius` is the half-width of the box in Å. With None, each orbital is summed on the largest box and then cropped to
+    the smallest that contains nearly all of it. Only a few orbitals are in memory at a time.
+    """
     assert built.bands.sampling is not None
     mapping = built.bands.sampling.mapping
     structure = save.run.structure
@@ -148,11 +153,11 @@ def orbital_values(
     corners = box.corners(sites @ np.linalg.inv(structure.cell))
     steps = structure.cell / box.divisions[:, None]
     volume_element = abs(np.linalg.det(steps))
-    squares = _squared_distances(box.shape, steps, -(box.shape // 2) @ steps)
+    squared_radii = _squared_distances(box.shape, steps, -(box.shape // 2) @ steps)
 
     batch_size = max(BATCH_BYTES // working_bytes(save, box), 1)
     for spin in chosen.channels:
-        # Σ_n |U_mn|², averaged over k, is 1 unless the bands end below some of the orbital.
+        # The share of each orbital that pw.x's bands span is Σ_n |U_mn|², averaged over k. It is 1 with enough bands.
         held = np.sum(np.abs(chosen.rotation[spin]) ** 2, axis=2).mean(axis=0)
         if held.min() < 1e-6:
             cause = f"pw.x's bands hold nothing of orbital {chosen.numbers[held.argmin()]}"
@@ -163,7 +168,8 @@ def orbital_values(
                 save, symmetry, mapping, spin, chosen.rotation[spin, :, batch], box, corners[batch]
             )
             for index, (field, norm) in enumerate(zip(fields, norms, strict=True), start):
-                field, first_point = _crop(field, smaller_boxes, squares)
+                # A field is [spin component, n1, n2, n3], with two components for a spinor.
+                field, first_point = _crop(field, smaller_boxes, squared_radii)
                 outside = max(1 - np.sum(np.abs(field) ** 2) * volume_element / norm, 0.0)
                 field = _remove_phase(field) / np.sqrt(held[index] * BOHR**3)
                 yield OrbitalValues(
@@ -186,12 +192,13 @@ def _squared_distances(shape: Iterable[int], steps: Real, first_point: Real) -> 
     return x**2 + y**2 + z**2
 
 
-def _crop(field: Complex, boxes: list[Box], squares: Real) -> tuple[Complex, Integer]:
-    """Return field [component, n1, n2, n3] on the first box that holds nearly all of it, and where that starts.
+def _crop(field: Complex, boxes: list[Box], squared_radii: Real) -> tuple[Complex, Integer]:
+    """Return an orbital `field` [component, n1, n2, n3] cut to the smallest box that keeps nearly all of its spread.
 
-    The tails are judged by what they add to the spread, with `squares` [n1, n2, n3] the r² from the box's middle.
+    `boxes` rise in size and share the field's centre. `squared_radii` [n1, n2, n3] is r² from that centre. A box is
+    enough if it loses at most LOST of ∫ r² |w|². The second result is the index [3] at which the box starts.
     """
-    moment = squares * np.sum(np.abs(field) ** 2, axis=0)
+    moment = squared_radii * np.sum(np.abs(field) ** 2, axis=0)
     for box in boxes:
         start = np.array(moment.shape) // 2 - box.shape // 2
         x, y, z = (slice(first, first + count) for first, count in zip(start, box.shape, strict=True))

@@ -62,7 +62,10 @@ def cube(orbital: OrbitalValues, structure: Structure) -> Iterator[bytes]:
 
 
 def atoms_between(structure: Structure, low: Real, high: Real) -> tuple[Integer, Real]:
-    """Return the atoms of all cells between two corners in crystal coordinates, and their cartesian places in bohr."""
+    """Return the indices [n] and the cartesian positions [n, 3] in bohr of the atoms, of any cell, within a box.
+
+    `low` and `high` [3] are opposite corners of the box, in crystal coordinates.
+    """
     in_home_cell = structure.fractional % 1
     spans = [range(int(np.floor(a)) - 1, int(np.ceil(b)) + 1) for a, b in zip(low, high, strict=True)]
     images = np.array(list(product(*spans)))[:, None] + in_home_cell
@@ -71,7 +74,7 @@ def atoms_between(structure: Structure, low: Real, high: Real) -> tuple[Integer,
 
 
 def _title(orbital: OrbitalValues) -> str:
-    """Return what a file holds, on one line."""
+    """Return the title line of an orbital's file."""
     what = "Length of the spinor" if orbital.spinor is not None else "Orbital"
     return f"{what} {orbital.name}, written by qe-paoflow {__version__}"
 

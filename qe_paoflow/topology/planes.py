@@ -88,8 +88,7 @@ def _narrow_minima(model: Model, group: Group) -> Real:
 def _follow_plane(
     group: Group, axes: tuple[int, int, int], plane: float, seeds: Real, periodic: Sequence[int], known_gap: float
 ) -> tuple[Flow | None, list[DirectGap]]:
-    """Return the hybrid Wannier centres of a `group` of bands on one plane, and any minima of the gap under
-    `known_gap`.
+    """Return the hybrid Wannier centres of a `group` of bands on one plane, and any smaller gaps found there.
 
     The plane is k[axes[2]] = `plane`. The Wilson loops run along axes[1], and step along axes[0]. `seeds` [n, 3] are
     crystal points that the mesh must include if they lie near the plane. `periodic` are the model's periodic axes, and

@@ -48,9 +48,10 @@ class Augmentation:
         return blocks
 
     def between(self, beta_bra: Complex, charges: list[Complex], b: Real, beta_ket: Complex) -> Complex:
-        """Return the augmentation's part of ⟨ψ| exp(-i b·r) |χ⟩ as [band, band].
+        """Return Σ_ij ⟨ψ|β_i⟩ Q_ij ⟨β_j|χ⟩ [band, band], which the augmentation charges add to ⟨ψ| exp(-i b·r) |χ⟩.
 
-        `beta_bra` and `beta_ket` are ⟨β|ψ⟩ and ⟨β|χ⟩ as [projector state, band], and `charges` are those of this b.
+        `beta_bra` and `beta_ket` are ⟨β|ψ⟩ and ⟨β|χ⟩ as [projector state, band]. `charges` has each species' Q_ij = ∫
+        Q_ij(r) exp(-i b·r) d³r, for this cartesian b [3] in 1/bohr.
         """
         # The charges of an atom at τ carry the factor exp(-i b·τ).
         phases = np.exp(-1j * self.positions @ b)[self.basis.state_atoms, None]
@@ -78,6 +79,7 @@ def read_augmentation(save: SaveFolder) -> Augmentation:
 def _charges_between_harmonics(shells: Sequence[Shell], multipoles: Real, b: Real) -> Complex:
     """Return ∫ Q_ij(r) exp(-i b·r) d³r, where i and j run over the real harmonics of one atom's projectors.
 
+    `shells` are those projectors, `multipoles` [L, i, j, radial point] is r² Q_ij^L(r), and b [3] is in 1/bohr.
     The plane wave is expanded as exp(-i b·r) = Σ_L (-i)^L (2L+1) j_L(b r) P_L(cos θ), with θ the angle from b to r.
     Each L then gives a radial integral times an angular one.
     """

@@ -23,10 +23,10 @@ from qe_paoflow.support.mpi import Share
 
 
 class GridOverlaps(NamedTuple):
-    """⟨ψ_k| exp(-i b·r) |ψ_k+b⟩ for the pairs of grid points of one link."""
+    """⟨ψ_k| exp(-i b·r) |ψ_k+b⟩ for a set of pairs of grid points (k, k + b) that symmetry makes equivalent."""
 
     mapping: int  # which of the mappings the points belong to
-    link: Link
+    link: Link  # the pairs: each one's step b, and the grid points where it starts and ends
     channels: Integer  # [pair], the spin channel
     values: Complex  # [pair, band, band]
 
@@ -49,9 +49,12 @@ class BandElements:
     def grid_overlaps(
         self, steps: Integer, mappings: Sequence[GridMap], progress: Callable[[float], None]
     ) -> Iterator[GridOverlaps]:
-        """Yield this rank's share of the overlaps for the steps [b, 3] from every point of one or several grids.
+        """Yield this MPI rank's part of ⟨ψ_k| exp(-i b·r) |ψ_k+b⟩, for every point k of some grids and every step b.
 
-        Put them in an array of zeros, and `sum_over_ranks` completes it.
+        `steps` [b, 3] are in grid points. Each of the `mappings` gives a grid's points as symmetry images of the stored
+        k-points. Only the overlaps of stored points are summed over plane waves. Each then gives those of all
+        equivalent pairs of grid points, up to a phase and a conjugation, and such a set (a link) is yielded at once.
+        The caller puts them in an array of zeros, which `sum_over_ranks` completes.
         """
         sources = np.unique([mapping.source for mapping in mappings]).tolist()
         tasks = [(spin, k) for spin in range(self.run.spin.channels) for k in sources]
@@ -71,11 +74,14 @@ class BandElements:
             progress(done / len(shares))
 
     def overlaps(self, spin: int, k: int, neighbours: Sequence[Neighbour], share: Share) -> Complex:
-        """Return one share of ⟨ψ| exp(-i b·r) |T ψ'⟩ as [neighbour, band, band], for the bands ψ of a stored k-point.
+        """Return this rank's part of ⟨ψ| exp(-i b·r) |T ψ'⟩ as [neighbour, band, band].
 
-        Neighbours that follow each other and have the same file are summed in one reading of it.
+        ψ are the bands of the stored k-point `k`. Each neighbour names the stored k-point of ψ', the symmetry operation
+        T and the step b. `share` says which of the plane waves this MPI rank sums. Consecutive neighbours with the same
+        wavefunction file are summed in one reading of it.
         """
         result = np.zeros((len(neighbours), len(self.bands), len(self.bands)), complex)
+        # The file of each ψ', as (spin, k-point). If T swaps the spins, ψ' is in the other channel.
         files = [(spin ^ int(self.symmetry.swaps_spins[ket.operation]), ket.k) for ket in neighbours]
         groups = [(file, list(numbers)) for file, numbers in groupby(range(len(files)), files.__getitem__)]
         for bra in self.reader.blocks(spin, k, share):
@@ -84,13 +90,16 @@ class BandElements:
                     for n in numbers:
                         _, operation, b = neighbours[n]
                         result[n] += shifted_overlap(bra, np.array(b), ket, self.symmetry, operation)
-        if self.beta.size and share.part == 0:
+        if self.beta.size and share.part == 0:  # only one of the ranks adds the augmentation
             for n, neighbour in enumerate(neighbours):
                 result[n] += self._augmentation_overlap(self.beta[spin, k], k, self.beta[files[n]], neighbour)
         return result
 
     def pauli_on_grid(self, elements: Complex, mapping: GridMap) -> Complex:
-        """Return ⟨ψ|σ|ψ⟩ as [grid point, 3, band, band], from the `elements` that `pauli` gives."""
+        """Return ⟨ψ|σ|ψ⟩ as [grid point, 3, band, band], from its `elements` [k, 3, band, band] at the stored k-points.
+
+        Each grid point is the image of a stored one under an operation, whose spin rotation u turns the vector σ.
+        """
         result = np.empty((mapping.grid.size, *elements.shape[1:]), complex)
         for op in np.unique(mapping.operation):
             points = np.flatnonzero(mapping.operation == op)
@@ -115,7 +124,7 @@ class BandElements:
             k = share.task
             for waves in self.reader.blocks(0, k, share):
                 result[k] += pauli_elements(waves)
-            if share.part == 0:
+            if share.part == 0:  # only one of the ranks adds the augmentation
                 beta = self.beta[0, k]
                 result[k] += [self.augmentation.between(beta, charge, no_step, beta) for charge in charges]
         return self.sum_over_ranks(result)
@@ -153,7 +162,11 @@ class BandElements:
         return self.augmentation.charges(np.array(b) @ self.run.structure.reciprocal, np.eye(self.run.spin.components))
 
     def _augmentation_overlap(self, beta_bra: Complex, k: int, beta_ket: Complex, neighbour: Neighbour) -> Complex:
-        """Return the augmentation's part of ⟨ψ| exp(-i b·r) |T ψ'⟩, from ⟨β|ψ⟩ at the k-point k and from ⟨β|ψ'⟩."""
+        """Return what the augmentation charges add to ⟨ψ| exp(-i b·r) |T ψ'⟩, as [band, band].
+
+        `beta_bra` is ⟨β|ψ⟩ [projector state, band] at the stored k-point number `k`, and `beta_ket` is ⟨β|ψ'⟩.
+        `neighbour` names the symmetry operation T and the step b.
+        """
         b = np.array(neighbour.b)
         k_end = self.run.bands.kpoints[k] + b
         beta_image = self.representation.moved(neighbour.operation, k_end[None], beta_ket[None, None])[0, 0]

@@ -38,7 +38,12 @@ class Link:
 
 
 def find_links(k: int, steps: Integer, mapping: GridMap, symmetry: WaveSymmetry) -> list[Link]:
-    """Return the distinct overlaps for the steps [b, 3] from all grid points that are images of the k-point k."""
+    """Return the pairs of neighbouring grid points that start at an image of the stored k-point `k`, in groups.
+
+    `steps` [b, 3] lead to the neighbours, in grid points. The bands at two grid points are images S ψ and S' ψ' of
+    stored ones, and ⟨S ψ| exp(-i b·r) |S' ψ'⟩ = phase ⟨ψ| exp(-i b'·r) |T ψ'⟩, with T = S⁻¹ S' and b' = S⁻¹ b. Each
+    Link has the pairs with the same ψ', T and b', which need only one sum over plane waves, and their phases.
+    """
     grid = mapping.grid
     images = np.flatnonzero(mapping.source == k)
 
@@ -49,16 +54,19 @@ def find_links(k: int, steps: Integer, mapping: GridMap, symmetry: WaveSymmetry)
     ends = np.ravel_multi_index(tuple(end_indices.T), grid.shape, mode="wrap")
     b = steps[step_numbers] / grid.shape
     k_end = (end_indices + grid.offset) / grid.shape
-    first = mapping.operation[starts]  # S
-    second = mapping.operation[ends]  # S'
+    bra_operations = mapping.operation[starts]  # S
+    ket_operations = mapping.operation[ends]  # S'
 
     # phase = exp(2πi ((k + b)·L - b·t_S)) / sign, with the lattice vector L and the sign by which S T differs from S'
-    angles = np.sum(k_end * symmetry.quotient_cells[first, second] - b * symmetry.translations[first], axis=1)
-    phases = np.exp(2j * np.pi * angles) / symmetry.quotient_signs[first, second]
+    angles = np.sum(
+        k_end * symmetry.quotient_cells[bra_operations, ket_operations] - b * symmetry.translations[bra_operations],
+        axis=1,
+    )
+    phases = np.exp(2j * np.pi * angles) / symmetry.quotient_signs[bra_operations, ket_operations]
 
     # b' = S⁻¹ b. It is rounded, and -0 is made 0, so that equal steps compare equal.
-    b_back = np.einsum("pi,pij->pj", b, np.linalg.inv(symmetry.q_rotations[first])).round(12) + 0.0
-    kets = np.column_stack([mapping.source[ends], symmetry.quotients[first, second], b_back])
+    b_back = np.einsum("pi,pij->pj", b, np.linalg.inv(symmetry.q_rotations[bra_operations])).round(12) + 0.0
+    kets = np.column_stack([mapping.source[ends], symmetry.quotients[bra_operations, ket_operations], b_back])
     distinct_kets, ket_numbers = np.unique(kets, axis=0, return_inverse=True)
     links = []
     for number, (ket_k, operation, *ket_b) in enumerate(distinct_kets.tolist()):

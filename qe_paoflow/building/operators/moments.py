@@ -25,20 +25,22 @@ from qe_paoflow.support.batches import adjoint
 def position_and_spreads(
     overlaps: Iterable[tuple[Steps, Complex]], gauges: Sequence[Gauge], cell: Real
 ) -> tuple[LatticeSum, Real]:
-    """Return r(R) in bohr, and the spreads ⟨r²⟩ - ⟨r⟩² as [spin, orbital] in bohr².
+    """Return the position operator r(R) in bohr, and the spreads ⟨r²⟩ - ⟨r⟩² as [spin, orbital] in bohr².
 
-    `overlaps` has each shell of the stencil with its M(k, b) as [b, gauge, spin, grid point, orbital, orbital].
-    Of an orbital that the bands do not hold whole, the spread is that of the part that they hold.
+    `overlaps` has sets of finite-difference steps b, with weights w, each with its M(k, b) = ⟨w_k| exp(-i b·r) |w_k+b⟩
+    as [b, gauge, spin, grid point, orbital, orbital]. A gauge is the rotation U(k) from bands to orbitals on one
+    k-grid. Each element of r is taken about the midpoint c = (τ_m + τ_n + R) / 2 of its two orbitals, through Y = ⟨m,0|
+    exp(-i b·(r - c)) |n,R⟩. If pw.x's bands span only part of an orbital, the spread is that of this part.
     """
     gauge = gauges[0]
     vectors = gauge.replicas.vectors
     spins, _, size, _ = gauge.rotation.shape
     home = int(np.abs(vectors).sum(axis=1).argmin())  # R = 0
     opposite = _opposite_vectors(vectors)
-    norms = np.sum(np.abs(gauge.rotation) ** 2, axis=3).mean(axis=1)  # [spin, orbital], the part that is held
+    norms = np.sum(np.abs(gauge.rotation) ** 2, axis=3).mean(axis=1)  # [spin, orbital], the share that the bands span
 
     position = np.zeros((spins, len(vectors), 3, size, size), complex)
-    squares = np.zeros((spins, size))
+    second_moments = np.zeros((spins, size))
     for steps, matrices in overlaps:
         for b, weight, matrix in zip(steps.vectors, steps.weights, matrices, strict=True):
             # Y(R, b) = exp(i b·(τ_m + τ_n - R) / 2) M(R, b)
@@ -47,7 +49,7 @@ def position_and_spreads(
             y *= np.outer(site_phases, site_phases)
             y *= np.exp(-0.5j * vectors @ cell @ b)[:, None, None]
             # x² = Σ_b 2 w (1 - cos(b·x)), for x = r - c
-            squares += 2 * weight * (norms - np.einsum("smm->sm", y[:, home]).real)
+            second_moments += 2 * weight * (norms - np.einsum("smm->sm", y[:, home]).real)
             # x = Σ_b w b sin(b·x), where Y(R, b) - Y(-R, b)† holds the elements of -2i sin(b·x)
             y -= adjoint(y[:, opposite])
             for axis in range(3):
@@ -55,14 +57,18 @@ def position_and_spreads(
 
     norms = norms.clip(1e-12)
     shifts = np.einsum("samm->sam", position[:, home]).real / norms[:, None]
-    spreads = squares / norms - np.sum(shifts**2, axis=1)
+    spreads = second_moments / norms - np.sum(shifts**2, axis=1)
     # r = x + c, and c adds only to the diagonal, since the orbitals are orthogonal.
     position[:, home] += gauge.centres.T[:, :, None] * np.eye(size)
     return LatticeSum(vectors, position), spreads
 
 
 def spin_operator(elements: Iterable[Complex], gauges: Sequence[Gauge]) -> LatticeSum:
-    """Return σ(R), from ⟨ψ|σ|ψ⟩ as [grid point, 3, band, band] for each gauge."""
+    """Return the Pauli matrices σ(R) between the model's orbitals.
+
+    Each of the `gauges` has the rotation U(k) from bands to orbitals on one k-grid, and `elements` has ⟨ψ|σ|ψ⟩ on that
+    grid, as [grid point, 3, band, band].
+    """
     matrices = (
         _spin_between_orbitals(on_grid, gauge.rotation[0]) for on_grid, gauge in zip(elements, gauges, strict=True)
     )
@@ -71,12 +77,12 @@ def spin_operator(elements: Iterable[Complex], gauges: Sequence[Gauge]) -> Latti
 
 
 def leakage(gauge: Gauge, in_window: Real, steps: Steps) -> float:
-    """Return how fast the states of the window turn towards parts of the orbitals that the bands miss, in bohr².
+    """Return a measure, in bohr², of the error that too few bands cause in the position operator.
 
-    The bands hold the part N(k) = U U† of the orbitals, which is 1 if nbnd is enough. Otherwise N jumps wherever
-    the last band crosses one that was not computed. H(k) hardly feels that, but r(R) and its curl, which enters
-    the Berry curvature, do. With P(k) the projector on the window's states, and N(k + b) taken about the orbitals'
-    sites, the measure is
+    N(k) = U U† is the part of the orbitals that pw.x's bands span, and is 1 if nbnd is enough. Otherwise N jumps
+    wherever the last band crosses one that was not computed. H(k) is hardly affected, but r(R) is, and so is its curl,
+    which enters the Berry curvature. With P(k) the projector on the states of the energy window, and N(k + b) taken
+    about the orbitals' sites, the measure is
 
         tr P(k) (N(k) - N(k + b)) / b²,
 
@@ -84,17 +90,17 @@ def leakage(gauge: Gauge, in_window: Real, steps: Steps) -> float:
     """
     shape = gauge.mapping.grid.shape
     spins, _, size, _ = gauge.rotation.shape
-    on_axes = (spins, *shape, size, size)
-    held = (gauge.rotation @ adjoint(gauge.rotation)).reshape(on_axes)
-    projector = ((gauge.rotation * in_window[:, :, None]) @ adjoint(gauge.rotation)).reshape(on_axes)
+    shape_on_grid = (spins, *shape, size, size)
+    spanned = (gauge.rotation @ adjoint(gauge.rotation)).reshape(shape_on_grid)
+    projector = ((gauge.rotation * in_window[:, :, None]) @ adjoint(gauge.rotation)).reshape(shape_on_grid)
 
     losses = []
     for step, b in zip([*steps.steps, *-steps.steps], [*steps.vectors, *-steps.vectors], strict=True):
         if not np.any(step % shape):  # across a vacuum a step leads back to the same point
             continue
         site_phases = np.exp(1j * gauge.centres @ b)
-        held_next = np.roll(held, tuple(-step), axis=(1, 2, 3)) * np.outer(site_phases.conj(), site_phases)
-        losses.append(np.vdot(projector, held - held_next).real / (b @ b))
+        spanned_at_next = np.roll(spanned, tuple(-step), axis=(1, 2, 3)) * np.outer(site_phases.conj(), site_phases)
+        losses.append(np.vdot(projector, spanned - spanned_at_next).real / (b @ b))
     return max(float(np.mean(losses or [0.0]) / max(in_window.sum(), 1)), 0.0)
 
 
@@ -104,14 +110,17 @@ def _spin_between_orbitals(elements: Complex, rotation: Complex) -> Complex:
     σ(k) = U ⟨ψ|σ|ψ⟩ U† + Q σ₀ Q. Here Q = (1 - U U†)^½ is the part of the orbitals that the bands miss, and
     σ₀ gives each orbital the spin of its label: up, down, up, down, and so on.
     """
-    held, directions = np.linalg.eigh(rotation @ adjoint(rotation))
-    missed = (directions * np.sqrt((1 - held).clip(0))[:, None]) @ adjoint(directions)
-    labelled = np.kron(np.eye(rotation.shape[1] // 2), PAULI)
-    return rotation @ elements.swapaxes(0, 1) @ adjoint(rotation) + missed @ labelled[:, None] @ missed
+    spanned_shares, directions = np.linalg.eigh(rotation @ adjoint(rotation))
+    missed = (directions * np.sqrt((1 - spanned_shares).clip(0))[:, None]) @ adjoint(directions)
+    nominal_spin = np.kron(np.eye(rotation.shape[1] // 2), PAULI)
+    return rotation @ elements.swapaxes(0, 1) @ adjoint(rotation) + missed @ nominal_spin[:, None] @ missed
 
 
 def _to_real_space(matrices: Iterable[Complex], gauges: Sequence[Gauge]) -> Complex:
-    """Return X(R) as [n, R, orbital, orbital], from X(k) as [n, grid point, orbital, orbital] for each gauge."""
+    """Return X(R) as [n, R, orbital, orbital], the sum of the Fourier transforms from the k-grid of each gauge.
+
+    `matrices` has X(k) on each of those grids, as [n, grid point, orbital, orbital], where n is spin or direction.
+    """
     parts = (
         to_real_space(on_grid, gauge.replicas, gauge.sites).terms
         for on_grid, gauge in zip(matrices, gauges, strict=True)

@@ -20,7 +20,11 @@ from qe_paoflow.support.mpi import Ranks
 
 
 def with_operators(model: Model, gauges: Sequence[Gauge], sweep: Sweep) -> Model:
-    """Return the model with r(R), its orbitals' spreads, and for spinors σ(R). Every rank calls this."""
+    """Return the model with its position operator r(R), its orbitals' spreads, and for spinors σ(R).
+
+    Each of the `gauges` has the rotation U(k) from pw.x's bands to the orbitals, on one k-grid. `sweep` reads the
+    wavefunctions. Every MPI rank calls this.
+    """
     elements = BandElements(sweep)
     mapping = gauges[0].mapping
     overlaps = _orbital_overlaps(elements, stencil(model.structure, mapping.grid), gauges, sweep)
@@ -31,6 +35,7 @@ def with_operators(model: Model, gauges: Sequence[Gauge], sweep: Sweep) -> Model
         pauli = elements.pauli()
         spin_matrices = spin_operator((elements.pauli_on_grid(pauli, gauge.mapping) for gauge in gauges), gauges)
 
+    # Measure how much r(R) suffers from the parts of the orbitals that lie above the computed bands.
     energies = elements.representation.values_on_grid(elements.run.bands.energies, mapping)
     in_window = np.where(energies < model.accuracy.trusted, 1.0, 0.0)
     lost = leakage(gauges[0], in_window, shortest_steps(model.structure.cell, mapping.grid))
@@ -38,7 +43,10 @@ def with_operators(model: Model, gauges: Sequence[Gauge], sweep: Sweep) -> Model
 
 
 def source_sweep(projections: Projections, ranks: Ranks, purpose: str = "operators") -> Sweep:
-    """Return a sweep over the wavefunctions that the projections came from. `purpose` names the setting in an error."""
+    """Return a reader of the wavefunctions that the projections were made from, or refuse projections without any.
+
+    `purpose` is the setting that needs the wavefunctions, which the error names.
+    """
     if projections.source is None:
         cure = "Use qe_paoflow.project on the save folder"
         raise InputError(purpose, "we need the wavefunctions, which stored projections lack", cure)
@@ -48,9 +56,10 @@ def source_sweep(projections: Projections, ranks: Ranks, purpose: str = "operato
 def _orbital_overlaps(
     elements: BandElements, shells: Sequence[Steps], gauges: Sequence[Gauge], sweep: Sweep
 ) -> Iterator[tuple[Steps, Complex]]:
-    """Yield each shell of steps with its M(k, b) as [b, gauge, spin, grid point, orbital, orbital].
+    """Yield each shell (finite-difference steps b of equal length) with the orbitals' overlaps M(k, b) for its steps.
 
-    M(k, b) = U(k) ⟨ψ_k| exp(-i b·r) |ψ_k+b⟩ U(k+b)†. One shell is held at a time, to save memory.
+    M(k, b) = U(k) ⟨ψ_k| exp(-i b·r) |ψ_k+b⟩ U(k+b)†, as [b, gauge, spin, grid point, orbital, orbital]. Each gauge has
+    U on one k-grid. Only one shell is in memory at a time.
     """
     spins, points, size, _ = gauges[0].rotation.shape
     mappings = [gauge.mapping for gauge in gauges]
@@ -61,8 +70,8 @@ def _orbital_overlaps(
             sweep.progress((done + fraction) / len(shells))
 
         result = np.zeros((len(shell.steps), len(gauges), spins, points, size, size), complex)
-        for number, link, channels, values in elements.grid_overlaps(shell.steps, mappings, progress):
-            rotation = gauges[number].rotation
+        for gauge_index, link, channels, values in elements.grid_overlaps(shell.steps, mappings, progress):
+            rotation = gauges[gauge_index].rotation
             between_orbitals = rotation[channels, link.starts] @ values @ adjoint(rotation[channels, link.ends])
-            result[link.steps, number, channels, link.starts] = between_orbitals
+            result[link.steps, gauge_index, channels, link.starts] = between_orbitals
         yield shell, elements.sum_over_ranks(result)

@@ -37,7 +37,11 @@ class Steps:
 
 
 def stencil(structure: Structure, grid: Grid) -> list[Steps]:
-    """Return all the steps of the finite differences on a grid, in shells of equal length."""
+    """Return the steps b between k-points, with weights, whose finite differences give the position and its square.
+
+    Each shortest step is joined by its multiples 2b, 3b, ..., for a central difference of higher order. The steps come
+    in shells of equal length.
+    """
     shortest = shortest_steps(structure.cell, grid)
     lengths = np.linalg.norm(shortest.vectors, axis=1)
     first_of_equal_length = np.isclose(lengths[:, None], lengths, rtol=1e-4).argmax(axis=1)
@@ -85,7 +89,10 @@ def _obtuse_superbase(lattice: Integer, cell: Real) -> Integer:
 
 
 def _central_difference(length: float) -> Real:
-    """Return the coefficients c_1, c_2, ... for a step of `length` 1/bohr. A longer step gets more of them."""
+    """Return the coefficients c_1, c_2, ... in b·x ≈ Σ_n c_n sin(n b·x) / n, for a step b of `length` 1/bohr.
+
+    There are enough of them for RELATIVE_ERROR at x = ORBITAL_RADIUS, but at most MOST_TERMS.
+    """
     for terms in range(2, MOST_TERMS + 1):
         # With p terms, the relative error at x is about (b x)^2p (p!)² / (2p + 1)!.
         error = (length * ORBITAL_RADIUS) ** (2 * terms) * factorial(terms) ** 2 / factorial(2 * terms + 1)

@@ -83,9 +83,11 @@ class WaveReader:
 
 
 def shifted_overlap(bra: Waves, b: Real, ket: Waves, symmetry: WaveSymmetry, op: int) -> Complex:
-    """Return these plane waves' part of ⟨ψ| exp(-i b·r) |T ψ'⟩ as [band, band], for crystal b and the operation T.
+    """Return the part of ⟨ψ| exp(-i b·r) |T ψ'⟩, as [band, band], that two blocks of plane waves give.
 
-    It is Σ_G c*(k + G) c'(k + b + G), where c' are the coefficients of T ψ': see WaveSymmetry.
+    `bra` is a block of ψ and `ket` one of ψ'. b [3] is in crystal coordinates, and T is operation `op` of `symmetry`.
+    The overlap is Σ_G c*(k + G) c'(k + b + G). T takes the plane wave q of ψ' to q', with the coefficient c'(q') =
+    exp(-2πi q'·t) u c(q), where t is its translation and u its spin rotation. Time reversal conjugates c first.
     """
     k_end = bra.k + b
     rotation = symmetry.q_rotations[op]

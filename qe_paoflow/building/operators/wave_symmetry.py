@@ -33,7 +33,11 @@ class WaveSymmetry:
 
 
 def wave_symmetry(run: Run, representation: Representation) -> WaveSymmetry:
-    """Return the action on plane waves of the operations that `representation` has for orbitals."""
+    """Return how each symmetry operation of `representation` acts on plane waves and spinors, and how they compose.
+
+    For every two operations S and S', the result names T = S⁻¹ S'. The product S T equals S' only up to a lattice
+    vector and a sign of the spin rotation u, so it has those too.
+    """
     group = representation.group
     rotations = group.rotations
     translations = group.translations
@@ -58,7 +62,10 @@ def wave_symmetry(run: Run, representation: Representation) -> WaveSymmetry:
 
 
 def _find_quotients(rotations: Integer, inverses: Integer, antiunitary: Boolean, swaps_spins: Boolean) -> Integer:
-    """Return [S, S'], the place of S⁻¹ S' in the list of operations."""
+    """Return [S, S'], the index of S⁻¹ S' among the symmetry operations, for every two of them.
+
+    An operation has a rotation [3, 3] and its inverse, and two flags: time reversal, and the swap of collinear spins.
+    """
     # An operation is told by the nine entries of its rotation and by its two flags.
     labels = np.column_stack([rotations.reshape(-1, 9), antiunitary, swaps_spins])
     wanted = np.dstack(

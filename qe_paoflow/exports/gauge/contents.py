@@ -27,7 +27,10 @@ class Listing:
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """The gauge with its overlaps. Arrays run over the grid points, and `listing` puts those in the files' order."""
+    """All that Wannier90's and EPW's files need: the gauge V(k), which mixes bands into orbitals, and the overlaps.
+
+    Arrays run over the grid points, and `listing` puts those in the files' order.
+    """
 
     model: Model
     band_count: int  # pw.x's nbnd
@@ -47,20 +50,23 @@ class Contents:
         return [band + 1 for band in range(self.band_count) if band not in self.gauge.bands]
 
     def of_neighbours(self, overlaps: Complex, k: int) -> Complex:
-        """Return [neighbour, row, column] for the k-point k of the files, from overlaps [b, grid point, ...]."""
+        """Return the overlaps [neighbour, row, column] of the files' k-point number `k`, in Wannier90's order.
+
+        `overlaps` [b, grid point, row, column] has those of all points, between bands or between orbitals.
+        """
         return overlaps[self.neighbours.steps[k], self.listing.points[k]]
 
 
 def list_grid(run: Run, by_symmetry: GridMap) -> Listing:
-    """Return the k-points for the files: pw.x's own, in its order, if it computed the whole grid.
+    """Return the k-points for Wannier90's and EPW's files, and which of pw.x's states belong to each.
 
-    The states are then the very ones in its wavefunction files, which matters to programs that read those again.
-    A reduced grid is filled with the images of its states, as `by_symmetry` says.
+    If pw.x computed the whole grid, they are its own points in its order. The states are then exactly those of its
+    wavefunction files, which EPW reads again. Otherwise the grid is filled with the symmetry images in `by_symmetry`.
     """
     grid = by_symmetry.grid
     points_of_run = grid_index(run.bands.kpoints, grid)
     reached, first = np.unique(points_of_run, return_index=True)
-    source = first[reached >= 0]
+    source = first[reached >= 0]  # the first of pw.x's k-points on each grid point. A negative index is off the grid
     if len(source) < grid.size:
         return Listing(by_symmetry, grid.points, np.arange(grid.size))
 
@@ -75,11 +81,16 @@ def list_grid(run: Run, by_symmetry: GridMap) -> Listing:
 def compute_contents(
     model: Model, listing: Listing, gauge: FrozenGauge, shells: Shells, sweep: Sweep, with_spin: bool
 ) -> Contents:
-    """Return the contents of the files, after a pass over the wavefunctions. Every rank calls this."""
+    """Return all that Wannier90's and EPW's files need, after reading the wavefunctions. Every MPI rank calls this.
+
+    `gauge` has the matrices V(k) that mix bands into orbitals, `listing` the k-points, and `shells` the steps b to
+    their neighbours. The result adds the overlaps ⟨u_k|u_k+b⟩, the orbitals' spreads, and if `with_spin` is set
+    ⟨ψ|σ|ψ⟩.
+    """
     mapping = listing.mapping
     elements = BandElements(sweep, gauge.bands)
     between_bands = band_overlaps(elements, mapping, shells, sweep.progress)
-    between_orbitals, spreads, error = _measure(gauge, between_bands, shells, model)
+    between_orbitals, spreads, error = _measure_gauge(gauge, between_bands, shells, model)
     return Contents(
         model=model,
         band_count=elements.run.bands.count,
@@ -96,15 +107,19 @@ def compute_contents(
 
 
 def with_gauge(contents: Contents, gauge: FrozenGauge) -> Contents:
-    """Return the contents for another gauge on the same bands."""
-    between_orbitals, spreads, error = _measure(gauge, contents.band_overlaps, contents.shells, contents.model)
+    """Return `contents` with other matrices V(k) for the same bands, and with the overlaps and spreads of those."""
+    between_orbitals, spreads, error = _measure_gauge(gauge, contents.band_overlaps, contents.shells, contents.model)
     return replace(contents, gauge=gauge, orbital_overlaps=between_orbitals, spreads=spreads, error=error)
 
 
-def _measure(
+def _measure_gauge(
     gauge: FrozenGauge, between_bands: Complex, shells: Shells, model: Model
 ) -> tuple[Complex, tuple[Spreads, ...], float | None]:
-    """Return the overlaps between a gauge's orbitals, their spreads, and the error of its bands."""
+    """Return the overlaps V† M V between the orbitals of a gauge V(k), each spin's spreads, and the bands' error.
+
+    `between_bands` is M = ⟨u_k|u_k+b⟩ as [spin, b, grid point, band, band], for the steps b of `shells`. The error is
+    the rms error in eV of the bands of V† E V between the k-points, or None if it cannot be estimated.
+    """
     ends = step_ends(gauge.mapping.grid, shells.steps)
     channels = zip(between_bands, gauge.matrices, strict=True)
     between_orbitals = np.array([orbital_overlaps(overlaps, matrices, ends) for overlaps, matrices in channels])

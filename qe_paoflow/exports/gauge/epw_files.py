@@ -19,19 +19,19 @@ def epw_files(contents: Contents) -> Iterator[tuple[str, Iterable[bytes]]]:
 
 
 def epw_bytes(points: int, neighbours: int, bands: int, orbitals: int) -> int:
-    """Return the size of the files, without their few short parts."""
+    """Return about how many bytes EPW's files take, for so many k-points, neighbours of each, bands and orbitals."""
     return points * bands * (neighbours * bands + orbitals) * LINE_BYTES
 
 
 def _ukk(contents: Contents) -> Iterator[bytes]:
-    """Yield the bands that take part, V with the orbital fastest, two lists of flags, and the orbitals' centres."""
+    """Yield EPW's .ukk file: the bands used, the matrices V(k) from those to the orbitals, flags, and the centres."""
     bands = contents.gauge.bands
     points = contents.listing.points
     # The second number is that of the bands below those that take part, whose electrons EPW must not count.
     yield f"{len(bands):12d}{bands.start:12d}\n".encode()
     yield "".join(f"{band + 1:12d}\n" for band in bands).encode()
     for point in points:
-        yield _complex_lines(contents.gauge.matrices[0, point])
+        yield _complex_lines(contents.gauge.matrices[0, point])  # EPW has one spin channel. The orbital runs fastest
     # Whether each state is inside the outer window, and then whether each of pw.x's bands is excluded
     yield b" T\n" * (len(points) * len(bands))
     yield b"".join(b" F\n" if band in bands else b" T\n" for band in range(contents.band_count))
@@ -40,7 +40,7 @@ def _ukk(contents: Contents) -> Iterator[bytes]:
 
 
 def _bvec(contents: Contents) -> Iterator[bytes]:
-    """Yield a line `bx by bz w` for each neighbour of each k-point, in 1/Å and Å²."""
+    """Yield EPW's .bvec file: the step b (1/Å) to each neighbour of each k-point, and its weight (Å²)."""
     steps = contents.neighbours.steps
     yield f" {TITLE}\n{steps.shape[0]:12d}{steps.shape[1]:12d}\n".encode()
     vectors = side_by_side(fixed(contents.shells.vectors, 16, 10))
@@ -49,7 +49,7 @@ def _bvec(contents: Contents) -> Iterator[bytes]:
 
 
 def _mmn(contents: Contents) -> Iterator[bytes]:
-    """Yield the overlaps in the order of the .bvec file, with the first band fastest, and with no header lines."""
+    """Yield EPW's .mmn file: the overlaps ⟨u_m,k|u_n,k+b⟩ in the order of the .bvec file, m fastest, with no header."""
     for k in range(len(contents.listing.points)):
         yield _complex_lines(contents.of_neighbours(contents.band_overlaps[0], k).swapaxes(1, 2))
 

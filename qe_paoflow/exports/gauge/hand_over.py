@@ -123,7 +123,10 @@ def write_epw(projections: Projections, stem: FilePath, **settings: Any) -> Wann
 
 
 def _build_and_write(projections: Projections, variable: str, stem: FilePath, keywords: dict[str, Any]) -> WannierGauge:
-    """Do for a Python user what the variable write_gauge or write_epw does in the job."""
+    """Build a model with the settings `keywords`, write its files for Wannier90 or EPW, and return its gauge.
+
+    `variable` is "write_gauge" for Wannier90, or "write_epw" for EPW.
+    """
     require_type("projections", projections, Projections)
     stems = {variable: os.fspath(as_path("stem", stem))}
     require_writable(stems[variable], "stem")
@@ -138,7 +141,7 @@ def _build_and_write(projections: Projections, variable: str, stem: FilePath, ke
 
 
 def require_suitable_run(save: SaveFolder, variables: Sequence[str]) -> None:
-    """Refuse a run that the readers cannot use. `variables` are write_gauge, write_epw or both."""
+    """Refuse a run that Wannier90 or EPW cannot use. `variables` has "write_gauge" (Wannier90), "write_epw" or both."""
     run = save.run
     if "write_epw" in variables and run.spin is SpinMode.COLLINEAR:
         raise InputError("write_epw", "EPW does not take collinear spin", "Use a run with nspin=1, or with spinors")
@@ -160,9 +163,11 @@ def require_suitable_run(save: SaveFolder, variables: Sequence[str]) -> None:
 
 
 def settings_for_readers(projections: Projections, settings: ModelSettings) -> ModelSettings:
-    """Return the settings with a basis that does not grow, unless its own orbitals miss a state of the window.
+    """Return the settings of a model for Wannier90 or EPW, in which the basis does not grow by itself.
 
-    Added functions help our own H(R), but mostly lie above the computed bands, where V cannot follow them.
+    Added functions improve our own H(R). But they lie mostly above the computed bands, and those programs make their
+    orbitals of the bands alone. Growth stays allowed only if the pseudopotentials' orbitals are too few for the states
+    in the energy window, or miss one of them. The settings of a small model (`orbitals`) are left as they are.
     """
     if settings.orbitals:
         return settings
@@ -178,12 +183,12 @@ def settings_for_readers(projections: Projections, settings: ModelSettings) -> M
 def compute_gauges(
     built: Construction, sweep: Sweep, stems: dict[str, str], announce: Callable[[str, float], None]
 ) -> dict[str, Contents]:
-    """Return the contents of the files, by the variable that asks for them. Every rank calls this.
+    """Return the gauge V(k) and the overlaps for Wannier90's files, EPW's, or both. Every MPI rank calls this.
 
-    `stems` has the start of the files' names for write_gauge, write_epw or both. Before the long work, `announce`
-    is told what will be written and how many bytes it takes.
+    The keys of `stems` and of the result are "write_gauge" (Wannier90) and "write_epw". The values of `stems` start the
+    files' names. Before the wavefunctions are read, `announce` is called with what will be written and its bytes.
     """
-    model = built.uncut or built.model  # a cut of our hoppings means nothing to the readers
+    model = built.uncut or built.model  # Wannier90 and EPW make their own hoppings, so our cutoff plays no part
     built = replace(built, model=model)
     variable = next(iter(stems))
     _require_enough_bands(built, variable)
@@ -241,7 +246,7 @@ def summarise_gauge(contents: Contents) -> WannierGauge:
 
 
 def _require_enough_bands(built: Construction, variable: str) -> None:
-    """Refuse a model with more orbitals than bands, for which no V has orthonormal columns."""
+    """Refuse a model with more orbitals than pw.x has bands, since Wannier90 and EPW make the orbitals of the bands."""
     orbitals = len(built.model.orbitals)
     bands = built.bands.energies.shape[-1]
     if bands < orbitals:
@@ -252,12 +257,17 @@ def _require_enough_bands(built: Construction, variable: str) -> None:
 
 
 def _warn_of_poor_bands(contents: Contents, variable: str) -> None:
-    """Warn if V† E V is far off between the k-points, or if part of a full model's window could not be frozen."""
+    """Warn if the bands that Wannier90 or EPW will interpolate, those of V† E V, are poor.
+
+    They are if they match pw.x's exactly (are frozen) in only part of a full model's energy window, or if their error
+    between the k-points is large. `variable` is "write_gauge" or "write_epw".
+    """
     model = contents.model
-    top = contents.gauge.frozen[:, 1].min()
-    if not model.settings.orbitals and top < min(model.window.top, model.accuracy.trusted) - 0.1:
+    frozen_top = contents.gauge.frozen[:, 1].min()  # `frozen` has (bottom, top) in eV for each spin
+    if not model.settings.orbitals and frozen_top < min(model.window.top, model.accuracy.trusted) - 0.1:
+        above_fermi = frozen_top - model.fermi_energy
         notify(
-            f"The gauge holds pw.x's states exactly only up to {top - model.fermi_energy:+.2f} eV from the Fermi level",
+            f"The gauge holds pw.x's states exactly only up to {above_fermi:+.2f} eV from the Fermi level",
             "Add orbitals with `shells`, or lower `window`",
         )
     if contents.error is not None and contents.error > LARGE_ERROR:
@@ -266,5 +276,5 @@ def _warn_of_poor_bands(contents: Contents, variable: str) -> None:
 
 
 def _purpose(variable: str) -> str:
-    """Return the purpose under which a run is assessed for write_gauge or write_epw."""
+    """Return the use for which `assess` should judge a run's nbnd and k-grid, for "write_gauge" or "write_epw"."""
     return "epw" if variable == "write_epw" else "operators"

@@ -24,7 +24,11 @@ LOCALISING_STEPS = 30
 
 
 def best_localised(contents: Contents) -> Contents:
-    """Return the contents with the gauge that has the best bands, among the given one and those localised from it."""
+    """Return `contents` with the gauge V(k), from bands to orbitals, that interpolates the bands best for EPW.
+
+    The candidates are the given gauge and, if there are more bands than orbitals, its smoothest subspace. Each is also
+    tried with its orbitals mixed into hybrids, and with those hybrids localised further.
+    """
     if contents.error is None or contents.model.settings.orbitals:  # a small model's orbitals are the user's choice
         return contents
     gauge = contents.gauge
@@ -33,6 +37,7 @@ def best_localised(contents: Contents) -> Contents:
 
     starts = [contents]
     if len(gauge.bands) > len(contents.model.orbitals):
+        # EPW has one spin channel, hence the index 0 below. The states from bottom to top (eV) are kept exactly.
         ((bottom, top),) = gauge.frozen
         top = min(top, contents.model.window.top + MARGIN)
         energies = gauge.energies[0]
@@ -50,11 +55,12 @@ def best_localised(contents: Contents) -> Contents:
 
 
 def smoothest_subspace(matrices: Complex, overlaps: Complex, ends: Integer, weights: Real, frozen: Boolean) -> Complex:
-    """Return V [k, band, orbital] moved towards the subspace of least Ω_I that holds the frozen states [k, band].
+    """Return the gauge V [k, band, orbital] moved towards the subspace of least Ω_I, the gauge-invariant spread.
 
-    `overlaps` [b, k, band, band] lead to the points `ends` [b, k]. At each k, the states that are not frozen are
-    the leading eigenvectors of Z = Σ_b w P(k + b), the mean projector on the neighbours' subspaces: Souza, Marzari
-    and Vanderbilt, Phys. Rev. B 65, 035109 (2001), Eq. 21.
+    `matrices` is the starting V. The subspace always contains the states marked in `frozen` [k, band]. `overlaps` [b,
+    k, band, band] join each k to its neighbours `ends` [b, k], which have the `weights` [b]. At each k, the other
+    states are the leading eigenvectors of Z = Σ_b w P(k + b), the mean projector on the neighbours' subspaces: Souza,
+    Marzari and Vanderbilt, Phys. Rev. B 65, 035109 (2001), Eq. 21.
     """
     _, bands, orbitals = matrices.shape
     both_free = ~frozen[:, :, None] & ~frozen[:, None, :]
@@ -84,6 +90,7 @@ def best_hybrids(overlaps: Complex, shells: Shells, sites: Real) -> Complex:
 
     # Pure s and p orbitals are a saddle point, so the climb starts from a general mixture, always the same one.
     mixing = polar_factor(same_site * np.random.default_rng(0).normal(size=same_site.shape)).astype(complex)
+    # Each step follows the gradient of Σ |centre|², and the polar factor makes the result unitary again.
     for _ in range(HYBRID_STEPS):
         moved = position @ mixing
         centres = np.sum(mixing.conj() * moved, axis=1).real
@@ -92,10 +99,11 @@ def best_hybrids(overlaps: Complex, shells: Shells, sites: Real) -> Complex:
 
 
 def localise(start: Complex, overlaps: Complex, ends: Integer, weights: Real) -> Complex:
-    """Return unitaries U [k, orbital, orbital] that make the orbitals more compact, from a `start` for all k.
+    """Return unitaries U [k, orbital, orbital] that make the orbitals more compact, from U = `start` at all k.
 
-    The spread falls as Σ_b w Σ_m |z_mb| rises, where z_mb is the mean over k of (U(k)† M(k, b) U(k + b))_mm. Each
-    step takes the polar factor of that sum's gradient, damped by the present U.
+    `overlaps` [b, k, orbital, orbital] is M(k, b), between each k and its neighbours `ends` [b, k], which have the
+    `weights` w [b]. The spread falls as Σ_b w Σ_m |z_mb| rises, where z_mb is the mean over k of (U(k)† M(k, b) U(k +
+    b))_mm. Each step adds that sum's gradient to U, and takes the nearest unitary (the polar factor).
     """
     mixing = np.broadcast_to(start, overlaps.shape[1:])
     for _ in range(LOCALISING_STEPS):

@@ -50,7 +50,10 @@ class Neighbours:
 
 
 def find_shells(cell: Real, grid: Grid) -> Shells:
-    """Return the shells that Wannier90 uses for a cell [3, 3] in Å and a grid."""
+    """Return the steps b to neighbouring k-points, and their weights, that Wannier90 uses for its finite differences.
+
+    They come in shells of equal length, and depend on the `cell` [3, 3] in Å and on the k-grid.
+    """
     grid_vectors = 2 * np.pi * np.linalg.inv(cell).T / np.array(grid.shape)[:, None]
     steps = _short_steps(grid_vectors, grid)
     vectors = steps @ grid_vectors
@@ -63,7 +66,10 @@ def find_shells(cell: Real, grid: Grid) -> Shells:
 
 
 def list_neighbours(kpoints: Real, cell: Real, grid: Grid, shells: Shells) -> Neighbours:
-    """Return the neighbours of the points [k, 3] of a whole grid, which may be listed in any order and any cell."""
+    """Return the neighbours k + b = k' + G of each k-point, for the steps b of `shells`, in Wannier90's order.
+
+    The crystal `kpoints` [k, 3] fill the grid, in any order and in any reciprocal cell. `cell` [3, 3] is in Å.
+    """
     place_in_list = np.argsort(grid_index(kpoints, grid))
     targets = kpoints[:, None] + shells.steps / grid.shape
     ends = place_in_list[grid_index(targets, grid)]
@@ -80,7 +86,11 @@ def list_neighbours(kpoints: Real, cell: Real, grid: Grid, shells: Shells) -> Ne
 
 
 def _short_steps(grid_vectors: Real, grid: Grid) -> Integer:
-    """Return one of each pair of steps ±b [b, 3], by rising length, up to a length that is surely enough."""
+    """Return the short steps b [b, 3] between k-points, in grid points: one of each pair ±b, by rising length.
+
+    `grid_vectors` [3, 3] are the grid's own three steps, in 1/Å. The list ends just past twice the length of the
+    longest vector of their reduced basis, which is far enough for the finite differences.
+    """
     shortest_basis = reduced(np.eye(3, dtype=int), grid_vectors) @ grid_vectors
     radius = 2.01 * np.linalg.norm(shortest_basis, axis=1).max()
     extent = np.floor(radius * np.linalg.norm(np.linalg.inv(grid_vectors), axis=0)).astype(int)
@@ -93,22 +103,24 @@ def _short_steps(grid_vectors: Real, grid: Grid) -> Integer:
 
 
 def _choose_shells(steps: Integer, vectors: Real, tolerance: float) -> Shells | None:
-    """Return the first shells that fulfil Eq. B1, from one of each pair ±b by rising length.
+    """Return the shortest shells of steps b, and weights w, for which Σ_b w b bᵀ = 1, chosen as Wannier90 does.
 
-    A shell is passed over if it has a step parallel to one in use, adds nothing, or has too many members.
-    Returns None if no shells do, or if lengths differ by so nearly `tolerance` that rounding would decide the shells.
+    `steps` [b, 3] (in grid points) and `vectors` [b, 3] (in 1/Å) have one of each pair ±b, by rising length. A shell is
+    the steps whose lengths agree within `tolerance`. It is skipped if it has a step parallel to one in use, adds
+    nothing to the sum, or has too many members. The result is None if no shells do, or if lengths differ by so nearly
+    `tolerance` that rounding would decide the shells.
     """
     lengths = np.linalg.norm(vectors, axis=1)
     directions = vectors / lengths[:, None]
     gaps = np.diff(lengths, append=np.inf)
-    numbers = 1 + np.append(0, np.cumsum(gaps > tolerance)[:-1])
+    shell_numbers = 1 + np.append(0, np.cumsum(gaps > tolerance)[:-1])
     # The six distinct entries of b bᵀ + (-b)(-b)ᵀ, and those of the unit matrix
     dyads = 2 * vectors[:, [0, 1, 2, 0, 1, 2]] * vectors[:, [0, 1, 2, 1, 2, 0]]
     unit = np.array([1.0, 1, 1, 0, 0, 0])
 
     chosen: list[int] = []
-    for number in range(1, numbers[-1] + 1):
-        members = np.flatnonzero(numbers == number)
+    for number in range(1, shell_numbers[-1] + 1):
+        members = np.flatnonzero(shell_numbers == number)
         # Wannier90 applies its tolerance once as a length and once as a share of the length. Both must agree.
         length = lengths[members[0]]
         is_tight = np.ptp(lengths[members]) < 0.8 * tolerance * min(length, 1)
@@ -116,12 +128,12 @@ def _choose_shells(steps: Integer, vectors: Real, tolerance: float) -> Shells | 
         if not (is_tight and is_apart):
             return None
 
-        in_use = np.flatnonzero(np.isin(numbers, chosen))
+        in_use = np.flatnonzero(np.isin(shell_numbers, chosen))
         is_parallel = np.any(np.abs(directions[members] @ directions[in_use].T) > 1 - PARALLEL)
         is_too_large = 2 * (len(in_use) + len(members)) > MOST_NEIGHBOURS
         if is_parallel or is_too_large:
             continue
-        matrix = np.column_stack([dyads[numbers == shell].sum(axis=0) for shell in [*chosen, number]])
+        matrix = np.column_stack([dyads[shell_numbers == shell].sum(axis=0) for shell in [*chosen, number]])
         weights, _, _, singular_values = np.linalg.lstsq(matrix, unit, rcond=None)
         if singular_values.min() < DEPENDENT:
             continue
@@ -131,8 +143,8 @@ def _choose_shells(steps: Integer, vectors: Real, tolerance: float) -> Shells | 
             return Shells(
                 steps=np.vstack([steps[half], -steps[half]]),
                 vectors=np.vstack([vectors[half], -vectors[half]]),
-                weights=np.tile(weights[np.searchsorted(chosen, numbers[half])], 2),
-                numbers=np.tile(numbers[half], 2),
+                weights=np.tile(weights[np.searchsorted(chosen, shell_numbers[half])], 2),
+                numbers=np.tile(shell_numbers[half], 2),
                 tolerance=tolerance,
             )
     return None

@@ -45,7 +45,11 @@ def step_ends(grid: Grid, steps: Integer) -> Integer:
 
 
 def orbital_overlaps(overlaps: Complex, matrices: Complex, ends: Integer) -> Complex:
-    """Return V(k)† M(k, b) V(k + b) as [b, grid point, orbital, orbital], for one spin channel's M and V."""
+    """Return V(k)† M(k, b) V(k + b) as [b, grid point, orbital, orbital], for one spin channel.
+
+    `overlaps` [b, grid point, band, band] is M, `matrices` [grid point, band, orbital] is V, and `ends` [b, grid point]
+    is the index of k + b.
+    """
     return np.array([adjoint(matrices) @ of_step @ matrices[end] for of_step, end in zip(overlaps, ends, strict=True)])
 
 
@@ -60,10 +64,10 @@ def centres_and_spreads(overlaps: Complex, shells: Shells, sites: Real) -> Sprea
     # ⟨r⟩ - site = -Σ_b w b Im ln M_mm, averaged over k
     shifts = -np.einsum("b,ba,bm->ma", shells.weights, shells.vectors, phases.mean(axis=1))
     # ⟨(r - site)²⟩ = Σ_b w (1 - |M_mm|² + (Im ln M_mm)²)
-    squares = shells.weights @ np.mean(1 - np.abs(diagonal) ** 2 + phases**2, axis=1)
+    second_moments = shells.weights @ np.mean(1 - np.abs(diagonal) ** 2 + phases**2, axis=1)
     # Ω_I = Σ_b w (M - Σ_mn |M_mn|²), for M orbitals
     invariant = shells.weights @ (len(sites) - np.sum(np.abs(overlaps) ** 2, axis=(2, 3)).mean(axis=1))
 
     is_off_site = np.linalg.norm(shifts, axis=1, keepdims=True) > ON_SITE
     centres = np.where(is_off_site, sites + shifts, sites)
-    return Spreads(centres, squares - np.sum(shifts**2, axis=1), float(invariant))
+    return Spreads(centres, second_moments - np.sum(shifts**2, axis=1), float(invariant))

@@ -6,7 +6,7 @@ from qe_paoflow.exports.gauge.hand_over import READERS, WannierGauge
 
 
 def gauge_report(gauge: WannierGauge, variable: str, names: list[str]) -> str:
-    """Return the lines on the gauge that write_gauge or write_epw wrote, in the files `names`."""
+    """Return the printed summary of the files `names` for Wannier90 ("write_gauge") or EPW ("write_epw")."""
     model = gauge.model
     assert model.grid is not None
     orbitals = len(model.orbitals)
@@ -46,9 +46,9 @@ def gauge_values(gauge: WannierGauge) -> dict[str, Any]:
 
 
 def _describe_range(bottom: float, top: float, gauge: WannierGauge) -> str:
-    """Return a frozen range in words, with its energies counted from the Fermi level."""
-    zero = gauge.model.fermi_energy
+    """Return in words the energies (eV) in which pw.x's states are kept exactly, counted from the Fermi level."""
+    fermi_energy = gauge.model.fermi_energy
     if top <= bottom:
         return "none"
-    start = "all" if bottom < gauge.energies.min() else f"from {bottom - zero:+.2f}"
-    return f"{start} up to {top - zero:+.2f} eV from the Fermi level"
+    start = "all" if bottom < gauge.energies.min() else f"from {bottom - fermi_energy:+.2f}"
+    return f"{start} up to {top - fermi_energy:+.2f} eV from the Fermi level"

@@ -36,7 +36,8 @@ def wannier90_files(contents: Contents) -> Iterator[tuple[str, Iterable[bytes]]]
 
 
 def wannier90_bytes(points: int, neighbours: int, bands: int, orbitals: int, spinors: bool) -> int:
-    """Return the size of one spin channel's files, without their few lines of header."""
+    """Return about how many bytes one spin's files take, for so many k-points, neighbours, bands and orbitals."""
+    # For one k-point. A complex number takes LINE_BYTES as text and 16 in binary, and a line's indices in .amn take 18.
     mmn = neighbours * bands**2 * LINE_BYTES
     amn_and_u = bands * orbitals * (2 * LINE_BYTES + 18) + orbitals**2 * LINE_BYTES
     chk = 16 * orbitals * (bands + orbitals + neighbours * orbitals)
@@ -45,9 +46,10 @@ def wannier90_bytes(points: int, neighbours: int, bands: int, orbitals: int, spi
 
 
 def _split_gauge(contents: Contents, spin: int) -> tuple[Complex, Complex]:
-    """Return U_dis [k, band, orbital] and U [k, orbital, orbital], whose product is V.
+    """Return the gauge V(k) of one spin as Wannier90's two factors: U_dis [k, band, orbital], U [k, orbital, orbital].
 
-    wannier90.x takes U_dis† E U_dis to be diagonal, so the columns of U_dis are the eigenstates of V† E V.
+    U_dis picks a subspace from the bands, and U mixes it into the orbitals. wannier90.x takes U_dis† E U_dis to be
+    diagonal, so the columns of U_dis are the eigenstates of V† E V.
     """
     matrices = contents.gauge.matrices[spin, contents.listing.points]
     count, bands, orbitals = matrices.shape
@@ -119,14 +121,17 @@ def _row(vector: Real) -> str:
 
 
 def _eig(contents: Contents, spin: int) -> Iterator[bytes]:
-    """Yield the lines `band k energy`, in eV."""
+    """Yield Wannier90's .eig file: the lines `band k energy`, in eV."""
     energies = contents.gauge.energies[spin, contents.listing.points]
     count, bands = energies.shape
     yield joined(_counted(bands), _counted(count)[:, None], " ", fixed(energies, 17, 12), "\n").tobytes()
 
 
 def _amn(contents: Contents, spin: int) -> Iterator[bytes]:
-    """Yield the lines `band orbital k re im` of the projections ⟨ψ|g⟩. The trial orbitals g are ours, so this is V."""
+    """Yield Wannier90's .amn file: the lines `band orbital k re im` of the projections ⟨ψ|g⟩ on trial orbitals g.
+
+    The trial orbitals are the model's own, so the projections are the gauge V(k) itself.
+    """
     _, count, bands, orbitals = contents.gauge.matrices.shape
     yield f" {TITLE}\n{bands:12d}{count:12d}{orbitals:12d}\n".encode()
     indices = joined(_counted(bands), _counted(orbitals)[:, None])
@@ -135,7 +140,10 @@ def _amn(contents: Contents, spin: int) -> Iterator[bytes]:
 
 
 def _mmn(contents: Contents, spin: int) -> Iterator[bytes]:
-    """Yield, for each neighbour of each k-point, a line `k k' G` and the overlaps with the first band fastest."""
+    """Yield Wannier90's .mmn file: for each neighbour k + b = k' + G, a line `k k' G` and the overlaps.
+
+    Those are ⟨u_m,k|u_n,k+b⟩, one a line, with m running fastest.
+    """
     neighbours = contents.neighbours
     count, per_point = neighbours.ends.shape
     yield f" {TITLE}\n{len(contents.gauge.bands):12d}{count:12d}{per_point:12d}\n".encode()
@@ -146,7 +154,7 @@ def _mmn(contents: Contents, spin: int) -> Iterator[bytes]:
 
 
 def _u_mat(kpoints: Real, matrices: Complex) -> Iterator[bytes]:
-    """Yield, for each k-point, an empty line, its coordinates, and its matrix [row, column] with the row fastest."""
+    """Yield a _u.mat or _u_dis.mat file: each k-point's coordinates, and its matrix [row, column], row fastest."""
     count, rows, columns = matrices.shape
     yield f" {TITLE}\n{count:12d}{columns:12d}{rows:12d}\n".encode()
     for point, matrix in zip(kpoints, matrices, strict=True):
@@ -154,7 +162,7 @@ def _u_mat(kpoints: Real, matrices: Complex) -> Iterator[bytes]:
 
 
 def _spn(pauli: Complex, contents: Contents) -> Iterator[bytes]:
-    """Yield Fortran records: for each k-point, the three ⟨ψ_m|σ|ψ_n⟩ for m ≤ n, with m faster than n."""
+    """Yield Wannier90's binary .spn file: for each k-point, the three ⟨ψ_m|σ|ψ_n⟩ for m ≤ n, with m faster than n."""
     count, _, bands, _ = pauli.shape
     yield from _record(TITLE.ljust(60).encode())
     yield from _record(np.array([bands, count], "<i4"))
@@ -178,14 +186,14 @@ def _chk(contents: Contents, spin: int, disentangling: Complex, mixing: Complex)
         np.int32(len(contents.excluded_bands)),
         np.array(contents.excluded_bands, np.int32),
         cell.T,
-        2 * np.pi * np.linalg.inv(cell),
+        2 * np.pi * np.linalg.inv(cell),  # the reciprocal lattice
         np.int32(count),
         np.array(contents.listing.mapping.grid.shape, np.int32),
         kpoints,
-        np.int32(overlaps.shape[1]),
+        np.int32(overlaps.shape[1]),  # neighbours of each k-point
         np.int32(orbitals),
         b"postwann".ljust(20),
-        np.int32(bands > orbitals),
+        np.int32(bands > orbitals),  # whether the bands were disentangled
     ]
     if bands > orbitals:
         # Every band is marked as inside the outer window.
@@ -200,8 +208,8 @@ def _chk(contents: Contents, spin: int, disentangling: Complex, mixing: Complex)
 def _record(content: bytes | NDArray[Any]) -> Iterator[bytes]:
     """Yield one record of a Fortran unformatted file: its bytes between two copies of their length.
 
-    Of a record in several pieces, a negative length in front says that a piece follows, and one behind that a piece
-    came before.
+    A very long record is cut into pieces, as gfortran does. The length before a piece is negative if another piece
+    follows, and the length after it is negative if another came before.
     """
     data = content if isinstance(content, bytes) else content.tobytes()
     for start in range(0, max(len(data), 1), LONGEST_RECORD):

@@ -126,8 +126,9 @@ class Sampler:
             self.progress(min((self.asked + share * count) / self.expected, 0.999))
 
     def _column(self, k: tuple[float, ...]) -> Column:
-        """Return the spectrum at one crystal k, summed over the spin channels. For collinear spin, σ_z is up minus
-        down.
+        """Return the spectrum at one crystal k, summed over the spin channels.
+
+        For collinear spin, the part weighted by σ_z is the spectrum of spin up minus that of spin down.
         """
         parts = [compute_column(problem, np.array(k)) for problem in self.problems]
         if len(parts) == 1:
