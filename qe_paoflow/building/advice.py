@@ -8,7 +8,10 @@ from qe_paoflow.support.errors import notify
 
 
 def advise(model: Model, asked: ModelSettings) -> None:
-    """Warn of what limits a model that was just built with the settings `asked`."""
+    """Warn of what limits the accuracy of a model that was just built with the settings `asked`.
+
+    That may be the run's grid or number of bands, or the use of the filter scheme.
+    """
     assess(model, "operators" if asked.operators else "model").warn()
     if model.settings.scheme != "filter":
         return

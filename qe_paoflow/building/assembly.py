@@ -24,7 +24,11 @@ def model_of_run(
     symmetry: Symmetry,
     provenance: Provenance,
 ) -> Model:
-    """Return the model with these parts, and with the Fermi level and the band edges of its own bands."""
+    """Return the model with these parts, and with the Fermi level and the band edges of its own bands.
+
+    `plain` is the Hamiltonian itself, and `interpolator` gives more accurate bands; they may be one object. `sampling`
+    is the run's grid, or None for a band path. `provenance` records how the model was built.
+    """
     zone = Zone(sampling.mapping.grid if sampling else None, symmetry, run.magnetic)
     provenance = replace(provenance, off_grid=_bands_without_weight(run, sampling))
     return with_edges(Model(plain, interpolator, zone, provenance=provenance), run.bands)

@@ -39,9 +39,11 @@ def available_bases(projections: Projections, settings: ModelSettings, ranks: Ra
 def starting_projections(
     projections: Projections, library: ShellLibrary | None, settings: ModelSettings, ranks: Ranks
 ) -> Projections:
-    """Return the projections on the basis that a model starts from. `library` is None without the wavefunctions.
+    """Return the projections on the basis that a model starts from.
 
-    They are the given ones, unless the settings name other shells or some species has no orbitals.
+    They are `projections` themselves, unless the settings name other shells or some species has no orbitals. Then the
+    wavefunctions are projected anew. `library` has the shells that each species may use, and is None if the
+    wavefunctions are not at hand.
     """
     user_chose_basis = bool(settings.shells or settings.orbital_files or settings.voids)
     if library is None or projections.source is None:
@@ -59,7 +61,11 @@ def starting_projections(
 
 
 def _shell_pool(save: SaveFolder, library: ShellLibrary, first: ProjectedBands, ranks: Ranks) -> ShellPool | None:
-    """Project the wavefunctions on every shell that the basis may gain. Return None if there is none."""
+    """Project the wavefunctions on every shell that the basis may gain. Return None if there is none.
+
+    `library` has the shells that each species may use, and `first` are the bands on the basis that the search starts
+    from. If the wavefunctions cannot be read, there is a warning and the result is None too.
+    """
     library, voids = with_candidate_voids(library)
     misses_a_state = first.lowest_projectability(first.window.limit) < tuning.MISSED_ALTOGETHER
     shells = possible_shells(library, with_rare=misses_a_state)

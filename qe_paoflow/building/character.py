@@ -23,9 +23,13 @@ LARGEST = 600  # orbitals: a larger model gets no T, which has no short range th
 
 
 def character(measured: Measured, first: ProjectedBands) -> LatticeSum | Samples | None:
-    """Return T(k) of a candidate, in Wannier90's order and signs, or None if it is not needed.
+    """Return T(k) = B(k) U(k)†, which takes a model's eigenvectors to amplitudes on the atoms' own orbitals.
 
-    `first` are the bands on the first basis. T is square, with rows of zeros for the added functions.
+    Fat bands and projected densities need those amplitudes. B are the projections of `first`, the bands on the basis
+    that the search started from, and U is the rotation from the bands to the orbitals of the model `measured`.
+
+    T is square, with rows of zeros for the added functions, and has Wannier90's order and signs. The result is None if
+    the eigenvectors serve as they are, or if the model is too large.
     """
     candidate = measured.candidate
     bands = candidate.bands

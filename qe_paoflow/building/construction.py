@@ -67,7 +67,7 @@ def interpolate_bands(projections: Projections, k: ArrayLike, *, window: float =
 
 
 def build_model(projections: Projections, settings: ModelSettings, ranks: Ranks = SERIAL) -> Construction:
-    """Return the model that `settings` ask for, with its gauge, and warn of what limits it.
+    """Return the model that `settings` ask for, with its gauge U(k), and warn of what limits its accuracy.
 
     Under MPI every rank calls this, with the same projections.
     """
@@ -81,6 +81,7 @@ def build_model(projections: Projections, settings: ModelSettings, ranks: Ranks 
 
         model = with_operators(model, built.gauges, source_sweep(projections, ranks))
 
+    # Drop the small hoppings: first for `hopping_tolerance`, and then for `hopping_cutoff`.
     uncut = None
     if model.grid is None:
         _warn_of_idle_settings(settings)

@@ -32,7 +32,11 @@ class Replicas:
 
 
 def minimal_replicas(structure: Structure, grid: Grid) -> Replicas:
-    """Return the minimal-distance replicas of `grid`, for orbitals that sit at the positions of `structure`."""
+    """Return the lattice vectors R of the H(R) that `grid` gives, for orbitals at the positions of `structure`.
+
+    A grid of N points along an axis cannot tell R from R + N. For each pair of sites, the image of R that brings them
+    nearest is taken, and images at equal distances share the weight. These are Wannier90's minimal-distance replicas.
+    """
     site_count = len(structure.positions)
     from_each_site = [_nearest_images(structure, grid, site) for site in range(site_count)]
     vectors = np.concatenate([vectors for vectors, _, _ in from_each_site])
@@ -111,7 +115,10 @@ def to_real_space(matrices: Complex, replicas: Replicas, sites: Integer) -> Latt
 
 
 def _is_stored_sparse(replicas: Replicas, sites: Integer, spins: int) -> bool:
-    """Return whether H(R) should keep only its elements that are not zero. Refuse it if it is too large either way."""
+    """Return whether H(R) should keep only its elements that are not zero. Refuse it if it is too large either way.
+
+    `sites` [orbital] says on which site each orbital sits, and `spins` is the number of spin channels.
+    """
     orbitals_on_site = np.bincount(sites, minlength=replicas.weights.shape[1])
     nonzero = orbitals_on_site @ np.count_nonzero(replicas.weights, axis=0) @ orbitals_on_site
     sparse = is_sparse(len(replicas.vectors), len(sites), nonzero)

@@ -61,23 +61,27 @@ class FrozenGauge:
 
 
 def frozen_gauge(built: Construction, mapping: GridMap) -> FrozenGauge:
-    """Return the gauge for V† E V on the orbitals of a model, for the states that `mapping` puts on its grid."""
+    """Return the gauge for V† E V on the orbitals of a model, for the states that `mapping` puts on its grid.
+
+    V [band, orbital] has orthonormal columns, and E are pw.x's true energies. The states of the frozen range lie wholly
+    in the span of V, so V† E V has their energies exactly, as in Wannier90's frozen window.
+    """
     energies = built.bands.representation.values_on_grid(built.bands.run.bands.energies, mapping)
-    if built.selection is None:
-        rotation, tops = _full_model_rotation(built, mapping)
+    if built.selection is None:  # a full model
+        rotation, frozen_tops = _full_model_rotation(built, mapping)
         first = int(built.bands.band_index.min())
         bands = range(first, energies.shape[-1])
     else:
-        rotation, tops = _small_model_rotation(built, mapping, energies)
+        rotation, frozen_tops = _small_model_rotation(built, mapping, energies)
         used = np.flatnonzero(_shares(rotation).max(axis=(0, 1)) > UNUSED)
         bands = range(int(used[0]), int(used[-1]) + 1)
     energies = energies[..., bands]
     rotation = polar_factor(rotation[..., bands]).astype(complex)  # that of a gamma-only run is real
 
     # The frozen range starts above the last state under its top that is not held whole.
-    left_out = (energies < tops[:, None, None]) & (_shares(rotation) < 1 - 1e-6)
-    bottoms = np.max(energies + DEGENERATE / 2, axis=(1, 2), where=left_out, initial=energies.min() - 1)
-    return FrozenGauge(mapping, bands, energies, adjoint(rotation), np.column_stack([bottoms, tops]))
+    left_out = (energies < frozen_tops[:, None, None]) & (_shares(rotation) < 1 - 1e-6)
+    frozen_bottoms = np.max(energies + DEGENERATE / 2, axis=(1, 2), where=left_out, initial=energies.min() - 1)
+    return FrozenGauge(mapping, bands, energies, adjoint(rotation), np.column_stack([frozen_bottoms, frozen_tops]))
 
 
 def polar_factor(matrices: Complex) -> Complex:
@@ -115,8 +119,8 @@ def interpolation_error(gauge: FrozenGauge, centres: Real, model: Model) -> floa
         centres = np.zeros_like(centres)
     points = _probe_points(model)
     levels = []
-    for hamiltonian, own_centres in zip(gauge.hamiltonian, centres, strict=True):
-        sites, site_of_orbital = np.unique(own_centres.round(6), axis=0, return_inverse=True)
+    for hamiltonian, channel_centres in zip(gauge.hamiltonian, centres, strict=True):
+        sites, site_of_orbital = np.unique(channel_centres.round(6), axis=0, return_inverse=True)
         replicas = minimal_replicas(replace(model.structure, positions=sites), gauge.mapping.grid)
         series = to_real_space(hamiltonian[None], replicas, site_of_orbital.ravel())
         levels.append(_levels(series, points)[0])
@@ -137,15 +141,20 @@ def _full_model_rotation(built: Construction, mapping: GridMap) -> tuple[Complex
 
 
 def _rotation_by_recipe(built: Construction, recipe: Recipe, projections: Complex, energies: Real) -> Complex:
-    """Return V†, the polar factor of B w(E) with the window frozen in, for B [spin, k, orbital, band]."""
+    """Return V†, the polar factor of B w(E) with the window frozen in, for B [spin, k, orbital, band].
+
+    B are the projections, and w is a Fermi function of the `energies` [spin, k, band]. The polar factor is the nearest
+    matrix with orthonormal rows. "Frozen in" means that the states of the window lie wholly in their span.
+    """
     weights = fermi_function((energies - built.model.window.top) / recipe.softness - recipe.centre) + LEAST_WEIGHT
     return freeze(polar_factor(projections * weights[..., None, :]), energies < _frozen_top(built, recipe))
 
 
 def _frozen_top(built: Construction, recipe: Recipe) -> float:
-    """Return the energy up to which a full model's states are frozen: the recipe's, unless the orbitals end lower.
+    """Return the energy in eV up to which a full model's states are frozen, that is, reproduced exactly.
 
-    M orbitals cannot hold more than M states, nor one on which they have hardly any weight.
+    It is the top of the window plus the recipe's margin, or lower if need be: M orbitals cannot reproduce more than M
+    states, nor one on which they have hardly any weight.
     """
     bands = built.bands
     beyond_count = bands.energies[..., bands.basis.size :].min(initial=inf)
@@ -154,7 +163,11 @@ def _frozen_top(built: Construction, recipe: Recipe) -> float:
 
 
 def _best_recipe(built: Construction) -> Recipe:
-    """Return the recipe whose V† E V lies nearest to the interpolator. One choice is varied at a time."""
+    """Return the weights and the frozen range with which the bands of V† E V are best between the grid's points.
+
+    They are judged against the model's interpolator, which stands in for pw.x. One choice is varied at a time, in two
+    rounds.
+    """
     bands = built.bands
     assert bands.sampling is not None
     mapping = bands.sampling.mapping
@@ -183,9 +196,10 @@ def _best_recipe(built: Construction) -> Recipe:
 
 
 def _small_model_rotation(built: Construction, mapping: GridMap, energies: Real) -> tuple[Complex, Real]:
-    """Return a small model's own U with its states near the Fermi level frozen in, and the top [spin] of that range.
+    """Return a small model's U [spin, grid point, orbital, band], changed so that it reproduces a range of states.
 
-    The range reaches both ways from the Fermi level, up to the first state that belongs to other orbitals.
+    That frozen range reaches both ways from the Fermi level, up to the first foreign state: one that belongs to other
+    orbitals. The second result is its top [spin] in eV. `energies` [spin, grid point, band] are pw.x's.
     """
     model = built.model
     rotation = built.gauge_on(mapping).rotation
@@ -197,11 +211,11 @@ def _small_model_rotation(built: Construction, mapping: GridMap, energies: Real)
     tops = []
     for spin, levels in enumerate(energies):
         # If the model does not reach the Fermi level, start from its nearest state.
-        own = levels[~is_foreign[spin]]
-        start = own[np.abs(own - fermi_level).argmin()] if own.size else fermi_level
-        foreign = levels[is_foreign[spin]]
-        bottom = foreign[foreign < start].max(initial=-inf) + DEGENERATE
-        top = foreign[foreign >= start].min(initial=levels.max() + 1)
+        model_states = levels[~is_foreign[spin]]
+        start = model_states[np.abs(model_states - fermi_level).argmin()] if model_states.size else fermi_level
+        foreign_states = levels[is_foreign[spin]]
+        bottom = foreign_states[foreign_states < start].max(initial=-inf) + DEGENERATE
+        top = foreign_states[foreign_states >= start].min(initial=levels.max() + 1)
         # No k-point may have more frozen states than there are orbitals.
         rising = np.sort(np.where(levels > bottom, levels, inf))
         top = min(top, rising[:, len(model.orbitals) :].min(initial=inf)) - DEGENERATE
@@ -218,6 +232,7 @@ def _shares(rotation: Complex) -> Real:
 def _probe_points(model: Model) -> Real:
     """Return 144 general k-points [k, 3], which stay at 0 along an axis with a single grid point."""
     assert model.grid is not None
+    # The 48 standard points, and two sets with their axes cycled and an arbitrary shift
     points = np.vstack([PROBES, PROBES[:, [1, 2, 0]] + 0.37, PROBES[:, [2, 0, 1]] + 0.71])
     return np.where(np.array(model.grid.shape) > 1, points, 0.0)
 
@@ -228,10 +243,13 @@ def _levels(series: LatticeSum, points: Real) -> Real:
 
 
 def _distance(levels: Real, reference: Real, model: Model) -> float:
-    """Return the rms distance of bands [spin, k, band] from the interpolator's, in the range in which `model` holds."""
+    """Return the rms distance in eV of `levels` from the `reference` bands, in the trusted range of `model`.
+
+    Both are [spin, k, band].
+    """
     top = min(model.window.top, model.accuracy.trusted)
     distances = []
-    # The interpolator may hold some of the deep bands that the model leaves out.
+    # The interpolator may have some of the deep bands that the model leaves out. Try each number, and take the best.
     for deep_bands in range(min(len(model.window.skipped), reference.shape[-1] - 1) + 1):
         theirs = reference[..., deep_bands : deep_bands + levels.shape[-1]]
         ours = levels[..., : theirs.shape[-1]]

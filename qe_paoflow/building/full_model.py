@@ -36,19 +36,23 @@ from qe_paoflow.support.mpi import Ranks
 
 
 def build_full_model(projections: Projections, settings: ModelSettings, ranks: Ranks) -> Construction:
-    """Return the model of all the bands in the window, with its gauge."""
+    """Return the model of all the bands in the window, with its gauge U(k) from pw.x's bands to its orbitals.
+
+    A model has two parts. Its Hamiltonian is what `_hr.dat` holds. Its interpolator is a second matrix, on a basis that
+    may be larger, which serves only for more accurate band energies.
+    """
     bases = available_bases(projections, settings, ranks)
 
     # The interpolator comes first, since its bands are the measure of the Hamiltonian's between the k-points.
     interpolator = None if bases.first.lone_point else best_interpolator(bases)
     if settings.wants_filter:
-        candidate, trusted, chosen = filtered_candidate(bases.first, settings)
+        candidate, trusted, chosen_settings = filtered_candidate(bases.first, settings)
         hamiltonian = measure(candidate, interpolator, trusted)
     else:
-        hamiltonian, chosen = best_hamiltonian(bases, settings, interpolator)
+        hamiltonian, chosen_settings = best_hamiltonian(bases, settings, interpolator)
     if interpolator is None:
         # At a single k-point nothing is interpolated, and levels that are pinned to pw.x's cannot be bettered.
-        interpolator = hamiltonian if chosen.exact_on_grid else best_interpolator(bases)
+        interpolator = hamiltonian if chosen_settings.exact_on_grid else best_interpolator(bases)
 
     run = projections.run
     candidate = hamiltonian.candidate
@@ -56,8 +60,8 @@ def build_full_model(projections: Projections, settings: ModelSettings, ranks: R
     interpolated_bands = plain_bands if interpolator is hamiltonian else _model_bands(interpolator, bases)
     provenance = Provenance(
         window=candidate.bands.window,
-        settings=replace(chosen, hopping_cutoff=0.0),
-        kept=_count_of_states(candidate, chosen.scheme),
+        settings=replace(chosen_settings, hopping_cutoff=0.0),
+        kept=_count_of_states(candidate, chosen_settings.scheme),
         caveats=tuple(roughness_caveats(bases.roughness)),
         run_facts=run_facts(run, projections.basis.size, bases.roughness or 0.0),
     )
@@ -88,9 +92,10 @@ def _model_bands(measured: Measured, bases: Bases) -> ModelBands:
 
 
 def _accuracy(measured: Measured, function: LatticeSum | Samples, roughness: float) -> Accuracy:
-    """Return the errors of a candidate, given as a function of k. `roughness` is that of pw.x's own bands, in eV.
+    """Return the errors of a Hamiltonian in eV, and the energy up to which its bands are pw.x's.
 
-    The function itself is compared with pw.x at every k-point of the run, also at those that it was not built from.
+    `function` is its H(k). That is compared with pw.x at every k-point of the run, also at those that it was not built
+    from. `roughness` is the rms error in eV that the plane-wave cutoff leaves in pw.x's own bands.
     """
     bands = measured.candidate.bands
     run_bands = bands.run.bands
@@ -98,16 +103,16 @@ def _accuracy(measured: Measured, function: LatticeSum | Samples, roughness: flo
     if bands.sampling is not None and len(run_bands.kpoints) > 1:
         levels = measured.candidate.transform.energies(spectrum(function, run_bands.kpoints))
     levels, exact = aligned(levels, bands.energies)
-    level = level_of_errors(bands, measured.trusted)
-    deviation = largest_error(levels, exact, level)
+    top_of_errors = level_of_errors(bands, measured.trusted)
+    deviation = largest_error(levels, exact, top_of_errors)
     if bands.sampling is None:
         return Accuracy(measured.trusted, deviation, estimate=None)
 
     def distance_at(points: Boolean) -> float | None:
-        """Return η₂ at some of the run's k-points, or None if there are none."""
+        """Return the rms error in eV at the run's k-points that the mask [k] marks, or None if it marks none."""
         if not points.any():
             return None
-        return band_distance(levels[:, points], exact[:, points], min(level, bands.window.top))
+        return band_distance(levels[:, points], exact[:, points], min(top_of_errors, bands.window.top))
 
     # At k-points off the grid the error is known, and no estimate may be lower than that.
     off_grid = bands.sampling.is_off_grid(run_bands.kpoints)
@@ -119,13 +124,17 @@ def _accuracy(measured: Measured, function: LatticeSum | Samples, roughness: flo
 def _count_of_states(candidate: Candidate[ProjectedBands], scheme: str) -> tuple[int, int]:
     """Return the least and the most of pw.x's states that went into a Hamiltonian at one k-point."""
     rotation = candidate.rotation
+    # The filter gives a dropped state a column of zeros. The smooth scheme uses every state below its ceiling.
     used = rotation.columns.any(axis=2) if scheme == "filter" else candidate.bands.energies < rotation.ceiling
     counts = used.sum(axis=2)
     return int(counts.min()), int(counts.max())
 
 
 def _gauge(candidate: Candidate[ProjectedBands], mapping: GridMap, replicas: Replicas) -> Gauge:
-    """Return U(k) on a whole grid, by symmetry from the run's k-points, in Wannier90's order and signs."""
+    """Return U(k), the amplitudes of pw.x's states on the model's orbitals, on the whole grid of `mapping`.
+
+    It follows by symmetry from the run's k-points. The orbitals have Wannier90's order and signs.
+    """
     bands = candidate.bands
     columns = on_all_bands(candidate.rotation.columns, bands.band_index, bands.run.bands.count)
     on_grid = bands.representation.columns_on_grid(columns, mapping)

@@ -29,9 +29,9 @@ class Gauge:
 
 
 def on_all_bands(columns: Complex, band_index: Integer, count: int) -> Complex:
-    """Return columns [spin, k, orbital, band] in their places among all `count` of pw.x's bands, with zeros between.
+    """Return columns [spin, k, orbital, band] spread over all `count` of pw.x's bands, with zeros for those left out.
 
-    `band_index` [spin, k, band] gives those places.
+    `band_index` [spin, k, band] says which of pw.x's bands each given column belongs to.
     """
     result = np.zeros((*columns.shape[:-1], count), columns.dtype)
     np.put_along_axis(result, band_index[:, :, None], columns, axis=-1)

@@ -59,14 +59,21 @@ class ProjectedBands:
         return self.representation.symmetrised(matrices)
 
     def function_of_k(self, matrices: Complex) -> LatticeSum | Samples:
-        """Return the function of k that has the symmetrised values [spin, k, orbital, orbital] at pw.x's k-points."""
+        """Return the function of k that has the symmetrised values [spin, k, orbital, orbital] at pw.x's k-points.
+
+        A grid gives a Fourier series, which holds at any k. A band path gives only the values at its own points.
+        """
         if self.sampling is None:
             return Samples(self.run.bands.kpoints, matrices)
         return self.sampling.to_real_space(matrices, self.representation)
 
 
 def projected_bands(projections: Projections, sampling: Sampling | None, height: float) -> ProjectedBands:
-    """Return the projections ready for building, with a window that ends `height` eV above the band edge."""
+    """Return the projections ready for building: sorted by energy, and without the bands that the basis misses.
+
+    The window, in which the model should be right, ends `height` eV above the Fermi level of a metal or the conduction
+    minimum of an insulator. `sampling` is the run's grid, or None for a band path.
+    """
     run = projections.run
     order = np.argsort(run.bands.energies, axis=-1, kind="stable")
     energies = np.take_along_axis(run.bands.energies, order, axis=-1)
@@ -92,12 +99,12 @@ def _make_window(bands: Bands, projectability: Real, height: float) -> Window:
     Those are semicore bands whose shell was left out.
     """
     edge = band_edge(bands)
-    known = max(bands.reach, bands.reference) + DEGENERATE
+    known_up_to = max(bands.reach, bands.reference) + DEGENERATE  # pw.x has computed every state below this energy
     k_weights = bands.weights if bands.weights.sum() > 0 else None
     mean_projectability = np.average(projectability, axis=1, weights=k_weights).mean(axis=0)
-    full = bands.energies.max(axis=(0, 1)) < bands.reference - tuning.FULL_BAND_DEPTH
-    skipped = np.flatnonzero(full & (mean_projectability < tuning.LEAST_PROJECTABILITY))
-    return Window(edge, edge + height, known, tuple(skipped.tolist()))
+    is_filled = bands.energies.max(axis=(0, 1)) < bands.reference - tuning.FULL_BAND_DEPTH
+    skipped = np.flatnonzero(is_filled & (mean_projectability < tuning.LEAST_PROJECTABILITY))
+    return Window(edge, edge + height, known_up_to, tuple(skipped.tolist()))
 
 
 def _require_a_state_in(window: Window, energies: Real) -> None:
@@ -116,6 +123,7 @@ def _cut_by_nbnd(b: Complex, energies: Real, representation: Representation) -> 
     It shows because the projector B B† on a whole set does not change when it is symmetrised.
     """
     sets = degenerate_sets(energies)
+    # Only the set that has pw.x's last band can have been cut.
     in_top_set = sets == sets[..., -1:]
     projector = b * in_top_set[..., None, :] @ adjoint(b)
     size = np.linalg.norm(projector, axis=(2, 3))

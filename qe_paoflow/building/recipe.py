@@ -43,7 +43,10 @@ class Candidate(Generic[BandsT]):
 
 
 def build(bands: BandsT, recipe: Recipe) -> Candidate[BandsT]:
-    """Return the Hamiltonian that `recipe` makes of `bands`, which hold the projections B(k) and the energies E(k)."""
+    """Return the Hamiltonian that `recipe` makes of `bands`, which hold the projections B(k) and the energies E(k).
+
+    The recipe gives the weight w(E) of each state, and the function g(E) that flattens the bands above the window.
+    """
     # 1. The window gives each state a weight w(E).
     # 2. The orbitals of the model are the orthonormal ones closest to the weighted projections:
     #    U = (B w² B†)^(-1/2) B w

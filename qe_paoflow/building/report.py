@@ -134,7 +134,7 @@ def _describe_fermi_level(outcome: Outcome) -> str:
 
 
 def _describe_estimate(accuracy: Accuracy) -> str:
-    """Return the estimated error between the k-points."""
+    """Return the estimated rms error of the bands as text, with where it applies."""
     if accuracy.estimate is None:
         return "not known beyond pw.x's k-points"
     where = "near the Fermi level" if accuracy.misfit else "between pw.x's k-points"
@@ -154,10 +154,10 @@ def _describe_range(accuracy: Accuracy, fermi_energy: float) -> str:
 def _describe_size(model: Model) -> str:
     """Return how many elements of H(R) are left after `hopping_tolerance`, and what dropping the others cost."""
     count = model.hoppings.count
-    each = count / len(model.orbitals) / model.spin.channels
+    per_orbital = count / len(model.orbitals) / model.spin.channels
     bound = max(model.accuracy.dropped, model.interpolator.accuracy.dropped)
     dropped = f"those dropped move no band by more than {1e3 * bound:.3g} meV" if bound else "none was dropped"
-    return f"{count}, or {each:.0f} for each orbital; {dropped} (hopping_tolerance)"
+    return f"{count}, or {per_orbital:.0f} for each orbital; {dropped} (hopping_tolerance)"
 
 
 def describe_basis(orbitals: Sequence[Orbital]) -> str:

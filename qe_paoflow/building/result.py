@@ -23,7 +23,7 @@ class Construction:
     model: Model
     bands: ProjectedBands  # pw.x's bands on the model's basis, or on the basis that a small model was chosen from
     sampling: Sampling | None  # the run's grid, with replicas for the sites of the model's orbitals. None for a path
-    make_gauge: Callable[[GridMap, Replicas], Gauge]
+    make_gauge: Callable[[GridMap, Replicas], Gauge]  # gives U(k), from pw.x's bands to the orbitals, on a grid
     first_size: int  # the number of orbitals in the basis that the search started from
     scheme: str = ""  # in words, for a small model
     selection: Selection | None = None  # the orbitals of a small model
@@ -44,7 +44,7 @@ class Construction:
         return [self.make_gauge(mapping, replicas) for mapping, replicas in self._grid_sampling().grids]
 
     def gauge_on(self, mapping: GridMap) -> Gauge:
-        """Return U(k) on the run's own grid alone, for any `mapping` of pw.x's k-points onto it."""
+        """Return U(k) on the run's grid alone, without its rotated copies. `mapping` puts pw.x's k-points on it."""
         return self.make_gauge(mapping, self._grid_sampling().replicas)
 
     def _grid_sampling(self) -> Sampling:

@@ -22,7 +22,10 @@ BLOCK = 4000  # plane waves read at once
 
 
 def band_roughness(save: SaveFolder | None, bands: ProjectedBands) -> float | None:
-    """Return the roughness in eV of the bands in a model's window. It is 0 if nothing is interpolated."""
+    """Return the rms error in eV that the plane-wave cutoff leaves in pw.x's bands, in a model's window.
+
+    It is 0 if nothing is interpolated, and None if the wavefunctions are not at hand.
+    """
     if bands.sampling is None or not bands.interpolates:
         return 0.0
     if save is None:
@@ -31,22 +34,24 @@ def band_roughness(save: SaveFolder | None, bands: ProjectedBands) -> float | No
 
 
 def roughness(save: SaveFolder, top: float, grid_size: int) -> float | None:
-    """Return the rms roughness η₂ in eV of the bands below `top` eV, as a grid of `grid_size` points sees it.
+    """Return the rms error in eV that the plane-wave cutoff leaves in the bands below `top` eV.
 
-    Up to three k-points are read. The result is None if the wavefunctions are gone.
+    Each time a plane wave crosses the cutoff q, a band steps by δ = |c_G|² E_cut. A grid of `grid_size` points, whose
+    supercell has the radius L, then interpolates with the error δ q sqrt(Ω / (π³ L)), where Ω is the cell's volume. Up
+    to three k-points are read. The result is None if the wavefunctions are gone.
     """
     run = save.run
-    squares = []
+    fourth_powers = []
     for k in sorted({len(run.bands.kpoints) * quarter // 4 for quarter in (1, 2, 3)}):
         in_window = run.bands.energies[0, k] < top
         try:
-            squares += _fourth_powers_at_cutoff(save, k)[in_window].tolist()
+            fourth_powers += _fourth_powers_at_cutoff(save, k)[in_window].tolist()
         except InputError:
             return None
 
     cutoff = save.plane_waves.wave_cutoff  # Ry, which is also q² in 1/bohr²
     volume = run.structure.volume
-    step = tuning.CUTOFF_FALL * np.sqrt(np.mean(squares or 0)) * cutoff * RYDBERG  # δ, eV
+    step = tuning.CUTOFF_FALL * np.sqrt(np.mean(fourth_powers or 0)) * cutoff * RYDBERG  # δ, eV
     radius = (3 * volume * grid_size / (4 * np.pi)) ** (1 / 3)  # L, bohr
     return float(step * np.sqrt(cutoff * volume / (np.pi**3 * radius)))
 
@@ -69,7 +74,10 @@ def _fourth_powers_at_cutoff(save: SaveFolder, k: int) -> Real:
 
 
 def roughness_caveats(measured: float | None) -> list[tuple[str, str]]:
-    """Return the cause and the cure of a warning if the roughness could not be measured, and else nothing."""
+    """Return the cause and the cure of a warning if the roughness could not be measured, and else nothing.
+
+    `measured` is the error in eV that the plane-wave cutoff leaves in pw.x's bands, or None if it is unknown.
+    """
     if measured is not None:
         return []
     cause = (

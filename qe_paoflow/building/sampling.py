@@ -52,9 +52,10 @@ class Sampling:
 
 
 def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
-    """Return the run's grid for orbitals at `sites`, or None if its k-points are a band path.
+    """Return the run's grid with the lattice vectors of its H(R), or None if the k-points are a band path.
 
-    `sites` are [site, 3], cartesian and in bohr. By default they are the atoms and voids of the run.
+    `sites` [site, 3] are the orbitals' positions, cartesian and in bohr. By default they are those of the run's atoms
+    and voids. The result also marks the hoppings that are so long that the grid barely resolves them.
     """
     mapping = find_grid(run)
     if mapping is None:
@@ -71,7 +72,9 @@ def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
     if not mappings:
         return Sampling(mapping, replicas, outer_shares(replicas, structure, across_vacuum))
 
-    # With copies, a hopping is barely resolved near the boundary of the doubled supercell, or near to its alias.
+    # Rotations take this shifted grid to copies with other shifts, which together resolve longer hoppings. One is
+    # then barely resolved near the boundary of the doubled supercell, or if it is nearly as long as its alias: the
+    # hopping that the copies cannot tell from it.
     copies, nearness = copies_of(mappings, structure)
     used = np.any([copy.replicas.weights for copy in copies], axis=0)
     doubled = Replicas(doubled_grid(mappings), copies[0].replicas.vectors, used)
@@ -83,12 +86,15 @@ def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
 def outer_shares(replicas: Replicas, structure: Structure, across_vacuum: Boolean) -> Real:
     """Return [R, site, site]: 0 for hoppings well inside the Wigner-Seitz supercell, rising to 1 on its boundary.
 
-    No one asks for bands across a vacuum, so the supercell has no boundary along the axes `across_vacuum` [3].
+    The supercell is that of the k-grid, which resolves no longer hoppings. Those near its boundary, the outer hoppings,
+    tell the error of the interpolation. No one asks for bands across a vacuum, so the supercell has no boundary along
+    the axes that the mask `across_vacuum` [3] marks.
     """
     shape = replicas.grid.shape
     supercell = reduced(np.diag(np.where(across_vacuum, ENDLESS, shape)), structure.cell) @ structure.cell
     neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
-    t = neighbours @ supercell
+    t = neighbours @ supercell  # [26, 3], bohr: the supercell's nearest lattice vectors T
+    # d [hopping, 3] goes from site i to site j in the cell R, in bohr.
     r, i, j = np.nonzero(replicas.weights)
     d = replicas.vectors[r] @ structure.cell + structure.positions[j] - structure.positions[i]
 
@@ -96,6 +102,7 @@ def outer_shares(replicas: Replicas, structure: Structure, across_vacuum: Boolea
     x = np.max(2 * d @ t.T / np.sum(t * t, axis=1), axis=1)
 
     # The outer part of a coarse grid's supercell is thicker, or no lattice vector might lie in it.
+    # `start` is the x from which a hopping counts as an outer one.
     fewest_points = min(n for n in shape if n > 1)
     start = np.clip(1 - tuning.OUTER_CELLS / fewest_points, tuning.LOWEST_OUTER_START, tuning.OUTER_START)
     shares = np.zeros(replicas.weights.shape)
@@ -116,11 +123,13 @@ def probe_points(grid: Grid, count: int | None = None) -> Real:
 
 
 def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer, count: int | None = None) -> tuple[Real, Real]:
-    """Return the eigenvalues [spin, probe, level] of H(R) at the probe points, with and without its outer hoppings.
+    """Return the eigenvalues [spin, probe, level] of H(R) between the grid's points, with and without outer hoppings.
 
-    The outer hoppings are about as large as those just beyond the supercell, which the grid cannot resolve.
-    So the difference between the two results tells the error of the interpolation.
-    `sites` [orbital] says on which site each orbital sits, and `count` is the number of probe points.
+    The outer hoppings are the longest that the grid resolves. They are about as large as those just beyond, which it
+    cannot resolve, so the difference between the two results tells the error of the interpolation.
+
+    `series` is H(R), `sites` [orbital] says on which site each orbital sits, and `count` is the number of k-points (the
+    probes), or None for the default.
     """
     probes = probe_points(sampling.mapping.grid, count)
     outer = series.weighted(sampling.outer_shares, sites)

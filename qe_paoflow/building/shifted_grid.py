@@ -56,10 +56,13 @@ def doubled_grid(mappings: list[GridMap]) -> Grid:
 
 
 def copies_of(mappings: list[GridMap], structure: Structure) -> tuple[tuple[Copy, ...], Real]:
-    """Return the copies with the weights that solve the equations above, and how near each element is to its alias.
+    """Return the copies of a shifted grid, with weights such that their Fourier transforms add up to H(R).
 
-    The second result is [R, site, site]: the length of a hopping over that of the hoppings which the copies cannot tell
-    from it. Near 1, the neglected ones are as large as the one that is kept.
+    Copy c fixes only the sum y_c = Σ_s A_cs H(R + N s) over the images s of each R, where N is the grid's shape and
+    A_cs = ±1. The weights solve these equations with H on the nearest images, and zero on the others.
+
+    The second result is [R, site, site]: the length of a hopping over that of its alias, the hoppings which the copies
+    cannot tell from it. Near 1, the neglected ones are as large as the one that is kept.
     """
     shape = np.array(mappings[0].grid.shape)
     offsets = np.array([mapping.grid.offset for mapping in mappings])
@@ -83,9 +86,9 @@ def copies_of(mappings: list[GridMap], structure: Structure) -> tuple[tuple[Copy
 
     # The solution depends only on the order of the images by distance, and few such orders occur.
     ranks = np.sum(lengths[:, None] < lengths[..., None] - SAME_DISTANCE, axis=2)
-    distinct_ranks, which = np.unique(ranks, axis=0, return_inverse=True)
+    distinct_ranks, order_of_equation = np.unique(ranks, axis=0, return_inverse=True)
     solutions = _solve_for_nearest(signs, distinct_ranks)  # G [order, s, copy]
-    shares = solutions[which.ravel()[equation], s].T  # [copy, replica]
+    shares = solutions[order_of_equation.ravel()[equation], s].T  # [copy, replica]
 
     # H(R + N s) = Σ_c G_sc y_c, where y_c is A_cs times the Fourier transform of copy c at R + N s
     weights = np.zeros((len(mappings), *doubled.weights.shape))
@@ -95,8 +98,8 @@ def copies_of(mappings: list[GridMap], structure: Structure) -> tuple[tuple[Copy
 
     used = weights.any(axis=(0, 2, 3))
     copies = tuple(
-        Copy(mapping, Replicas(mapping.grid, doubled.vectors[used], own_weights[used]))
-        for mapping, own_weights in zip(mappings, weights, strict=True)
+        Copy(mapping, Replicas(mapping.grid, doubled.vectors[used], copy_weights[used]))
+        for mapping, copy_weights in zip(mappings, weights, strict=True)
     )
     return copies, nearness[used]
 
@@ -104,6 +107,7 @@ def copies_of(mappings: list[GridMap], structure: Structure) -> tuple[tuple[Copy
 def _solve_for_nearest(signs: Real, ranks: Integer) -> Real:
     """Return G [..., s, copy] such that h = G y solves A h = y, with h on the nearest images possible.
 
+    h_s is a hopping at the image s of its lattice vector, and y_c is the sum of them that copy c of the grid fixes.
     `signs` is A [copy, s]. `ranks` [..., s] counts the images that are nearer than each one. Working from the furthest
     inwards, an image gets only that part of y which the nearer ones cannot give. Images of one rank share alike.
     """
@@ -112,20 +116,22 @@ def _solve_for_nearest(signs: Real, ranks: Integer) -> Real:
     unexplained = identity  # the part of y that is still to be given to some image
     for rank in reversed(range(ranks.shape[-1])):
         nearer = signs * (ranks < rank)[..., None, :]
-        own = signs * (ranks == rank)[..., None, :]
-        # P = 1 - A_nearer A_nearer⁺ projects on what the nearer images cannot give. Then h_own = (P A_own)⁺ P y.
+        of_this_rank = signs * (ranks == rank)[..., None, :]
+        # P = 1 - A_nearer A_nearer⁺ projects on what the nearer images cannot give, where ⁺ is the pseudoinverse.
+        # Then h_rank = (P A_rank)⁺ P y.
         beyond_nearer = identity - nearer @ np.linalg.pinv(nearer, ROUNDING)
-        part = np.linalg.pinv((beyond_nearer @ own).round(9), ROUNDING) @ beyond_nearer @ unexplained
+        part = np.linalg.pinv((beyond_nearer @ of_this_rank).round(9), ROUNDING) @ beyond_nearer @ unexplained
         solution = solution + part
-        unexplained = unexplained - own @ part
+        unexplained = unexplained - of_this_rank @ part
     return np.where(np.abs(solution) > ROUNDING, solution, 0)
 
 
 def _alias_lengths(signs: Real, lengths: Real) -> Real:
     """Return [..., s]: for each image, the least distance within which other images can imitate it on all the copies.
 
-    `signs` is A [copy, s], and `lengths` [..., s] are the images' distances. A set of images can imitate a further one
-    if adding its column of A to theirs does not raise their rank.
+    The images s of a lattice vector are those that one grid cannot tell apart. `signs` is A [copy, s], the sign with
+    which each enters the Fourier transform of each copy of the grid, and `lengths` [..., s] are their distances in
+    bohr. A set of images can imitate a further one if adding its column of A to theirs does not raise their rank.
     """
     # A set of images is written as an integer with one bit for each, so that the ranks of all sets make one table.
     bits = 1 << np.arange(signs.shape[1])

@@ -38,19 +38,19 @@ TAKEN = 0.1  # a state with a larger amplitude on some orbital counts as one tha
 
 
 def build_small_model(projections: Projections, settings: ModelSettings, ranks: Ranks) -> Construction:
-    """Return the model on the orbitals that `settings.orbitals` selects, with its gauge."""
+    """Return the model on the orbitals that `settings.orbitals` selects, with its gauge U(k) from pw.x's bands."""
     run = projections.run
     if settings.energy_range_down and run.spin.channels == 1:
         raise InputError("energy_range_down", "the run has no spin-down channel of its own", "Use energy_range")
 
     # Project on the chosen orbitals, and find the best recipe for each spin channel.
     bands, selection = chosen_orbitals(projections, settings, ranks)
-    chosen = chosen_bands(bands, selection)
+    bands_by_spin = chosen_bands(bands, selection)
     # With a softness, the range gives the edges of w(E). Soft ones reach far beyond it, so it need not hold the bands.
     ranges = asked_ranges(settings) if settings.softness is None else (None, None)
-    for channel_bands, within in zip(chosen, ranges, strict=False):
+    for channel_bands, within in zip(bands_by_spin, ranges, strict=False):
         require_enough_bands(channel_bands, projections, within)
-    channels = best_small_model(chosen, settings)
+    channels = best_small_model(bands_by_spin, settings)
     for channel, within in zip(channels, ranges, strict=False):
         require_faithful(channel, within)
     warn_of_choices(channels, settings)
@@ -74,8 +74,8 @@ def build_small_model(projections: Projections, settings: ModelSettings, ranks: 
         run_facts=run_facts(run, projections.basis.size, roughness or 0.0),
     )
     model_bands = ModelBands(run.structure, run.spin, selection.orbitals, hamiltonian, accuracy, unknown_edges(run))
-    symmetry = _kept_operations(run.symmetry, chosen[0].subgroup.kept)
-    sampling = chosen[0].sampling
+    symmetry = _kept_operations(run.symmetry, bands_by_spin[0].subgroup.kept)
+    sampling = bands_by_spin[0].sampling
     model = model_of_run(run, sampling, model_bands, model_bands, symmetry, provenance)
     scheme = _describe_scheme(channels, skipped=len(bands.window.skipped))
     make_gauge = partial(_gauge, channels, bands)
@@ -83,7 +83,11 @@ def build_small_model(projections: Projections, settings: ModelSettings, ranks: 
 
 
 def _hamiltonian(channels: Sequence[SmallMeasured], fermi_level: float) -> LatticeSum | Samples:
-    """Return H of all spin channels as a function of k, on pw.x's scale. The channels count from the Fermi level."""
+    """Return H of all spin channels as a function of k, on pw.x's scale of energy.
+
+    The matrices of `channels` count from the Fermi level, so `fermi_level` (eV) is added. A grid gives a Fourier
+    series, and a band path only the values at its own points.
+    """
     chosen = channels[0].candidate.bands
     matrices = np.array([channel.candidate.matrices for channel in channels]) + fermi_level * np.eye(chosen.size)
     if chosen.sampling is None:
@@ -92,7 +96,10 @@ def _hamiltonian(channels: Sequence[SmallMeasured], fermi_level: float) -> Latti
 
 
 def _gauge(channels: Sequence[SmallMeasured], bands: ProjectedBands, mapping: GridMap, replicas: Replicas) -> Gauge:
-    """Return U(k) on a whole grid. It is made anew at each point, since the model may have less symmetry than pw.x."""
+    """Return U(k), the amplitudes of pw.x's states on the model's orbitals, on the whole grid of `mapping`.
+
+    It is made anew at each point, since the model may have less symmetry than the crystal.
+    """
     chosen = channels[0].candidate.bands
     _, amplitudes, energies = amplitudes_on_grids(bands, chosen.selection, [mapping])
     columns = [
@@ -111,9 +118,9 @@ def _occupations(channels: Sequence[SmallMeasured], bands: ProjectedBands) -> Re
     sampling = channels[0].candidate.bands.sampling
     if sampling is None:
         return None
-    on_each_grid = []
+    on_each_grid = []  # one, or one for each rotated copy of a shifted grid
     for mapping, replicas in sampling.grids:
-        # n_m = (1/N) Σ_k Σ_n f_nk |U_mn(k)|²
+        # n_m = (1/N) Σ_k Σ_n f_nk |U_mn(k)|², with pw.x's occupations f
         filling = bands.representation.values_on_grid(bands.run.bands.occupations, mapping)
         weights = np.abs(_gauge(channels, bands, mapping, replicas).rotation) ** 2
         on_each_grid.append(np.einsum("skmn,skn->sm", weights, filling) / mapping.grid.size)
@@ -128,10 +135,17 @@ def _count_of_states(channels: Sequence[SmallMeasured]) -> tuple[int, int]:
 
 
 def _kept_operations(symmetry: Symmetry, kept: Boolean) -> Symmetry:
-    """Return those of the run's operations that are marked in `kept`, which may go on with their time reverses."""
-    own = kept[: len(symmetry)]
+    """Return those of the run's symmetry operations that the mask `kept` marks.
+
+    The mask starts with the run's operations. It may go on with the same ones times time reversal, which are not needed
+    here.
+    """
+    is_kept = kept[: len(symmetry)]
     return Symmetry(
-        symmetry.rotations[own], symmetry.translations[own], symmetry.antiunitary[own], symmetry.images[own]
+        symmetry.rotations[is_kept],
+        symmetry.translations[is_kept],
+        symmetry.antiunitary[is_kept],
+        symmetry.images[is_kept],
     )
 
 

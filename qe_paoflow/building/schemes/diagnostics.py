@@ -40,7 +40,10 @@ def projector_matrix(projections: Projections, spin: int = 0, k: int = 0) -> Com
 
 
 def _lowest_states(projections: Projections, nstates: int, spin: int, k: int) -> tuple[Complex, Real]:
-    """Return the filter's A [orbital, state] for the lowest `nstates` states, and their energies [state] in eV."""
+    """Return the normalised projections A [orbital, state] of the lowest `nstates` states, and their energies.
+
+    The energies [state] are in eV from the Fermi level. `spin` and `k` are indices, from 0.
+    """
     b = _coefficients_at(projections, spin, k)
     require_integer("nstates", nstates, f"Give a whole number from 1 to {b.shape[1]}", 1, b.shape[1])
     a = normalised_columns(b[:, :nstates], np.array([True]), forced=True)

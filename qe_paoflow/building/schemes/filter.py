@@ -31,11 +31,15 @@ DEPENDENT = 1e-3  # singular values of A below this are noise
 def filtered_candidate(
     bands: ProjectedBands, settings: ModelSettings
 ) -> tuple[Candidate[ProjectedBands], float, ModelSettings]:
-    """Return the paper's Hamiltonian, the energy in eV below which it holds, and the settings that repeat it."""
+    """Return the filter scheme's Hamiltonian, the energy in eV below which it is right, and settings that repeat it.
+
+    The scheme keeps the states that project well. The rest of the orbitals' space, the null space, is shifted to the
+    energy kappa.
+    """
     zero = bands.run.bands.reference
     energies = bands.energies - zero
     shift = settings.shift or "exact"
-    forced = settings.nstates is not None
+    is_count_forced = settings.nstates is not None
     kept = _kept_states(bands, settings)
     first_dropped = float(np.min(energies[~kept], initial=bands.window.known - zero))
 
@@ -43,7 +47,7 @@ def filtered_candidate(
     if kappa is None:  # above all that is kept, and not within a gap
         kappa = float(ceil(max(energies[kept].max() + 1, first_dropped, 1)))
 
-    a = normalised_columns(bands.b, kept, forced)
+    a = normalised_columns(bands.b, kept, is_count_forced)
     matrices = bands.symmetrised(filtered_hamiltonian(a, energies, kappa, shift)) + zero * np.eye(bands.basis.size)
     candidate = Candidate(bands, Rotation(a, bands.energies, zero + kappa), Identity(), matrices)
 
@@ -52,7 +56,7 @@ def filtered_candidate(
     has_null_space = kept.sum(axis=2).min() < bands.basis.size
     if has_null_space:
         trusted = min(trusted, DEGENERATE / 2 if shift == "none" else kappa - DEGENERATE)
-    threshold = None if forced else settings.threshold or THRESHOLD
+    threshold = None if is_count_forced else settings.threshold or THRESHOLD
     return candidate, zero + trusted, replace(settings, scheme="filter", kappa=kappa, threshold=threshold)
 
 
@@ -76,15 +80,18 @@ def _kept_states(bands: ProjectedBands, settings: ModelSettings) -> Boolean:
     kept &= bands.b.any(axis=2)  # not the states of a set that nbnd has cut
     if not kept.any():
         cause = f"even the lowest band has a projectability below {threshold}"
-        best = np.floor(1e3 * projectability[..., 0].min()) / 1e3
-        raise InputError("threshold", cause, f"Lower it to {best}, or use filter_by='states' or scheme='auto'")
+        passing_threshold = np.floor(1e3 * projectability[..., 0].min()) / 1e3
+        raise InputError(
+            "threshold", cause, f"Lower it to {passing_threshold}, or use filter_by='states' or scheme='auto'"
+        )
     return kept
 
 
 def normalised_columns(b: Complex, kept: Boolean, forced: bool) -> Complex:
-    """Return A [..., orbital, band] for the projections B. Its columns are zero for states that are not `kept`.
+    """Return A [..., orbital, band]: the projections B with each state's column normalised, or zero if not `kept`.
 
-    If the number of states is `forced`, some may project poorly. Normalising those would magnify their error.
+    `forced` says that the user fixed the number of states, so that some may project poorly. Those are not normalised,
+    which would magnify their error.
     """
     # A_n = B_n / √p_n, but B_n itself for a forced state with a low projectability p_n (Eq. 6)
     projectability = np.sum(np.abs(b) ** 2, axis=-2)
@@ -102,7 +109,11 @@ def null_projector(a: Complex) -> Complex:
 
 
 def filtered_hamiltonian(a: Complex, energies: Real, kappa: float, shift: str) -> Complex:
-    """Return H [..., orbital, orbital] in eV. `shift` says which Q is taken: "exact", "approximate" or "none"."""
+    """Return H = A E A† + κ Q as [..., orbital, orbital] in eV, for A [..., orbital, band] and E [..., band].
+
+    Q projects on the part of the orbitals' space that the columns of A do not span. `shift` says how it is taken:
+    "exact", "approximate" or "none".
+    """
     # H = A E A† (Eq. 2)
     hamiltonian = a * energies[..., None, :] @ adjoint(a)
     if shift == "exact":

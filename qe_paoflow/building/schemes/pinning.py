@@ -29,20 +29,25 @@ class PinInOrder:
     top: float  # eV on pw.x's scale: the top of the window, with its margin
 
     def pin(self, matrices: Complex, energies: Real, rotation: Rotation, transform: Transform) -> Complex:
-        """Return g(H) [..., orbital, orbital] with its low eigenvalues moved onto g(E), for E [..., band] in eV."""
+        """Return g(H) [..., orbital, orbital] with its low eigenvalues moved onto g(E), for E [..., band] in eV.
+
+        g is `transform`, which flattens the high bands. Level j is moved onto pw.x's band j with a strength s, which is
+        1 in the window and fades above it. `rotation` is not needed for this kind of pinning.
+        """
         values, vectors = eigh(matrices)
         count = min(values.shape[-1], energies.shape[-1])
         energies = energies[..., :count]
         shifts = transform(energies) - values[..., :count]
 
-        # s = min(1, f((E - E_s)/W) / f((top - E_s)/W)): 1 in the window, and fading around E_s above it
+        # s = min(1, f((E - E_s)/W) / f((top - E_s)/W)): 1 in the window, and fading around E_s above it.
+        # f is the Fermi function.
         fade_centre = self.top + tuning.PIN_FADE_START
         fade = fermi_function((energies - fade_centre) / tuning.PIN_FADE_WIDTH)
         fade_at_top = fermi_function(np.array((self.top - fade_centre) / tuning.PIN_FADE_WIDTH))
         strength = np.minimum(fade / fade_at_top, 1)
 
         # A level that is far off is another state, and pinning must not hide that: s → s exp(-(shift/largest)⁶)
-        relative_shifts = np.minimum(np.abs(shifts) / tuning.LARGEST_PIN, 5)
+        relative_shifts = np.minimum(np.abs(shifts) / tuning.LARGEST_PIN, 5)  # at 5, s is already 0
         strength *= np.exp(-(relative_shifts**6))
         return _with_shifted_levels(matrices, vectors[..., :count], strength * shifts)
 
@@ -54,7 +59,11 @@ class PinByLikeness:
     gap: float  # eV from the Fermi level up to the first empty state
 
     def pin(self, matrices: Complex, energies: Real, rotation: Rotation, transform: Transform) -> Complex:
-        """Return H [k, orbital, orbital] with its levels near the Fermi level moved onto the energies [k, band]."""
+        """Return H [k, orbital, orbital] with its levels near the Fermi level moved onto the energies [k, band].
+
+        Level j is moved towards the state n of pw.x that it is most like, by the likeness L_jn = |⟨v_j|ψ_n⟩|² of its
+        eigenvector v_j. The strength s of the move is between 0 and 1.
+        """
         levels, vectors = np.linalg.eigh(matrices)
         likeness = level_likeness(vectors, rotation)
 

@@ -34,35 +34,39 @@ class Measured:
 def measure(
     candidate: Candidate[ProjectedBands], interpolator: Measured | None = None, trusted: float | None = None
 ) -> Measured:
-    """Return the candidate with its errors.
+    """Return a candidate Hamiltonian with its rms error, its largest error, and the energy up to which it is right.
 
     Between pw.x's k-points it is compared with `interpolator`, whose far more accurate bands stand in for pw.x's.
-    Without one, its outer hoppings tell the error there. `trusted` is given by a scheme that knows where it fails.
+    Without one, the error there is taken as the change in its bands when its longest hoppings are left out.
+
+    `trusted` is the energy in eV up to which the bands are right, if the scheme knows it, as the filter does. Otherwise
+    it is found here, below the first state that the candidate misses.
     """
     bands = candidate.bands
     levels = candidate.transform.energies(eigvalsh(candidate.matrices))
     if trusted is None:
-        level = bands.window.limit
+        top_of_errors = bands.window.limit
         trusted = _below_first_miss(levels, bands)
     else:
-        level = min(level_of_errors(bands, trusted), bands.window.top)
+        top_of_errors = min(level_of_errors(bands, trusted), bands.window.top)
     largest_miss = largest_error(*aligned(levels, bands.energies), bands.window.limit)
-    on_grid = band_distance(*aligned(levels, bands.energies), level, bands.run.bands.weights)
+    on_grid = band_distance(*aligned(levels, bands.energies), top_of_errors, bands.run.bands.weights)
     if bands.sampling is None or not bands.interpolates:
         return Measured(candidate, levels, trusted, largest_miss, on_grid, None)
 
     series = bands.function_of_k(candidate.matrices)
     assert isinstance(series, LatticeSum)
+    # The two can be compared band by band only if they leave out the same deep bands.
     if interpolator is not None and interpolator.candidate.bands.window.skipped == bands.window.skipped:
         assert interpolator.probe_bands is not None
         probe_bands = candidate.transform.energies(spectrum(series, probe_points(bands.sampling.mapping.grid)))
-        distance = band_distance(*aligned(probe_bands, interpolator.probe_bands), level)
+        distance = band_distance(*aligned(probe_bands, interpolator.probe_bands), top_of_errors)
         error = hypot(distance, interpolator.error)
     else:
         with_outer, without_outer = probe_levels(series, bands.sampling, bands.basis.state_atoms)
         probe_bands = candidate.transform.energies(with_outer)
-        between = band_distance(probe_bands, candidate.transform.energies(without_outer), level)
-        error = hypot(on_grid, between)
+        between_points = band_distance(probe_bands, candidate.transform.energies(without_outer), top_of_errors)
+        error = hypot(on_grid, between_points)
     return Measured(candidate, levels, trusted, largest_miss, error, probe_bands)
 
 

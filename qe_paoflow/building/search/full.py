@@ -28,7 +28,11 @@ LEAST_KAPPA_HEIGHT = 0.1  # eV above the window and its margin
 
 
 def best_interpolator(bases: Bases, goal: float | None = None) -> Measured:
-    """Return the best g(H) whose eigenvalues give the bands. The basis grows while η₂ is above `goal`, in eV."""
+    """Return the best interpolator: a matrix g(H) whose eigenvalues give the bands once the function g is undone.
+
+    g flattens the high bands, which makes the matrix smoother in k than H. The basis grows while the estimated rms
+    error of the bands is above `goal`, in eV. None stands for the default goal.
+    """
     top = bases.first.window.top
     transform = Softplus(top + tuning.KNEE_HEIGHT, tuning.KNEE_WIDTH)
     best = best_trial(_FullSearch(bases, ModelSettings(), (transform,), goal or tuning.INTERPOLATOR_GOAL))
@@ -45,12 +49,13 @@ def best_hamiltonian(
 ) -> tuple[Measured, ModelSettings]:
     """Return the best Hamiltonian of the smooth scheme, and the settings that build it again with no search.
 
-    Its bands between the k-points are judged against those of `interpolator`.
+    `asked` are the user's settings, and the search chooses what they leave open. Between the k-points, the bands are
+    judged against the more accurate ones of `interpolator`, which is None for a single k-point.
     """
     fermi_level = bases.first.run.bands.reference
-    start = bases.first.window.top + tuning.WINDOW_MARGIN
-    kappas = _kappas_to_try(bases.first, asked.kappa, least=start - fermi_level)
-    transforms: tuple[Transform, ...] = tuple(Saturation(start, fermi_level + kappa) for kappa in kappas)
+    compression_start = bases.first.window.top + tuning.WINDOW_MARGIN
+    kappas = _kappas_to_try(bases.first, asked.kappa, least=compression_start - fermi_level)
+    transforms: tuple[Transform, ...] = tuple(Saturation(compression_start, fermi_level + kappa) for kappa in kappas)
     best = best_trial(_FullSearch(bases, asked, transforms, tuning.MODEL_GOAL, interpolator))
 
     recipe = best.recipe
@@ -72,9 +77,10 @@ def best_hamiltonian(
 
 
 def _kappas_to_try(bands: ProjectedBands, given: float | None, least: float) -> list[float]:
-    """Return the energies towards which the high bands may be compressed, rising, in eV from the Fermi level.
+    """Return the values of kappa to try, rising, in eV from the Fermi level.
 
-    The compression starts at `least`. `given` is the user's kappa.
+    The bands above the energy `least` are compressed into the range from there up to kappa. `given` is the user's
+    kappa, or None if the search may choose.
     """
     if given is not None:
         if given < least + LEAST_KAPPA_HEIGHT:
@@ -127,7 +133,11 @@ class _FullSearch:
         return [Recipe(weights, self.transforms[0], pinning, split_semicore=bool(self.asked.split_semicore))]
 
     def neighbours(self, best: Trial[Measured]) -> Iterator[Recipe]:
-        """Yield the recipes that differ from the best in one setting, and then, if it misses the goal, in the basis."""
+        """Yield the recipes that differ from the best in one setting, and then, if it misses the goal, in the basis.
+
+        The settings are the pinning of the levels onto pw.x's, the function g that flattens the high bands, and the
+        softness of the states' weights. A setting that the user gave is not varied.
+        """
         recipe = best.recipe
         misses_a_level = best.outcome.largest_miss > tuning.CLOSE
         if misses_a_level and self.asked.exact_on_grid is None:
@@ -141,7 +151,11 @@ class _FullSearch:
             yield from self._other_bases(recipe, best.outcome.candidate.bands)
 
     def _other_bases(self, recipe: Recipe, bands: ProjectedBands) -> Iterator[Recipe]:
-        """Yield the recipe with the semicore split off, and then with each of the most promising further shells."""
+        """Yield variants of `recipe` on other orbitals. `bands` are pw.x's bands on its present basis.
+
+        The first variant gives the deep semicore bands orbitals of their own. The others each add one of the most
+        promising further shells.
+        """
         # A given softness is there to repeat a model, which had no split unless its settings say so.
         may_split = self.asked.split_semicore is None and self.asked.softness is None
         if may_split:
@@ -154,12 +168,16 @@ class _FullSearch:
         first_weights = self.starts()[0].weights
         for shell in self.bases.pool.ranked(recipe.added_shells, bands.window.top)[: tuning.SHELLS_TRIED]:
             # A larger basis has more bands above the window, and may need them compressed much or little.
+            # Every second function g is enough to try.
             for transform in self.transforms[::2]:
                 added = recipe.added_shells | {shell}
                 yield replace(recipe, added_shells=added, weights=first_weights, transform=transform)
 
     def price(self, recipe: Recipe) -> float:
-        """Return the price of a recipe: that of its added shells, and of compressing the bands above the window."""
+        """Return the price of a recipe: that of its added shells, and of compressing the bands above the window.
+
+        The search lowers ln(error) + price, so a recipe with a price higher by ln 2 must halve the error.
+        """
         shell_price = tuning.SHELL_PRICE if _has_fine_grid(self.bases.first) else tuning.COARSE_SHELL_PRICE
         steps_of_compression = len(self.transforms) - 1 - self.transforms.index(recipe.transform)
         return shell_price * len(recipe.added_shells) + tuning.KAPPA_PRICE * steps_of_compression
@@ -199,7 +217,8 @@ def _has_fine_grid(bands: ProjectedBands) -> bool:
 def _may_need_shells(bands: ProjectedBands) -> bool:
     """Return whether a larger basis could help enough to be worth a further pass over the wavefunctions."""
     if bands.lone_point:
-        # This is a molecule or a large cell. No shell would hold the vacuum states in its window.
+        # A single k-point means a molecule or a large cell. No shell would describe the vacuum states in its window,
+        # so only the occupied states count.
         highest_occupied = bands.run.bands.reference + 1e-3
         return bands.lowest_projectability(highest_occupied) < tuning.POORLY_PROJECTED
     return _has_fine_grid(bands) or bands.lowest_projectability(bands.window.limit) < tuning.WELL_PROJECTED

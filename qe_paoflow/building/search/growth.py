@@ -20,13 +20,14 @@ class AddedShell:
 
     kinds: tuple[int, ...]  # the species that get it
     name: str  # as in the setting `shells`: 6P is an orbital of the pseudopotential, and p a function of ours
-    cost: float  # its number of functions, counted dearer the less it is a valence shell. Cheap ones are tried first
+    cost: float  # its number of functions, times 0.5 (a missing valence shell) to 4. Cheap shells are tried first
 
 
 def with_candidate_voids(library: ShellLibrary) -> tuple[ShellLibrary, dict[str, str]]:
-    """Return the library with the crystal's largest voids as further species, which have no shells yet.
+    """Return the library of shells with the crystal's largest voids (holes between the atoms) as further species.
 
-    The second result is the value of the setting `voids` that names them. A basis that the user chose gets none.
+    They have no shells yet. The second result is the value of the setting `voids` that names them, such as {"X1": "0.5
+    0.5 0.5"}. No voids are added if the user has listed shells or voids.
     """
     run = library.run
     if any(library.listed) or void_kinds(run.structure):
@@ -55,24 +56,29 @@ def with_candidate_voids(library: ShellLibrary) -> tuple[ShellLibrary, dict[str,
 def possible_shells(library: ShellLibrary, with_rare: bool) -> tuple[AddedShell, ...]:
     """Return every shell that the basis may gain. The species of one element gain a shell together.
 
-    `with_rare` adds the f shells and tight functions, which only a state that is missed altogether can need.
+    `with_rare` adds f shells and very narrow functions. Those are needed only if some state hardly lies on the basis at
+    all.
     """
     structure = library.run.structure
     shells: dict[tuple[str, str], AddedShell] = {}
     for kind, element in enumerate(structure.elements):
         if library.listed[kind]:  # the user has chosen its shells
             continue
-        owner = structure.species[kind] if element == VOID else element
+        element_or_void = structure.species[kind] if element == VOID else element
         site_count = int(np.sum(structure.kinds == kind))
         for name, l, cost_of_function in _further_shells(library, kind, with_rare):
-            shell = shells.get((owner, name), AddedShell((), name, 0.0))
+            shell = shells.get((element_or_void, name), AddedShell((), name, 0.0))
             cost = shell.cost + cost_of_function * site_count * (2 * l + 1)
-            shells[owner, name] = replace(shell, kinds=(*shell.kinds, kind), cost=cost)
+            shells[element_or_void, name] = replace(shell, kinds=(*shell.kinds, kind), cost=cost)
     return tuple(shells.values())
 
 
 def _further_shells(library: ShellLibrary, kind: int, with_rare: bool) -> Iterator[tuple[str, int, float]]:
-    """Yield the name, the angular momentum and the cost of one function, for each shell that a species may gain."""
+    """Yield the name, the angular momentum and the cost of one function, for each shell that a species may gain.
+
+    `kind` is the index of the species, and `with_rare` adds f shells and very narrow functions. A name such as 6P is an
+    orbital of the pseudopotential, and one such as p is a Gaussian. The search tries cheap shells first.
+    """
     catalogue = library.catalogues[kind]
     present = library.names[kind]
     element = library.run.structure.elements[kind]
@@ -100,7 +106,11 @@ def _further_shells(library: ShellLibrary, kind: int, with_rare: bool) -> Iterat
 
 
 def _function_cost(letter: str, mean_radii: dict[str, float], element: str) -> float:
-    """Return the cost of one added function. It is low if the element lacks a valence shell of that letter."""
+    """Return the cost of one added function with the letter s, p, d or f. The search tries cheap ones first.
+
+    The cost is low if the element lacks a valence shell of that letter. `mean_radii` has the radius ⟨r⟩ in bohr of the
+    element's outermost shell of each letter, or 0 if it has none.
+    """
     if letter == "p":
         # A p shell well inside the s shell is semicore, as the 3p of Ca is, so the valence p is still missing.
         missing = mean_radii["p"] < tuning.SEMICORE_RADIUS * mean_radii["s"] and element not in ("H", "He")
@@ -111,7 +121,7 @@ def _function_cost(letter: str, mean_radii: dict[str, float], element: str) -> f
 
 def names_with(library: ShellLibrary, added: Iterable[AddedShell]) -> ShellNames:
     """Return the names of each species' shells: those that it starts with, and then those of `added`."""
-    names = [list(own) for own in library.names]
+    names = [list(starting_names) for starting_names in library.names]
     for shell in added:
         for kind in shell.kinds:
             names[kind].append(shell.name)

@@ -49,11 +49,15 @@ class Search(Protocol[Outcome]):
 
 
 def best_trial(search: Search[Outcome]) -> Trial[Outcome]:
-    """Return the best recipe that is found by going downhill from the best start, one neighbour at a time."""
+    """Return the best recipe that is found by going downhill from the best start, one neighbour at a time.
+
+    A recipe is one set of choices for building a model, and its neighbours differ from it in one choice. The first
+    neighbour that lowers the score by `search.least_gain` is taken, until none does.
+    """
     tried: set[Recipe] = set()
 
     def attempt(recipe: Recipe, to_beat: float) -> Trial[Outcome] | None:
-        """Return the trial of a recipe if its score is below `to_beat`."""
+        """Build a recipe, and return its trial if its score is below `to_beat`, or else None."""
         price = search.price(recipe)
         # The score of errors is never negative, so a recipe can lose by its price alone.
         if recipe in tried or price >= to_beat:
@@ -82,7 +86,10 @@ def best_trial(search: Search[Outcome]) -> Trial[Outcome]:
 
 
 def error_score(errors: Real | float, negligible: float, weights: Real | float = 1.0) -> float:
-    """Return the weighted mean of ½ ln(1 + (error/negligible)²). It is near 0 for errors below `negligible`."""
+    """Return the weighted mean of ½ ln(1 + (error/negligible)²). It is near 0 for errors below `negligible`.
+
+    `errors` and `negligible` are in eV. For a large error the score is ln(error/negligible).
+    """
     scores = np.log1p((np.asarray(errors) / negligible) ** 2) / 2
     weights = np.broadcast_to(weights, scores.shape)
     return float(np.sum(weights * scores) / max(np.sum(weights), 1e-12))

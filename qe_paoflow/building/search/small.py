@@ -37,9 +37,10 @@ class SmallMeasured:
 
 
 def best_small_model(channels: Sequence[ChosenBands], settings: ModelSettings) -> list[SmallMeasured]:
-    """Return the best model of each spin channel.
+    """Return the best small model of each spin channel: from an isolated group of bands, or else a window of energy.
 
-    Two channels get the same kind of weights, softness and pinning, so that the settings can repeat the model.
+    Two spins get the same kind of weights, softness and pinning, since the settings have one value for both and must be
+    able to repeat the model.
     """
     ranges = asked_ranges(settings)
     if settings.softness is None:
@@ -48,7 +49,7 @@ def best_small_model(channels: Sequence[ChosenBands], settings: ModelSettings) -
             return [measure_small(bands, Recipe(group)) for bands, group in zip(channels, groups, strict=True) if group]
 
     def best_windows(softness: float | None, pinned: bool | None) -> list[SmallMeasured]:
-        """Return the best window of each channel. None leaves a setting to the search."""
+        """Return the best window of each spin channel. An argument that is None is left to the search."""
         return [_best_window(bands, within, softness, pinned) for bands, within in zip(channels, ranges, strict=False)]
 
     best = best_windows(settings.softness, settings.exact_on_grid)
@@ -80,12 +81,16 @@ def repeating_settings(channels: Sequence[SmallMeasured], asked: ModelSettings) 
 
 
 def measure_small(bands: ChosenBands, recipe: Recipe) -> SmallMeasured:
-    """Build one spin channel by a recipe, and return it with its errors on the grid and between its points."""
+    """Build one spin channel by a recipe, and return it with its errors on the grid and between its points.
+
+    On the grid, the error of a level is its distance from the state of pw.x that it stands for. Between the points, it
+    is how far the level moves when the longest hoppings are left out.
+    """
     candidate = build(bands, recipe)
     levels, vectors = np.linalg.eigh(candidate.matrices)
 
     # A level stands for the nearest in energy of those states of pw.x that it is much like.
-    likeness = level_likeness(vectors, candidate.rotation)
+    likeness = level_likeness(vectors, candidate.rotation)  # [k, level, band], the squared overlaps
     is_alike = likeness > tuning.ALIKE * likeness.max(axis=2, keepdims=True)
     distances = np.abs(levels[..., None] - bands.energies[:, None])
     misses = np.where(is_alike, distances, np.inf).min(axis=2)
@@ -103,9 +108,9 @@ class _WindowSearch:
     """The search over the two edges of a window and their softness, as far as they are not given."""
 
     bands: ChosenBands
-    within: EnergyRange
-    softness: float | None
-    pinned: bool
+    within: EnergyRange  # the user's energy_range, or None
+    softness: float | None  # eV, the user's, or None
+    pinned: bool  # whether the levels near the Fermi level are moved onto pw.x's
 
     @property
     def least_gain(self) -> float:
@@ -140,7 +145,7 @@ class _WindowSearch:
             yield Recipe(window, pinning=PinByLikeness(self.bands.gap) if self.pinned else None)
 
     def price(self, recipe: Recipe) -> float:
-        """Return the price of a recipe. A model that needs no pinning is preferred."""
+        """Return what a recipe adds to the score beside its errors. A model that needs no pinning is preferred."""
         return 0.0 if recipe.pinning is None else tuning.PIN_PRICE
 
     def measure(self, recipe: Recipe) -> tuple[SmallMeasured, float]:
@@ -156,8 +161,9 @@ class _WindowSearch:
         # On the grid, each level should be a state of pw.x, and each state of these orbitals should be a level.
         wrong_levels = self._score(measured.levels, measured.misses, k_weights)
         distance_to_a_level = np.abs(measured.levels[..., None] - bands.energies[:, None]).min(axis=1)
-        own_weight = (bands.weights - tuning.OWN_WEIGHT).clip(0)
-        absent_states = self._score(bands.energies, distance_to_a_level, k_weights * own_weight)
+        # A state counts by how far its weight on the chosen orbitals exceeds a threshold.
+        excess_weight = (bands.weights - tuning.OWN_WEIGHT).clip(0)
+        absent_states = self._score(bands.energies, distance_to_a_level, k_weights * excess_weight)
 
         between_points = self._score(measured.probe_levels, measured.outer_shifts, 1.0)
 
@@ -174,7 +180,11 @@ class _WindowSearch:
 
 
 def _best_window(bands: ChosenBands, within: EnergyRange, softness: float | None, pinned: bool | None) -> SmallMeasured:
-    """Return the best model with a soft window. If `pinned` is None, levels are pinned only where that pays."""
+    """Return the best small model whose states are weighted by a window of energy with soft edges.
+
+    `within` is the window and `softness` the width of its edges, in eV. `pinned` says whether the levels near the Fermi
+    level are moved onto pw.x's energies. Each that is None is left to the search.
+    """
     best = best_trial(_WindowSearch(bands, within, softness, bool(pinned)))
     near_fermi = from_gap(best.outcome.levels, bands.gap) < tuning.NEAR_FERMI
     if pinned is None and best.outcome.misses[near_fermi].max(initial=0) > tuning.CLOSE:
@@ -186,13 +196,19 @@ def _best_window(bands: ChosenBands, within: EnergyRange, softness: float | None
 
 
 def _isolated_group(bands: ChosenBands, within: EnergyRange) -> BandGroup | None:
-    """Return the consecutive bands that hold most of the orbitals, if they touch no others and miss no orbital."""
+    """Return the isolated group of bands that the chosen orbitals make, or None if there is none.
+
+    The group is the consecutive bands, as many as there are orbitals, with most weight on the orbitals in the range
+    `within`. It must touch no other band, and have some weight on every orbital at every k-point.
+    """
     energies = bands.energies
     state_weights = bands.weights * bands.subgroup.shares[:, None] * is_within(energies, within)
+    # The weight on the orbitals of each run of consecutive bands, by the run's first band
     group_weights = np.convolve(state_weights.sum(axis=0), np.ones(bands.size), "valid")
     first = int(group_weights.argmax())
     end = first + bands.size
 
+    # The group must have a gap below its first band and above its last one, at every k-point.
     gaps_below = np.diff(energies, prepend=-np.inf, append=np.inf)  # [k, band + 1]
     if gaps_below[:, [first, end]].min() < tuning.GROUP_GAP:
         return None
@@ -211,14 +227,16 @@ def _isolated_group(bands: ChosenBands, within: EnergyRange) -> BandGroup | None
 
 
 def range_of_weight(bands: ChosenBands) -> tuple[float, float]:
-    """Return the range of the states that hold most of the orbitals, without a few percent of them at each end.
+    """Return the range of energy, in eV from the Fermi level, in which the chosen orbitals' bands lie.
 
-    At each k-point as many states are counted as there are orbitals, with a preference for those near the Fermi level.
+    At each k-point as many states are counted as there are orbitals: those with most weight on them, with a preference
+    for states near the Fermi level. The lowest and the highest few percent are left out.
     """
     preference = bands.weights * (1 + importance(bands.energies, bands.gap))
     preferred = np.argsort(-preference)[:, : bands.size]
     energies = np.take_along_axis(bands.energies, preferred, axis=1)
     low, high = np.percentile(energies[bands.subgroup.source], [tuning.SMALL_TAILS, 100 - tuning.SMALL_TAILS])
+    # The range is widened by 0.1 eV, and rounded as it is printed.
     return round(float(low) - 0.1, 1), round(float(high) + 0.1, 1)
 
 

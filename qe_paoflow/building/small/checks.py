@@ -23,7 +23,10 @@ MOST_LEVELS = 0.5  # of all: with fewer in the range in which the model holds, t
 
 
 def require_enough_bands(bands: ChosenBands, projections: Projections, within: EnergyRange) -> None:
-    """Refuse orbitals that pw.x's bands, or those in the range `within`, are too few to stand for."""
+    """Refuse a selection of orbitals if pw.x's bands are too few to make them, or have too little weight on them.
+
+    If the user gave an energy_range, `within`, the same is asked of the bands in that range.
+    """
     count = projections.run.bands.count
 
     def more_bands(cause: str, otherwise: str) -> InputError:
@@ -51,7 +54,10 @@ def require_enough_bands(bands: ChosenBands, projections: Projections, within: E
 
 
 def require_faithful(channel: SmallMeasured, within: EnergyRange) -> None:
-    """Refuse a model whose orbitals are not the chosen ones, or whose levels are hardly ever those of pw.x."""
+    """Refuse a model whose orbitals are not the chosen ones, or whose levels are hardly ever those of pw.x.
+
+    `channel` is one spin channel of a small model, and `within` is the user's energy_range or None.
+    """
     bands = channel.candidate.bands
     k_weights = bands.subgroup.shares
     add_orbitals = f"{ADD_ORBITALS}, or leave `softness` and `energy_range` out"
@@ -86,14 +92,14 @@ def _range_cure(bands: ChosenBands) -> str:
 
 def warn_of_choices(channels: Sequence[SmallMeasured], asked: ModelSettings) -> None:
     """Warn if the selection breaks the crystal's symmetry, or if the model has left the user's energy_range."""
-    kept = channels[0].candidate.bands.subgroup.kept
+    kept = channels[0].candidate.bands.subgroup.kept  # [operation], whether the model keeps that symmetry
     if not kept.all():
         cause = (
             f"The selection breaks the crystal's symmetry: it keeps {kept.sum()} of its {len(kept)} operations, "
             "counting time reversal. The model is built from the whole grid, and has only those"
         )
         notify(cause, "If that is not what you want, select all the atoms and orbitals that symmetry makes alike")
-    inside = [is_within(c.levels, within) for c, within in zip(channels, asked_ranges(asked), strict=False)]
+    inside = [is_within(channel.levels, within) for channel, within in zip(channels, asked_ranges(asked), strict=False)]
     if 1 - np.mean(inside) > FEW_LEVELS and asked.softness is None:
         cause = "At some k-points energy_range holds fewer bands than orbitals, so states outside it were taken too"
         notify(cause, "Widen it, or leave it out")

@@ -71,7 +71,7 @@ class ChosenBands:
 
 
 def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBands]:
-    """Return the bands on the selected orbitals, for each spin channel."""
+    """Return pw.x's bands with their amplitudes on the selected orbitals, for each spin channel."""
     run = bands.run
     # Several orbitals share a site, which is an atom, the centre of a bond or a void.
     centres = np.array([run.structure.positions[orbital.atom] + orbital.offset for orbital in selection.orbitals])
@@ -82,10 +82,12 @@ def chosen_bands(bands: ProjectedBands, selection: Selection) -> list[ChosenBand
     mappings = [mapping for mapping, _ in sampling.grids] if sampling else []
     kpoints, amplitudes, energies = amplitudes_on_grids(bands, selection, mappings)
     subgroup = selection_subgroup(selection, bands.representation, kpoints, [mapping.grid for mapping in mappings])
-    kept = subgroup.points
+    irreducible = subgroup.points
     gap = bands.window.edge - run.bands.reference
     return [
-        ChosenBands(selection, sampling, sites.ravel(), subgroup, kpoints[kept], a[kept], levels[kept], gap)
+        ChosenBands(
+            selection, sampling, sites.ravel(), subgroup, kpoints[irreducible], a[irreducible], levels[irreducible], gap
+        )
         for a, levels in zip(amplitudes, energies, strict=True)
     ]
 
@@ -109,12 +111,14 @@ def amplitudes_on_grids(
 
 
 def weakest(overlaps: Complex, bands: ChosenBands) -> tuple[float, str, str]:
-    """Return the least share that some states hold of any combination of the orbitals, its k-point, and its name.
+    """Return how badly some states can miss the chosen orbitals: the least share, its k-point, and the orbital.
 
-    For overlaps X [k, orbital, state], that share is the lowest eigenvalue of X X†. The name is that of the orbital
-    which weighs most in its eigenvector.
+    For overlaps X [k, orbital, state], the lowest eigenvalue of X X† is the least share that the states have of any
+    combination of the orbitals. The k-point and the orbital are texts for a message. The orbital is the one that weighs
+    most in that combination.
     """
     shares, combinations = np.linalg.eigh(overlaps @ adjoint(overlaps))
+    # eigh sorts the eigenvalues upwards, so index 0 is the least. Rounding makes ties fall alike on every machine.
     k = int(shares[:, 0].round(4).argmin())
     orbital = bands.selection.orbitals[int(np.abs(combinations[k, :, 0]).argmax())]
     in_void = any(orbital.offset) and orbital.kind != "bond"

@@ -69,7 +69,7 @@ def chosen_orbitals(
     preference = _distance_from_range(bands, settings.energy_range)
     # A shell that was added for the selection is the one that it means, unless a range of bands says otherwise.
     if settings.energy_range is None or settings.softness is not None:
-        preference[[(orbital.species, orbital.shell) in added for orbital in orbitals]] = -1
+        preference[[(orbital.species, orbital.shell) in added for orbital in orbitals]] = -1  # the lowest wins
     selection = _select(settings, orbitals, projections.run, preference)
 
     if settings.voids:
@@ -104,10 +104,14 @@ def _label_orbitals(basis: Basis, run: Run) -> list[Orbital]:
 
 
 def _select(settings: ModelSettings, orbitals: list[Orbital], run: Run, preference: Real) -> Selection:
-    """Return the selection of `settings.orbitals`, which must have both spins and use every void."""
+    """Return the selection of `settings.orbitals`, which must have both spins and use every void.
+
+    `preference` [orbital] decides between two shells that a name fits, such as 3s and 4s for "s": the lower value wins.
+    """
     selection = select_states(
         settings.orbitals, orbitals, run.structure, run.spin, settings.axes, "orbitals", preference
     )
+    # Naming one spin either picks a channel of a collinear run, or leaves the spinors' spins unbalanced.
     if selection.channel is not None or sum(orbital.spin or 0.0 for orbital in selection.orbitals) != 0:
         raise InputError("orbitals", "a model has both spins", "Leave up and down out")
     for name in settings.voids:
@@ -131,24 +135,26 @@ def _add_missing_shells(save: SaveFolder, settings: ModelSettings) -> tuple[Mode
         for kind, l in _find_missing_shells(term, library, save):
             # An unoccupied orbital of the file, which projwfc.x leaves out, serves before a function of ours.
             catalogue = library.catalogues[kind]
-            spare = [name for name in catalogue if name not in library.names[kind] and catalogue[name][0].l == l]
-            added.add((sites.species[kind], spare[0] if spare else LETTERS[l]))
+            unused_names = [name for name in catalogue if name not in library.names[kind] and catalogue[name][0].l == l]
+            added.add((sites.species[kind], unused_names[0] if unused_names else LETTERS[l]))
     if not added:
         return settings, added
     shells = {}
     for species, names in zip(sites.species, library.names, strict=True):
-        new = sorted(name for owner, name in added if owner == species)
-        shells[species] = " ".join([*names, *new])
+        new_names = sorted(name for its_species, name in added if its_species == species)
+        shells[species] = " ".join([*names, *new_names])
     return replace(settings, shells=shells), added
 
 
 def _find_missing_shells(term: Term, library: ShellLibrary, save: SaveFolder) -> list[tuple[int, int]]:
     """Return the species, as an index, and the l of each shell that a term names and that has to be added.
 
-    A shell is missing if none of the term's atoms has it. So "d" in SrVO3 gives the oxygen no d shell.
+    A term is one part of the selection, such as "Fe: s p d". A shell is missing if none of the term's atoms has it. So
+    "d" in SrVO3 gives the oxygen no d shell.
     """
     structure = save.run.structure
     all_species = library.run.structure.species
+    # Each is an angular momentum l, and a principal number n or None. A hybrid such as sp3 needs an s shell too.
     wanted = {(word.l, word.n) for word in term.orbitals}
     wanted |= {(0, word.n) for word in term.orbitals if word.hybrid}
 
@@ -202,10 +208,12 @@ def _distance_from_range(bands: ProjectedBands, energy_range: tuple[float, ...] 
     Of a 3s and a 4s shell, "s" means the one with the smaller distance.
     """
     weights = np.abs(in_wannier_convention(bands.b, bands.basis)) ** 2  # [spin, k, orbital, band]
+    # The mean is Σ_n weight × E_n over the bands. The part of an orbital that they miss is put above them all.
     in_bands = np.mean(weights @ bands.energies[..., None], axis=(0, 1, 3))
     missed = np.clip(1 - weights.sum(axis=3), 0, 1).mean(axis=(0, 1))
     energies = in_bands + missed * (bands.energies.max() + ABOVE_BANDS)
-    return np.abs(energies - bands.run.bands.reference - np.clip(0, *(energy_range or (0, 0))))
+    nearest_in_range = np.clip(0, *(energy_range or (0, 0)))  # the energy of the range nearest to the Fermi level
+    return np.abs(energies - bands.run.bands.reference - nearest_in_range)
 
 
 def _orthonormalise_first(projections: Projections, used: list[Orbital]) -> Projections:
@@ -220,15 +228,17 @@ def _orthonormalise_first(projections: Projections, used: list[Orbital]) -> Proj
     # All species of an element are treated alike, since symmetry may take one into another.
     element_of = dict(zip(structure.species, structure.elements, strict=True))
     shells = {(element_of[orbital.species], orbital.shell) for orbital in used}
-    first = np.array([(element_of[orbital.species], orbital.shell) in shells for orbital in projections.orbitals])
-    rotation = _order_lowdin_orbitals(projections.overlaps, first)
+    is_first = np.array([(element_of[orbital.species], orbital.shell) in shells for orbital in projections.orbitals])
+    rotation = _order_lowdin_orbitals(projections.overlaps, is_first)
     return replace(projections, coefficients=adjoint(rotation) @ projections.coefficients, overlaps=None)
 
 
 def _order_lowdin_orbitals(overlaps: Complex, first: Boolean) -> Complex:
-    """Return the unitary Q [..., orbital, orbital] whose columns are the new orbitals in terms of Löwdin's.
+    """Return the unitary Q [..., orbital, orbital] whose columns are new orthonormal orbitals in terms of Löwdin's.
 
-    The columns of C = O^{1/2} are the overlapping functions in those terms. With polar(X) = X (X† X)^{-1/2},
+    The functions that the mask `first` [orbital] marks are made orthonormal among themselves, and the rest orthogonal
+    to them. With the `overlaps` O, the columns of C = O^{1/2} are the functions in terms of Löwdin's orbitals. With
+    polar(X) = X (X† X)^{-1/2},
 
         Q_first = polar(C_first),    Q_rest = polar((1 - Q_first Q_first†) C_rest).
     """

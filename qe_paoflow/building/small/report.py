@@ -36,7 +36,10 @@ def hopping_report(model: Model) -> str:
 
 
 def _onsite_table(model: Model, names: Sequence[str], width: int, spins: Sequence[str]) -> str:
-    """Return the table of on-site energies and occupations. The orbitals' names take `width` characters."""
+    """Return the table of on-site energies and occupations.
+
+    The orbitals' `names` take `width` characters. `spins` has the suffix of each spin channel's titles, such as " up".
+    """
     energies = _onsite_energies(model)
     columns = {}
     for channel, spin in enumerate(spins):
@@ -55,7 +58,10 @@ def _onsite_table(model: Model, names: Sequence[str], width: int, spins: Sequenc
 
 
 def _hopping_table(model: Model, names: Sequence[str], width: int, spins: Sequence[str]) -> str:
-    """Return the table of hoppings. It has columns for their imaginary parts only if there are any."""
+    """Return the table of hoppings. It has columns for their imaginary parts only if there are any.
+
+    The orbitals' `names` take `width` characters. `spins` has the suffix of each spin channel's titles, such as " up".
+    """
     hoppings = hopping_table(model)
     is_complex = any(abs(value.imag) >= PRINTED for hopping in hoppings for value in hopping.values)
     head = f"shell   d (A)  {'from':<{width}}  {'to':<{width}}  {'R':^11} count"

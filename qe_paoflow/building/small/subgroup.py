@@ -55,7 +55,10 @@ class Subgroup:
         return sums / sizes[:, None, None]
 
     def _apply(self, operations: Integer, points: Integer, matrices: Complex) -> Complex:
-        """Return D H D† for each pair of an operation and an irreducible point, from H [k, orbital, orbital]."""
+        """Return D H D† for each pair of an operation and an irreducible point, from H [k, orbital, orbital].
+
+        D is the matrix by which the operation turns the chosen orbitals. With time reversal, H is conjugated first.
+        """
         turns = self.turns[operations, points]
         chosen = matrices[points]
         chosen = np.where(self.antiunitary[operations, None, None], chosen.conj(), chosen)
@@ -65,9 +68,10 @@ class Subgroup:
 def selection_subgroup(
     selection: Selection, representation: Representation, kpoints: Real, grids: Sequence[Grid]
 ) -> Subgroup:
-    """Return the group of the selected orbitals. `kpoints` [k, 3] are those of the grids, or of a path.
+    """Return the crystal's operations that take the selected orbitals into each other, and how they act on them.
 
-    Operations that swap the two spins of a collinear run are not used, since each spin has its own model.
+    `kpoints` [k, 3] are those of the `grids`, or of a band path. Operations that swap the two spins of a collinear run
+    are not used, since each spin has its own model.
     """
     kept = _find_closed_operations(selection, representation)
     used = np.flatnonzero(kept & ~representation.flips)
@@ -84,7 +88,8 @@ def selection_subgroup(
     points, source = np.unique(source, return_inverse=True)
     images = star(kpoints[points], group)  # [k, operation, 3]
 
-    # D = C(k') G C(k)⁻¹. Its polar factor makes it exactly unitary, in a slightly distorted crystal too.
+    # D = C(k') G C(k)⁻¹ acts on the chosen orbitals, if G acts on the basis and C makes them out of it.
+    # Its polar factor makes it exactly unitary, in a slightly distorted crystal too.
     inverse = np.linalg.pinv(_make_rows(selection, representation, kpoints[points]))
     turns = [
         _move_and_select(selection, representation, op, images[:, index], inverse)
@@ -100,7 +105,9 @@ def selection_subgroup(
 def _find_closed_operations(selection: Selection, representation: Representation) -> Boolean:
     """Return which operations [operation] mix none of the other orbitals into the chosen ones.
 
-    For those, C(k') G x = 0 whenever C(k) x = 0. Four arbitrary such x at one general k-point suffice as a test.
+    Let the rows of C(k) make the chosen orbitals out of the basis, and let an operation take k to k' and act on the
+    basis as G. It passes if C(k') G x = 0 whenever C(k) x = 0. Four arbitrary such x at one general k-point suffice as
+    a test.
     """
     size = representation.basis.size
     general_point = PROBES[:1]
@@ -116,7 +123,7 @@ def _find_closed_operations(selection: Selection, representation: Representation
 
 
 def _make_rows(selection: Selection, representation: Representation, kpoints: Real) -> Complex:
-    """Return C(k) as [k, chosen orbital, orbital of the basis]."""
+    """Return C(k) [k, chosen orbital, orbital of the basis], whose rows make the chosen orbitals out of the basis."""
     size = representation.basis.size
     identity = np.broadcast_to(np.eye(size), (len(kpoints), size, size))
     return selection.amplitudes(in_wannier_convention(identity, representation.basis), kpoints)
@@ -125,6 +132,10 @@ def _make_rows(selection: Selection, representation: Representation, kpoints: Re
 def _move_and_select(
     selection: Selection, representation: Representation, op: int, images: Real, columns: Complex
 ) -> Complex:
-    """Return C(k') G x for one operation and columns x [k, orbital of the basis, column]. `images` [k, 3] are k'."""
+    """Return the amplitudes on the chosen orbitals of vectors that the symmetry operation number `op` has moved.
+
+    `columns` [k, orbital of the basis, column] are the vectors, and `images` [k, 3] are the points that the operation
+    takes each k to.
+    """
     moved = representation.moved(op, images, columns[None])[0]
     return selection.amplitudes(in_wannier_convention(moved, representation.basis), images)
