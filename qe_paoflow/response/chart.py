@@ -98,7 +98,11 @@ def plot_response(
 
 
 def tensor_names(show: Sequence[str] | str | None, available: Collection[str]) -> list[str]:
-    """Return the tensors that `show` names among the available ones. Case and underscores do not matter."""
+    """Return the names of the tensors to draw, from the user's `show` and those that are `available`.
+
+    `show` is None for the main ones, "all", or names such as "power_factor", in which case and underscores do not
+    matter.
+    """
     if show is None:
         return [name for name in LABELS if name in available and name not in OPTIONAL]
     words = [show] if isinstance(show, str) else show
@@ -114,7 +118,7 @@ def tensor_names(show: Sequence[str] | str | None, available: Collection[str]) -
 
 
 def response_chart(response: Response, show: Sequence[str] | str | None = None) -> Chart:
-    """Return the chart of the tensors that `show` names."""
+    """Return the chart of a response, with a panel for each tensor that `show` names, or for the main ones."""
     names = tensor_names(show, list(response.tensors))
     heading, x_axis, x_values = _x_axis(response)
     groups = _row_groups(response)
@@ -146,7 +150,7 @@ def _x_axis(response: Response) -> tuple[str, Axis, Real]:
         return "distance (1/A)", path_axis(response.path, points), points
     if response.quantity == "optics":
         return "photon (eV)", Axis("photon energy (eV)", span), points
-    if response.potentials is None:
+    if response.potentials is None:  # the points are chemical potentials, and not dopings
         return "mu-EF (eV)", Axis("$\\mu - E_\\mathrm{F}$ (eV)", span), points
     if _is_against_temperature(response):
         assert response.temperatures is not None
@@ -157,25 +161,28 @@ def _x_axis(response: Response) -> tuple[str, Axis, Real]:
 
 
 def _is_against_temperature(response: Response) -> bool:
-    """Return whether the rows are dopings of which there are fewer than temperatures."""
+    """Return whether to draw against temperature, as is done if there are more temperatures than dopings."""
     if response.potentials is None or response.temperatures is None:
         return False
     return len(np.unique(response.temperatures)) > len(np.unique(response.points))
 
 
 def _row_groups(response: Response) -> dict[str, Integer]:
-    """Return the rows of each curve in their order along x, by the words that tell the curve from the others."""
-    words = []
+    """Return the indices of the rows that make up each curve, sorted along x, by the curve's label.
+
+    A label names what differs between the curves, such as "holes, 300 K". It is "" if there is only one curve.
+    """
+    label_parts = []
     if _is_against_temperature(response):
-        words.append([f"{doping:g} cm$^{{-{response.dimensions}}}$" for doping in response.points])
+        label_parts.append([f"{doping:g} cm$^{{-{response.dimensions}}}$" for doping in response.points])
     else:
         if response.potentials is not None:
-            words.append(["holes" if doping >= 0 else "electrons" for doping in response.points])
+            label_parts.append(["holes" if doping >= 0 else "electrons" for doping in response.points])
         for values, unit in ((response.temperatures, "K"), (response.widths, "eV")):
             if values is not None and np.ptp(values):
-                words.append([f"{value:g} {unit}" for value in values])
-    settings = np.array([", ".join(word[row] for word in words) for row in range(len(response.points))])
-    x_values = _x_axis(response)[2]
+                label_parts.append([f"{value:g} {unit}" for value in values])
+    settings = np.array([", ".join(part[row] for part in label_parts) for row in range(len(response.points))])
+    _, _, x_values = _x_axis(response)
     groups = {setting: np.flatnonzero(settings == setting) for setting in dict.fromkeys(settings.tolist())}
     return {setting: rows[np.argsort(x_values[rows], kind="stable")] for setting, rows in groups.items()}
 
@@ -190,29 +197,38 @@ def _sheet(
     colours: dict[str, int],
     with_coarse: bool,
 ) -> Sheet:
-    """Return the curves of one tensor over some rows. A label that is new to `colours` gets the next colour there."""
+    """Return a line for each distinct component of the tensor `name`, with the table of its numbers.
+
+    `heading` and `x_values` are the x column. `rows` picks the rows of one temperature, width or doping, which
+    `setting` puts in words, such as "300 K". `colours` maps each label to its place in the palette, and gets any new
+    label. With `with_coarse`, the result of the coarser k-grid is drawn too, as thin grey lines.
+    """
     tensor = response.tensors[name]
-    shown = distinct_components(tensor) or {next(iter(components(tensor))): "all components"}
+    distinct = distinct_components(tensor) or {next(iter(components(tensor))): "all components"}
     columns = {heading: x_values[rows]}
     marks = []
-    for axes, names in shown.items():
-        label = ", ".join(filter(None, [names if len(shown) > 1 or with_coarse else "", setting]))
+    for component, equal_components in distinct.items():
+        label = ", ".join(filter(None, [equal_components if len(distinct) > 1 or with_coarse else "", setting]))
         colour = colours.setdefault(label, len(colours))
-        column = ", ".join(filter(None, [f"{name}: {axes}".removesuffix(": "), setting]))
-        columns[column] = components(tensor)[axes][rows]
+        column = ", ".join(filter(None, [f"{name}: {component}".removesuffix(": "), setting]))
+        columns[column] = components(tensor)[component][rows]
         marks.append(Mark("line", heading, column, label, colour))
-        if response.potentials is not None:  # these points are few, and far apart
+        if response.potentials is not None:  # dopings are few and far apart, so each gets a dot
             marks.append(Mark("specks", heading, column, "", colour))
         elif with_coarse and response.coarse and response.coarse_grid:
-            coarse_column = f"{name}, coarse grid: {axes}"
-            columns[coarse_column] = components(response.coarse[name])[axes][rows]
+            coarse_column = f"{name}, coarse grid: {component}"
+            columns[coarse_column] = components(response.coarse[name])[component][rows]
             coarse_label = f"{grid_name(response.coarse_grid).replace('x', '×')} grid"
             marks.append(Mark("hairline", heading, coarse_column, coarse_label, "0.55"))
     return Sheet(columns, tuple(sorted(marks, key=lambda mark: mark.kind == "hairline")))
 
 
 def _span_without_drude_peak(response: Response, name: str) -> Span | None:
-    """Return a range of y that leaves out the divergence of a metal's optics at ω = 0, or None if there is none."""
+    """Return a range of y that leaves out the Drude peak of a metal's optics at ω = 0, or None to show all.
+
+    There is such a peak if the tensor somewhere exceeds three times its largest size above DRUDE eV. The range then
+    fits the values above that energy, with a margin of 30%.
+    """
     if response.quantity != "optics":
         return None
     tensor = response.tensors[name]

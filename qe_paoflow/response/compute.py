@@ -66,7 +66,7 @@ def compute_response(
     processes: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> Response:
-    """Compute a response function, up to the energy to which the model holds.
+    """Compute a response function, up to the highest energy at which the model's bands are right.
 
     For a scissor shift, give ``model.with_scissor(...)`` as the model.
 
@@ -135,17 +135,17 @@ def compute_response(
 
     if quantity == "curvature":
         require(bands is None or isinstance(bands, Sequence | np.ndarray), "bands", bands, "Give a list of numbers")
-        chosen = [] if bands is None else list(bands)
-        response = curvature_on_path(model, _read_path(model, path), chosen, report_progress)
-        own_doubts: list[Notice] = []
+        band_numbers = [] if bands is None else list(bands)
+        response = curvature_on_path(model, _read_path(model, path), band_numbers, report_progress)
+        convergence_notices: list[Notice] = []
     else:
-        response, own_doubts = _integrate(model, quantity, options, report_progress)
+        response, convergence_notices = _integrate(model, quantity, options, report_progress)
 
     assessment = _assess(model, quantity, options)
-    notices = doubts(model, quantity, assessment) + own_doubts
+    notices = doubts(model, quantity, assessment) + convergence_notices
     if quantity != "curvature" and not options.dopings:
         cuts = _cuts_of_range(response, options)
-        if assessment.limits:  # its warning has the cause and the cure
+        if assessment.limits:  # that warning already says why the range is cut, and what to do
             response = replace(response, remarks=response.remarks + tuple(f"{cut}." for cut in cuts))
         else:
             notices += [Notice(cut, "Ask for a narrower range") for cut in cuts]
@@ -167,7 +167,10 @@ def _read_path(model: Model, path: Any) -> BandPath:
 def _integrate(
     model: Model, quantity: str, options: ResponseOptions, progress: Progress
 ) -> tuple[Response, list[Notice]]:
-    """Return an integral over the zone with its remarks, and the warnings about its convergence."""
+    """Sum a quantity such as "optics" over the Brillouin zone. Return it, and the warnings about its convergence.
+
+    The k-grid is the user's, or else is refined until the curves converge or the time is up.
+    """
     integral = INTEGRALS[quantity](model, options)
     integrator = Integrator(integral.group, model.spin.degeneracy, options.processes)
     if options.grid is not None:
@@ -237,7 +240,8 @@ def _describe_convergence(outcome: Outcome, options: ResponseOptions, summary: S
         cure = "Use a denser grid, or leave --grid out, so that it is refined as far as needed"
         summary.doubts.append(Notice(f"Not converged. {grids} the curves change: {each}", cure))
         return
-    # The noise of a sum falls at worst as one over the root of its number of points.
+    # The noise of a sum falls at worst as one over the root of its number of points. So the time needed grows as
+    # the square of change / tolerance. The estimate has floors of 20 s and of 1.5 for that ratio, and one digit.
     seconds = float(f"{max(options.time_limit, 20) * max(change / options.tolerance, 1.5) ** 2:.1g}")
     cause = (
         f"Not converged to {100 * options.tolerance:g}% in {options.time_limit:g} s. {grids} the curves change: {each}"
@@ -247,13 +251,16 @@ def _describe_convergence(outcome: Outcome, options: ResponseOptions, summary: S
 
 
 def _assess(model: Model, quantity: str, options: ResponseOptions) -> Assessment:
-    """Return what limits the model for this quantity, up to the highest energy that the user asked for."""
+    """Return whether the model's nbnd, k-grid and window are enough for a quantity, and the advice if they are not.
+
+    The bands must be right up to emax, and TAIL kT beyond it for the tail of the Fermi function.
+    """
     if quantity == "optics":
         return assess(model, "optics", photon_energy=options.emax)
     top = None
     if options.emax is not None and quantity != "curvature":
-        usual = 300.0 if quantity in ("transport", "edelstein") else 0.0
-        top = model.fermi_energy + options.emax + TAIL * BOLTZMANN * max(options.temperatures, default=usual)
+        default_kelvin = 300.0 if quantity in ("transport", "edelstein") else 0.0
+        top = model.fermi_energy + options.emax + TAIL * BOLTZMANN * max(options.temperatures, default=default_kelvin)
     return assess(model, "operators" if quantity in BETWEEN_BANDS else "model", top=top)
 
 
@@ -261,8 +268,9 @@ def _cuts_of_range(response: Response, options: ResponseOptions) -> list[str]:
     """Return a sentence for each end at which the curves stop short of what was asked for."""
     cuts = []
     if options.emin is not None and response.points.min() > options.emin + 1.001 * options.step:
-        is_only_zero = response.quantity == "optics" and response.points.min() <= 1.001 * options.step
-        if not is_only_zero:
+        # Optics always starts one step above zero. The factor 1.001 allows for rounding.
+        lacks_only_zero = response.quantity == "optics" and response.points.min() <= 1.001 * options.step
+        if not lacks_only_zero:
             cuts.append(f"It starts at {response.points.min():.2f} eV, as the model does")
     if options.emax is not None and response.points.max() < options.emax - options.step:
         cuts.append(f"It stops at {response.points.max():.2f} eV, as the model does")

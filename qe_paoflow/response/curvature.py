@@ -48,7 +48,11 @@ def curvature_on_path(model: Model, path: BandPath, bands: Sequence[int], progre
 
 
 def _summed_curvature(model: Model, spin: int, k: Real, bands: Sequence[int]) -> Real:
-    """Return the curvature [k, 3] in Å² of one spin channel. Degenerate states share that of their level equally."""
+    """Return the Berry curvature [k, 3] in Å² of one spin channel, at the crystal points k [k, 3].
+
+    It is summed over `bands`, counted from 1, or over the filled states if that list is empty. Degenerate states share
+    the curvature of their level equally.
+    """
     channel = Operators(model, spin)
     operators = channel.fourier_sum(1, channel.position() + channel.position_curl())
     sums = []
@@ -62,6 +66,7 @@ def _summed_curvature(model: Model, spin: int, k: Real, bands: Sequence[int]) ->
         if highest > held_range(model)[1] + 1e-3:
             cause = "some of these states lie above the energy up to which the model holds"
             raise assess(model, "operators", top=model.fermi_energy + highest).refusal("bands", cause)
+        # [k, n]: for each state, the share of its degenerate level that is among the chosen states
         shares = np.mean(np.broadcast_to(chosen[:, None], states.same_level.shape), axis=2, where=states.same_level)
         sums.append(np.einsum("kn,kna->ka", shares, berry_curvature(states)))
     return np.concatenate(sums)

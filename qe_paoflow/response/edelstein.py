@@ -30,6 +30,7 @@ class Edelstein(SurfaceIntegral):
     """The spin and the orbital moment that a field induces, against the chemical potential."""
 
     def __init__(self, model: Model, options: ResponseOptions) -> None:
+        """Name the parts that the model can give: spinors give the spin one, and whole shells the orbital one."""
         super().__init__(model, options)
         self.names = []
         if model.spin.spinors:
@@ -39,7 +40,7 @@ class Edelstein(SurfaceIntegral):
 
     @cached_property
     def integrand(self) -> Integrand:
-        """The histogram over energy of X v, for each part."""
+        """What is summed over k: X v in a histogram over energy, with X = σ for the spin part and L for the orbital."""
         operators = []
         for channel in self.channels:
             spin = channel.pauli_matrices() if "spin Edelstein" in self.names else []
@@ -48,7 +49,10 @@ class Edelstein(SurfaceIntegral):
         return Integrand(operators, dict.fromkeys(self.names, Tally(self.bins, EDELSTEIN_TENSOR)), self._terms)
 
     def _terms(self, spin: int, matrices: Complex) -> dict[str, Terms]:
-        """Return what some k-points add to the histograms."""
+        """Return each state's energy and its ⟨X⟩⟨ħv⟩, with X = σ for the spin part and L for the orbital part.
+
+        `matrices` [k, row, operator, column] has H, and then three components each of ∂H/∂k and of every X.
+        """
         states = States(matrices, self.scales[spin], *self.bins.span)
         slopes, *moments = np.split(states.elements(slice(1, None)), 1 + len(self.names), axis=2)
         return {
@@ -57,7 +61,11 @@ class Edelstein(SurfaceIntegral):
         }
 
     def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
-        """Return χ [row, moment, field] on a grid, in μ_B a cell for each V/nm."""
+        """Return χ_ab = μ_B e τ Σ (-∂f/∂E) X_a v_b on the k-grid `shape`, in μ_B a cell for each V/nm.
+
+        X is σ for the spin part and L/ħ for the orbital part. Each is [row, moment a, field b], with a row for each
+        temperature and chemical potential. Only the k-points with states in the energy `window` are summed.
+        """
         curves = {}
         for name, raw in integrator.integrate(self.integrand, shape, self.cells(shape, window)).items():
             histogram = self.smoothed(raw, self.bins, shape, self.kts.min())
@@ -70,7 +78,7 @@ class Edelstein(SurfaceIntegral):
         return curves
 
     def changes(self, fine: Curves, coarse: Curves) -> Curves:
-        """Return the change of each whole curve."""
+        """Return the relative change of each part from the coarse k-grid to the fine one, taken over all its rows."""
         return {name: mean_change(fine[name], coarse[name], SMALL_MOMENT * self.options.tau) for name in self.names}
 
     def summarise(self, curves: Curves) -> Summary:

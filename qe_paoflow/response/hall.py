@@ -52,7 +52,10 @@ CURL_OR_CARRIED = slice(7, 10)  # ∇ × r for charge, and otherwise the operato
 
 @dataclass(frozen=True, eq=False)
 class _Part:
-    """A grid, and the terms that are summed on it."""
+    """A k-grid, and the pairs of bands whose terms of the curvature are summed on it.
+
+    Pairs that nearly touch make sharp peaks, and so may get a finer grid of their own.
+    """
 
     shape: Shape
     # The pairs of bands that are split by more than `least` and less than `most` eV belong to it, with soft edges.
@@ -61,7 +64,11 @@ class _Part:
     cells: Boolean | None = None  # of the zone, outside of which it has no terms
 
     def pair_shares(self, differences: Real) -> Real | float:
-        """Return the share of each pair's term that belongs to this part, given E_m - E_n."""
+        """Return the share, from 0 to 1, of each band pair's term that is summed on this grid, given E_m - E_n in eV.
+
+        It is a smooth window from `least` to `most`: exp(-(ΔE/most)⁴) - exp(-(ΔE/least)⁴). The exponents are capped at
+        100 against underflow.
+        """
         if not self.least:
             return 1.0
         squares = differences**2
@@ -77,6 +84,7 @@ class Hall(PotentialIntegral):
     SMOOTHING = 0.5  # a wider one flattens the narrow peaks of iron's curve by more than it lowers their noise
 
     def __init__(self, model: Model, options: ResponseOptions, quantity: str) -> None:
+        """Choose the bins of the histogram: over all μ, with margins for the Fermi function and the smoothing."""
         super().__init__(model, options, options.temperatures or (0.0,))
         self.quantity = quantity
         warm = self.kts[self.kts > 0]
@@ -92,7 +100,11 @@ class Hall(PotentialIntegral):
 
     @cached_property
     def tallies(self) -> dict[str, Tally]:
-        """The histogram of the curvature over the bins, and on a fixed grid at 0 K that over the very potentials."""
+        """The histograms over energy into which the curvature is summed.
+
+        "binned" has evenly spaced bins. "sharp" is for 0 K on a grid that the user fixed: its bins end exactly at the
+        chemical potentials, so that the Fermi step is not blurred.
+        """
         is_charge = self.quantity == "ahc"
         kind = TensorKind(1, axial=True, time_odd=True) if is_charge else TensorKind(3, axial=True)
         tallies = {}
@@ -103,11 +115,16 @@ class Hall(PotentialIntegral):
         return tallies
 
     def _terms(self, part: _Part, spin: int, matrices: Complex) -> dict[str, Terms]:
-        """Return the curvature of each state that may be filled. Deep states all count in the lowest bin."""
+        """Return the energy and the curvature of each state that may be filled, at some k-points.
+
+        `matrices` [k, row, operator, column] has the operators of one spin, and `part` says which pairs of bands count
+        on this grid. States below the histogram's range all count in its lowest bin.
+        """
         low, high = self.bins.span
         if self.quantity == "ahc":
             states = States(matrices, self.scales[spin], -np.inf, high)
             bands = states.bands
+            # The term ∇ × r belongs to no pair of bands, so only the grid that covers the whole zone sums it.
             curvature = berry_curvature(states, part.pair_shares(states.differences), with_curl=part.cells is None)
         else:
             states = States(matrices, self.scales[spin], -np.inf, np.inf)  # a product of operators needs all bands
@@ -116,33 +133,45 @@ class Hall(PotentialIntegral):
         return dict.fromkeys(self.tallies, Terms(np.maximum(states.all_energies[:, bands], low), curvature))
 
     def _parts(self, shape: Shape) -> list[_Part]:
-        """Return the grid alone, or with a finer one of equal cost for the close pairs, if those are rare."""
+        """Return the k-grids on which to sum the curvature, each with the pairs of bands that it is for.
+
+        Usually that is the grid `shape` alone. If bands nearly touch in only a small part of the zone, those pairs get
+        a second, finer grid there, with about as many points as the first. Unless the user fixed the grid, pairs that
+        are too close for any of the grids to resolve are left out.
+        """
         if not self.refines:
             return [_Part(shape)]
         energy_step = self._energy_step(shape)
-        alone = _Part(shape, least=UNRESOLVED_STEPS * energy_step)
-        close = CLOSE_STEPS * energy_step
-        cells = self.scout.cells_with_close_bands(*self.bins.span, CLOSE_REACH * close)
-        if not close or not cells.any():
-            return [alone]
+        single_grid = _Part(shape, least=UNRESOLVED_STEPS * energy_step)
+        close_splitting = CLOSE_STEPS * energy_step
+        cells = self.scout.cells_with_close_bands(*self.bins.span, CLOSE_REACH * close_splitting)
+        if not close_splitting or not cells.any():
+            return [single_grid]
         refinement = min(cells.mean() ** (-1 / sum(count > 1 for count in shape)), MOST_REFINEMENT)
         if refinement < LEAST_REFINEMENT:
-            return [alone]
+            return [single_grid]
         finer = scaled_grid(shape, refinement)
-        return [_Part(shape, least=close), _Part(finer, UNRESOLVED_STEPS * self._energy_step(finer), close, cells)]
+        return [
+            _Part(shape, least=close_splitting),
+            _Part(finer, UNRESOLVED_STEPS * self._energy_step(finer), close_splitting, cells),
+        ]
 
     def _energy_step(self, shape: Shape) -> float:
         """Return how far the bands in the range typically move from one plane of the grid to the next, in eV."""
         return plane_spacing(self.model, shape) * float(self.scout.typical_slopes(self.bins.energies).max())
 
     def zone_share(self, shape: Shape, window: Window) -> float:
-        """Return the number of points that `curves` visits, as a share of the grid's."""
+        """Return the number of k-points that are summed, with the finer grid for close bands, over that of `shape`."""
         parts = self._parts(shape)
         points = sum(np.prod(part.shape) * (1 if part.cells is None else part.cells.mean()) for part in parts)
         return float(points / np.prod(shape))
 
     def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
-        """Return the conductivities on a grid, and for the summary the energy step of the finest part."""
+        """Return the Hall conductivity on the k-grid `shape`, with a row for each temperature and chemical potential.
+
+        The extra curve "energy step" is how far the bands move between the finest grid's points, in eV. The summary
+        compares it with the gap.
+        """
         parts = self._parts(shape)
         histograms: dict[str, Real] = {}
         for part in parts:
@@ -153,7 +182,11 @@ class Hall(PotentialIntegral):
         return self._conductivities(histograms) | {"energy step": energy_steps}
 
     def _smoothed_steps(self, histogram: Real, shape: Shape) -> Real:
-        """Return a histogram [bin, ...] whose running sum has lost the ripple of this grid."""
+        """Return a histogram [bin, ...] of the curvature without the ripple that the finite k-grid `shape` leaves.
+
+        What is smoothed is its running sum, which is the conductivity against μ. A grid that the user fixed is not
+        smoothed.
+        """
         if not self.refines:
             return histogram
         below = self.smoothed(np.cumsum(histogram, axis=0), self.bins, shape, self.kts.min())
@@ -177,7 +210,10 @@ class Hall(PotentialIntegral):
         return curves
 
     def _sum_over_filled(self, histograms: dict[str, Real], kt: float) -> Real:
-        """Return Σ f Ω [potential, ...] at one temperature."""
+        """Return Σ f Ω [potential, ...] for each chemical potential, with the Fermi function f at `kt` eV.
+
+        `histograms` has the curvature Ω by energy: "binned" in even bins, or for 0 K "sharp", between the potentials.
+        """
         if not kt and "sharp" in histograms:
             return np.cumsum(histograms["sharp"], axis=0)
         sums = []
@@ -194,7 +230,11 @@ class Hall(PotentialIntegral):
         return np.array([entropy(self.bins.energies - potential, kt) @ histogram for potential in self.potentials])
 
     def changes(self, fine: Curves, coarse: Curves) -> Curves:
-        """Return for each temperature the change of the whole curve, or that at the Fermi level if it is larger."""
+        """Return the relative change [row] of each conductivity from the coarse k-grid to the fine one.
+
+        All rows of one temperature get the same number: the change of the whole curve over μ, or that of the value at
+        the Fermi level if it is larger.
+        """
         changes = {name: np.zeros(len(self.rows.points)) for name in fine if name != "energy step"}
         at_fermi_level = np.abs(self.potentials - self.filling_level) <= 1e-9
         for block in np.arange(len(self.rows.points)).reshape(len(self.temperatures), -1):
@@ -204,8 +244,8 @@ class Hall(PotentialIntegral):
                 for row in block[at_fermi_level]:
                     # The curve may pass through zero there, so a small value is judged beside the curve's mean size.
                     size = max(np.abs(fine[name][block]).sum() / len(block), floor)
-                    own = mean_change(fine[name][[row]], coarse[name][[row]], size)
-                    change[block] = np.maximum(change[block], own)
+                    at_this_row = mean_change(fine[name][[row]], coarse[name][[row]], size)
+                    change[block] = np.maximum(change[block], at_this_row)
         return changes
 
     def summarise(self, curves: Curves) -> Summary:
@@ -221,7 +261,10 @@ class Hall(PotentialIntegral):
         return summary
 
     def _direct_gap_at_edges(self) -> float:
-        """Return the direct gap in eV at the k-point of the valence top or of the conduction minimum, if it is less."""
+        """Return the smaller of the direct gaps in eV at the k-points of the two band edges.
+
+        It is infinite for a metal, and if the edges have different spins.
+        """
         edges = self.model.edges
         if edges.valence is None or edges.conduction is None or edges.valence.spin != edges.conduction.spin:
             return np.inf
@@ -233,7 +276,8 @@ def berry_curvature(states: States, shares: Real | float = 1.0, with_curl: bool 
     """Return Ω = ∇ × i⟨u|∇u⟩ as [k, n, 3] in Å², from states with the operators H, ∂H/∂k, r and ∇ × r.
 
     Ω_n,c = ⟨n|∇ × r|n⟩_c - 2 Im Σ_m (A_nm,a A_mn,b - r_nm,a r_mn,b) for cyclic a, b, c. This is Eq. (27) of Wang,
-    Yates, Souza and Vanderbilt (2006), regrouped. The term of each pair is multiplied by its share [k, n, m].
+    Yates, Souza and Vanderbilt (2006), regrouped. The term of each pair is multiplied by `shares` [k, n, m].
+    A is the Berry connection. Without `with_curl`, the first term is left out.
     """
     elements = states.elements(SLOPES_AND_POSITION)
     position = elements[:, :, 3:]
@@ -241,16 +285,23 @@ def berry_curvature(states: States, shares: Real | float = 1.0, with_curl: bool 
     factors = 1j * (shares[:, :, None, :] if isinstance(shares, np.ndarray) else shares)
     # Im(x y*) = Re(x (i y)*)
     pairs = real_products(connection, factors * connection) - real_products(position, factors * position)
-    curvature = -2 * pairs[:, :, [1, 2, 0], [2, 0, 1]]
+    curvature = -2 * pairs[:, :, [1, 2, 0], [2, 0, 1]]  # yz, zx and xy give Ω_x, Ω_y and Ω_z
     return curvature + states.means(CURL_OR_CARRIED) if with_curl else curvature
 
 
 def _current_curvature(states: States, bands: slice, shares: Real | float) -> Real:
-    """Return Ω_n,abc [k, n, current a, field b, component c of S] in Å² for some bands, from the states of all."""
+    """Return the spin or orbital Berry curvature [k, n, current a, field b, component c] in Å², for some `bands`.
+
+        Ω_n,abc = -2 Im Σ_m ⟨n|½{S_c, v_a}|m⟩ ⟨m|v_b|n⟩ / (E_m - E_n)²
+
+    S is the operator that the current carries, σ or L. `states` has all bands, with the operators H, ∂H/∂k, r and S.
+    The term of each pair is multiplied by `shares` [k, n, m].
+    """
     elements = states.elements(slice(SLOPES_AND_POSITION.start, CURL_OR_CARRIED.stop))
-    slopes = elements[:, :, :3]
-    velocity = states.velocities(slopes, states.connection(slopes, elements[:, :, 3:6]))
-    carried = np.ascontiguousarray(elements[:, :, 6:])
+    slopes = elements[:, :, :3]  # ∂H/∂k
+    position = elements[:, :, 3:6]
+    velocity = states.velocities(slopes, states.connection(slopes, position))
+    carried = np.ascontiguousarray(elements[:, :, 6:])  # S
     points, size = states.energies.shape
     count = velocity[:, bands].shape[1]
 

@@ -58,6 +58,7 @@ class ZoneIntegral:
     SMOOTHING = 1.2
 
     def __init__(self, model: Model, options: ResponseOptions) -> None:
+        """Collect the model's symmetry, and its operators and Fermi level for each spin."""
         self.model = model
         self.options = options
         self.group = magnetic_group(model)
@@ -78,35 +79,47 @@ class ZoneIntegral:
 
     @cached_property
     def scout(self) -> Scout:
-        """The bands on the first grid."""
-        indices, places = SymmetricGrid(self.first_grid, self.group).representatives()
+        """The band energies on the coarsest grid. They tell where finer grids need points, and how much to smooth."""
+        indices, equivalent_point = SymmetricGrid(self.first_grid, self.group).representatives()
         energies = np.empty((len(self.channels), len(indices), len(self.model.orbitals)))
         for spin, channel in enumerate(self.channels):
             for batch, matrices in channel.fourier_sum().on_grid(self.first_grid, indices):
-                energies[spin, batch] = self.scales[spin].energies(eigvalsh(matrices[:, :, 0]))
-        return Scout(energies.swapaxes(1, 2)[:, :, places], self.model.structure.cell * BOHR)
+                energies[spin, batch] = self.scales[spin].energies(eigvalsh(matrices[:, :, 0]))  # operator 0 is H
+        return Scout(energies.swapaxes(1, 2)[:, :, equivalent_point], self.model.structure.cell * BOHR)
 
     def smoothing_widths(self, bins: Bins, shape: Shape, kt: float) -> Real:
-        """Return the widths [bin] in eV that hide the ripple of this grid. A fixed grid has none."""
+        """Return the width [bin] in eV by which to smooth a histogram over energy from the k-grid `shape`.
+
+        Smoothing hides the ripple that a finite grid leaves and that the temperature `kt`, in eV, does not already
+        hide. On a grid that the user fixed, the widths are zero.
+        """
         if not self.refines:
             return np.zeros(bins.count)
         return self.scout.smoothing_widths(bins, plane_spacing(self.model, shape), kt, self.SMOOTHING)
 
     def smoothed(self, histogram: Real, bins: Bins, shape: Shape, kt: float) -> Real:
-        """Return a histogram [bin, ...] of this grid without the ripple that is left at the temperature kT."""
+        """Return a histogram [bin, ...] over energy without the ripple that the finite k-grid `shape` leaves in it.
+
+        The higher `kt` is, in eV, the less smoothing is needed. A grid that the user fixed is not smoothed.
+        """
         widths = self.smoothing_widths(bins, shape, kt)
         return smooth(histogram, widths / bins.step) if widths.any() else histogram
 
     def window(self, rows: Boolean | None, curves: Curves | None) -> Window:
-        """Return the energies of the states on which the rows depend. Unless a response knows better, that is all."""
+        """Return the energy range, in eV from the Fermi level, of the states on which some rows depend.
+
+        A row is one photon energy or chemical potential, at one temperature. `rows` marks those that have not yet
+        converged, or is None for all. `curves` are the results so far, or None before the first grid. Here the range is
+        unlimited, and a subclass may narrow it.
+        """
         return -np.inf, np.inf
 
     def zone_share(self, shape: Shape, window: Window) -> float:
-        """Return the number of points that `curves` visits, as a share of the grid's."""
+        """Return the share of a grid's k-points that must be summed. Here it is all, and a subclass may need fewer."""
         return 1.0
 
     def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
-        """Return the response's curves on a grid."""
+        """Return the response's curves by name, summed on the k-grid `shape`. Only states in `window` need be right."""
         raise NotImplementedError
 
     def changes(self, fine: Curves, coarse: Curves) -> Curves:
@@ -122,6 +135,7 @@ class PotentialIntegral(ZoneIntegral):
     """A response as a function of the chemical potential μ, at one temperature or several."""
 
     def __init__(self, model: Model, options: ResponseOptions, temperatures: Sequence[float]) -> None:
+        """Choose the chemical potentials, and make a row for each of them at each temperature, in K."""
         super().__init__(model, options)
         self.temperatures = np.array(temperatures)  # K
         self.kts = BOLTZMANN * self.temperatures  # eV
@@ -142,7 +156,10 @@ class PotentialIntegral(ZoneIntegral):
         return potentials, shown
 
     def rows_at(self, points: Real, shown: Boolean) -> Rows:
-        """Return the rows that have these points at each temperature."""
+        """Return the rows of the result: the `points` (values of μ, or dopings), repeated for each temperature.
+
+        `shown` [point] is False for one that is computed only for the summary.
+        """
         count = len(self.temperatures)
         return Rows(np.tile(points, count), np.repeat(self.temperatures, len(points)), np.tile(shown, count))
 
@@ -156,6 +173,7 @@ class PotentialIntegral(ZoneIntegral):
     def values_at_fermi_level(self, curves: Curves, names: Sequence[str]) -> Summary:
         """Return the named curves at the Fermi level or in the middle of the gap, for each temperature."""
         summary = Summary()
+        # The filling level is the middle of the gap, or 0 for a metal.
         place = "In the middle of the gap" if self.filling_level else "At the Fermi level"
         for row in np.flatnonzero(np.abs(self.rows.points - self.filling_level) <= 1e-9).tolist():
             temperature = self.rows.temperatures[row]
@@ -173,6 +191,7 @@ class SurfaceIntegral(PotentialIntegral):
     SMOOTHING_ROOM = 1.0  # eV of further bins at each end, from which the smoothing draws
 
     def __init__(self, model: Model, options: ResponseOptions) -> None:
+        """Take the temperatures, and refuse 0 K."""
         if 0 in options.temperatures:
             cause = "at 0 K the Fermi surface has no thickness, and there is no Seebeck coefficient"
             raise InputError("temperature", cause, "Give a positive one")
@@ -186,21 +205,30 @@ class SurfaceIntegral(PotentialIntegral):
         return self.make_bins(low - room, high + room, self.kts.min() / BINS_PER_KT)
 
     def reach_of(self, potentials: Real, tails: Real | float) -> Window:
-        """Return the energies that matter to these chemical potentials, and the filling level, from which we count.
+        """Return the energy range of the states that matter at these chemical potentials, in eV from the Fermi level.
 
-        In a gap the carriers are those of the nearest band, however far away that is.
+        It reaches from each μ to the nearest band, however far away that is, and `tails` eV further. It also includes
+        the filling level (the middle of the gap, or a metal's Fermi level), from which carriers are counted.
         """
         reach = self.scout.distance_to_bands(potentials) + tails
         return min((potentials - reach).min(), self.filling_level), max((potentials + reach).max(), self.filling_level)
 
     def window(self, rows: Boolean | None, curves: Curves | None) -> Window:
-        """Return the energies of the states on which those rows depend."""
+        """Return the energy range, in eV from the Fermi level, of the states on which some rows depend.
+
+        A row is one photon energy or chemical potential, at one temperature. `rows` marks those that have not yet
+        converged, or is None for all. `curves` are the results so far, or None before the first grid.
+        """
         if rows is None:
             return self.reach_of(self.potentials, TAIL * self.kts.max())
         return self.reach_of(self.rows.points[rows], TAIL * BOLTZMANN * self.rows.temperatures[rows])
 
     def cells(self, shape: Shape, window: Window) -> Boolean | None:
-        """Return the cells of the zone with states in the window, or from which the smoothing brings weight into it."""
+        """Return which boxes [n1, n2, n3] of the zone must be summed on the k-grid `shape`, or None for all of it.
+
+        They are the boxes of the coarsest grid that may have a state in the energy `window`, or so near it that
+        smoothing brings weight in. A grid that the user fixed is summed whole.
+        """
         if not self.refines:
             return None
         energies = self.bins.energies

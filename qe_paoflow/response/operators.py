@@ -27,8 +27,9 @@ class Operators:
     """H, r and σ of one spin channel, on one list of lattice vectors."""
 
     def __init__(self, model: Model, spin: int) -> None:
-        given = {"H": model.plain.lattice_sum, "r": model.position, "σ": model.spin_matrices}
-        present = {name: series for name, series in given.items() if series is not None}
+        """Collect those of H(R), r(R) and σ(R) that the model has, for one spin channel."""
+        operators = {"H": model.plain.lattice_sum, "r": model.position, "σ": model.spin_matrices}
+        present = {name: series for name, series in operators.items() if series is not None}
         self._model = model
         self._vectors, terms = common_cells(*present.values())
         self._terms = {name: channels[spin] for name, channels in zip(present, terms, strict=True)}
@@ -47,17 +48,20 @@ class Operators:
         return FourierSum(self._vectors, self._terms["H"], np.array(factors), others, sampled_axes(self._model))
 
     def position(self) -> list[Complex]:
-        """Return the three components of r."""
+        """Return the x, y and z components of the position operator r(R), each [R, M, M] in Å."""
         return [BOHR * self._terms["r"][:, axis] for axis in range(3)]
 
     def position_curl(self) -> list[Complex]:
-        """Return the three components of ∇_k × r."""
+        """Return the x, y and z components of ∇_k × r, each [R, M, M] in Å². It enters the Berry curvature."""
         position = self._terms["r"]
         factors = BOHR * self._derivatives[:, :, None, None]
         return [factors[a] * position[:, b] - factors[b] * position[:, a] for a, b in CYCLIC_PAIRS]
 
     def pauli_matrices(self) -> list[Complex]:
-        """Return the three components of σ. Without σ(R), each orbital has the spin of its label."""
+        """Return the x, y and z components of the spin operator σ(R), each [R, M, M].
+
+        If the model has no σ(R), its orbitals are taken to be pure spin up and spin down in turn.
+        """
         if "σ" in self._terms:
             return [self._terms["σ"][:, axis] for axis in range(3)]
         return self._on_site(np.kron(np.eye(len(self._model.orbitals) // 2), PAULI))
@@ -84,7 +88,7 @@ def has_atomic_shells(model: Model) -> bool:
 
 
 def atomic_angular_momentum(model: Model) -> Complex:
-    """Return L [3, M, M] in ħ, as it acts within each atomic shell. Orbitals in voids have none.
+    """Return L [3, M, M] in ħ, as it acts within each atomic shell. An orbital that is not on an atom has none.
 
     This is the atom-centred approximation: it leaves out the motion of the electrons from atom to atom.
     """

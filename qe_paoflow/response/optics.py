@@ -37,18 +37,19 @@ MOST_BINS = 400000  # narrower lines get fewer bins to their width, down to LEAS
 LEAST_BINS_PER_WIDTH = 4
 DRUDE_KT = 0.05  # eV: the plasma frequency is averaged over a Fermi surface that is at least this thick
 TRANSPARENT = 0.05  # Re σ that is smaller than this share of |σ| need not converge on its own scale
-SLOPES_AND_POSITION = slice(1, 7)
+SLOPES_AND_POSITION = slice(1, 7)  # among the operators H, ∂H/∂k (three components) and r (three)
 
 
 class Optics(ZoneIntegral):
     """The dielectric function against photon energy, for each temperature and width."""
 
     def __init__(self, model: Model, options: ResponseOptions) -> None:
+        """Choose the photon energies, and make a row for each of them at each temperature and width."""
         super().__init__(model, options)
         self.temperatures = options.temperatures or (0.0,)
         self.valence, self.conduction = gap_edges(model)
         self.is_metal = self.valence == self.conduction
-        # Every transition up to this photon energy joins two states that the model holds.
+        # Every transition up to this photon energy joins two states within the range where the model is right.
         lowest, highest = held_range(model)
         self.limit = min(highest - self.valence, self.conduction - lowest) - 2 * max(options.widths)
         self.photons = self._choose_photon_energies()
@@ -58,7 +59,7 @@ class Optics(ZoneIntegral):
         self.rows = Rows(np.tile(self.photons, len(self.settings)), temperatures, np.ones(len(widths), bool), widths)
 
     def _choose_photon_energies(self) -> Real:
-        """Return the photon energies that were asked for, as far as the model holds."""
+        """Return the photon energies in eV, from emin to emax, but not beyond the highest that the model gives."""
         options = self.options
         first = max(options.emin or 0, options.step)
         last = self.limit if options.emax is None else min(options.emax, self.limit)
@@ -72,7 +73,11 @@ class Optics(ZoneIntegral):
 
     @cached_property
     def transition_bins(self) -> Bins:
-        """The energies of all the model's transitions, since Re ε depends on every one."""
+        """The bins of the histogram over transition energies, in eV.
+
+        They cover all the model's transitions, since Re ε depends on every one. The bands' range is known only from a
+        coarse grid, so 10% and 1 eV are added to it.
+        """
         largest = max(1.1 * np.ptp(self.scout.energies) + 1, self.photons[-1])
         narrowest = min(self.options.widths)
         step = max(narrowest / BINS_PER_WIDTH, largest / MOST_BINS)
@@ -87,8 +92,8 @@ class Optics(ZoneIntegral):
 
     @cached_property
     def carrier_bins(self) -> Bins | None:
-        """The energies of the free carriers, or None if there are none."""
-        # Across a gap of more than twice the tail, heat makes no carriers worth counting.
+        """The bins, in eV from the Fermi level, for the free carriers of the Drude term. None if there are none."""
+        # Across a gap of more than 2 FAR_TAIL kT, heat makes no carriers worth counting.
         kts = [self.drude_kt(temperature) for temperature in self.temperatures]
         kts = [kt for kt in kts if 2 * FAR_TAIL * kt > self.conduction - self.valence]
         if not kts:
@@ -98,7 +103,12 @@ class Optics(ZoneIntegral):
 
     @cached_property
     def integrand(self) -> Integrand:
-        """The histograms of F Δ Q over Δ for each temperature, and that of the carriers' v v over their energy."""
+        """What is summed over k: the transitions at each temperature, and the free carriers.
+
+        A transition adds F Δ Q to a histogram over its energy Δ, where F is the difference of the two occupations and
+        Q_ab = A_nm,a A_mn,b the product of Berry connections. Im Q is summed only if the magnetic symmetry allows it. A
+        carrier adds v v to a histogram over its own energy.
+        """
         tallies = {}
         for temperature in self.temperatures:
             tallies[f"Re Q {temperature}"] = Tally(self.transition_bins, TensorKind(2))
@@ -110,26 +120,31 @@ class Optics(ZoneIntegral):
         return Integrand(operators, tallies, self._terms)
 
     def _terms(self, spin: int, matrices: Complex) -> dict[str, Terms]:
-        """Return what some k-points add to the histograms."""
+        """Return what some k-points add to the histograms of the transitions and of the free carriers.
+
+        `matrices` [k, row, operator, column] has H, ∂H/∂k and r of one spin. A transition n → m of energy Δ adds (f_n -
+        f_m) Δ Q, with the product Q_ab = A_nm,a A_mn,b of Berry connections. A carrier adds ħv ħv.
+        """
         thermal_reach = FAR_TAIL * BOLTZMANN * max(self.temperatures)
         highest = self.filling_level + thermal_reach if self.carrier_bins is None else self.carrier_bins.span[1]
         states = States(matrices, self.scales[spin], -np.inf, highest)
         elements = states.elements(SLOPES_AND_POSITION)
-        slopes = elements[:, :, :3]
+        slopes = elements[:, :, :3]  # ∂H/∂k
+        position = elements[:, :, 3:]
         terms = {}
         if self.carrier_bins is not None:
             terms["carriers"] = Terms(states.energies, states.level_products(slopes, slopes))
 
         # Only the bands that may be filled, and those that may be empty, take part in transitions.
-        lower = slice(np.count_nonzero(states.energies.min(axis=0) <= self.filling_level + thermal_reach))
-        upper = slice(np.count_nonzero(states.all_energies.max(axis=0) <= self.filling_level - thermal_reach), None)
-        connection = states.connection(slopes, elements[:, :, 3:])[:, lower, :, upper].swapaxes(2, 3)
+        filled = slice(np.count_nonzero(states.energies.min(axis=0) <= self.filling_level + thermal_reach))
+        empty = slice(np.count_nonzero(states.all_energies.max(axis=0) <= self.filling_level - thermal_reach), None)
+        connection = states.connection(slopes, position)[:, filled, :, empty].swapaxes(2, 3)
         products = connection[..., :, None] * connection[..., None, :].conj()
-        energies = states.differences[:, lower, upper]
+        energies = states.differences[:, filled, empty]
         flat_energies = energies.reshape(len(energies), energies[0].size)
         for temperature in self.temperatures:
             occupations = self._occupations(states.all_energies, temperature)
-            factors = occupations[:, lower, None] - occupations[:, None, upper]
+            factors = occupations[:, filled, None] - occupations[:, None, empty]
             factors *= np.where(energies > DEGENERATE, energies, 0)
             terms[f"Re Q {temperature}"] = Terms(flat_energies, factors[..., None, None] * products.real)
             if f"Im Q {temperature}" in self.integrand.tallies:
@@ -170,13 +185,17 @@ class Optics(ZoneIntegral):
     def _carrier_sum(self, histograms: dict[str, Real], shape: Shape, temperature: float) -> Real:
         """Return Σ (-∂f/∂E) ħv ħv [3, 3] over the states, in eV Å²."""
         kt = self.drude_kt(temperature)
-        if self.carrier_bins is None or kt < self.carrier_bins.step:
+        if self.carrier_bins is None or kt < self.carrier_bins.step:  # too cold for any carriers
             return np.zeros((3, 3))
         histogram = self.smoothed(histograms["carriers"], self.carrier_bins, shape, kt)
         return np.tensordot(fermi_slope(self.carrier_bins.energies - self.filling_level, kt), histogram, 1)
 
     def changes(self, fine: Curves, coarse: Curves) -> Curves:
-        """Return the change of σ for each temperature and width. ε would let a metal's Drude peak outweigh the rest."""
+        """Return the relative change [row] of Re σ and Im σ from the coarse k-grid to the fine one.
+
+        All photon energies of one temperature and width get the same number. σ is judged and not ε, in which a metal's
+        Drude peak would outweigh the rest.
+        """
         changes = {"Re sigma": np.zeros(len(self.rows.points)), "Im sigma": np.zeros(len(self.rows.points))}
         for block in np.arange(len(self.rows.points)).reshape(len(self.settings), -1):
             # Im σ passes through zero, and Re σ vanishes below the gap. There they are judged beside the whole of σ.
@@ -193,20 +212,22 @@ class Optics(ZoneIntegral):
         summary.figures = {"widths_eV": self.options.widths, "photon_limit_eV": self.limit}
         if len(self.settings) > 1:
             summary.remarks.append("The figures below are for the first temperature and width.")
-        first = {name: curve[: len(self.photons)] for name, curve in curves.items()}
+        first_curves = {name: curve[: len(self.photons)] for name, curve in curves.items()}
         if self.is_metal:
             # (ħω_p)² = ħ² σ(0) / ε0 τ
-            plasma = HBAR * np.sqrt(np.diag(first["Drude"][0]).clip(0) / EPSILON_0)
+            plasma = HBAR * np.sqrt(np.diag(first_curves["Drude"][0]).clip(0) / EPSILON_0)
             axes = np.flatnonzero(np.abs(periodic_directions(self.model)).max(axis=0, initial=0) > 1e-6)
             names = ", ".join("xyz"[axis] for axis in axes)
-            along = ", ".join(f"{plasma[axis]:.2f}" for axis in axes)
+            values = ", ".join(f"{plasma[axis]:.2f}" for axis in axes)
             tau = self.options.tau
-            summary.remarks.append(f"With a Drude term: tau = {tau:g} fs; plasma energies along {names} of {along} eV.")
+            summary.remarks.append(
+                f"With a Drude term: tau = {tau:g} fs; plasma energies along {names} of {values} eV."
+            )
             summary.figures |= {"tau_fs": tau, "plasma_energies_eV": {"xyz"[axis]: plasma[axis] for axis in axes}}
         else:
-            self._describe_insulator(first, summary)
-        epsilon = np.abs(first["Re epsilon"] + 1j * first["Im epsilon"])
-        if (epsilon * (1 - np.eye(3))).sum() > 0.01 * epsilon.sum():
+            self._describe_insulator(first_curves, summary)
+        epsilon = np.abs(first_curves["Re epsilon"] + 1j * first_curves["Im epsilon"])
+        if (epsilon * (1 - np.eye(3))).sum() > 0.01 * epsilon.sum():  # its off-diagonal part exceeds 1%
             summary.remarks.append("x, y and z are not principal axes of epsilon, so the optical constants are rough.")
         return summary
 
@@ -238,18 +259,23 @@ class Optics(ZoneIntegral):
 
     def _direct_gap(self) -> float:
         """Return the least energy of a transition on the first grid, in eV."""
-        energies = self.scout.energies
+        energies = self.scout.energies  # [spin, band, n1, n2, n3]
         is_filled = energies <= self.filling_level
         gaps = np.where(is_filled, np.inf, energies).min(axis=1) - np.where(is_filled, energies, -np.inf).max(axis=1)
         return float(gaps.min())
 
 
 def kubo_conductivity(strengths: Complex, bins: Bins, photons: Real, width: float) -> Complex:
-    """Return Σ i F Δ [Q* G*(Δ + ω) - Q G(Δ - ω)] as [photon, 3, 3], from the histogram [bin, 3, 3] of F Δ Q over Δ."""
+    """Return Σ i F Δ [Q* G*(Δ + ω) - Q G(Δ - ω)] as [photon, 3, 3], from the histogram [bin, 3, 3] of F Δ Q over Δ.
+
+    A transition has the energy Δ, the difference F of its occupations, and the product Q of Berry connections. G(x) is
+    1/(x - i0), broadened so that its imaginary part is π times a Gaussian of this `width`. The photon energies ω and
+    the width are in eV.
+    """
     from scipy.special import wofz
 
     # With G*(x) = -G(-x), the first term is that of a transition at -Δ. So both make one convolution over all Δ.
-    zero = round(-bins.start / bins.step)
+    zero = round(-bins.start / bins.step)  # the index of the bin at Δ = 0
     half = bins.count - zero  # the bins at Δ ≥ 0
     both_signs = Bins(-(half - 1) * bins.step, bins.step, 2 * half - 1)
     lines = np.zeros((both_signs.count, 9), complex)

@@ -33,7 +33,11 @@ def progress_function(progress: Callable[[float], None] | None) -> Callable[[flo
 
 
 def number_list(name: str, given: Any, cure: str, above: float, below: float, most: int) -> tuple[float, ...]:
-    """Return one number or several as a tuple without repeats, if all lie between the bounds. None gives ()."""
+    """Return a user's argument, which is one number or several, as a tuple without repeats. None gives ().
+
+    It is refused if it has more than `most` numbers, or one that is not strictly between `above` and `below`. The error
+    names the argument by `name`, and gives `cure` as the advice.
+    """
     if given is None:
         return ()
     is_list = isinstance(given, list | tuple | range) or (isinstance(given, np.ndarray) and given.ndim > 0)

@@ -1,4 +1,4 @@
-"""The energies at which a response is computed, and those at which the model holds. All are from the Fermi level."""
+"""The energies at which a response is computed, and the range in which the model is right, from the Fermi level."""
 
 import numpy as np
 
@@ -17,7 +17,8 @@ MOST_POINTS = 20000
 def gap_edges(model: Model) -> tuple[float, float]:
     """Return the valence top and the conduction minimum of the model's H(R). Both are 0 for a metal.
 
-    A conduction band beyond the model's range is taken to start where that range ends.
+    They are in eV from the Fermi level. A conduction band beyond the range in which the model is right is taken to
+    start where that range ends.
     """
     edges = band_edges(model, plain=True)
     if edges.valence is None:
@@ -35,7 +36,7 @@ def filling_level(model: Model) -> float:
 
 
 def held_range(model: Model) -> tuple[float, float]:
-    """Return the lowest and the highest energy at which the bands hold."""
+    """Return the lowest and the highest energy, in eV from the Fermi level, at which the model's bands are right."""
     levels = model.fermi_levels
     return float(model.accuracy.lowest - levels.min()), float(model.accuracy.trusted - levels.max())
 
@@ -50,7 +51,11 @@ def multiples_between(low: float, high: float, step: float) -> Real:
 
 
 def chemical_potentials(model: Model, options: ResponseOptions, highest_kt: float) -> Real:
-    """Return the chemical potentials that were asked for, as far as the states within their thermal reach hold."""
+    """Return the chemical potentials from emin to emax, in eV from the Fermi level.
+
+    By default they reach DEFAULT_REACH beyond the gap on each side. They stay TAIL times `highest_kt` inside the range
+    in which the model's bands are right, since the Fermi function reaches that far.
+    """
     valence, conduction = gap_edges(model)
     first = min(valence, 0) - DEFAULT_REACH if options.emin is None else options.emin
     last = max(conduction, 0) + DEFAULT_REACH if options.emax is None else options.emax

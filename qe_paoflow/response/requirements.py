@@ -20,7 +20,7 @@ NO_SHELLS = (
 
 
 def obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
-    """Return why the model cannot give this quantity, and the cure; or None if it can."""
+    """Return why the model cannot give a quantity such as "optics" or "ahc", and what to do; or None if it can."""
     if model.grid is None:
         return NO_GRID
     if not model.edges.filling_known and quantity != "curvature":
@@ -53,19 +53,23 @@ def require_possible(model: Model, quantity: str) -> None:
 
 
 def doubts(model: Model, quantity: str, assessment: Assessment) -> list[Notice]:
-    """Return the warnings that any such result of this model needs. The assessment's answer comes first."""
-    found = [Notice(assessment.cause, assessment.cure)] if assessment.limits else []
-    found += [Notice(cause, cure) for cause, cure in assessment.caveats]
+    """Return the warnings that a response such as "optics" or "ahc" needs because of the model that it comes from.
+
+    First come those of `assessment`, which has judged the model's nbnd, k-grid and window.
+    """
+    notices = [Notice(assessment.cause, assessment.cure)] if assessment.limits else []
+    notices += [Notice(cause, cure) for cause, cure in assessment.caveats]
     if model.settings.scheme == "filter":
         cause = (
             "This model is of the filter scheme, whose dropped states spoil responses: its spin Hall conductivity of "
             "platinum has the wrong sign"
         )
-        found.append(Notice(cause, "Use the smooth scheme"))
+        notices.append(Notice(cause, "Use the smooth scheme"))
+    # Voids are orbitals that were added in empty space, away from the atoms.
     if quantity == "optics" and model.settings.voids and vacuum_axes(model.structure).any():
         cause = "States of the vacuum lie in the window. Transitions to them across the layer are not reliable"
-        found.append(Notice(cause, "Use only the components in the plane"))
-    if np.isfinite(model.accuracy.lowest) and quantity in BETWEEN_BANDS:
+        notices.append(Notice(cause, "Use only the components in the plane"))
+    if np.isfinite(model.accuracy.lowest) and quantity in BETWEEN_BANDS:  # only a small model has a lowest energy
         cause = "This is a small model: the bands that it leaves out are missing from the result"
-        found.append(Notice(cause, "For their part too, build a full model"))
-    return found
+        notices.append(Notice(cause, "For their part too, build a full model"))
+    return notices

@@ -127,9 +127,9 @@ def components(tensor: Real) -> dict[str, Real]:
 
 
 def distinct_components(tensor: Real) -> dict[str, str]:
-    """Return the components that do not vanish, with those that are equal up to their sign as one.
+    """Return the components of a tensor [row, 3, ...] that do not vanish, with those equal up to a sign as one.
 
-    Each key is the name of the first, and its value names them all, as in "xy = -yx".
+    For a Hall conductivity along z, return {"xy": "xy = -yx"}.
     """
     columns = components(tensor)
     tiny = NEGLIGIBLE * np.abs(tensor).max()

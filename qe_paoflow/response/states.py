@@ -1,7 +1,7 @@
 """The Bloch states of a batch of k-points, and the elements of operators between them.
 
 The elements follow Wang, Yates, Souza and Vanderbilt, Phys. Rev. B 74, 195118 (2006). Arrays of them are
-[k, n, component, m], for some bands n and all bands m. Only the bands that a response needs are turned.
+[k, n, component, m], for some bands n and all bands m. They are computed only for the bands n that a response needs.
 """
 
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ class EnergyScale:
 
     @classmethod
     def of(cls, model: Model, spin: int) -> "EnergyScale":
-        """Return the scale of one channel of a model."""
+        """Return the Fermi level and the scissor shift of one spin channel of a model."""
         return cls(float(model.fermi_levels[spin]), model.plain.scissor)
 
     def energies(self, eigenvalues: Real) -> Real:
@@ -39,7 +39,11 @@ class States:
     """The eigenstates of H(k), of which the bands n are those that reach into a range of energy."""
 
     def __init__(self, matrices: Complex, scale: EnergyScale, low: float, high: float) -> None:
-        """Diagonalise the first of the operators [k, row, operator, column]. The range is from the Fermi level."""
+        """Diagonalise H(k), and choose as the bands n those that have a state between `low` and `high`.
+
+        `matrices` [k, row, operator, column] has H as its first operator. The two energies are in eV from the Fermi
+        level.
+        """
         self._matrices = matrices
         self._scale = scale
         self._eigenvalues, self._vectors = np.linalg.eigh(matrices[:, :, 0])
@@ -50,7 +54,7 @@ class States:
         self.energies: Real = self.all_energies[:, self.bands]  # [k, n]
 
     def elements(self, operators: slice) -> Complex:
-        """Return ⟨n|X|m⟩ as [k, n, operator, m] for some of the operators."""
+        """Return ⟨n|X|m⟩ as [k, n, operator, m], for the chosen bands n, all bands m, and a slice of the operators."""
         left = self._turn_rows(operators)
         points, bands, count, size = left.shape
         return (left.reshape(points, bands * count, size) @ self._vectors).reshape(left.shape)
@@ -61,11 +65,11 @@ class States:
         return (self._turn_rows(operators) @ columns[..., None])[..., 0].real
 
     def _turn_rows(self, operators: slice) -> Complex:
-        """Return U† X as [k, n, operator, orbital]."""
-        chosen = self._matrices[:, :, operators]
-        points, size, count, _ = chosen.shape
+        """Return U† X as [k, n, operator, orbital], for a slice of the operators X. U has the eigenvectors n."""
+        selected = self._matrices[:, :, operators]
+        points, size, count, _ = selected.shape
         adjoint = self._vectors[:, :, self.bands].conj().swapaxes(1, 2)
-        return (adjoint @ chosen.reshape(points, size, count * size)).reshape(points, adjoint.shape[1], count, size)
+        return (adjoint @ selected.reshape(points, size, count * size)).reshape(points, adjoint.shape[1], count, size)
 
     @cached_property
     def differences(self) -> Real:
@@ -84,7 +88,11 @@ class States:
 
     @cached_property
     def inverse_splittings(self) -> Real:
-        """[k, n, m], the same for the eigenvalues of H itself. A scissor moves the levels and leaves the states."""
+        """[k, n, m], 1 / (E_m - E_n) without the scissor's shift, and 0 within a degenerate level.
+
+        A scissor moves the energies and leaves the states, so perturbation theory for the states needs the unshifted
+        ones.
+        """
         if self._scale.scissor is None:
             return self.inverse_differences
         splittings = self._eigenvalues[:, None, :] - self._eigenvalues[:, self.bands, None]
@@ -99,7 +107,8 @@ class States:
     def velocities(self, slopes: Complex, connection: Complex) -> Complex:
         """Return ħv in eV Å: i (E_n - E_m) A_nm between levels, and ∂H/∂k within one.
 
-        So a scissor rescales it by the ratio of the new energy difference to the old, after Del Sole and Girlanda,
+        `slopes` are the elements of ∂H/∂k, and `connection` those of the Berry connection A, as [k, n, 3, m].
+        A scissor thus rescales v by the ratio of the new energy difference to the old, after Del Sole and Girlanda,
         Phys. Rev. B 48, 11789 (1993).
         """
         velocities = connection * (-1j * self.differences)[:, :, None, :]
@@ -109,7 +118,9 @@ class States:
     def level_products(self, first: Complex, second: Complex) -> Real:
         """Return Re Σ_m X_nm Y_mn [k, n, a, b] over the states m of n's own level.
 
-        For a single state it is ⟨X⟩⟨Y⟩. Its sum over a degenerate level does not depend on the choice of the states.
+        `first` and `second` are the elements [k, n, a, m] and [k, n, b, m] of X and Y, and a level is a set of
+        degenerate states. For a single state the result is ⟨X⟩⟨Y⟩. Its sum over a level does not depend on the choice
+        of the states.
         """
         return real_products(first * self.same_level[:, :, None, :], second)
 
@@ -121,11 +132,15 @@ def real_products(first: Complex, second: Complex) -> Real:
 
 
 def imaginary_products(first: Complex, second: Complex) -> Real:
-    """Return Im Σ_m X_nm Y_mn [k, n, a, b], from the same elements as `real_products`."""
+    """Return Im Σ_m X_nm Y_mn [k, n, a, b] from the elements [k, n, a, m] and [k, n, b, m] of Hermitian X and Y."""
     return real_products(first, 1j * second)
 
 
 def energy_slopes(bands: ModelBands, eigenvalues: Real) -> Real:
-    """Return dE/df at the eigenvalues f of the bands' matrices. It is 1 for H(R), and larger for an interpolator."""
+    """Return dE/df at the eigenvalues f of the bands' matrices, by a central difference.
+
+    The model's more accurate interpolation works on a function f(H) of the Hamiltonian, so a slope of f must be
+    multiplied by dE/df to give one of the energy. For H(R) itself the factor is 1.
+    """
     step = 1e-7
     return (bands.transform.energies(eigenvalues + step) - bands.transform.energies(eigenvalues - step)) / (2 * step)

@@ -32,6 +32,7 @@ from qe_paoflow.support.arrays import Boolean, Complex, Real
 from qe_paoflow.support.errors import InputError
 from qe_paoflow.support.units import BOHR
 
+# The places of ∂H/∂k and of ∂²H/∂k∂k among the operators, after H.
 SLOPES = slice(1, 4)
 CURVATURES = slice(4, 10)
 LEVI_CIVITA = -np.cross(np.eye(3)[:, None], np.eye(3)).swapaxes(1, 2)
@@ -47,6 +48,7 @@ class Transport(SurfaceIntegral):
     """The thermoelectric coefficients against the chemical potential or the doping, at each temperature."""
 
     def __init__(self, model: Model, options: ResponseOptions) -> None:
+        """Find the cell's size and the directions of motion. With dopings, the rows are those and not values of μ."""
         super().__init__(model, options)
         self.dimensions = int(sampled_axes(model).sum())
         periodic_cell = model.structure.cell[sampled_axes(model)] * BOHR / ANGSTROMS_PER_CM
@@ -58,7 +60,10 @@ class Transport(SurfaceIntegral):
             self.rows = self.rows_at(np.array(options.dopings), np.ones(len(options.dopings), bool))
 
     def _potential_limits(self) -> Real:
-        """Return the lowest and the highest μ that a doping may have."""
+        """Return the lowest and the highest μ, in eV from the Fermi level, between which that of a doping is sought.
+
+        They stay TAIL kT inside the range in which the model's bands are right.
+        """
         valence, conduction = gap_edges(self.model)
         lowest, highest = held_range(self.model)
         tail = TAIL * self.kts.max()
@@ -68,13 +73,17 @@ class Transport(SurfaceIntegral):
 
     @cached_property
     def integrand(self) -> Integrand:
-        """The histograms over energy of the states, of their v v, and of their part in h."""
+        """What is summed over k, as histograms over energy: the states, their v v, and their Hall terms ε ε v v M."""
         kinds = {"states": TensorKind(0), "velocities": TensorKind(2), "Hall": TensorKind(2)}
         operators = [channel.fourier_sum(order=2) for channel in self.channels]
         return Integrand(operators, {name: Tally(self.bins, kind) for name, kind in kinds.items()}, self._terms)
 
     def _terms(self, spin: int, matrices: Complex) -> dict[str, Terms]:
-        """Return what some k-points add to the histograms."""
+        """Return for the states at some k-points their energies, and what they add to the three histograms.
+
+        That is 1 for "states", ħv_a ħv_b for "velocities", and ε_dab ε_cij ħv_a ħv_i ∂²E/∂k_b ∂k_j for "Hall".
+        `matrices` [k, row, operator, column] has H of one spin, with its first and second derivatives in k.
+        """
         states = States(matrices, self.scales[spin], *self.bins.span)
         slopes = states.elements(SLOPES)
         velocities = states.level_products(slopes, slopes)
@@ -85,13 +94,24 @@ class Transport(SurfaceIntegral):
         }
 
     def window(self, rows: Boolean | None, curves: Curves | None) -> Window:
-        """Return the energies of the states on which those rows depend. The μ of a doping may still move a little."""
+        """Return the energy range, in eV from the Fermi level, of the states on which some rows depend.
+
+        A row is one photon energy or chemical potential, at one temperature. `rows` marks those that have not yet
+        converged, or is None for all. `curves` are the results so far, or None before the first grid. The μ of a doping
+        may still move on a finer grid, so it gets 0.1 eV more to each side.
+        """
         if rows is None or curves is None or not self.options.dopings:
             return super().window(rows, curves)
         return self.reach_of(curves["mu"][rows], TAIL * BOLTZMANN * self.rows.temperatures[rows] + 0.1)
 
     def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
-        """Return all the coefficients on a grid, and the μ of each row."""
+        """Return σ, the Seebeck and Hall coefficients, κ_e and what follows from them, on the k-grid `shape`.
+
+        Each curve has a row for each temperature and each μ or doping, and "mu" has the μ of each row. Only the
+        k-points with states in the energy `window` are summed. With the moments L_n of v v,
+
+            σ = L_0,    S = -L_0⁻¹ L_1 / eT,    κ_e = (L_2 - L_1 L_0⁻¹ L_1) / e²T.
+        """
         raw = integrator.integrate(self.integrand, shape, self.cells(shape, window))
         histograms = {name: self.smoothed(one, self.bins, shape, self.kts.min()) for name, one in raw.items()}
         temperatures = self.rows.temperatures
@@ -107,20 +127,25 @@ class Transport(SurfaceIntegral):
 
         # In a gap all these sums are exponentially small. They come times exp(scale), which ratios do not notice.
         unit = CONDUCTANCE * self.options.tau / HBAR * ANGSTROMS_PER_CM / self.volume  # from eV Å² to S/cm
-        first, second, third = unit * moments  # L_0, L_1 and L_2
-        resistivity = np.linalg.pinv(self.in_plane @ first @ self.in_plane, 1e-8)
+        l0, l1, l2 = unit * moments  # L_n = (e² τ / V) Σ (-∂f/∂E) (E - μ)ⁿ v v
+        resistivity = np.linalg.pinv(self.in_plane @ l0 @ self.in_plane, 1e-8)
         true_size = np.exp(-scales)[:, None, None]
         kelvins = temperatures[:, None, None]
-        sigma = true_size * first
-        seebeck = -resistivity @ second / kelvins  # V/K
-        kappa = 100 * true_size * (third - second @ resistivity @ second) / kelvins  # W/(m K)
+        sigma = true_size * l0
+        seebeck = -resistivity @ l1 / kelvins  # V/K
+        # The factors 100 turn S/cm into S/m.
+        kappa = 100 * true_size * (l2 - l1 @ resistivity @ l1) / kelvins  # W/(m K)
         power_factor = 100 * seebeck.swapaxes(1, 2) @ sigma @ seebeck  # W/(m K²)
 
         # h in S/(cm T). The sums are in eV² Å⁴, and e/ħ is in 1/(T m²).
         hall = -0.5 * unit * self.options.tau / HBAR * CHARGE_OVER_HBAR * 1e-20 * hall_sums
         # R_dc = ½ ε_dab (ρ σ_c ρ)_ab with σ_ab,c = ε_abd h_dc. The factor 1e4 makes Ω cm / T into cm³/C.
-        turned = np.einsum("dab,rai,ije,rjb->rde", LEVI_CIVITA, resistivity, LEVI_CIVITA, resistivity, optimize=True)
-        hall_coefficient = 1e4 * 0.5 * turned @ hall * np.exp(np.minimum(scales, RAREST_CARRIERS))[:, None, None]
+        hall_to_coefficient = np.einsum(
+            "dab,rai,ije,rjb->rde", LEVI_CIVITA, resistivity, LEVI_CIVITA, resistivity, optimize=True
+        )
+        hall_coefficient = (
+            1e4 * 0.5 * hall_to_coefficient @ hall * np.exp(np.minimum(scales, RAREST_CARRIERS))[:, None, None]
+        )
 
         curves = {
             "sigma": sigma,
@@ -138,9 +163,13 @@ class Transport(SurfaceIntegral):
         return curves | {"mu": potentials.copy()}
 
     def _thermal_sums(self, histograms: dict[str, Real], potentials: Real, kts: Real) -> tuple[Real, Real, Real]:
-        """Return the sums with (-∂f/∂E) (E - μ)ⁿ of v v [n, row, 3, 3] and with n = 0 of the Hall terms [row, 3, 3].
+        """Return the thermal sums over the histograms, for each row's μ (`potentials`) and kT (`kts`), in eV.
 
-        Both are multiplied by exp(scale). The scales [row] are returned too: the nearest carriers' |E - μ| / kT.
+        - The moments Σ (-∂f/∂E) (E - μ)ⁿ v v for n = 0, 1 and 2, as [n, row, 3, 3].
+        - The sum of the Hall terms times -∂f/∂E, as [row, 3, 3].
+        - The scales [row], which are |E - μ| / kT of the nearest carriers.
+
+        The first two are multiplied by exp(scale), since in a wide gap they would otherwise underflow.
         """
         sizes = np.abs(histograms["velocities"]).max(axis=(1, 2))
         occupied = np.flatnonzero(sizes >= 1e-14 * sizes.max())  # all else lies in a gap
@@ -164,7 +193,8 @@ class Transport(SurfaceIntegral):
     def _carrier_density(self, states: Real, potential: float, kt: float) -> float:
         """Return the holes less the electrons in a cm³, or in a cm² of a layer, from the histogram of the states.
 
-        Each kind is counted on its own side of the filling level, so that no small difference of totals is taken.
+        `potential` is μ, and `kt` is kT, in eV. Holes are counted below the filling level (the middle of the gap, or a
+        metal's Fermi level) and electrons above it, so that no small difference of totals is taken.
         """
         energies = self.bins.energies
         usually_filled = np.clip(0.5 + (self.filling_level - energies) / self.bins.step, 0, 1)
@@ -173,7 +203,11 @@ class Transport(SurfaceIntegral):
         return float(holes - electrons) / self.cell_size
 
     def _find_potential(self, states: Real, doping: float, kt: float) -> float:
-        """Return the μ that gives this carrier density, or the end of the allowed range if none does."""
+        """Return the chemical potential μ that gives the carrier density `doping`, in eV from the Fermi level.
+
+        `states` [bin] is the histogram of the states over energy. If no μ in the allowed range gives that density, the
+        nearer end of the range is returned.
+        """
         from scipy.optimize import brentq
 
         def excess(potential: float) -> float:
@@ -188,10 +222,10 @@ class Transport(SurfaceIntegral):
         return float(brentq(excess, lowest, highest, xtol=1e-9 * kt, maxiter=500))
 
     def changes(self, fine: Curves, coarse: Curves) -> Curves:
-        """Return the relative change of each row.
+        """Return the relative change of each coefficient [row] from the coarse k-grid to the fine one.
 
         σ and κ_e span many orders of magnitude, and each row is judged by itself. The others pass through zero, and
-        are judged by their size in the neighbourhood. The power factor and zT follow from these.
+        are judged by their size at nearby μ. The power factor and zT follow from these.
         """
         changes = {}
         for name in ("sigma", "kappa_e"):
@@ -208,7 +242,10 @@ class Transport(SurfaceIntegral):
         return changes
 
     def _neighbourhood_mean(self, values: Real) -> Real:
-        """Return the mean of the values [row] over the nearby μ of the same temperature. Dopings stand alone."""
+        """Return the values [row], each averaged over the rows of its temperature with μ within NEIGHBOURHOOD eV.
+
+        If the rows are dopings, the values are returned as they are.
+        """
         if self.options.dopings:
             return values
         starts = np.searchsorted(self.potentials, self.potentials - NEIGHBOURHOOD)
@@ -224,6 +261,7 @@ class Transport(SurfaceIntegral):
             self._refuse_unreached_dopings(curves)
             summary = self._values_at_dopings(curves, [*names, "power factor", "Hall coefficient"])
         else:
+            # The filling level is 0 only in a metal. An insulator gets no Hall coefficient in the summary.
             summary = self.values_at_fermi_level(curves, names if self.filling_level else [*names, "Hall coefficient"])
         temperatures = " and ".join(f"{temperature:g}" for temperature in self.temperatures)
         tau = self.options.tau
@@ -253,7 +291,7 @@ class Transport(SurfaceIntegral):
             raise InputError("doping", cause, "Give a lighter doping, or widen the search with emin and emax")
 
     def _values_at_dopings(self, curves: Curves, names: list[str]) -> Summary:
-        """Return the named curves at each doping. Only a short list is printed."""
+        """Return a summary with the named coefficients at each doping. They are printed only for up to six rows."""
         summary = Summary(figures={"values": []})
         for row, (doping, temperature) in enumerate(zip(self.rows.points, self.rows.temperatures, strict=True)):
             entry = {
@@ -298,6 +336,7 @@ def _band_curvatures(states: States, slopes: Complex) -> Real:
 
 def _double_cross(first: Real, second: Real) -> Real:
     """Return ε_dab ε_cij X_ai Y_bj [..., d, c] for the tensors X and Y [..., 3, 3]."""
+    # For each axis, the next one and the last one in cyclic order: y and z for x.
     nexts = np.array([1, 2, 0])
     lasts = np.array([2, 0, 1])
     result = first[..., nexts[:, None], nexts] * second[..., lasts[:, None], lasts]
@@ -308,5 +347,5 @@ def _double_cross(first: Real, second: Real) -> Real:
 
 
 def _sizes(curve: Real) -> Real:
-    """Return the sum of the sizes of the components in each row of a curve [row, ...]."""
+    """Return Σ |component| for each row of a curve [row, ...]."""
     return np.abs(curve).reshape(len(curve), -1).sum(axis=1)

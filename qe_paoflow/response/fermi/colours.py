@@ -37,12 +37,15 @@ class BandStates:
 
     @classmethod
     def of(cls, bands: ModelBands, k: Real, evaluate: Callable[[LatticeSum], Complex]) -> "BandStates":
-        """Diagonalise the bands' matrices at the points k."""
+        """Return the eigenstates of `bands` at the crystal points k [k, 3].
+
+        `evaluate` takes an operator X(R), and returns X(k) [spin, k, orbital, orbital] at those points.
+        """
         eigenvalues, vectors = np.linalg.eigh(evaluate(bands.lattice_sum))
         return cls(k, evaluate, eigenvalues, vectors, bands.transform.energies(eigenvalues))
 
     def means(self, operators: list[LatticeSum]) -> Real:
-        """Return ⟨n|X|n⟩ as [operator, spin, k, band]."""
+        """Return the expectation value ⟨n|X|n⟩ of each operator X in each state n, as [operator, spin, k, band]."""
         applied = (self.evaluate(operator) @ self.vectors for operator in operators)
         return np.array([np.sum(self.vectors.conj() * one, axis=2).real for one in applied])
 
@@ -52,25 +55,32 @@ class BandStates:
         return np.einsum("skmn,cskn->cskm", same, values) / same.sum(axis=3)
 
 
-# From some states to their colour [component, spin, k, band].
+# A painter is a function from some states to the quantity that colours them [component, spin, k, band].
 Painter = Callable[[BandStates], Real]
 
 
 def choose_bands(model: Model, plain: bool, with_spin: bool) -> ModelBands:
-    """Return the bands to draw. The spin operator belongs to the orbitals of H(R), so spins are taken from that."""
+    """Return the bands to draw: those of H(R) if `plain`, and otherwise the model's more accurate interpolation.
+
+    If ⟨σ⟩ is wanted (`with_spin`) and the model has a spin operator, H(R) is used anyway, since that operator belongs
+    to its orbitals.
+    """
     bands = model.bands(plain)
     return model.plain if with_spin and model.spin_matrices is not None else bands
 
 
 def surface_levels(model: Model, bands: ModelBands, energy: float) -> Real:
-    """Return the energy [spin] on pw.x's scale that lies `energy` eV from the Fermi level, if it has a surface."""
+    """Return for each spin the energy, on pw.x's scale, that lies `energy` eV above its Fermi level.
+
+    An energy is refused if it lies in the gap, or outside of the range in which the model's bands are right.
+    """
     levels = np.array(bands.edges.fermi_levels) + energy
     cause = f"the model does not hold at {energy:g} eV from the Fermi level"
     if levels.max() > bands.accuracy.trusted:
         raise assess(model, top=float(levels.max())).refusal("energy", cause)
     if levels.min() < bands.accuracy.lowest:
         raise InputError("energy", cause, "Choose a higher one, or build a full model")
-    # The edges decide, since the bands of a coarse grid can stray into the gap.
+    # Refuse a level in the gap. The band edges decide that, since the bands of a coarse grid can stray into the gap.
     valence = bands.edges.valence
     conduction = bands.edges.conduction
     if valence and valence.energy < levels.max() + GRAZE < (conduction.energy if conduction else np.inf):
@@ -79,7 +89,12 @@ def surface_levels(model: Model, bands: ModelBands, energy: float) -> Real:
 
 
 def make_painter(model: Model, bands: ModelBands, colour: str) -> Painter:
-    """Return the painter of the speed in m/s ("velocity"), of the vector ⟨σ⟩ ("spin"), or of some orbitals' weight."""
+    """Return a function that gives, for some states, the quantity by which the Fermi surface is coloured.
+
+    `colour` is "velocity" for the speed in m/s, "spin" for the vector ⟨σ⟩, or orbitals such as "Cu: d" for their
+    weight. The function takes BandStates and returns [component, spin, k, band], with three components for ⟨σ⟩ and
+    otherwise one.
+    """
     if colour == "velocity":
         return _speed_painter(bands)
     if colour == "spin":
@@ -89,13 +104,14 @@ def make_painter(model: Model, bands: ModelBands, colour: str) -> Painter:
 
 
 def _speed_painter(bands: ModelBands) -> Painter:
-    """Return the painter of |∂E/∂k| / ħ."""
+    """Return a function that gives the speed |∂E/∂k| / ħ of some states in m/s, as [1, spin, k, band]."""
     series = bands.lattice_sum
     factors = 1j * (series.vectors @ bands.structure.cell).T  # a derivative in k multiplies each term by i R
     slopes = [LatticeSum(series.vectors, series.terms * factor[:, None, None]) for factor in factors]
 
     def paint(states: BandStates) -> Real:
         """Return the speeds [1, spin, k, band]."""
+        # The matrices are f(H), so the chain rule gives ∂E/∂k = ⟨∂f/∂k⟩ dE/df. Axis 0 is the cartesian component.
         velocities = SPEED * states.means(slopes) * energy_slopes(bands, states.eigenvalues)
         return np.linalg.norm(states.level_means(velocities), axis=0, keepdims=True)
 
@@ -103,7 +119,10 @@ def _speed_painter(bands: ModelBands) -> Painter:
 
 
 def _spin_painter(model: Model, bands: ModelBands) -> Painter:
-    """Return the painter of ⟨σ⟩. Without the model's spin operator, each orbital has the spin of its label."""
+    """Return a function that gives the spin ⟨σ⟩ of some states, as [3, spin, k, band].
+
+    It uses the model's σ(R) if there is one. Otherwise the orbitals are taken to be pure spin up and spin down in turn.
+    """
     if not model.spin.spinors:
         cure = "Colour by velocity or by orbitals. With collinear spin each channel has its own surface"
         raise InputError("colour", "the model has no spinors", cure)

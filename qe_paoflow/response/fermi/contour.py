@@ -124,10 +124,11 @@ def fermi_contour(
     require_number("energy", energy, "Give eV from the Fermi level")
     require_possible(model, "contour")
     section = make_plane(model, plane, through)
-    longest = float(np.linalg.norm(section.reciprocal, axis=1).max())
+    longest_b = float(np.linalg.norm(section.reciprocal, axis=1).max())
     if extent is None:
-        extent = MARGIN * float(np.abs(zone_outlines(model, section, longest)[0]).max())
-    require_number("extent", extent, f"Give 0.001 to {1.5 * longest:.1f}, in 1/A", 0.999e-3, 1.5 * longest + 0.05)
+        # The first outline is that of the zone nearest to the centre.
+        extent = MARGIN * float(np.abs(zone_outlines(model, section, longest_b)[0]).max())
+    require_number("extent", extent, f"Give 0.001 to {1.5 * longest_b:.1f}, in 1/A", 0.999e-3, 1.5 * longest_b + 0.05)
 
     bands = choose_bands(model, plain, with_spin=model.spin.spinors)
     painters = {"colour": make_painter(model, bands, colour)}
@@ -137,6 +138,7 @@ def fermi_contour(
     for spin, band, points in _level_lines(bands, section, extent, surface_levels(model, bands, energy)):
         k = section.crystal_points(points)
         painted = _paint_points(bands, k, painters, spin, band)
+        # ⟨σ⟩ is projected on the plane's normal. A speed or a weight has only one component.
         colours = painted["spin"] @ section.axes[2] if colour == "spin" else painted["colour"][:, 0]
         lines.append(ContourLine(spin, band, points, k, colours, painted.get("spin")))
     if not lines:
@@ -156,7 +158,10 @@ def fermi_contour(
 
 
 def _level_lines(bands: ModelBands, plane: Plane, extent: float, levels: Real) -> list[tuple[int, int, Real]]:
-    """Return the spin, the band and the points [n, 2] of each line on which a band has its spin's level."""
+    """Return the spin, the band and the points [n, 2] of each line in the plane on which E(k) = levels[spin].
+
+    The square |x|, |y| ≤ `extent` is searched. Lengths are in 1/Å, and `levels` in eV on pw.x's scale.
+    """
     from contourpy import contour_generator
 
     ticks = np.linspace(-extent, extent, MESH_POINTS)
@@ -164,6 +169,7 @@ def _level_lines(bands: ModelBands, plane: Plane, extent: float, levels: Real) -
     lines = []
     for spin, energies in enumerate(bands.eigenvalues(plane.crystal_points(mesh))):
         crosses = (energies.min(axis=0) < levels[spin] - GRAZE) & (energies.max(axis=0) > levels[spin] + GRAZE)
+        # A band that is degenerate with the one below it everywhere would only repeat that one's lines.
         is_distinct = np.diff(energies, prepend=-np.inf).max(axis=0) > DEGENERATE
         for band in np.flatnonzero(crosses & is_distinct).tolist():
             generator = contour_generator(ticks, ticks, energies[:, band].reshape(MESH_POINTS, MESH_POINTS))
@@ -172,7 +178,10 @@ def _level_lines(bands: ModelBands, plane: Plane, extent: float, levels: Real) -
 
 
 def _paint_points(bands: ModelBands, k: Real, painters: dict[str, Painter], spin: int, band: int) -> dict[str, Real]:
-    """Return what each painter gives [point, component] for one band at the crystal points k [point, 3]."""
+    """Return the quantities that colour one band at the crystal points k [point, 3], each as [point, component].
+
+    `painters` has, by name, a function that computes such a quantity (the speed, a weight or ⟨σ⟩) from the states.
+    """
     parts: dict[str, list[Real]] = {name: [] for name in painters}
     for points in chunks(bands.matrices, k):
         states = BandStates.of(bands, points, methodcaller("at", points))

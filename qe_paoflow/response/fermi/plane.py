@@ -31,7 +31,11 @@ class Plane:
 
 
 def make_plane(model: Model, plane: ArrayLike | None, through: ArrayLike | None) -> Plane:
-    """Return the plane that a user gave. By default it is that of a layer, or else kx-ky, through Γ."""
+    """Return the plane in which the Fermi surface is cut.
+
+    `plane` is a cartesian normal, or the six crystal coordinates of two vectors that span it. With None it is the plane
+    of a layer, or else kx-ky. `through` is the picture's centre in crystal coordinates, or None for Γ.
+    """
     reciprocal = model.structure.reciprocal / BOHR
     origin = np.zeros(3)
     if through is not None:
@@ -41,7 +45,7 @@ def make_plane(model: Model, plane: ArrayLike | None, through: ArrayLike | None)
     if plane is None:
         directions = periodic_directions(model)
         normal = np.cross(*directions) if len(directions) == 2 else np.array([0.0, 0.0, 1.0])
-        normal = normal * np.sign(normal[np.abs(normal).argmax()])
+        normal = normal * np.sign(normal[np.abs(normal).argmax()])  # its largest component is made positive
     else:
         numbers = _finite_numbers("plane", plane, (3, 6), PLANE_CURE)
         if not numbers.reshape(-1, 3).any(axis=1).all():
@@ -61,7 +65,10 @@ def make_plane(model: Model, plane: ArrayLike | None, through: ArrayLike | None)
 
 
 def _finite_numbers(name: str, given: ArrayLike, counts: tuple[int, ...], cure: str) -> Real:
-    """Return the argument as a flat array, if it holds finite numbers of one of these counts."""
+    """Return the user's argument as a flat array, if its numbers are finite and their count is one of `counts`.
+
+    The error names the argument by `name`, and gives `cure` as the advice.
+    """
     try:
         numbers = np.array(given, float).ravel()
     except (TypeError, ValueError):
@@ -81,13 +88,15 @@ def zone_outlines(model: Model, plane: Plane, extent: float) -> list[Real]:
     The zones of a layer are those of its two-dimensional lattice.
     """
     sampled = sampled_axes(model)
+    # `vectors` are short reciprocal lattice vectors: three for a crystal, and two for a layer.
     if sampled.all():
         vectors = reduced(np.eye(3, dtype=int), plane.reciprocal) @ plane.reciprocal
     else:
         vectors = 2 * np.pi * np.linalg.pinv(model.structure.cell[sampled] * BOHR).T
     neighbours = np.array([step for step in product((-1, 0, 1), repeat=len(vectors)) if any(step)]) @ vectors
-    nearest = np.rint(plane.origin @ np.linalg.pinv(vectors))
-    centres = (nearest + np.array(list(product(range(-2, 3), repeat=len(vectors))))) @ vectors - plane.origin
+    # The centres of the zones around the picture's centre, counted from that point
+    nearest_zone = np.rint(plane.origin @ np.linalg.pinv(vectors))
+    centres = (nearest_zone + np.array(list(product(range(-2, 3), repeat=len(vectors))))) @ vectors - plane.origin
 
     outlines = []
     for centre in centres[np.argsort(np.linalg.norm(centres, axis=1), kind="stable")]:
@@ -104,11 +113,12 @@ def _clip(corners: Real, normal: Real, limit: float) -> Real:
     """Return the part of a convex polygon [n, 2] in which point·normal ≤ limit."""
     excess = corners @ normal - limit
     kept = []
-    for this in range(len(corners)):
-        following = (this + 1) % len(corners)
-        if excess[this] <= 0:
-            kept.append(corners[this])
-        if excess[this] * excess[following] < 0:
-            share = excess[this] / (excess[this] - excess[following])
-            kept.append(corners[this] + share * (corners[following] - corners[this]))
+    for corner in range(len(corners)):
+        following = (corner + 1) % len(corners)
+        if excess[corner] <= 0:
+            kept.append(corners[corner])
+        if excess[corner] * excess[following] < 0:
+            # This side crosses the limit, so the crossing becomes a corner.
+            share = excess[corner] / (excess[corner] - excess[following])
+            kept.append(corners[corner] + share * (corners[following] - corners[corner]))
     return np.reshape(kept, (-1, 2))

@@ -29,7 +29,11 @@ class FermiSurface:
 def fermi_surfaces(
     bands: ModelBands, levels: Real, shape: Shape, paint: Painter, progress: Progress
 ) -> list[FermiSurface]:
-    """Return the surface of each spin channel at its level [spin], in eV on pw.x's scale."""
+    """Return for each spin the bands that cross its Fermi level, on a grid of `shape` k-points.
+
+    `levels` [spin] are those Fermi levels, in eV on pw.x's scale. `paint` computes the quantity that colours the
+    surface, such as the speed. `progress` is told the share that is done.
+    """
     plane_points = Grid((1, *shape[1:])).points
 
     def one_plane(number: int) -> tuple[Real, Real]:
@@ -42,7 +46,7 @@ def fermi_surfaces(
     planes = mapped(one_plane, range(shape[0]), work(shape[0] * len(plane_points), len(bands.orbitals)), progress)
     surfaces = []
     for spin, level in enumerate(levels):
-        energies = np.concatenate([plane_energies[spin] for plane_energies, _ in planes]).T
+        energies = np.concatenate([plane_energies[spin] for plane_energies, _ in planes]).T  # [band, k]
         crossing = np.flatnonzero((energies.min(axis=1) < level - GRAZE) & (energies.max(axis=1) > level + GRAZE))
         colours = np.concatenate([painted[:, spin][..., crossing] for _, painted in planes], axis=1).swapaxes(1, 2)
         surface = FermiSurface(

@@ -27,6 +27,7 @@ from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.errors import InputError, Notice, notify
 
 DOUBTFUL = 0.25  # a mass that is more uncertain than this gets a warning
+CONE_RATIO = 1.7  # the curvature at a step h over that at 2h is 1 for a parabola and 2 for a cone; above this, a cone
 NO_EDGES = (
     f"it is a metal, with no gap within {HEAVIEST_DOPING:g} eV of its Fermi level, so it has no band edges",
     "See its Fermi surface instead",
@@ -67,7 +68,11 @@ def effective_masses(model: Model, plain: bool = False, *, unfold: bool | ArrayL
 
 
 def find_masses(model: Model, plain: bool, unfold: bool | ArrayLike) -> EdgeMasses:
-    """Return the masses of `effective_masses` with their setting, and issue the warnings about them."""
+    """Return the effective masses at both band edges with what their report needs, and warn of doubtful ones.
+
+    With `plain`, the bands are those of H(R). `unfold` is False, True to unfold a supercell onto the primitive cell
+    that its atoms show, or the supercell's matrix.
+    """
     require_type("model", model, Model)
     bands = model.bands(plain)
     folding = None
@@ -80,78 +85,106 @@ def find_masses(model: Model, plain: bool, unfold: bool | ArrayLike) -> EdgeMass
 
     masses = []
     notices = []
-    for name, edge in edges.items():
-        if edge is None:
+    for edge_name, edge in edges.items():
+        if edge is None:  # it lies beyond the energies at which the model is right
             continue
         if folding is None:
-            found = _masses_by_expansion(model, bands, name, edge)
+            edge_masses = _masses_by_expansion(model, bands, edge_name, edge)
         else:
-            found = _unfolded_masses(model, bands, name, folding, _middle_of_gap(edges))
-        if not found:
-            cause = f"Bands cross at the {name} band's edge, as at a Dirac point, so it has no effective mass"
+            edge_masses = _unfolded_masses(model, bands, edge_name, folding, _middle_of_gap(edges))
+        if not edge_masses:
+            cause = f"Bands cross at the {edge_name} band's edge, as at a Dirac point, so it has no effective mass"
             notices.append(Notice(cause, "See its speed with `response fermi --energy`"))
-        masses += found
+        masses += edge_masses
 
-    assessment = _assess(model, masses, missing=[name for name, edge in edges.items() if edge is None])
+    missing_edges = [edge_name for edge_name, edge in edges.items() if edge is None]
+    assessment = _assess(model, masses, missing_edges)
     for notice in doubts(model, "masses", assessment) + notices:
         notify(notice.cause, notice.cure)
-    is_doped = bands.edges.valence is None
+    is_doped = bands.edges.valence is None  # the Fermi level lies in a band
     return EdgeMasses(masses, bands.edges.fermi_energy, model.spin.channels, is_doped, folding, assessment)
 
 
 def _middle_of_gap(edges: dict[str, Extremum | None]) -> float:
-    """Return an energy in the gap, of which only one edge may be known."""
-    return float(np.mean([edge.energy - 0.01 * SIGNS[name] for name, edge in edges.items() if edge]))
+    """Return an energy in the gap, in eV: the mean of its "valence" and its "conduction" edge.
+
+    One edge may be unknown (None). So each is first moved 0.01 eV into the gap, and a single one still gives an energy
+    inside it.
+    """
+    return float(np.mean([edge.energy - 0.01 * SIGNS[edge_name] for edge_name, edge in edges.items() if edge]))
 
 
-def _masses_by_expansion(model: Model, bands: ModelBands, name: str, edge: Extremum) -> list[EffectiveMass]:
-    """Return the masses of the bands at one edge, or none if they cross there."""
+def _masses_by_expansion(model: Model, bands: ModelBands, edge_name: str, edge: Extremum) -> list[EffectiveMass]:
+    """Return the effective masses at the "valence" or the "conduction" edge, by k·p theory about its k-point.
+
+    There is one result for each band that is degenerate at the edge. The list is empty if the bands cross there, as at
+    a Dirac point.
+    """
     expansion = expand_edge(bands, edge)
     if expansion.is_crossing:
         return []
-    others = [expand_edge(other, edge, len(expansion.bands)).curvatures for other in _rougher_bands(model, bands)]
-    plane = _dispersive_plane(model, with_unsampled=False)
-    return fit_masses(name, edge, expansion.bands, plane, expansion.curvatures, others)
+    # The uncertainty comes from the curvatures of less accurate versions of the same bands.
+    rougher_curvatures = [
+        expand_edge(rougher, edge, len(expansion.bands)).curvatures for rougher in _rougher_bands(model, bands)
+    ]
+    directions = _dispersive_plane(model, with_unsampled=False)
+    return fit_masses(edge_name, edge, expansion.bands, directions, expansion.curvatures, rougher_curvatures)
 
 
 def _unfolded_masses(
-    model: Model, bands: ModelBands, name: str, folding: Folding, middle: float
+    model: Model, bands: ModelBands, edge_name: str, folding: Folding, midgap_energy: float
 ) -> list[EffectiveMass]:
-    """Return the masses of the host's bands at one edge, or none if they cross there."""
-    unfolded = UnfoldedBands.of(bands, folding, middle, SIGNS[name])
+    """Return the effective masses at the "valence" or the "conduction" edge of a supercell's unfolded bands.
+
+    `bands` are the supercell's, and `folding` relates it to its primitive cell. `midgap_energy` is any energy in the
+    gap, in eV on pw.x's scale. There is one result for each band that is degenerate at the edge. The list is empty if
+    the bands cross there, as at a Dirac point.
+    """
+    sign = SIGNS[edge_name]  # +1 for the bands above the gap, and -1 for those below it
+    unfolded = UnfoldedBands.of(bands, folding, midgap_energy, sign)
     edge = unfolded.find_edge(*search_points(model))
-    plane = _dispersive_plane(model, with_unsampled=True)
-    # A cone's finite difference doubles when the step is halved, and a parabola's stays.
-    fine = unfolded.curvatures(edge, plane)[:, 0]
-    if np.all(np.abs(fine) > 1.7 * np.abs(unfolded.curvatures(edge, plane, steps=2)[:, 0])):
+    directions = _dispersive_plane(model, with_unsampled=True)
+
+    # Test for a crossing on band 0, the one next to the gap. For a cone E = v |k|, the second difference with a step h
+    # is 2v/h, so it is twice as large at h as at 2h. For a parabola it is the same at both.
+    at_single_step = unfolded.curvatures(edge, directions)[:, 0]
+    at_double_step = unfolded.curvatures(edge, directions, steps=2)[:, 0]
+    if np.all(np.abs(at_single_step) > CONE_RATIO * np.abs(at_double_step)):
         return []
-    others: list[Curvatures] = [partial(unfolded.curvatures, edge, steps=2)]
-    for other in _rougher_bands(model, bands):
-        others.append(partial(UnfoldedBands.of(other, folding, middle, SIGNS[name]).curvatures, edge))
-    count = unfolded.degenerate_count(edge)
-    return fit_masses(name, edge, range(count), plane, partial(unfolded.curvatures, edge), others)
+
+    # The uncertainty comes from less accurate estimates: with the doubled step, and on other versions of the bands.
+    rougher_curvatures: list[Curvatures] = [partial(unfolded.curvatures, edge, steps=2)]
+    for rougher in _rougher_bands(model, bands):
+        rougher_curvatures.append(partial(UnfoldedBands.of(rougher, folding, midgap_energy, sign).curvatures, edge))
+    band_count = unfolded.degenerate_count(edge)
+    return fit_masses(
+        edge_name, edge, range(band_count), directions, partial(unfolded.curvatures, edge), rougher_curvatures
+    )
 
 
 def _dispersive_plane(model: Model, with_unsampled: bool) -> Real:
     """Return orthonormal rows [d, 3] that span the directions in which the bands disperse.
 
-    Along an axis with one k-point a supercell's own bands are flat, but its unfolded bands are not.
+    There are three for a crystal, and two for a layer. An axis with one k-point and no vacuum counts only if
+    `with_unsampled`: a supercell's own bands are flat along it, but its unfolded bands are not.
     """
-    if model.provenance.origin is Origin.HOPPINGS:
+    if model.provenance.origin is Origin.HOPPINGS:  # the model was given as a bare H(R)
         return periodic_directions(model)
     periodic = ~vacuum_axes(model.structure)
     if not with_unsampled:
         periodic &= ~model.unsampled_axes
+    # The last factor of the SVD has orthonormal rows that span the periodic lattice vectors.
     return np.eye(3) if periodic.all() else np.linalg.svd(model.structure.cell[periodic], full_matrices=False)[2]
 
 
 def _rougher_bands(model: Model, bands: ModelBands) -> list[ModelBands]:
-    """Return other versions of the bands, which differ from them by about as much as pw.x's may.
+    """Return less accurate versions of the bands, whose spread gives the uncertainty of a mass.
 
     In most of them the outermost hoppings are faded out. A finite grid of k-points leaves those most in doubt, and they
-    weigh most in a curvature. The last is H(R) for the interpolator, and the interpolator for H(R).
+    weigh most in a curvature. The rest are the model's other kind of bands: those of H(R) if `bands` are from its
+    more accurate interpolator, and the other way round.
     """
-    if model.provenance.origin is Origin.HOPPINGS:  # those are exact
+    if model.provenance.origin is Origin.HOPPINGS:  # a model that was given as a bare H(R) is exact
         return []
     versions = faded_bands(bands, model.zone)
     if bands is model.interpolator:
@@ -160,21 +193,29 @@ def _rougher_bands(model: Model, bands: ModelBands) -> list[ModelBands]:
     return versions + [model.interpolator] * len(versions)
 
 
-def _assess(model: Model, masses: Sequence[EffectiveMass], missing: Sequence[str]) -> Assessment:
-    """Return what limits the model, with a clause for each edge whose masses are missing or doubtful."""
+def _assess(model: Model, masses: Sequence[EffectiveMass], missing_edges: Sequence[str]) -> Assessment:
+    """Return the advice on nbnd and the k-grid, with the reasons why any masses are missing or doubtful.
+
+    `missing_edges` names the edges ("valence", "conduction") that lie beyond the model's range, which more bands would
+    mend. A negative mass or a large relative uncertainty is blamed on the grid, unless bands are lacking too.
+    """
     clauses = []
-    for name in SIGNS:
-        own = [mass for mass in masses if mass.edge == name]
-        worst = max((float((mass.uncertainties / np.abs(mass.masses)).max()) for mass in own), default=0.0)
-        if any(mass.masses.min() < 0 for mass in own):
-            clauses.append(f"the {name} band has a saddle at the edge that was found")
-        elif worst > DOUBTFUL:
-            size = f"up to {worst:.0%}" if worst < 1 else "more than their own size"
-            clauses.append(f"the {name} masses are uncertain by {size}")
+    for edge_name in SIGNS:
+        edge_masses = [mass for mass in masses if mass.edge == edge_name]
+        worst_error = max(
+            (float((mass.uncertainties / np.abs(mass.masses)).max()) for mass in edge_masses), default=0.0
+        )
+        if any(mass.masses.min() < 0 for mass in edge_masses):
+            clauses.append(f"the {edge_name} band has a saddle at the edge that was found")
+        elif worst_error > DOUBTFUL:
+            size = f"up to {worst_error:.0%}" if worst_error < 1 else "more than their own size"
+            clauses.append(f"the {edge_name} masses are uncertain by {size}")
     assessment = assess(model)
     is_small_model = bool(model.settings.orbitals)
-    lacks_bands = assessment.is_limited_by("nbnd") or (bool(missing) and not is_small_model and not assessment.limits)
+    lacks_bands = assessment.is_limited_by("nbnd") or (
+        bool(missing_edges) and not is_small_model and not assessment.limits
+    )
     if lacks_bands:
-        clauses += [f"the model does not hold at the {name} band's edge" for name in missing]
+        clauses += [f"the model does not hold at the {edge_name} band's edge" for edge_name in missing_edges]
         return assess(model, too_few_bands=", and ".join(clauses))
     return assess(model, too_few_points=", and ".join(clauses))

@@ -33,40 +33,47 @@ class EdgeExpansion:
         return len(self.bands) > 1 and self.largest_slope > LINEAR
 
     def curvatures(self, directions: Real) -> Real:
-        """Return the rising curvatures [n, band] along the unit vectors [n, 3], in ħ²/m_e."""
+        """Return ∂²E/∂k² [n, band] in ħ²/m_e along each of the unit vectors [n, 3], in rising order for each."""
         return np.linalg.eigvalsh(np.einsum("na,nb,abij->nij", directions, directions, self.second_order))
 
 
 def expand_edge(bands: ModelBands, edge: Extremum, count: int | None = None) -> EdgeExpansion:
-    """Return the expansion of the states that are degenerate with an edge.
+    """Return the k·p expansion, to second order, of the states that are degenerate with a band edge.
 
-    If the edge was found on other bands, give the `count` of its states. Those nearest to its energy are then taken.
+    With the edge's states D and the other states l, it is
+
+        W_ab = ∂a ∂b H + Σ_l (∂a H |l⟩⟨l| ∂b H + ∂b H |l⟩⟨l| ∂a H) / (E - E_l).
+
+    If `edge` was found on another version of the bands, give the `count` of its states. Those nearest to its energy are
+    then taken.
     """
     series = bands.lattice_sum
     # An edge's k has four decimals, so give a point of high symmetry, such as (1/3, 1/3, 0), its exact place again.
     k = np.array(edge.k)
-    special = np.rint(24 * k) / 24
-    phases = series.phases(np.where(np.abs(k - special) < 1e-4, special, k)[None])[0]
+    symmetric_k = np.rint(24 * k) / 24  # 24ths include halves, thirds, quarters, sixths and eighths
+    phases = series.phases(np.where(np.abs(k - symmetric_k) < 1e-4, symmetric_k, k)[None])[0]
     values, vectors = np.linalg.eigh(series.combined(phases[None])[edge.spin, 0])
     energies = bands.transform.energies(values)
     if count is None:
-        members = np.flatnonzero(np.abs(energies - energies[edge.band]) < DEGENERATE)
+        edge_states = np.flatnonzero(np.abs(energies - energies[edge.band]) < DEGENERATE)
     else:
-        members = np.sort(np.argsort(np.abs(energies - edge.energy), kind="stable")[:count])
-    others = np.setdiff1d(np.arange(len(values)), members)
+        edge_states = np.sort(np.argsort(np.abs(energies - edge.energy), kind="stable")[:count])
+    other_states = np.setdiff1d(np.arange(len(values)), edge_states)
 
     # A derivative in k multiplies each term of H(R) by i R.
-    first = 1j * (series.vectors @ bands.structure.cell).T
-    second = (first[:, None] * first).reshape(9, -1)
-    rows = vectors[:, members].conj().T
-    slopes = rows @ series.combined(first * phases)[edge.spin] @ vectors
-    direct = rows @ series.combined(second * phases)[edge.spin] @ vectors[:, members]
+    first_factors = 1j * (series.vectors @ bands.structure.cell).T
+    second_factors = (first_factors[:, None] * first_factors).reshape(9, -1)
+    bras = vectors[:, edge_states].conj().T
+    slopes = bras @ series.combined(first_factors * phases)[edge.spin] @ vectors  # ⟨D|∂a H|all⟩
+    direct = bras @ series.combined(second_factors * phases)[edge.spin] @ vectors[:, edge_states]
 
-    level = values[members].mean()
-    outward = slopes[:, :, others]
-    repulsion = np.einsum("aml,bnl->abmn", outward / (level - values[others]), outward.conj())
+    level = values[edge_states].mean()
+    couplings = slopes[:, :, other_states]
+    repulsion = np.einsum("aml,bnl->abmn", couplings / (level - values[other_states]), couplings.conj())
     second_order = direct.reshape(repulsion.shape) + repulsion + repulsion.swapaxes(0, 1)
     # The matrices are f(H), and at an extremum E'' = f(E)'' / f'(E).
-    stretch = float(energy_slopes(bands, np.array([level]))[0])
-    largest_slope = float(np.abs(np.linalg.eigvalsh(slopes[:, :, members])).max())
-    return EdgeExpansion(range(members[0], members[-1] + 1), second_order * stretch / HARTREE, largest_slope * stretch)
+    energy_slope = float(energy_slopes(bands, np.array([level]))[0])
+    largest_slope = float(np.abs(np.linalg.eigvalsh(slopes[:, :, edge_states])).max())
+    return EdgeExpansion(
+        range(edge_states[0], edge_states[-1] + 1), second_order * energy_slope / HARTREE, largest_slope * energy_slope
+    )

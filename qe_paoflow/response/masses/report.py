@@ -25,19 +25,23 @@ def masses_report(found: EdgeMasses) -> str:
     return "".join(f"{line}\n" for line in lines)
 
 
-def _heading(found: EdgeMasses, mass: EffectiveMass) -> str:
-    """Return the line that says where a band's edge is."""
+def _heading(result: EdgeMasses, mass: EffectiveMass) -> str:
+    """Return the line above a band's masses, with the edge's energy from the Fermi level, its k, spin and band."""
     edge = mass.extremum
     place = "Valence top" if mass.edge == "valence" else "Conduction minimum"
     k = ", ".join(f"{x:.4f}" for x in edge.k)
-    spin = f", spin {('up', 'down')[edge.spin]}" if found.channels == 2 else ""
-    band = f"band {edge.band + 1}" if found.folding is None else f"band {edge.band + 1} from the gap"
+    spin = f", spin {('up', 'down')[edge.spin]}" if result.channels == 2 else ""
+    band = f"band {edge.band + 1}" if result.folding is None else f"band {edge.band + 1} from the gap"
     kind = "warped, so it has no tensor" if mass.tensor is None else "principal masses"
-    return f"{place} at {edge.energy - found.fermi_energy:+.3f} eV, k = ({k}){spin}, {band}: {kind}"
+    return f"{place} at {edge.energy - result.fermi_energy:+.3f} eV, k = ({k}){spin}, {band}: {kind}"
 
 
 def _tensor_axes(mass: EffectiveMass) -> list[int]:
-    """Return the cartesian axes for which the tensor has entries. A layer that is tilted against them has none."""
+    """Return the cartesian axes (0 for x, 1 for y, 2 for z) whose elements of the mass tensor mean something.
+
+    They are all three for a crystal, and [0, 1] for a layer in the xy plane. The list is empty if the band has no
+    tensor, or if a layer is tilted against the axes.
+    """
     axes = np.flatnonzero(np.abs(mass.directions).max(axis=0) > 1e-6).tolist()
     return axes if mass.tensor is not None and len(axes) == len(mass.directions) else []
 
@@ -55,7 +59,7 @@ def _tensor_lines(mass: EffectiveMass) -> list[str]:
 
 
 def masses_values(found: EdgeMasses) -> dict[str, Any]:
-    """Return what `masses_report` says, under the keys of --json."""
+    """Return each band's edge, masses, uncertainties and mass tensor, under the keys of --json."""
     entries = []
     for mass in found.masses:
         axes = _tensor_axes(mass)

@@ -52,31 +52,36 @@ class EffectiveMass:
 def fit_masses(
     name: str, edge: Extremum, bands: Sequence[int], plane: Real, best: Curvatures, others: Sequence[Curvatures]
 ) -> list[EffectiveMass]:
-    """Return the masses of each of the bands at the "valence" or the "conduction" edge.
+    """Return the effective masses of each of the degenerate `bands` at one band edge.
 
-    `plane` [d, 3] spans the directions in which they disperse. `others` are rougher estimates of the curvatures, whose
-    distance from the `best` one gives the uncertainty.
+    `name` is "valence" or "conduction", and `edge` has its energy and k-point. The rows of `plane` [d, 3] span the
+    directions in which the bands disperse. `best` is a function from unit vectors [n, 3] to the curvatures ∂²E/∂k² [n,
+    band] along them, in ħ²/m_e. `others` are less accurate such functions, whose distance from `best` gives the
+    uncertainty.
+
+    A tensor is fitted to the curvatures along many directions. A degenerate band that no tensor fits is warped, and
+    gets masses along x, y, z, x+y and x+y+z instead.
     """
-    sign = -1 if name == "valence" else 1
-    probes = _unit_vectors((PROBES[:FITTED_DIRECTIONS] - 0.5)[:, : len(plane)] @ plane)
+    sign = -1 if name == "valence" else 1  # so that the masses of holes are positive too
+    test_directions = _unit_vectors((PROBES[:FITTED_DIRECTIONS] - 0.5)[:, : len(plane)] @ plane)
     # A tensor W would give the inverse mass n·W·n along n.
-    inverse_masses = sign * best(probes)
-    in_plane = probes @ plane.T
-    products = np.einsum("na,nb->nab", in_plane, in_plane).reshape(len(probes), -1)
+    inverse_masses = sign * best(test_directions)
+    in_plane = test_directions @ plane.T
+    products = np.einsum("na,nb->nab", in_plane, in_plane).reshape(len(test_directions), -1)
     tensors = np.linalg.lstsq(products, inverse_masses, rcond=1e-9)[0]
     misfits = np.abs(products @ tensors - inverse_masses).max(axis=0) / np.abs(inverse_masses).max(axis=0).clip(1e-9)
 
     results = []
-    for place, band in enumerate(bands):
-        has_tensor = len(bands) == 1 or misfits[place] < WARPED
+    for column, band in enumerate(bands):
+        has_tensor = len(bands) == 1 or misfits[column] < WARPED
         if has_tensor:
-            inverses, directions = _principal_axes(tensors[:, place].reshape(len(plane), -1), plane)
+            inverses, directions = _principal_axes(tensors[:, column].reshape(len(plane), -1), plane)
         else:
             directions = _named_directions(plane)
-            inverses = sign * best(directions)[:, place]
-        inverses = np.where(np.abs(inverses) < 1e-9, 1e-9, inverses)
+            inverses = sign * best(directions)[:, column]
+        inverses = np.where(np.abs(inverses) < 1e-9, 1e-9, inverses)  # a flat band gets a huge mass
         tensor = directions.T / inverses @ directions if has_tensor else None
-        distances = [np.abs(sign * other(directions)[:, place] - inverses) for other in others]
+        distances = [np.abs(sign * other(directions)[:, column] - inverses) for other in others]
         uncertainties = _mass_uncertainties(inverses, np.reshape(distances, (len(others), len(inverses))))
         results.append(EffectiveMass(name, replace(edge, band=band), tensor, directions, 1 / inverses, uncertainties))
     return results
@@ -88,23 +93,35 @@ def _unit_vectors(vectors: Real) -> Real:
 
 
 def _principal_axes(tensor: Real, plane: Real) -> tuple[Real, Real]:
-    """Return the eigenvalues [d] of a tensor [d, d] within the plane, and its cartesian axes [d, 3]."""
+    """Return the eigenvalues [d] of a tensor [d, d], and its principal axes as cartesian vectors [d, 3].
+
+    The tensor is given in the basis of the orthonormal rows of `plane` [d, 3].
+    """
     # Among equal eigenvalues, a slight bias picks the cartesian axes.
     bias = 1e-6 * np.abs(tensor).max() * (plane * np.arange(3)) @ plane.T
     values, vectors = np.linalg.eigh(tensor + bias)
     axes = vectors.T @ plane
     largest_components = axes[np.arange(len(axes)), np.abs(axes).round(6).argmax(axis=1)]
+    # Each axis gets the sign that makes its largest component positive.
     return values, axes * np.sign(largest_components)[:, None]
 
 
 def _named_directions(plane: Real) -> Real:
-    """Return those of x, y, z, x+y and x+y+z that lie in the plane, or its own axes if too few do."""
+    """Return the unit vectors [n, 3] along which the masses of a warped band are given.
+
+    They are those of x, y, z, x+y and x+y+z that lie in the span of the rows of `plane` [d, 3]. If fewer than d do,
+    they are those rows themselves.
+    """
     lies_in_plane = np.abs(CUBIC_DIRECTIONS @ plane.T @ plane - CUBIC_DIRECTIONS).max(axis=1) < 1e-6
     return _unit_vectors(CUBIC_DIRECTIONS[lies_in_plane]) if lies_in_plane.sum() >= len(plane) else plane
 
 
 def _mass_uncertainties(inverses: Real, distances: Real) -> Real:
-    """Return the uncertainty of the masses 1 / inverses [n], given the distances [estimate, n] of other inverses."""
+    """Return the uncertainty [direction] of the masses, in m_e, from that of their inverses.
+
+    `inverses` [direction] are the best values of 1/m. `distances` [estimate, direction] say how far some less accurate
+    estimates of 1/m lie from them. The result is infinite where 1/m might be zero.
+    """
     sizes = np.abs(inverses)
     errors = ERROR_FACTOR * np.sqrt(np.sum(distances**2, axis=0) / max(len(distances), 1))
     # Two estimates may agree along one direction by chance, so none counts as far better than the band's worst.

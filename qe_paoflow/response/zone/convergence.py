@@ -17,7 +17,7 @@ from qe_paoflow.response.zone.integrator import Integrator, Progress
 from qe_paoflow.response.zone.symmetry import Shape
 from qe_paoflow.support.arrays import Boolean, Real
 
-Curves = dict[str, Real]  # by name, each [row, ...]
+Curves = dict[str, Real]  # by name, each [row, ...]. A row is one photon energy or μ, at one temperature
 Window = tuple[float, float]  # eV from the Fermi level
 
 GROWTH = 1.4  # of the points along an axis, from one grid to the next
@@ -31,10 +31,14 @@ class Integral(Protocol):
     """A response that is an integral over the zone."""
 
     def window(self, rows: Boolean | None, curves: Curves | None) -> Window:
-        """Return the energies of the states on which those rows of the curves depend; with None, all rows."""
+        """Return the energy range, in eV from the Fermi level, of the states on which some rows depend.
+
+        A row is one photon energy or chemical potential, at one temperature. `rows` marks those that have not yet
+        converged, or is None for all. `curves` are the results so far, or None before the first grid.
+        """
 
     def zone_share(self, shape: Shape, window: Window) -> float:
-        """Return the number of points that `curves` visits, as a share of the grid's."""
+        """Return the share of a grid's k-points that must be visited to cover the states in the energy `window`."""
 
     def curves(self, integrator: Integrator, shape: Shape, window: Window) -> Curves:
         """Return the curves on a grid. Only the rows that depend on no state outside of the window are right."""
@@ -55,13 +59,16 @@ class Outcome:
 
 
 def on_fixed_grid(integral: Integral, integrator: Integrator, shape: Shape, progress: Progress) -> Outcome:
-    """Return the curves on the given grid, checked against a coarser one."""
-    window = integral.window(None, None)
+    """Return a response's curves on the k-grid `shape`, and how far they differ from those on a coarser grid.
+
+    `integral` is the response, and `integrator` sums it over k. A grid that is too small to coarsen is not checked.
+    """
+    window = integral.window(rows=None, curves=None)  # the energies of all states that matter
     coarse_shape = scaled_grid(shape, CHECK_GRID)
     if coarse_shape == shape:
         integrator.progress = progress
         return Outcome(integral.curves(integrator, shape, window), shape)
-    check_share = prod(coarse_shape) / (prod(coarse_shape) + prod(shape))
+    check_share = prod(coarse_shape) / (prod(coarse_shape) + prod(shape))  # of the work, for the progress bar
     integrator.progress = lambda fraction: progress(check_share * fraction)
     coarse = integral.curves(integrator, coarse_shape, window)
     integrator.progress = lambda fraction: progress(1 - (1 - check_share) * (1 - fraction))
@@ -72,15 +79,17 @@ def on_fixed_grid(integral: Integral, integrator: Integrator, shape: Shape, prog
 def refine(
     integral: Integral, integrator: Integrator, shape: Shape, tolerance: float, time_limit: float, progress: Progress
 ) -> Outcome:
-    """Return the curves once they move by less than `tolerance`, starting from the grid `shape`.
+    """Sum a response on finer and finer k-grids, starting from `shape`, and return the curves of the last two.
 
-    Two grids are always summed. A further one is started only if it is expected to end within `time_limit` seconds.
+    It stops when the relative change from one grid to the next is below `tolerance`. A row (one energy at one
+    temperature) that has converged keeps its value, so later grids visit only the part of the zone that the other rows
+    need. Two grids are always summed. A further one is started only if it should end within `time_limit` seconds.
     """
     integrator.progress = lambda _: progress(min(integrator.seconds / time_limit, 0.99))
-    window = integral.window(None, None)
+    window = integral.window(rows=None, curves=None)  # the energies of all states that matter
     fine = integral.curves(integrator, shape, window)
     coarse = fine
-    open_rows = np.ones(len(next(iter(fine.values()))), bool)
+    unconverged_rows = np.ones(len(next(iter(fine.values()))), bool)
     next_shape: Shape | None = scaled_grid(shape, GROWTH)
     while next_shape is not None:
         coarse_shape = shape
@@ -89,15 +98,15 @@ def refine(
         newest = integral.curves(integrator, shape, window)
         seconds_per_point = (integrator.seconds - seconds_before) / _visited_points(integral, shape, window)
 
-        coarse = _replace_rows(coarse, fine, open_rows)
-        fine = _replace_rows(fine, newest, open_rows)
+        coarse = _replace_rows(coarse, fine, unconverged_rows)
+        fine = _replace_rows(fine, newest, unconverged_rows)
         changes = integral.changes(fine, coarse)
         row_changes = np.max(list(changes.values()), axis=0)
         if row_changes.max() <= tolerance:
             break
-        # Two grids may agree by chance, so a row stays open until it is well within the tolerance.
-        open_rows = ~(row_changes <= tolerance / 2)
-        window = integral.window(open_rows, fine)
+        # Two grids may agree by chance, so a row is refined until it is well within the tolerance.
+        unconverged_rows = ~(row_changes <= tolerance / 2)
+        window = integral.window(unconverged_rows, fine)
         affordable_points = SAFETY * (time_limit - integrator.seconds) / max(seconds_per_point, 1e-12)
         next_shape = _next_grid(shape, affordable_points / _visited_points(integral, shape, window))
     progress(1.0)
@@ -105,17 +114,20 @@ def refine(
 
 
 def _visited_points(integral: Integral, shape: Shape, window: Window) -> float:
-    """Return the number of points of a grid that a pass visits, with their images under symmetry."""
+    """Return how many of a grid's k-points must be summed for the energy `window`, not reduced by symmetry."""
     return max(prod(shape) * integral.zone_share(shape, window), 1.0)
 
 
 def _next_grid(shape: Shape, affordable: float) -> Shape | None:
-    """Return the next grid, given that there is time for `affordable` times the points of this one; or None."""
+    """Return the shape of the next finer k-grid, or None if there is no time for one that is usefully finer.
+
+    The time that is left is enough for `affordable` times as many k-points as the present grid `shape` has.
+    """
     dimensions = sum(count > 1 for count in shape)
     largest_growth = max(affordable, 0) ** (1 / dimensions)
     if largest_growth < LEAST_GROWTH or max(shape) * GROWTH > LONGEST_AXIS:
         return None
-    # If no grid could follow the usual next one, that one takes all the time that is left.
+    # Grow by GROWTH if that leaves time for one more grid, with 10% to spare. Otherwise use all the time on this one.
     time_for_two = affordable > GROWTH**dimensions * (1 + LEAST_GROWTH**dimensions) * 1.1
     if time_for_two:
         return scaled_grid(shape, GROWTH)
@@ -137,9 +149,10 @@ def _largest(changes: Curves) -> dict[str, float]:
 
 
 def mean_change(fine: Real, coarse: Real, floor: float) -> Real:
-    """Return Σ|fine - coarse| / Σ|fine| over a whole curve [row, ...], as the change of each of its rows.
+    """Return the relative change Σ|fine - coarse| / Σ|fine| of a curve [row, ...] between two k-grids.
 
-    A curve whose rows are smaller than `floor` on average counts as being of that size.
+    That one number is repeated for each row, as [row]. A curve whose rows are smaller than `floor` on average counts as
+    being of that size, so that one which vanishes need not converge.
     """
     size = max(np.abs(fine).sum(), floor * len(fine))
     return np.full(len(fine), np.abs(fine - coarse).sum() / size)

@@ -19,7 +19,8 @@ LINE_ELEMENTS = 2**20  # of the partial sums of the lines that are made at once
 class FourierSum:
     """H, its derivatives in k and some other operators, arranged for sums by axis.
 
-    Matrices come out as [k, row, operator, column]. In that order one matrix product turns all operators of a k-point.
+    Matrices come out as [k, row, operator, column]. In that order, one matrix product takes all the operators of a
+    k-point to the basis of the eigenstates.
     """
 
     def __init__(
@@ -33,7 +34,7 @@ class FourierSum:
         # An axis with one point, such as the vacuum of a layer, is summed first.
         self._axes = np.argsort(sampled, kind="stable")
         vectors = vectors[:, self._axes]
-        kept = np.flatnonzero(vectors[:, 2] >= 0)
+        kept = np.flatnonzero(vectors[:, 2] >= 0)  # X(-R) = X(R)† gives the other half
         kept = kept[np.lexsort((vectors[kept, 2], vectors[kept, 1]))]
         self._vectors = vectors[kept]
         # The vectors with R3 = 0 come with their opposites, so adding the adjoint would count them twice.
@@ -56,16 +57,21 @@ class FourierSum:
         self._columns = _equal_runs(self._vectors[:, 1] * len(self._third_range) + self._vectors[:, 2])
 
     def at(self, k: Real) -> Iterator[Complex]:
-        """Yield the matrices at any crystal points k [point, 3], a batch at a time."""
+        """Yield the operators X(k) [k, row, operator, column] at any crystal points k [point, 3], in batches."""
         for start in range(0, len(k), self._batch_size):
             points = k[start : start + self._batch_size, self._axes]
+            # Only half of the vectors R are stored. Adding the adjoint supplies the others.
             phases = self._shares * np.exp(2j * np.pi * points @ self._vectors.T)
             of_hamiltonian = (phases[:, None] * self._factors).reshape(-1, phases.shape[1]) @ self._hamiltonian
             halves = np.hstack([of_hamiltonian.reshape(len(points), -1), phases @ self._others])
             yield self._add_adjoint(halves, np.empty_like(halves))
 
     def on_grid(self, shape: Shape, indices: Integer) -> Iterator[tuple[Integer, Complex]]:
-        """Yield the matrices at the grid's points `indices` [point, 3] in batches, each with its places among them.
+        """Yield the operators X(k) at the points k = indices / shape of a grid, in batches.
+
+        Each batch is a pair: the positions [k] of its points within `indices` [point, 3], and their matrices
+        [k, row, operator, column]. The sum over R is made one axis at a time: over R1 once for each plane of equal k1,
+        over R2 once for each line of equal k2, and over R3 for each point.
 
         A batch is valid only until the next one is asked for, which takes its memory.
         """
@@ -87,7 +93,8 @@ class FourierSum:
                 second_values, line_of_point = np.unique(k[places, 1], return_inverse=True)
                 phases = np.exp(2j * np.pi * np.outer(second_values, self._second_range))
                 np.matmul(phases, plane_terms.reshape(-1, line_size), out=line_terms[: len(phases)])
-                for batch in np.array_split(np.arange(len(places)), -(-len(places) // self._batch_size)):
+                batch_count = -(-len(places) // self._batch_size)  # rounded up
+                for batch in np.array_split(np.arange(len(places)), batch_count):
                     third_values = k[places[batch], 2]
                     yield places[batch], self._sum_third_axis(line_terms, line_of_point[batch], third_values, scratch)
 
@@ -96,6 +103,7 @@ class FourierSum:
         phases = self._shares * np.exp(2j * np.pi * k1 * self._vectors[:, 0])
         factors = self._factors * phases
         split = len(factors) * self.size**2  # where the other operators start
+        # `column` is a slice of the vectors R that have the same R2 and R3.
         for column in self._columns:
             _, second, third = self._vectors[column.start]
             terms = plane_terms[second - self._second_range[0], third]
@@ -103,7 +111,11 @@ class FourierSum:
             np.matmul(phases[column], self._others[column], out=terms[split:])
 
     def _sum_third_axis(self, line_terms: Complex, lines: Integer, k3: Real, scratch: Complex) -> Complex:
-        """Return the matrices at the points that lie at k3 [point] on the lines [point] of line_terms."""
+        """Return X(k) [k, row, operator, column] by making the last sum, that over R3.
+
+        `line_terms` [line, R3 and element] has the sums over R1 and R2 for some lines of the grid. Each point lies on
+        the line `lines` [point], at `k3` [point]. `scratch` is memory to work in.
+        """
         phases = np.exp(2j * np.pi * np.outer(k3, self._third_range))
         halves, matrices = scratch[:, : len(k3)]
         for run in _equal_runs(lines):
@@ -121,7 +133,7 @@ class FourierSum:
 
 
 def _equal_runs(values: Real) -> list[slice]:
-    """Return the stretches of consecutive equal values."""
+    """Return a slice for each stretch of equal values. For [5, 5, 7], return 0:2 and 2:3."""
     if not len(values):
         return []
     starts = np.flatnonzero(values[1:] != values[:-1]) + 1

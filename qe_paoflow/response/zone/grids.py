@@ -21,6 +21,7 @@ def periodic_directions(model: Model) -> Real:
     sampled = sampled_axes(model)
     if sampled.all() or not sampled.any():
         return np.eye(3)[sampled]
+    # The last factor of the SVD has orthonormal rows that span the sampled lattice vectors.
     return np.linalg.svd(model.structure.cell[sampled], full_matrices=False)[2]
 
 
@@ -32,7 +33,7 @@ def grid_with_spacing(model: Model, spacing: float) -> Shape:
     lengths = np.linalg.norm(model.structure.reciprocal, axis=1) / BOHR
     counts = np.ceil((lengths / spacing).round(3)).astype(int).clip(2)
     counts = np.where(sampled_axes(model), counts, 1)
-    mixed = (magnetic_group(model).on_k != 0).any(axis=0)
+    mixed = (magnetic_group(model).on_k != 0).any(axis=0)  # [3, 3]: whether some rotation takes axis i into j
     equal_counts = ((mixed | mixed.T) * counts).max(axis=1)
     return tuple(np.where(sampled_axes(model), equal_counts, 1).tolist())
 

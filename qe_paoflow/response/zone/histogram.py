@@ -26,12 +26,12 @@ class Bins:
 
     @classmethod
     def covering(cls, low: float, high: float, step: float) -> "Bins":
-        """Return bins that take every state from `low` to `high`."""
+        """Return bins `step` apart for the states from `low` to `high`, and spare ones at each end."""
         return cls(low - 2 * step, step, int(np.ceil((high - low) / step)) + 6)
 
     @cached_property
     def energies(self) -> Real:
-        """[bin]"""
+        """The energy of each bin, in eV."""
         return self.start + self.step * np.arange(self.count)
 
     @property
@@ -40,7 +40,10 @@ class Bins:
         return self.start + 2 * self.step, self.start + (self.count - 3) * self.step
 
     def collect(self, energies: Real, values: Real) -> Real:
-        """Return the histogram [bin, component] of the values [state, component] of states within `span`."""
+        """Return the histogram [bin, component] of `values` [state, component] over the states' `energies` [state].
+
+        Each state is shared among its four nearest bins. States outside of the bins' range are left out.
+        """
         low, high = self.span
         inside = np.flatnonzero((energies >= low) & (energies <= high))
         bins, shares = self._nearest_bins(energies[inside])
@@ -56,7 +59,7 @@ class Bins:
         """Return the four bins [4, n] around each energy, and Lagrange's weights [4, n] for them."""
         position = (energies - self.start) / self.step
         below = position.astype(int)
-        t = position - below
+        t = position - below  # from 0 to 1, between the second bin and the third
         inner = t * (t - 1) / 6
         outer = (t + 1) * (t - 2) / 2
         shares = np.array([inner * (2 - t), outer * (t - 1), -outer * t, inner * (t + 1)])
@@ -75,7 +78,11 @@ class Levels:
         return len(self.energies)
 
     def collect(self, energies: Real, values: Real) -> Real:
-        """Return the histogram [level, component] of the values [state, component]."""
+        """Return [level, component]: the sum of `values` [state, component] over the states that each Fermi level adds.
+
+        A state counts for the lowest level at or above its energy, so a running sum gives the total over the filled
+        states. States above all levels are left out.
+        """
         levels = np.searchsorted(self.energies, energies)
         return np.column_stack([np.bincount(levels, column, self.count + 1)[:-1] for column in values.T])
 
@@ -102,10 +109,10 @@ def smooth(curves: Real, widths: Real) -> Real:
     """
     columns = curves.reshape(len(curves), -1)
     used = np.flatnonzero(columns.any(axis=0))
-    rungs = [0.0, 1.5]
+    rungs = [0.0, 1.5]  # the ladder's widths, in bins. A width of 0 leaves the curve as it is
     while rungs[-1] < widths.max():
         rungs.append(rungs[-1] * RUNG_RATIO)
-    position = np.interp(widths, rungs, np.arange(len(rungs)))
+    position = np.interp(widths, rungs, np.arange(len(rungs)))  # 2.3 is 70% of rung 2 and 30% of rung 3
 
     result = columns * np.clip(1 - position, 0, 1)[:, None]
     for number, width in enumerate(rungs[1:], 1):

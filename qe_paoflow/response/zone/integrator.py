@@ -26,7 +26,7 @@ TASK_WORK = 1e9  # the `batches.work` of a task, about a second: progress and in
 
 
 class Tally(NamedTuple):
-    """One histogram: its energies, and the kind of tensor that it holds."""
+    """The layout of one histogram over energy: its bins, and how the tensor that it sums transforms."""
 
     bins: Bins | Levels
     kind: TensorKind
@@ -51,6 +51,8 @@ class Integrand:
 class _TaskResult(NamedTuple):
     """What a worker hands back."""
 
+    """What one task summed: its histograms, its number of irreducible k-points, and its time."""
+
     histograms: dict[str, Real]  # [bin, invariant tensor]
     points: int
     seconds: float  # of the processor
@@ -71,21 +73,24 @@ class Integrator:
     def integrate(self, integrand: Integrand, shape: Shape, cells: Boolean | None = None) -> dict[str, Real]:
         """Return each histogram [bin, 3, ...] as the mean over the grid's points, summed over spin.
 
+        `integrand` says what each state adds to which histogram over energy, and `shape` is the k-grid.
         `cells` [n1, n2, n3] divides the zone into equal cells, and marks those outside of which the terms do not
         matter. Only the points in them are visited.
         """
         grid = SymmetricGrid(shape, self.group)
         bases = {name: grid.group.invariant_tensors(tally.kind) for name, tally in integrand.tallies.items()}
-        share = 1.0 if cells is None else float(cells.mean())
-        matrices = len(integrand.operators) * share * prod(shape) / len(grid.on_indices)
-        cost = batches.work(matrices, integrand.operators[0].size)
+
+        # Estimate the work, and cut it into tasks of about a second.
+        zone_share = 1.0 if cells is None else float(cells.mean())
+        matrix_count = len(integrand.operators) * zone_share * prod(shape) / len(grid.on_indices)
+        cost = batches.work(matrix_count, integrand.operators[0].size)
         workers = self.processes if self.processes > 1 else batches.workers(cost)
         rounds = int(np.ceil(max(cost, 1) / (workers * TASK_WORK)))
         tasks = rounds * workers
         slabs = _cut_into_slabs(shape, SLABS_PER_TASK * tasks if tasks > 1 else 1)
 
         def run_task(number: int) -> _TaskResult:
-            """Sum every so-manieth slab. Irreducible points crowd in the first slabs, and each task gets some."""
+            """Sum every `tasks`-th slab, from slab `number`. So each task gets some of the first, fullest slabs."""
             return _sum_slabs(integrand, grid, bases, cells, slabs[number::tasks])
 
         totals = _empty_histograms(integrand, bases)
@@ -95,6 +100,7 @@ class Integrator:
             self.points += result.points
             self.seconds += result.seconds / workers
             self.progress(done / tasks)
+        # The histograms hold the coefficients of the tensors that symmetry allows. Turn them into cartesian ones.
         return {
             name: (self.degeneracy * totals[name] @ bases[name].T).reshape(-1, *[3] * tally.kind.rank)
             for name, tally in integrand.tallies.items()
@@ -103,7 +109,7 @@ class Integrator:
     def _run_tasks(
         self, run_task: Callable[[int], _TaskResult], tasks: int, workers: int, cost: float
     ) -> Iterator[_TaskResult]:
-        """Yield the result of each task. Only one for each worker is held at a time."""
+        """Yield run_task(n) for each n below `tasks`, running `workers` at a time. `cost` is the work of them all."""
         if self.processes > 1:
             yield from _run_in_processes(run_task, tasks, workers)
             return
@@ -113,12 +119,15 @@ class Integrator:
 
 
 def _empty_histograms(integrand: Integrand, bases: Mapping[str, Real]) -> dict[str, Real]:
-    """Return zeros [bin, invariant tensor] for each tally."""
+    """Return each histogram filled with zeros, as [bin, n]. `bases` has the n tensors that symmetry allows in it."""
     return {name: np.zeros((tally.bins.count, bases[name].shape[1])) for name, tally in integrand.tallies.items()}
 
 
 def _cut_into_slabs(shape: Shape, least: int) -> list[tuple[range, range]]:
-    """Return at least `least` slabs if the grid allows, each as its ranges of n1 and n2. Whole planes are preferred."""
+    """Cut a k-grid into slabs that can be summed separately: at least `least` of them, if the grid allows.
+
+    Each slab is a range of the first index n1 and a range of the second n2, with all n3. Whole planes are preferred.
+    """
     size = max(min(SLAB_POINTS, prod(shape) // least), 1)
     planes = max(size // (shape[1] * shape[2]), 1)
     lines = min(max(size // shape[2], 1), shape[1])
@@ -130,10 +139,14 @@ def _cut_into_slabs(shape: Shape, least: int) -> list[tuple[range, range]]:
 
 
 def _slab_points(shape: Shape, slab: tuple[range, range], cells: Boolean | None) -> Integer:
-    """Return the indices [3, point] of the slab's points that lie in the marked cells."""
+    """Return the grid indices [3, point] of the k-points in a slab, which is a range of n1 and a range of n2.
+
+    `cells` divides the zone into equal boxes, and marks those whose points are wanted. With None, all are.
+    """
     axes = [np.array(slab[0]), np.array(slab[1]), np.arange(shape[2])]
     if cells is None:
         return np.array(np.meshgrid(*axes, indexing="ij")).reshape(3, -1)
+    # Axis by axis, look up for each of the slab's points the box in which it lies.
     marked = cells
     for axis, indices in enumerate(axes):
         marked = marked.take(indices * cells.shape[axis] // shape[axis], axis=axis)
@@ -149,9 +162,11 @@ def _sum_slabs(
     cells: Boolean | None,
     slabs: Sequence[tuple[range, range]],
 ) -> _TaskResult:
-    """Return the histograms of the slabs' irreducible points.
+    """Return the histograms over energy to which the irreducible k-points of some slabs of the grid add up.
 
-    Each term is projected on the invariant tensors `bases`, which is the same as averaging it over its star.
+    `cells` marks the parts of the zone to visit, or is None for all. `bases` has for each histogram the tensors
+    [3^rank, n] that symmetry allows. Each term is projected on them, which is the same as averaging it over the star of
+    its k-point.
     """
     start = time.thread_time()
     histograms = _empty_histograms(integrand, bases)
@@ -163,12 +178,12 @@ def _sum_slabs(
         indices, weights = grid.irreducible(candidates)
         points += len(indices)
         for spin, operators in enumerate(integrand.operators):
-            for places, matrices in operators.on_grid(grid.shape, indices):
+            for batch, matrices in operators.on_grid(grid.shape, indices):
                 for name, terms in integrand.terms(spin, matrices).items():
                     if not bases[name].size or not terms.energies.size:
                         continue
                     projected = terms.values.reshape(terms.energies.size, -1) @ bases[name]
-                    projected *= np.repeat(weights[places], terms.energies.shape[1])[:, None]
+                    projected *= np.repeat(weights[batch], terms.energies.shape[1])[:, None]
                     histograms[name] += integrand.tallies[name].bins.collect(terms.energies.ravel(), projected)
     return _TaskResult(histograms, points, time.thread_time() - start)
 

@@ -46,19 +46,24 @@ class Scout:
         return distance
 
     def cells_with_states(self, low: float, high: float) -> Boolean:
-        """Return the cells [n1, n2, n3] in which some band may lie between the two energies."""
+        """Return which cells [n1, n2, n3] of the zone may have a state between `low` and `high`, in eV.
+
+        A cell is the box between eight neighbouring points of the coarse grid. Energies are from the Fermi level.
+        """
         lowest, highest = self._band_bounds
         return np.asarray(((lowest <= high) & (highest >= low)).any(axis=(0, 1)))
 
     def cells_with_close_bands(self, low: float, high: float, closest: float) -> Boolean:
         """Return the cells in which two bands between the two energies may come within `closest` eV of each other.
 
+        A cell is the box between eight neighbouring points of the coarse grid, and the result is [n1, n2, n3].
         Bands that are degenerate everywhere, such as Kramers pairs, count as one.
         """
         lowest, highest = self._band_bounds
         splittings = np.diff(self.energies, axis=1)
         distinct = splittings.max(axis=(2, 3, 4), keepdims=True) > 1e-3
-        close = distinct & (_cell_bounds(splittings)[0] < closest)
+        least_splittings, _ = _cell_bounds(splittings)
+        close = distinct & (least_splittings < closest)
         in_range = (lowest[:, :-1] <= high) & (highest[:, 1:] >= low)
         return np.asarray((close & in_range).any(axis=(0, 1)))
 
@@ -71,26 +76,28 @@ class Scout:
             gradient += (difference * count / 2)[..., None] * self.cell[axis] / (2 * np.pi)
         squares = np.sum(gradient**2, axis=-1).ravel()
 
-        # The mean of v² with the weight v², as the states count in a conductivity.
-        edges = np.arange(energies.min() - 3 * SPEED_RANGE, energies.max() + 3.2 * SPEED_RANGE, SPEED_RANGE / 5)
+        # Σ v⁴ / Σ v² is the mean of v² with the weight v², as the states count in a conductivity. Both sums are
+        # histograms over energy, smoothed by a Gaussian of width SPEED_RANGE, which is 5 bins, out to 3 widths.
+        bin_edges = np.arange(energies.min() - 3 * SPEED_RANGE, energies.max() + 3.2 * SPEED_RANGE, SPEED_RANGE / 5)
         gaussian = np.exp(-((np.arange(-15, 16) / 5) ** 2))
-        fourth = np.convolve(np.histogram(self.energies.ravel(), edges, weights=squares**2)[0], gaussian, "same")
-        second = np.convolve(np.histogram(self.energies.ravel(), edges, weights=squares)[0], gaussian, "same")
-        slopes = np.sqrt(fourth / np.maximum(second, 1e-30))
-        return np.interp(energies, (edges[1:] + edges[:-1]) / 2, slopes)
+        sum_of_v4 = np.convolve(np.histogram(self.energies.ravel(), bin_edges, weights=squares**2)[0], gaussian, "same")
+        sum_of_v2 = np.convolve(np.histogram(self.energies.ravel(), bin_edges, weights=squares)[0], gaussian, "same")
+        slopes = np.sqrt(sum_of_v4 / np.maximum(sum_of_v2, 1e-30))
+        return np.interp(energies, (bin_edges[1:] + bin_edges[:-1]) / 2, slopes)
 
     def smoothing_widths(self, bins: Bins, spacing: float, kt: float, strength: float) -> Real:
         """Return the width [bin] in eV that hides the ripple of a grid whose planes are `spacing` 1/Å apart.
 
-        It is `strength` times the bands' step in energy from plane to plane, and vanishes once the grid resolves kT.
+        A finite k-grid leaves a ripple in a histogram over energy, whose period is the bands' step in energy from
+        plane to plane. The width is `strength` times that step, and vanishes once the grid resolves `kt`, in eV.
         It never reaches into a gap, where the carriers are exponentially few, nor beyond the bins.
         """
         energies = bins.energies
         steps = spacing * self.typical_slopes(energies)  # eV, from one plane of points to the next
         widths = strength * np.sqrt(np.maximum(steps**2 - (THERMAL_STEP * kt) ** 2, 0))
         to_ends = np.minimum(energies - bins.span[0], bins.span[1] - energies).clip(0)
-        room = np.minimum(self.distance_to_gaps(energies), to_ends)
-        return np.minimum(widths, room / SMOOTHING_REACH)
+        largest_reach = np.minimum(self.distance_to_gaps(energies), to_ends)
+        return np.minimum(widths, largest_reach / SMOOTHING_REACH)
 
     @cached_property
     def _band_bounds(self) -> tuple[Real, Real]:
@@ -99,7 +106,11 @@ class Scout:
 
 
 def _cell_bounds(values: Real) -> tuple[Real, Real]:
-    """Return bounds within each cell on a function that is known at the corners [..., n1, n2, n3]."""
+    """Return the lowest and the highest value that a periodic function may have in each box of a grid.
+
+    `values` [..., n1, n2, n3] are those at the grid's points, which are the boxes' corners. Between them the function
+    may go further, by OVERSHOOT times its second differences.
+    """
     axes = (-3, -2, -1)
     bend = sum(np.abs(np.roll(values, 1, axis) - 2 * values + np.roll(values, -1, axis)) for axis in axes)
     lowest = values - OVERSHOOT * bend

@@ -44,7 +44,7 @@ class PointGroup:
             products = np.einsum("gij,gab->giajb", products, self.rotations).reshape(-1, size, size)
         projector = products.mean(axis=0)
         values, vectors = np.linalg.eigh(projector)
-        basis = vectors[:, values > 0.5]
+        basis = vectors[:, values > 0.5]  # a projector's eigenvalues are 0 or 1
         return np.where(np.abs(basis) < 1e-12, 0.0, basis)
 
 
@@ -71,6 +71,7 @@ class SymmetricGrid:
         """The operations that take the grid onto itself."""
         counts = np.array(self.shape)
         whole = self.whole_group
+        # The step 1/N_i goes to on_k[i, j] / N_i along axis j, which must be a multiple of 1/N_j.
         keeps_grid = ~(whole.on_k * counts % counts[:, None]).any(axis=(1, 2))
         return PointGroup(whole.on_k[keeps_grid], whole.rotations[keeps_grid], whole.reverses_time[keeps_grid])
 
@@ -81,13 +82,20 @@ class SymmetricGrid:
         return np.unique(self.group.on_k * counts // counts[:, None], axis=0)
 
     def image_numbers(self, indices: Integer, operation: Integer) -> Integer:
-        """Return the place in C order [point] to which one of `on_indices` takes each of the indices [3, point]."""
+        """Return the number [point] of the grid point to which a symmetry `operation` [3, 3] takes each point.
+
+        The points are given by their integer `indices` [3, point], and numbered with the third index running fastest.
+        """
         # BLAS multiplies floats far faster than NumPy multiplies integers, and these are exact.
         images = (operation.T.astype(float) @ indices).astype(np.int64)
         return np.ravel_multi_index(tuple(images), self.shape, mode="wrap")
 
     def irreducible(self, candidates: Integer) -> tuple[Integer, Real]:
-        """Return the irreducible points [point, 3] among the candidates [3, point], and their shares of the zone."""
+        """Return the irreducible k-points [point, 3] among the `candidates` [3, point], and their weights [point].
+
+        Points are given by their integer indices on the grid. A point is irreducible if no symmetry operation takes it
+        to one with a lower number. The weights of all the grid's irreducible points add up to 1.
+        """
         numbers = np.ravel_multi_index(tuple(candidates), self.shape)
         indices = candidates.astype(float)
         fixed_by = np.zeros(len(numbers), int)
@@ -105,7 +113,10 @@ class SymmetricGrid:
         return indices.T.astype(int), weights
 
     def representatives(self) -> tuple[Integer, Integer]:
-        """Return all irreducible points [point, 3], and for every grid point [N1, N2, N3] the place of its own."""
+        """Return the indices [point, 3] of the grid's irreducible k-points, and a map [N1, N2, N3] onto them.
+
+        The map gives for each grid point the row, in the first result, of the point that is equivalent to it.
+        """
         indices = np.indices(self.shape).reshape(3, -1).astype(float)
         first = reduce(np.minimum, (self.image_numbers(indices, operation) for operation in self.on_indices))
         numbers, places = np.unique(first, return_inverse=True)
