@@ -42,7 +42,10 @@ def line_style(kind: str) -> Any:
 
 
 def draw_sheet(ax: Axes, sheet: Sheet, upright: bool, pen: Pen) -> None:
-    """Draw all marks of a sheet. The curves of an `upright` one are functions of y."""
+    """Draw a sheet (a table of numbers) in each of the ways that its marks name, such as lines or ribbons.
+
+    With `upright`, its curves are functions of y, as a DOS beside bands is. `pen` has the colours and the line widths.
+    """
     for marks in shapes.stacks(sheet):
         _draw_stack(ax, sheet, marks, pen)
     for mark in sheet.marks:
@@ -100,7 +103,7 @@ def _unit_vectors(vectors: Real) -> Real:
 
 @cache
 def _sector_outline(start: int, stop: int) -> Path:
-    """Return a sector of a disc of diameter 1, between two of the steps of a turn."""
+    """Return the outline of a sector of a disc of diameter 1. Its two angles are in 1/STEPS turns from the top."""
     degrees = 360 / shapes.STEPS
     whole = stop - start == shapes.STEPS
     outline = Path.unit_circle() if whole else Path.wedge(90 + start * degrees, 90 + stop * degrees)
@@ -108,7 +111,7 @@ def _sector_outline(start: int, stop: int) -> Path:
 
 
 def _sector_collection(ax: Axes, sectors: shapes.Sectors, scale: float) -> PathCollection:
-    """Return the artist of some sectors, which have no colours yet."""
+    """Return Matplotlib's collection for some sectors of discs, without colours. `scale` multiplies their sizes."""
     borders = zip(sectors.starts.tolist(), sectors.stops.tolist(), strict=True)
     return PathCollection(
         [_sector_outline(start, stop) for start, stop in borders],
@@ -123,7 +126,10 @@ def _sector_collection(ax: Axes, sectors: shapes.Sectors, scale: float) -> PathC
 
 
 def _draw_stack(ax: Axes, sheet: Sheet, marks: Sequence[Mark], pen: Pen) -> None:
-    """Draw the ribbons, the dots or the bars of a sheet."""
+    """Draw the weights of several `marks` of one kind together, so that none hides another.
+
+    Ribbons lie side by side along a band, dots are sectors of one disc, and bars lie end to end.
+    """
     colours = np.array([pen.palette[mark.colour] for mark in marks])
     artist: Any
     if marks[0].kind == "ribbon":
@@ -140,7 +146,7 @@ def _draw_stack(ax: Axes, sheet: Sheet, marks: Sequence[Mark], pen: Pen) -> None
 
 
 def _draw_shaded(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
-    """Draw lines or dots whose colour shows a value."""
+    """Draw lines or dots that are coloured by the values in the sheet's column `mark.shade`, such as the spin."""
     artist: Any
     if mark.kind == "shaded dots":
         sectors = shapes.sectors(sheet, [mark])
@@ -157,8 +163,9 @@ def _draw_shaded(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
 
 
 def _draw_map(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
-    """Draw values on a grid as colours."""
+    """Draw the sheet's column `mark.shade` [x, y] as a colour map on a rectangular grid."""
     scale = pen.palette.scale(mark)
+    # The columns are [x, y], so x varies along the first axis and y along the second.
     x = shapes.cell_edges(sheet[mark.x][:, 0])
     y = shapes.cell_edges(sheet[mark.y][0])
     values = sheet[mark.shade].T
@@ -171,7 +178,7 @@ def _draw_arrows(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
     """Draw an arrow through each point."""
     centres, vectors, values = shapes.arrows(sheet, mark)
     colours = pen.palette.scale(mark).to_rgba(values) if mark.shade else pen.palette[mark.colour]
-    inches = pen.scale * vectors / 72
+    inches = pen.scale * vectors / 72  # the vectors are in points
     # page.js draws arrows of the same proportions.
     shape: dict[str, Any] = {"width": pen.scale * 0.9 / 72, "headwidth": 4, "headlength": 5, "headaxislength": 5}
     units: dict[str, Any] = {"units": "inches", "scale_units": "inches", "scale": 1}

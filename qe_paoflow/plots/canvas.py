@@ -45,15 +45,15 @@ class Canvas:
         return chart_figure(chart, self.look, pyplot.figure).axes[0]
 
     def _places(self, chart: Chart) -> list[Axes]:
-        """Return Axes for each panel. If one was given for several panels, they share its place in the figure."""
+        """Return Axes for each panel of the chart. If the user gave one for several panels, its area is divided."""
         count = len(chart.panels)
         if len(self.axes) == count:
             return self.axes
         first = self.axes[0]
-        place = first.get_subplotspec()
-        require(len(self.axes) == 1 and place is not None, "ax", self.axes, f"Give {count} Axes, one for each panel")
-        assert place is not None
+        area = first.get_subplotspec()
+        require(len(self.axes) == 1 and area is not None, "ax", self.axes, f"Give {count} Axes, one for each panel")
+        assert area is not None
         widths = [panel.width for panel in chart.panels[: chart.row_length]]
-        grid = place.subgridspec(ceil(count / len(widths)), len(widths), width_ratios=widths, wspace=0.06)
+        grid = area.subgridspec(ceil(count / len(widths)), len(widths), width_ratios=widths, wspace=0.06)
         first.set_subplotspec(grid[0])
         return [first, *(first.figure.add_subplot(grid[index]) for index in range(1, count))]

@@ -67,9 +67,10 @@ class Mark:
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
-    """Columns of numbers that broadcast to [line, point] or [point], and their marks. A NaN breaks a line.
+    """A table of numbers, and the marks that say how to draw it.
 
-    A heading starts with a word of ours, never with a user's label, so that no spreadsheet takes it for a formula.
+    Its columns broadcast to [line, point] or [point], and a NaN breaks a line. A heading starts with a word of ours,
+    never with a user's label, so that no spreadsheet takes it for a formula.
     """
 
     columns: Mapping[str, Real]
@@ -149,7 +150,7 @@ class Panel:
     dot_scale: str = ""  # the name of what the dots' areas show. If given, the legend has dots of known areas
 
     def marks(self) -> Iterator[Mark]:
-        """Yield the marks of all its sheets."""
+        """Yield every mark of the panel. A mark is one way to draw some numbers, such as a line or a ribbon."""
         for sheet in self.sheets:
             yield from sheet.marks
 
@@ -165,7 +166,7 @@ class Chart:
     columns: int | None = None  # the panels in one row; by default all
 
     def marks(self) -> Iterator[Mark]:
-        """Yield the marks of all its panels."""
+        """Yield every mark of the chart. A mark is one way to draw some numbers, such as a line or a ribbon."""
         for panel in self.panels:
             yield from panel.marks()
 
@@ -200,7 +201,7 @@ def point_name(label: str) -> str:
 
 
 def _printed_name(text: str) -> str:
-    """Return the printed form of one name. Text that is no such name, as a user's own formula, stays as it is."""
+    """Return one k-point's name as it is printed: GAMMA as Γ, X_1 with a subscript, and any other text as it is."""
     match = _POINT_NAME.fullmatch(text)
     if match is None:
         return text

@@ -68,11 +68,11 @@ def chart_drawing(chart: Chart, look: Look, make: Callable[..., Figure] = Figure
         # The legends and labels are fitted to the panels' widths, which only a first layout gives.
         layout.execute(figure)
         legends = _draw_legends(axes, chart, pen)
-        footer = _draw_footer(figure, chart)
+        footer_inches = _draw_footer(figure, chart)
         if look.size is None:
-            figure.set_figheight(figure.get_figheight() + footer + rows * max(map(legend_height, axes)))
-        bottom = min(footer / figure.get_figheight(), 0.5)
-        layout.set(rect=(0, bottom, 1, 1 - bottom))
+            figure.set_figheight(figure.get_figheight() + footer_inches + rows * max(map(legend_height, axes)))
+        footer_share = min(footer_inches / figure.get_figheight(), 0.5)
+        layout.set(rect=(0, footer_share, 1, 1 - footer_share))
         layout.execute(figure)
         _finish_panels(axes, chart)
     return Drawing(figure, axes, pen, legends, scales)
@@ -87,8 +87,8 @@ def draw_chart(axes: Sequence[Axes], chart: Chart, look: Look) -> None:
         _draw_legends(axes, chart, pen)
         _finish_panels(axes, chart)
         if chart.notes or chart.warnings:
-            room = 0.9 * first.bbox.width / first.figure.dpi
-            lines = "\n".join(printable(wrapped(text, room)) for text in (*chart.notes, *chart.warnings))
+            width_inches = 0.9 * first.bbox.width / first.figure.dpi
+            lines = "\n".join(printable(wrapped(text, width_inches)) for text in (*chart.notes, *chart.warnings))
             colour = WARNING_COLOUR if chart.warnings else pen.palette["ink"]
             text = first.text(0.5, 0.03, lines, color=colour, fontsize="small", ha="center", va="bottom", zorder=6)
             text.set(transform=first.transAxes, bbox={"facecolor": first.get_facecolor(), "alpha": 0.85, "lw": 0})
@@ -97,13 +97,13 @@ def draw_chart(axes: Sequence[Axes], chart: Chart, look: Look) -> None:
 
 
 def _pen(ax: Axes, chart: Chart, look: Look) -> Pen:
-    """Return the chart's pen, which draws thinner lines on a smaller panel."""
+    """Return the colours of the chart and the scale of its line widths, which are thinner on a smaller panel."""
     height = ax.bbox.height / ax.figure.dpi
     return Pen(Palette(chart, look), float(np.clip(height / USUAL_HEIGHT, 0.7, 1.3)))
 
 
 def _draw_panels(axes: Sequence[Axes], chart: Chart, pen: Pen) -> list[tuple[Mark, Colorbar]]:
-    """Draw the marks, rules and axes of every panel. Return each colour scale, with a mark that it explains."""
+    """Draw the data, straight lines, texts and axes of every panel. Return each colour bar, with its mark."""
     scales = []
     for index, (ax, panel) in enumerate(zip(axes, chart.panels, strict=True)):
         for sheet in panel.sheets:
@@ -131,7 +131,10 @@ def _share_y(left: Axes, right: Axes) -> None:
 
 
 def _own_scales(chart: Chart, index: int) -> list[Mark]:
-    """Return a mark for each colour scale that stands beside a panel. Neighbours with the same scale share the last."""
+    """Return one colour-coded mark for each colour bar to draw beside the panel of this `index`.
+
+    A bar is left out if the next panel in the row has the same one, so that neighbours share the last.
+    """
     shaded = {(mark.label, mark.limits): mark for mark in chart.panels[index].marks() if mark.shade is not None}
     following = index + 1
     if following < len(chart.panels) and following % chart.row_length:
@@ -142,7 +145,7 @@ def _own_scales(chart: Chart, index: int) -> list[Mark]:
 
 
 def _draw_scale(ax: Axes, panel: Panel, mark: Mark, pen: Pen) -> Colorbar:
-    """Draw the colour scale of a mark beside its panel. It ends in a point if some values lie above it."""
+    """Draw the colour bar of a colour-coded mark beside its panel. It ends in a tip if some values lie above it."""
     values = [sheet[mark.shade] for sheet in panel.sheets if mark in sheet.marks]
     exceeded = any((column > mark.limits[1] + 1e-9 * abs(mark.limits[1])).any() for column in values)
     extend = "max" if exceeded else "neither"
@@ -151,7 +154,7 @@ def _draw_scale(ax: Axes, panel: Panel, mark: Mark, pen: Pen) -> Colorbar:
 
 
 def _draw_legends(axes: Sequence[Axes], chart: Chart, pen: Pen) -> list[list[Entry]]:
-    """Draw all that must fit the width of each panel: its legend, its title and its x labels. Return the entries."""
+    """Draw each panel's legend and title, and fit its x labels to its width. Return the entries of each legend."""
     legends = []
     for ax, panel in zip(axes, chart.panels, strict=True):
         fit_x_labels(ax, panel.x)
@@ -163,8 +166,8 @@ def _draw_legends(axes: Sequence[Axes], chart: Chart, pen: Pen) -> list[list[Ent
 
 def _draw_title(ax: Axes, title: str) -> None:
     """Write a panel's title above its legend."""
-    room = ax.bbox.width / ax.figure.dpi
-    lines = [printable(wrapped(line, room, "medium")) for line in title.split("\n")]
+    width_inches = ax.bbox.width / ax.figure.dpi
+    lines = [printable(wrapped(line, width_inches, "medium")) for line in title.split("\n")]
     ax.set_title("\n".join(lines), fontsize="medium", pad=72 * legend_height(ax) + 5)
 
 
@@ -183,7 +186,10 @@ def _draw_footer(figure: Figure, chart: Chart) -> float:
 
 
 def _finish_panels(axes: Sequence[Axes], chart: Chart) -> None:
-    """Draw all that must fit the height of each panel: its y labels and its veils. A reason is given only once."""
+    """Fit each panel's y label to its height, and draw its veils: grey covers where the numbers cannot be trusted.
+
+    If several panels have the same veil, its reason is written on only the first that has space for it.
+    """
     explained: set[Veil] = set()
     for ax, panel in zip(axes, chart.panels, strict=True):
         fit_y_labels(ax, panel.y)
@@ -198,8 +204,8 @@ def _finish_panels(axes: Sequence[Axes], chart: Chart) -> None:
 
 
 def _draw_veil(ax: Axes, veil: Veil, start: float, stop: float) -> None:
-    """Fade what lies between `start` and `stop`, and tint it grey. The ranges of the axes stay as they are."""
-    ranges = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    """Grey out the range from `start` to `stop` on the veil's axis, to show that it cannot be trusted."""
+    ranges = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}  # restored below, since a cover may widen them
     cover = ax.axhspan if veil.axis == "y" else ax.axvspan
     cover(start, stop, color=ax.get_facecolor(), alpha=0.6, linewidth=0, zorder=VEIL_LAYER)
     cover(start, stop, color="0.5", alpha=0.16, linewidth=0, zorder=VEIL_LAYER, gid="veil")
@@ -207,19 +213,22 @@ def _draw_veil(ax: Axes, veil: Veil, start: float, stop: float) -> None:
 
 
 def _write_reason(ax: Axes, veil: Veil, start: float, stop: float) -> bool:
-    """Write a veil's reason along its middle if there is room, and return whether there was."""
+    """Write on a greyed-out range why it cannot be trusted, if the text fits there. Return whether it did.
+
+    The range runs from `start` to `stop` on the veil's axis.
+    """
     style: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": "small", "style": "italic", "alpha": 0.8}
     style |= {"gid": IN_DATA, "in_layout": False}
-    middle = (start + stop) / 2
+    centre = (start + stop) / 2
     corners = ax.transData.transform([(start, start), (stop, stop)])
-    width, height = np.abs(corners[1] - corners[0])
+    width, height = np.abs(corners[1] - corners[0])  # in pixels; only that along the veil's axis is used
     if veil.axis == "y":
         reason = printable(wrapped(veil.reason, 0.9 * ax.bbox.width / ax.figure.dpi))
-        text = ax.text(0.5, middle, reason, transform=ax.get_yaxis_transform(), **style)
+        text = ax.text(0.5, centre, reason, transform=ax.get_yaxis_transform(), **style)
         width = ax.bbox.width
     else:
         reason = printable(wrapped(veil.reason, 0.9 * ax.bbox.height / ax.figure.dpi))
-        text = ax.text(middle, 0.5, reason, transform=ax.get_xaxis_transform(), rotation=90, **style)
+        text = ax.text(centre, 0.5, reason, transform=ax.get_xaxis_transform(), rotation=90, **style)
         height = ax.bbox.height
     box = text.get_window_extent()
     fits = bool(box.width <= width and box.height <= height)

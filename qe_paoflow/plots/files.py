@@ -14,7 +14,10 @@ FORMATS = ("png", "pdf", "svg", "html")
 
 
 def picture_format(name: str) -> str:
-    """Return the format that a file's name ends in. Call it before the long work, as it also finds a missing extra."""
+    """Return the format that a file's name ends in, such as "pdf", and refuse an unknown one.
+
+    Call it before the long work, since for .html it also checks that Plotly is installed.
+    """
     ending = name.rpartition(".")[2].lower()
     require(ending in FORMATS, "output", name, f"Give a name that ends in .{' or .'.join(FORMATS)}")
     if ending == "html":

@@ -36,16 +36,16 @@ def draw_axes(ax: Axes, panel: Panel) -> None:
         ax.set_aspect("equal")
 
 
-def _draw_axis(drawn: Any, axis: Axis) -> None:
+def _draw_axis(mpl_axis: Any, axis: Axis) -> None:
     """Give one of Matplotlib's axes its label, ticks and grid."""
-    drawn.set_label_text(printable(axis.label))
+    mpl_axis.set_label_text(printable(axis.label))
     if axis.ticks is not None:
-        drawn.set_ticks([at for at, _ in axis.ticks], [printable(name) for _, name in axis.ticks])
+        mpl_axis.set_ticks([at for at, _ in axis.ticks], [printable(name) for _, name in axis.ticks])
     if axis.grid:
-        drawn.set_tick_params(length=0)
-        drawn.grid(True, color="0.7", linewidth=0.6)
+        mpl_axis.set_tick_params(length=0)
+        mpl_axis.grid(True, color="0.7", linewidth=0.6)
     if axis.sides is not None and not axis.signed:
-        drawn.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
+        mpl_axis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
 
 
 def fit_x_labels(ax: Axes, axis: Axis) -> None:
@@ -53,7 +53,7 @@ def fit_x_labels(ax: Axes, axis: Axis) -> None:
     if axis.ticks is None:
         _thin_out_numbers(ax)
     elif axis.grid or any(not name.replace(".", "").isdigit() for _, name in axis.ticks):
-        _separate_names(ax)
+        _separate_names(ax)  # such as the k-points of a path
     else:
         _hide_every_other_number(ax)
     _fit_text(ax.xaxis.label, ax.bbox.width)
@@ -78,7 +78,7 @@ def shown_tick_labels(ax: Axes) -> list[Text]:
 
 
 def _space(label: Text) -> float:
-    """Return the least room beside a label."""
+    """Return the least gap between this label and the next, in pixels."""
     assert label.figure is not None
     return SPACE * float(label.get_fontsize()) * label.figure.dpi / 72
 
@@ -116,7 +116,7 @@ def _separate_names(ax: Axes) -> None:
     boxes = [label.get_window_extent() for label in labels]
     centres = np.array([(box.x0 + box.x1) / 2 for box in boxes])
     widths = np.array([box.width for box in boxes]) + _space(labels[0])
-    aside = _spread(centres, widths) - centres
+    aside = _spread(centres, widths) - centres  # the pixels by which each name moves to the right, and down
     down = np.zeros(len(labels))
     if (np.abs(aside) > widths / 2).any():
         aside[:] = 0
@@ -149,26 +149,29 @@ def _rows(centres: Real, widths: Real) -> Real:
 
 
 def _length(text: Text) -> float:
-    """Return the length of a text along its own lines."""
+    """Return the length of a text in pixels, along the direction in which it is read."""
     box = text.get_window_extent()
     return box.height if text.get_rotation() == 90 else box.width
 
 
-def _fit_text(text: Text, room: float) -> None:
-    """Make a text no longer than `room`: put its unit on a second line, then wrap it, and then shrink it."""
+def _fit_text(text: Text, length_pixels: float) -> None:
+    """Shorten an axis label to `length_pixels`: put its unit on a second line, then wrap it, and then shrink it."""
     assert text.figure is not None
     whole = text.get_text()
-    if not whole or _length(text) <= room:
+    if not whole or _length(text) <= length_pixels:
         return
     text.set_text(whole.replace(" (", "\n(", 1))
-    if _length(text) > room:
-        text.set_text(printable(wrapped(whole, room / text.figure.dpi, text.get_fontsize())))
-    if _length(text) > room:
-        text.set_fontsize(max(float(text.get_fontsize()) * room / _length(text), SMALLEST_FONT))
+    if _length(text) > length_pixels:
+        text.set_text(printable(wrapped(whole, length_pixels / text.figure.dpi, text.get_fontsize())))
+    if _length(text) > length_pixels:
+        text.set_fontsize(max(float(text.get_fontsize()) * length_pixels / _length(text), SMALLEST_FONT))
 
 
 def _name_x_sides(ax: Axes, sides: tuple[str, str]) -> None:
-    """Write the names of the positive and negative side in the lower corners, upright if a half is too narrow."""
+    """Write the names of the x axis's positive and negative side, such as "up" and "down", in the lower corners.
+
+    A name that is too wide for its half of the panel is turned by 90°.
+    """
     for name, x, alignment in zip(sides, (0.96, 0.04), ("right", "left"), strict=True):
         text = ax.text(x, 0.02, name.replace(" (", "\n("), ha=alignment, va="bottom", fontsize="small")
         text.set(transform=ax.transAxes, in_layout=False)

@@ -18,7 +18,7 @@ from qe_paoflow.plots.text import printable, wrapped
 KNOWN_WEIGHTS = (1, 0.5, 0.1)  # of the dots that give the scale
 DOT = 5.0  # points across, for the dot that shows a colour
 RULE_WIDTH = 0.7  # points
-HANDLE_ROOM = 0.25  # inches that a line or dot takes in front of its label
+SAMPLE_INCHES = 0.25  # inches that a line or dot takes in front of its label
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,10 @@ class Entry:
 
 
 def legend_entries(panel: Panel, pen: Pen) -> list[Entry]:
-    """Return an entry for each label of a panel's marks and rules, and then the dots that give their scale."""
+    """Return the entries of a panel's legend: one for each label of its curves and of its straight lines.
+
+    If the areas of its dots show a weight, sample dots of known weights follow.
+    """
     entries: dict[str, Entry] = {}
     for mark in panel.marks():
         if mark.label and mark.shade is None:
@@ -51,28 +54,33 @@ def legend_entries(panel: Panel, pen: Pen) -> list[Entry]:
 
 
 def draw_legend(ax: Axes, entries: Sequence[Entry]) -> list[Entry]:
-    """Draw a legend above `ax` in as few rows as fit its width, and return the entries in the order of its texts.
+    """Draw a legend above the panel `ax`, in as few rows as fit the panel's width.
 
-    The entries of a legend that is there already stay, since a user may draw several pictures on the same axes.
+    Each entry is a label with a sample line or dot. Return the entries in the order of the legend's texts, from which a
+    web page copies their places. Those of a legend that is on `ax` already are kept in it, since a user may draw
+    several pictures on the same axes, but are not returned.
     """
-    room = ax.bbox.width / ax.figure.dpi
-    handles: dict[str, Any] = {}
-    earlier = ax.get_legend()
-    if earlier is not None:
-        handles = dict(zip([text.get_text() for text in earlier.get_texts()], earlier.legend_handles, strict=True))
-    by_label = {}
+    panel_inches = ax.bbox.width / ax.figure.dpi  # the panel's width
+    samples: dict[str, Any] = {}  # the line or dot in front of each label
+    earlier_legend = ax.get_legend()
+    if earlier_legend is not None:
+        samples = dict(
+            zip([text.get_text() for text in earlier_legend.get_texts()], earlier_legend.legend_handles, strict=True)
+        )
+    entry_of_label = {}
     for entry in entries:
-        label = printable(wrapped(entry.label, room - HANDLE_ROOM))
-        handles[label] = _handle(entry)
-        by_label[label] = entry
-    order = list(handles)
-    for rows in range(1, len(handles) + 1):
-        columns = ceil(len(handles) / rows)
+        label = printable(wrapped(entry.label, panel_inches - SAMPLE_INCHES))
+        samples[label] = _handle(entry)
+        entry_of_label[label] = entry
+    labels = list(samples)
+    # Try one row, then two, and so on. Each call of ax.legend replaces the last.
+    for rows in range(1, len(samples) + 1):
+        columns = ceil(len(samples) / rows)
         # Matplotlib fills a legend column by column, and it is read row by row.
-        order = [label for column in range(columns) for label in list(handles)[column::columns]]
+        labels = [label for column in range(columns) for label in list(samples)[column::columns]]
         legend = ax.legend(
-            [handles[label] for label in order],
-            order,
+            [samples[label] for label in labels],
+            labels,
             ncols=columns,
             loc="lower center",
             bbox_to_anchor=(0.5, 1),
@@ -87,7 +95,7 @@ def draw_legend(ax: Axes, entries: Sequence[Entry]) -> list[Entry]:
         )
         if legend.get_window_extent().width <= ax.bbox.width:
             break
-    return [by_label[label] for label in order if label in by_label]
+    return [entry_of_label[label] for label in labels if label in entry_of_label]
 
 
 def legend_height(ax: Axes) -> float:

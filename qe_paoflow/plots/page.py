@@ -114,7 +114,7 @@ class _Page:
         return self._pen.palette["ink"]
 
     def _on_paper(self, box: Bbox) -> Bbox:
-        """Return a box of the figure's pixels in shares of the whole picture."""
+        """Return a box, given in the figure's pixels, in coordinates that run from 0 to 1 across the whole picture."""
         return box.transformed(self._drawing.figure.transFigure.inverted())
 
     def add_panel(self, chart: Chart, index: int) -> None:
@@ -147,7 +147,10 @@ class _Page:
                 self._add_legend_entry(entry, text)
 
     def _add_axes(self, ax: Axes, panel: Panel, number: str) -> None:
-        """Add a panel's two axes, at the place and with the ranges that they have in the figure."""
+        """Add a panel's two axes, at the place and with the ranges that they have in Matplotlib's `ax`.
+
+        `number` is the ending of their names in Plotly: "" for the first panel, then "2", "3" and so on.
+        """
         box = self._on_paper(ax.bbox)
         x = self._axis(ax.xaxis, panel.x) | {"domain": box.intervalx.clip(0, 1).tolist(), "anchor": f"y{number}"}
         y = self._axis(ax.yaxis, panel.y) | {"domain": box.intervaly.clip(0, 1).tolist(), "anchor": f"x{number}"}
@@ -157,10 +160,10 @@ class _Page:
             y["scaleanchor"] = f"x{number}"
         self.layout |= {f"xaxis{number}": x, f"yaxis{number}": y}
 
-    def _axis(self, drawn: Any, axis: Axis) -> Json:
-        """Return the layout of one axis, from Matplotlib's."""
-        span = drawn.get_view_interval()
-        ticks = [at for at in drawn.get_majorticklocs() if min(span) <= at <= max(span)]
+    def _axis(self, mpl_axis: Any, axis: Axis) -> Json:
+        """Return Plotly's settings for one axis, with the range and ticks of Matplotlib's axis `mpl_axis`."""
+        span = mpl_axis.get_view_interval()
+        ticks = [at for at in mpl_axis.get_majorticklocs() if min(span) <= at <= max(span)]
         layout: Json = {
             "type": "log" if axis.logarithmic else "linear",
             "range": (np.log10(span) if axis.logarithmic else span).tolist(),
@@ -178,13 +181,17 @@ class _Page:
             "zeroline": False,
             "automargin": False,
         }
+        # Plotly would label these ticks differently: named ones, those of a mirrored DOS, and logarithmic ones.
         if axis.ticks is not None or (axis.sides is not None and not axis.signed) or (axis.logarithmic and ticks[1:]):
-            names = drawn.get_major_formatter().format_ticks(drawn.get_majorticklocs())
-            layout |= {"tickvals": drawn.get_majorticklocs().tolist(), "ticktext": [markup(name) for name in names]}
+            names = mpl_axis.get_major_formatter().format_ticks(mpl_axis.get_majorticklocs())
+            layout |= {"tickvals": mpl_axis.get_majorticklocs().tolist(), "ticktext": [markup(name) for name in names]}
         return layout
 
     def _veils_and_rules(self, ax: Axes, panel: Panel, number: str) -> Iterator[Json]:
-        """Yield the rectangles and lines that cross a panel."""
+        """Yield Plotly's shapes for a panel's grey covers over untrusted ranges, and for its straight lines.
+
+        `number` is the ending of the names of the panel's axes in Plotly, such as "2".
+        """
 
         def across(axis: str, start: float, stop: float) -> Json:
             """Return the place of a shape that goes from `start` to `stop` on one axis, and all along the other."""
@@ -204,7 +211,7 @@ class _Page:
             yield {"type": "line", "line": line} | across(rule.axis, rule.at, rule.at)
 
     def _annotation(self, text: Text) -> Json:
-        """Return a text of the figure as one of the page, fixed on the paper."""
+        """Return a text of Matplotlib's figure as an annotation of Plotly, fixed at the same place in the picture."""
         box = self._on_paper(text.get_window_extent())
         words = markup(text.get_text())
         return {
@@ -221,7 +228,11 @@ class _Page:
         }
 
     def add_text(self, text: Text, ax: Axes | None = None, number: str = "") -> None:
-        """Add a text of the figure. With `ax`, the panel of that `number`, it moves with a zoom of the panel."""
+        """Add a text of Matplotlib's figure to the page, at the same place.
+
+        With `ax` it is tied to that panel's data, and moves with a zoom. `number` is the ending of the names of the
+        panel's axes in Plotly, such as "2".
+        """
         if not text.get_text():
             return
         annotation = self._annotation(text)

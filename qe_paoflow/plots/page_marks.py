@@ -16,6 +16,7 @@ from qe_paoflow.plots.text import markup, printable
 from qe_paoflow.support.arrays import Real
 
 Json = dict[str, Any]
+# The kinds of mark that Plotly cannot draw, and that our script page.js paints instead
 PAINTED = ("ribbon", "dots", "bars", "shaded line", "shaded dots", "arrows")
 
 
@@ -44,12 +45,16 @@ def colour_stops(scale: ScalarMappable) -> list[tuple[float, str]]:
 
 
 def on_scale(values: Any, mark: Mark) -> Real:
-    """Return values as their places on the linear scale that Plotly has: their logarithms, if the mark's scale is."""
+    """Return the values that Plotly's linear colour scale needs: log10 of them if the mark's scale is logarithmic."""
     return np.log10(np.maximum(values, mark.limits[0])) if mark.logarithmic else np.asarray(values)
 
 
 def sheet_traces(sheet: Sheet, upright: bool, pen: PagePen) -> Iterator[Json]:
-    """Yield Plotly's traces for a sheet. Painted marks get unseen points, which tell their numbers to the pointer."""
+    """Yield Plotly's traces for the curves and maps of a sheet (a table of numbers, with how to draw it).
+
+    Ribbons, dots, bars and arrows are painted by page.js instead. They get one trace of invisible points, so that the
+    mouse pointer still shows their numbers. With `upright`, the curves are functions of y.
+    """
     painted = [mark for mark in sheet.marks if mark.kind in PAINTED]
     if painted:
         points = _points(sheet, painted[0], upright)
@@ -67,7 +72,10 @@ def sheet_traces(sheet: Sheet, upright: bool, pen: PagePen) -> Iterator[Json]:
 
 
 def _lies_under_ribbons(sheet: Sheet, mark: Mark) -> bool:
-    """Return whether a mark is the thin line of a fat band. It is painted, as a trace would lie over the ribbons."""
+    """Return whether a mark is the thin line along the middle of a fat band.
+
+    page.js paints such a line, since a trace of Plotly would lie over the ribbons.
+    """
     return mark.kind == "hairline" and any(other.kind in ("ribbon", "shaded line") for other in sheet.marks)
 
 
@@ -97,7 +105,10 @@ def _one_line(values: Real) -> Real:
 
 
 def _points(sheet: Sheet, mark: Mark, upright: bool) -> Json:
-    """Return a mark's points, and what the pointer shows at each: all columns but those of the sheet's other curves."""
+    """Return the x and y of a Plotly trace for one mark, and the numbers that the mouse shows at each point.
+
+    Those are all the sheet's columns, except the ones that belong to its other curves.
+    """
     x, y = sheet.points(mark, upright)
     of_other_curves = {heading for other in sheet.marks for heading in (other.x, other.y)} - {mark.x, mark.y}
     headings = [heading for heading in sheet.columns if heading not in of_other_curves and heading != LENGTH]
@@ -134,7 +145,11 @@ def _map_trace(sheet: Sheet, mark: Mark, pen: PagePen) -> Json:
 
 
 def sheet_shapes(sheet: Sheet, pen: PagePen) -> Iterator[Json]:
-    """Yield what page.js paints for a sheet, in the order of the figure. Widths are in pixels."""
+    """Yield the shapes of a sheet that our script page.js paints: ribbons, dots, bars, coloured lines and arrows.
+
+    They come in the order in which the figure draws them. Widths are in pixels, and `which` gives each shape's index
+    among the `colours`.
+    """
     for mark in sheet.marks:
         if _lies_under_ribbons(sheet, mark):
             half = pen.pixels * shapes.LINE_WIDTHS["hairline"] / 2
@@ -194,7 +209,7 @@ def _colours_of_marks(marks: Sequence[Mark], pen: PagePen) -> Json:
 
 
 def _colours_of_values(values: Real, mark: Mark, pen: PagePen) -> Json:
-    """Return the colours of a scale that are needed, and `which` of them each value has."""
+    """Return the distinct `colours` that some values have on a mark's colour scale, and `which` each value has."""
     channels = pen.palette.scale(mark).to_rgba(values, bytes=True)
     colours, which = np.unique(channels, axis=0, return_inverse=True)
     return {"colours": [f"#{bytes(row).hex()}" for row in colours], "groups": [], "which": which.ravel().tolist()}

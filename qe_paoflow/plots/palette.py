@@ -26,26 +26,34 @@ class Palette:
     """
 
     def __init__(self, chart: Chart, look: Look) -> None:
-        """Share out the colours among the marks of `chart`."""
+        """Share out the colours among the curves of `chart`.
+
+        The groups of orbitals choose first. Each takes the user's colour of its `turn` if there is one, and otherwise
+        the first free default colour from its `rank` on. The other curves get the user's colours and then those that
+        are left.
+        """
         self._look = look
-        given = _given_colours(look)
-        usual = _usual_colours()
+        user_colours = _given_colours(look)
+        default_colours = _usual_colours()
         wanted = {mark.colour for mark in chart.marks() if isinstance(mark.colour, KeptColour)}
         self._kept: dict[KeptColour, str] = {}
-        taken = list(given)
+        taken = list(user_colours)
         for colour in sorted(wanted, key=lambda one: (one.rank, one.turn)):
-            if colour.turn < len(given):
-                self._kept[colour] = given[colour.turn]
+            if colour.turn < len(user_colours):
+                self._kept[colour] = user_colours[colour.turn]
                 continue
-            start = colour.rank % len(usual)
-            free = [one for one in usual[start:] + usual[:start] if one not in taken]
-            self._kept[colour] = free[0] if free else usual[start]
+            start = colour.rank % len(default_colours)
+            free = [one for one in default_colours[start:] + default_colours[:start] if one not in taken]
+            self._kept[colour] = free[0] if free else default_colours[start]
             taken.append(self._kept[colour])
-        left = [one for one in usual if one not in taken]
-        self._in_turn = given + (left or usual)
+        unused = [one for one in default_colours if one not in taken]
+        self._in_turn = user_colours + (unused or default_colours)
 
     def __getitem__(self, colour: Colour) -> str:
-        """Return a colour as #rrggbb."""
+        """Return as #rrggbb the colour of a group of orbitals, a place in the palette, a Matplotlib colour, or "ink".
+
+        "ink" is the colour of the text.
+        """
         if isinstance(colour, KeptColour):
             return self._kept[colour]
         if isinstance(colour, str):
@@ -53,7 +61,7 @@ class Palette:
         return self._in_turn[colour % len(self._in_turn)]
 
     def scale(self, mark: Mark) -> ScalarMappable:
-        """Return the colour scale of a mark that has a shade."""
+        """Return the map from values to colours, for a mark that is coloured by a quantity such as the spin."""
         look = self._look
         if look.colour_map:
             colours = mpl.colormaps[look.colour_map]

@@ -59,22 +59,30 @@ def _weights(sheet: Sheet, marks: Sequence[Mark]) -> Real:
 
 
 def _side_by_side(widths: Real) -> Real:
-    """Return the edges [part + 1, ...] of parts [part, ...] that are laid side by side, centred on zero."""
+    """Return the edges [part + 1, ...] of strips of these widths [part, ...], laid side by side around zero."""
     return np.cumsum([-widths.sum(axis=0) / 2, *widths], axis=0)
 
 
 def ribbons(sheet: Sheet, marks: Sequence[Mark]) -> Iterator[Ribbon]:
-    """Yield the ribbons of a sheet. All stripes of one line are painted before the next line, so none is favoured."""
+    """Yield the fat bands of a sheet: for each unbroken line, a ribbon with a stripe for each of the `marks`.
+
+    A stripe is as wide as its mark's weight. All stripes of one line are painted before the next line, so no weight is
+    favoured.
+    """
     points = np.stack([sheet[marks[0].x], sheet[marks[0].y]], axis=-1)
     edges = FULL_WEIGHT * _side_by_side(_weights(sheet, marks))
     for index, line in enumerate(points):
+        # Each piece is a slice of the line between two NaNs.
         for piece in np.ma.clump_unmasked(np.ma.masked_invalid(line.sum(axis=1))):
             if piece.stop - piece.start > 1:
                 yield Ribbon(line[piece], edges[:, index, piece])
 
 
 def sectors(sheet: Sheet, marks: Sequence[Mark]) -> Sectors:
-    """Return the dots of a sheet: one disc at each point, with a sector for each mark. Small discs come first."""
+    """Return a disc for each point of a sheet, cut like a pie chart into a sector for each of the `marks`.
+
+    A sector's area is its mark's weight. Small discs come first, so that the large ones are painted over them.
+    """
     centres = np.stack([sheet[marks[0].x].ravel(), sheet[marks[0].y].ravel()], axis=1)
     weights = _weights(sheet, marks).reshape(len(marks), -1)
     totals = weights.sum(axis=0)
@@ -84,14 +92,17 @@ def sectors(sheet: Sheet, marks: Sequence[Mark]) -> Sectors:
     borders = np.rint(STEPS * shares.T).astype(int)  # [disc, mark + 1]
     # Each disc is turned, or its neighbour along a band would always cover the same sector.
     borders += TWIST * shown[:, None] % STEPS
-    disc, mark = np.nonzero(np.diff(borders, axis=1))
+    disc, mark = np.nonzero(np.diff(borders, axis=1))  # the sectors that are not empty
     places = shown[disc]
     diameters = FULL_WEIGHT * np.sqrt(totals[places])
     return Sectors(centres[places], diameters, borders[disc, mark], borders[disc, mark + 1], mark, places)
 
 
 def bars(sheet: Sheet, marks: Sequence[Mark]) -> Segments:
-    """Return the bars of a sheet: at each point one for each mark, laid end to end about its x."""
+    """Return horizontal bars for a sheet's energy levels, each divided among the `marks` by their weights.
+
+    The pieces of one bar lie end to end, centred on the level's x.
+    """
     lengths = (_weights(sheet, marks) * sheet[LENGTH]).reshape(len(marks), -1)
     x = sheet[marks[0].x].ravel() + _side_by_side(lengths)
     y = sheet[marks[0].y].ravel()
@@ -101,13 +112,13 @@ def bars(sheet: Sheet, marks: Sequence[Mark]) -> Segments:
 
 
 def shaded_segments(sheet: Sheet, mark: Mark) -> Segments:
-    """Return a shaded line as segments, each with the mean shade and weight of its two ends."""
+    """Return a colour-coded line as straight segments, each with the mean value and weight of its two ends."""
     points = np.stack([sheet[mark.x], sheet[mark.y]], axis=-1)
     ends = np.stack([points[:, :-1], points[:, 1:]], axis=2)
     shown = np.isfinite(ends).all(axis=(2, 3))
 
     def mean_of_ends(column: Real) -> Real:
-        """Return [segment] from a column [line, point]."""
+        """Return the mean of a column [line, point] over the two ends of each segment that is drawn."""
         return (column[:, :-1] + column[:, 1:])[shown] / 2
 
     full_width = FULL_WEIGHT if mark.weight else SHADED_WIDTH
@@ -119,7 +130,10 @@ def arrows(sheet: Sheet, mark: Mark) -> tuple[Real, Real, Real]:
     assert mark.vector is not None
     columns = np.stack([sheet[heading].ravel() for heading in (mark.x, mark.y, *mark.vector, mark.shade)], axis=1)
     columns = columns[np.isfinite(columns).all(axis=1)]
-    return columns[:, :2], ARROW * columns[:, 2:4], columns[:, 4]
+    centres = columns[:, :2]
+    vectors = columns[:, 2:4]
+    shades = columns[:, 4]
+    return centres, ARROW * vectors, shades
 
 
 def cell_edges(centres: Real) -> Real:
@@ -131,7 +145,7 @@ def cell_edges(centres: Real) -> Real:
 
 
 def speck_size(count: int) -> float:
-    """Return the diameter in points of each of `count` specks. A few are drawn larger than many."""
+    """Return the diameter in points of each of `count` small full circles. A few are drawn larger than many."""
     return 3.5 if count < 50 else 2.0
 
 

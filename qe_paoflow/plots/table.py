@@ -18,7 +18,7 @@ def chart_table(chart: Chart, separator: str) -> Iterator[bytes]:
     """
     sheets = list(_tabled_sheets(chart))
     headings = list(dict.fromkeys(heading for sheet in sheets for heading in sheet.columns))
-    headings.sort(key=lambda heading: heading == "veiled")
+    headings.sort(key=lambda heading: heading == "veiled")  # this column goes last
     lines = [_comment_line(text) for text in _comments(chart)]
     lines.append(separator.join(_quoted(heading) for heading in headings))
     yield "".join(f"{line}\n" for line in lines).encode(errors="backslashreplace")
@@ -27,7 +27,11 @@ def chart_table(chart: Chart, separator: str) -> Iterator[bytes]:
 
 
 def _tabled_sheets(chart: Chart) -> Iterator[Sheet]:
-    """Yield each sheet with two more columns where they say something: its panel, and whether a point is veiled."""
+    """Yield each of the chart's tables of numbers, with up to two more columns.
+
+    "panel" is added if there are several panels. "veiled" is added if any range is greyed out as not to be trusted, and
+    is 1 for the points in such a range.
+    """
     for number, panel in enumerate(chart.panels, 1):
         for sheet in panel.sheets:
             columns = {"panel": np.array(number)} if len(chart.panels) > 1 else {}
@@ -38,7 +42,7 @@ def _tabled_sheets(chart: Chart) -> Iterator[Sheet]:
 
 
 def _veiled(panel: Panel, sheet: Sheet) -> Real:
-    """Return [line, point]: 1 for a point under a veil, and else 0."""
+    """Return [line, point]: 1 for a point in a range that is greyed out as not to be trusted, and else 0."""
     x, y = sheet.points(sheet.marks[0], panel.upright)
     hidden = np.zeros(x.shape, bool)
     for veil in panel.veils:
@@ -53,6 +57,7 @@ def _rows(sheet: Sheet, headings: list[str], separator: str) -> Iterator[bytes]:
     values = np.stack([sheet[heading] for heading in headings if heading in sheet.columns], axis=-1)
     values += 0.0  # which turns -0 into 0
     first = sheet.marks[0]
+    # x + y is NaN wherever a line is broken.
     for line, places in zip(values, sheet[first.x] + sheet[first.y], strict=True):
         if np.isfinite(places).any():
             for piece in np.ma.clump_unmasked(np.ma.masked_invalid(places)):

@@ -36,7 +36,8 @@ def wrapped(text: str, inches: float, size: str | float = "small") -> str:
     """Return the text in lines that fit a width, at a size of font. Neither a word nor a formula is broken."""
     points = FontProperties(size=size).get_size_in_points()
     letters = max(int(72 * inches / (LETTER_WIDTH * points)), 4)
-    # While the lines are found, a formula stands in as a word of about its printed length.
+    # While the lines are found, a formula stands in as a word of about its printed length: the character
+    # \0, padded with \1.
     formulas = [match[0] for match in _FORMULA.finditer(text)]
     plain = _FORMULA.sub(lambda match: "\0".ljust(len(re.sub(r"\\[A-Za-z]+|[{}_^ ]", "", match[1])), "\1"), text)
     lines = textwrap.fill(plain, letters, break_long_words=False, break_on_hyphens=False)
@@ -57,12 +58,16 @@ def markup(text: str) -> str:
 
 
 def _formula(tokens: list[str], italic: bool) -> str:
-    """Return the markup of a formula's tokens up to a closing brace or their end, and remove them from the list."""
+    """Return the HTML for TeX `tokens` up to a closing brace or their end, and remove them from the list.
+
+    `italic` says whether letters are set in italics.
+    """
     result = ""
     while tokens:
         if tokens[0] == "}":
             tokens.pop(0)
             break
+        # A sign between two terms gets spaces around it. One at the start or the end does not.
         if tokens[0] in _SPACED_SIGNS and result and tokens[1:2] not in ([], ["}"]):
             result += f" {_SPACED_SIGNS[tokens.pop(0)]} "
         else:
@@ -71,7 +76,7 @@ def _formula(tokens: list[str], italic: bool) -> str:
 
 
 def _term(tokens: list[str], italic: bool) -> str:
-    """Return the markup of the next symbol, group or command of a formula, and remove its tokens from the list."""
+    """Return the HTML for the next symbol, {group} or command among TeX `tokens`, and remove it from the list."""
     token = tokens.pop(0) if tokens else ""
     if token == "{":
         return _formula(tokens, italic)
@@ -89,14 +94,14 @@ def _term(tokens: list[str], italic: bool) -> str:
 
 
 def _argument(tokens: list[str], italic: bool) -> str:
-    """Return the markup of the next term, past any spaces before it."""
+    """Return the HTML for the argument of a TeX command, _ or ^, and remove it and any spaces from `tokens`."""
     while tokens and tokens[0].isspace():
         tokens.pop(0)
     return _term(tokens, italic)
 
 
 def _command(name: str, tokens: list[str], italic: bool) -> str:
-    """Return the markup of a command of TeX, whose arguments are the next tokens."""
+    """Return the HTML for the TeX command `name`, such as "sqrt", and remove its arguments from `tokens`."""
     if name in _UPRIGHT:
         return _argument(tokens, italic=False)
     if name in _OTHER_FONTS:

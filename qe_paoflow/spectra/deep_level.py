@@ -44,14 +44,16 @@ class DeepLevel:
 def deep_levels(sources: Sequence[Model | Projections], align: Align) -> list[DeepLevel]:
     """Return for each run the level of the deepest shell that they all have.
 
-    `align` is True for any shell, or a selection to choose the shell from, or one such selection for each run.
+    A level is the mean energy of a shell such as O 2s. A deep one follows the potential at its atoms, and so serves to
+    align the runs' energy scales. `align` is True for any shell, or a selection such as "O: s" to choose the shell
+    from, or one such selection for each run.
     """
     texts = _selection_of_each(align, len(sources))
     levels = [_shell_levels(source, text) for source, text in zip(sources, texts, strict=True)]
     common = [name for name in levels[0] if all(name in of_run for of_run in levels)]
     if not common:
-        there = "; ".join(", ".join(of_run) or "none" for of_run in levels)
-        cause = f"the runs have no occupied shell in common ({there})"
+        shell_lists = "; ".join(", ".join(of_run) or "none" for of_run in levels)
+        cause = f"the runs have no occupied shell in common ({shell_lists})"
         raise InputError("align", cause, "Select an element that they all have, with the same pseudopotential")
     deepest = min(common, key=lambda name: levels[0][name].energy)
     chosen = [of_run[deepest] for of_run in levels]
@@ -60,7 +62,10 @@ def deep_levels(sources: Sequence[Model | Projections], align: Align) -> list[De
 
 
 def _selection_of_each(align: Align, count: int) -> list[str]:
-    """Return the selection for each of `count` runs."""
+    """Return for each of `count` runs the selection of orbitals, such as "O: s", in which to look for a deep level.
+
+    `align` is True for all orbitals, one selection for all runs, or a list with one for each run.
+    """
     if count == 1:
         raise InputError("align", "there is only one run", "Give the run to align it with, with --with")
     if align is True:
@@ -72,7 +77,10 @@ def _selection_of_each(align: Align, count: int) -> list[str]:
 
 
 def _shell_levels(source: Model | Projections, text: str) -> dict[str, DeepLevel]:
-    """Return the level of each occupied shell within a selection, by its name."""
+    """Return the mean energy and the width of each occupied shell among the orbitals that `text` selects.
+
+    The keys are names such as "O 2s". Each state counts with its occupation times its weight on the shell.
+    """
     if isinstance(source, Model):
         shells, energies, charges = _model_charges(source, text)
     else:
@@ -88,8 +96,12 @@ def _shell_levels(source: Model | Projections, text: str) -> dict[str, DeepLevel
 
 
 def _model_charges(model: Model, text: str) -> tuple[Shells, Real, Real]:
-    """Return the shells of a selection, a model's energies [spin, k, band], and f w [spin, k, shell, band]."""
-    if any(orbital.label for orbital in model.orbitals):
+    """Return the shells that `text` selects, a model's energies [spin, k, band], and the shells' charges.
+
+    The charges [spin, k, shell, band] are each state's weight on the shell, times the weight of its k-point if it is
+    occupied, and 0 if it is empty.
+    """
+    if any(orbital.label for orbital in model.orbitals):  # only a small model's orbitals have labels
         raise InputError("align", "only a full model has a deep level", "Align the full models of the two runs")
     bands = model.bands()
     shells = _selected_shells(text, bands.atomic_orbitals, model)
@@ -101,7 +113,11 @@ def _model_charges(model: Model, text: str) -> tuple[Shells, Real, Real]:
 
 
 def _run_charges(projections: Projections, text: str) -> tuple[Shells, Real, Real]:
-    """Return the shells of a selection, pw.x's energies [spin, k, band], and f w [spin, k, shell, band]."""
+    """Return the shells that `text` selects, pw.x's energies [spin, k, band], and the shells' charges.
+
+    The charges [spin, k, shell, band] are each state's weight on the shell, times the weight of its k-point if it is
+    occupied, and 0 if it is empty.
+    """
     bands = projections.run.bands
     coefficients, orbitals = textbook_projections(projections)
     shells = _selected_shells(text, orbitals, projections)
@@ -112,7 +128,7 @@ def _run_charges(projections: Projections, text: str) -> tuple[Shells, Real, Rea
 
 
 def _selected_shells(text: str, orbitals: Sequence[Orbital], source: Model | Projections) -> Shells:
-    """Return the states of a selection, sorted into the shells of each element."""
+    """Return the orbitals that `text` selects, split into shells. For "O", return {"O 2s": ..., "O 2p": ...}."""
     run = source if isinstance(source, Model) else source.run
     selection = select_states(text, orbitals, run.structure, run.spin, source="align")
     names = []
@@ -121,13 +137,16 @@ def _selected_shells(text: str, orbitals: Sequence[Orbital], source: Model | Pro
         names.append(f"{element} {orbital.shell.lower()}")
     shells = {}
     for name in dict.fromkeys(names):
-        states = tuple(state for state, own in zip(selection.states, names, strict=True) if own == name)
+        states = tuple(state for state, its_shell in zip(selection.states, names, strict=True) if its_shell == name)
         shells[name] = replace(selection, states=states)
     return shells
 
 
 def _warn_if_unsure(levels: Sequence[DeepLevel], sources: Sequence[Model | Projections]) -> None:
-    """Warn if the level is no rigid mark: if it is wide and known only along a path, or if its shape has changed."""
+    """Warn if a deep level, of which `levels` has each run's, is a poor guide for aligning the runs.
+
+    It is if it is wide and known only along a band path, or if its width differs between the runs.
+    """
     name = levels[0].name
     widths = [level.width for level in levels]
     grids = [source.grid if isinstance(source, Model) else find_grid(source.run) for source in sources]

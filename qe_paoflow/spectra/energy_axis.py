@@ -1,4 +1,7 @@
-"""The energy axis that the results in one picture share: its zero, its range, its Fermi levels and its veils."""
+"""The energy axis that the results (runs or models) in one picture share: its zero, range and Fermi levels.
+
+It also gives the veils, which are grey covers over the energies at which the bands cannot be trusted.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -87,42 +90,62 @@ class EnergyAxis:
         return KeptColour(list(self.colour_ranks).index(label), self.colour_ranks[label])
 
     def result_colour(self, index: int, on_weights: bool = False) -> Colour:
-        """Return the colour of a result's plain curves. The second is black if it lies on coloured weights."""
+        """Return the colour of the lines of the run or model that is number `index` in the picture, counted from 0.
+
+        It is a place in the palette, after those of the groups of orbitals. The second result is black ("ink") if it
+        lies over coloured orbital weights, or over unfolded ones, which `on_weights` says.
+        """
         if index == 1 and (self.colour_ranks or on_weights):
             return "ink"
         return len(self.colour_ranks) + index
 
     def rules(self, axis: Literal["x", "y"], spins: Sequence[int] = (0, 1), on_weights: bool = False) -> list[Rule]:
-        """Return a line at the Fermi level of the first result, or of each of its `spins`, and at any other's."""
+        """Return the lines that mark Fermi levels, for a panel that has the energy on `axis`.
+
+        The first run or model gets one line, or one for each of `spins` if its spins have different Fermi levels. A
+        further one gets a line if it is a metal whose level lies elsewhere. `on_weights` says that the panel has
+        unfolded weights, over which the second result is drawn in black.
+        """
         first = self.validities[0]
-        heights = [validity.zero - zero for validity, zero in zip(self.validities, self.zeros, strict=True)]
-        others = [index for index, height in enumerate(heights) if abs(height - heights[0]) > SAME_LEVEL]
+        fermi_heights = [validity.zero - zero for validity, zero in zip(self.validities, self.zeros, strict=True)]
+        differing_results = [
+            index for index, height in enumerate(fermi_heights) if abs(height - fermi_heights[0]) > SAME_LEVEL
+        ]
         rules = []
         if _has_two_levels(first):
             for spin in spins:
                 level = first.fermi_levels[spin]
                 label = f"$E_\\mathrm{{F}}$ {('up', 'down')[spin]}, {level:.3f} eV"
                 rules.append(Rule(axis, level - self.zeros[0], label, SPIN_LEVEL_COLOURS[spin]))
-        elif first.has_fermi_level and others:
-            rules.append(Rule(axis, heights[0], f"$E_\\mathrm{{F}}$ of {self.labels[0]}"))
+        elif first.has_fermi_level and differing_results:
+            rules.append(Rule(axis, fermi_heights[0], f"$E_\\mathrm{{F}}$ of {self.labels[0]}"))
         elif first.has_fermi_level:
-            is_the_zero = abs(heights[0]) < SAME_LEVEL
-            rules.append(Rule(axis, heights[0], "" if is_the_zero else "$E_\\mathrm{F}$"))
-        for index in others:
+            is_the_zero = abs(fermi_heights[0]) < SAME_LEVEL
+            rules.append(Rule(axis, fermi_heights[0], "" if is_the_zero else "$E_\\mathrm{F}$"))
+        for index in differing_results:
             # An insulator's Fermi level may be anywhere in its gap, and so says nothing.
             if self.validities[index].has_fermi_level and self.validities[index].valence_top is None:
                 colour = self.result_colour(index, on_weights)
-                rules.append(Rule(axis, heights[index], f"$E_\\mathrm{{F}}$ of {self.labels[index]}", colour, False))
+                rules.append(
+                    Rule(axis, fermi_heights[index], f"$E_\\mathrm{{F}}$ of {self.labels[index]}", colour, dashed=False)
+                )
         return [rule for rule in rules if self.span[0] <= rule.at <= self.span[1]]
 
     @property
     def veiled_results(self) -> list[int]:
-        """Return the results whose limits are veiled. A small model does not veil the full one that it lies on."""
+        """Return the indices of the results outside of whose valid energy range the picture is greyed out.
+
+        A small model has a narrow range, with a finite lower end. It counts only if the picture has no full model or
+        run.
+        """
         full = [index for index, validity in enumerate(self.validities) if validity.lowest == -inf]
         return full or list(range(len(self.validities)))
 
     def veils(self, axis: Literal["x", "y"]) -> list[Veil]:
-        """Return a veil over the energies above, and one over those below, the range in which all results hold."""
+        """Return grey covers for the energies above and below the range in which the bands can be trusted.
+
+        `axis` is the one that has the energy. Each cover carries the reason that is written on it.
+        """
         results = [(self.validities[index], self.zeros[index]) for index in self.veiled_results]
         highest, reason_above = min((validity.highest - zero, validity.reason) for validity, zero in results)
         lowest, reason_below = max((validity.lowest - zero, validity.reason) for validity, zero in results)
@@ -131,7 +154,7 @@ class EnergyAxis:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Return the warnings of all results, each after the name of its own."""
+        """Return the warnings of all runs or models in the picture, each with the label of the one that it is about."""
         return self._named([validity.warnings for validity in self.validities])
 
     @property
@@ -141,7 +164,7 @@ class EnergyAxis:
         return (*notes, f"Aligned on the {self.aligned_on} level.") if self.aligned_on else notes
 
     def _named(self, texts: Sequence[Sequence[str]]) -> tuple[str, ...]:
-        """Return the texts of each result in one row, with the result's label in front if it has one."""
+        """Return the texts of all results as one tuple. Each starts with its result's label, as in "run 2: ..."."""
         pairs = zip(self.labels, texts, strict=True)
         return tuple(f"{label}: {text}" if label else text for label, of_result in pairs for text in of_result)
 
@@ -153,7 +176,12 @@ def make_energy_axis(
     colour_ranks: Mapping[str, int],
     deep: Sequence[DeepLevel] = (),
 ) -> EnergyAxis:
-    """Return the axis for some results, which have states at the energies `levels` and may be aligned on `deep`."""
+    """Return the energy axis that some runs or models share in one picture.
+
+    `view` has the user's choices of zero, range and labels. For each run, `validities` has its Fermi level and valid
+    range, `levels` the energies of its states, and `deep` the deep level on which it is aligned, if any. By default the
+    range starts 1 eV below the valence bands. `colour_ranks` gives each group of orbitals its place in the palette.
+    """
     choice = view.zero
     if choice == "fermi" and not all(validity.has_fermi_level for validity in validities):
         choice = "absolute"
@@ -169,7 +197,10 @@ def make_energy_axis(
 
 
 def joint_ranks(of_results: Iterable[Mapping[str, int]]) -> dict[str, int]:
-    """Return the colour ranks of all groups in a picture. Of groups with one label, the first result's decides."""
+    """Return the place in the palette of each group of orbitals, such as "O p", merged over the runs in a picture.
+
+    If several runs have a group with the same label, the first one decides.
+    """
     ranks: dict[str, int] = {}
     for of_result in of_results:
         for label, rank in of_result.items():
@@ -187,24 +218,25 @@ def _result_labels(labels: Sequence[str] | None, count: int) -> tuple[str, ...]:
 
 
 def _zeros(zero: str | float, validities: Sequence[Validity], deep: Sequence[DeepLevel]) -> tuple[float, ...]:
-    """Return the zero of each result on its own scale.
+    """Return for each run the energy, in eV on its own pw.x scale, that is drawn as zero.
 
-    Each result has its own Fermi level or band edge as its zero. If they are aligned, only the first that has such a
-    zero uses it, and the others follow by the difference of their deep levels.
+    `zero` is "fermi", "vbm", "cbm", "midgap", "absolute" or a number. Usually each run has its own Fermi level or band
+    edge there. If `deep` has a deep level for each run, they are aligned: only the first run that has such a zero uses
+    it, and the others follow by the difference of their deep levels.
     """
-    own = [_own_zero(zero, validity) for validity in validities]
-    known = {index: energy for index, energy in enumerate(own) if energy is not None}
+    own_zeros = [_own_zero(zero, validity) for validity in validities]
+    known = {index: energy for index, energy in enumerate(own_zeros) if energy is not None}
     if deep and known:
         first = min(known)
         return tuple(known[first] + level.energy - deep[first].energy for level in deep)
-    if len(known) < len(own):
+    if len(known) < len(own_zeros):
         cause = f"there is no {zero}: the bands have no gap at the Fermi level, or end within it"
         raise InputError("zero", cause, "Give an energy in eV, or draw the host too, with --with and --align")
     return tuple(known.values())
 
 
 def _own_zero(zero: str | float, validity: Validity) -> float | None:
-    """Return the energy that `zero` names in one result, or None if it has no such band edge."""
+    """Return the energy in eV that `zero`, such as "vbm", stands for in one run, or None if it has no such edge."""
     if not isinstance(zero, str):
         return float(zero)
     valence = validity.valence_top
@@ -214,7 +246,10 @@ def _own_zero(zero: str | float, validity: Validity) -> float | None:
 
 
 def _valence_bottom(levels: Real, validity: Validity) -> float:
-    """Return the lowest of some energies that no wide gap parts from the Fermi level, which leaves out the semicore."""
+    """Return the bottom of the valence bands in eV, without the semicore states.
+
+    That is the lowest of the energies `levels` that no gap wider than SEMICORE_GAP separates from the Fermi level.
+    """
     if not validity.has_fermi_level:
         return float(levels.min())
     below = np.sort(np.append(levels[levels < validity.zero], validity.zero))

@@ -55,7 +55,7 @@ def as_list(source: Any) -> list[Any]:
 
 
 def report_model(report: Report, model: Model, plain: bool) -> None:
-    """Add a model's gap and Fermi level, where its bands come from, and how well they hold."""
+    """Add to the report a model's gap, Fermi level, kind of interpolation, valid energy range and error."""
     bands = model.bands(plain)
     levels = bands.edges.fermi_levels
     report.add(f"Gap: {describe_gap(model, plain)}", **gap_values(model, plain))
@@ -77,7 +77,7 @@ def report_model(report: Report, model: Model, plain: bool) -> None:
 
 
 def _report_accuracy(report: Report, model: Model, plain: bool) -> None:
-    """Add the range in which a model's bands hold, and their estimated error."""
+    """Add to the report the energy range in which a model's bands are right, and their estimated error."""
     bands = model.bands(plain)
     accuracy = bands.accuracy
     start = f"from {accuracy.lowest:.3f} " if np.isfinite(accuracy.lowest) else ""
@@ -91,7 +91,10 @@ def _report_accuracy(report: Report, model: Model, plain: bool) -> None:
 
 
 def report_zeros(report: Report, axis: EnergyAxis, deep: Sequence[DeepLevel]) -> None:
-    """Add the zero of each result on its own scale, unless that is its Fermi level, and the levels of an alignment."""
+    """Add to the report the energy that the picture takes as zero in each run, on that run's own scale.
+
+    It is not printed if it is simply the Fermi level. If the runs are aligned, the `deep` level of each is added too.
+    """
     report.values["zeros_eV"] = list(axis.zeros)
     if deep:
         levels = [f"{level.energy:.3f} eV in {label}" for level, label in zip(deep, axis.labels, strict=True)]
@@ -106,10 +109,10 @@ def report_zeros(report: Report, axis: EnergyAxis, deep: Sequence[DeepLevel]) ->
 def report_limits(
     report: Report, sources: Sequence[Any | None], axis: EnergyAxis, view: View, window: float | None = None
 ) -> None:
-    """Warn of what limits each source for this picture, and add the advice for the first. None is passed over.
+    """Warn if a run or a model has too few bands or k-points for the picture, and report the advice for the first.
 
-    The picture's range counts only if the user chose it, with `emax` or for a run with `window`. So a picture with
-    the usual range gives the same advice as every other command.
+    A source that is None is skipped. The picture's range counts only if the user chose it, with `emax` or for a run
+    with `window`. So a picture with the usual range gives the same advice as every other command.
     """
     report.values["advice"] = None
     for index, source in enumerate(sources):

@@ -23,7 +23,11 @@ TOO_FEW_BANDS = ("nbands", "there is no energy at which these few bands are all 
 
 
 def model_validity(model: Model, plain: bool, k: Real) -> Validity:
-    """Return where a model's bands hold, for a result that rests on the crystal points k [k, 3]."""
+    """Return a model's Fermi level, gap and valid energy range, with the warnings and notes for its picture.
+
+    `plain` chooses the bands of H(R). k [k, 3] are the crystal points that the picture uses: if they leave the plane
+    that pw.x sampled, that gets a warning.
+    """
     source = model.bands(plain)
     warnings = []
     if max(_error_of(source), source.accuracy.cut, source.accuracy.misfit) > VISIBLE:
@@ -58,7 +62,7 @@ def model_validity(model: Model, plain: bool, k: Real) -> Validity:
 
 def is_rough(bands: ModelBands) -> bool:
     """Return whether the grid was too coarse for a band structure: the error is large, or could close the gap."""
-    if bands.accuracy.cut > VISIBLE or bands.accuracy.misfit:  # then they are no better at pw.x's own k-points
+    if bands.accuracy.cut > VISIBLE or bands.accuracy.misfit:  # cut hoppings or the orbitals are to blame, not the grid
         return False
     error = _error_of(bands)
     gap = bands.edges.gap or 0.0
@@ -80,7 +84,7 @@ def describe_error(model: Model, bands: ModelBands) -> str:
 
 
 def _error_of(bands: ModelBands) -> float:
-    """Return η₂ of the bands between pw.x's k-points in eV: measured if it was, else estimated, and 0 if unknown."""
+    """Return the bands' rms error between pw.x's k-points in eV: measured, else estimated, and 0 if unknown."""
     if bands.accuracy.measured is not None:
         return bands.accuracy.measured
     return bands.accuracy.estimate or 0.0
@@ -92,7 +96,11 @@ def _in_words(energy: float) -> str:
 
 
 def doubtful_points(model: Model, source: ModelBands, k: Real) -> Boolean:
-    """Return [k] at which of the crystal points k [k, 3] the model knows too little for its bands to be drawn."""
+    """Return for each crystal point k [k, 3] whether the model's bands `source` are too uncertain to draw there.
+
+    All points are if pw.x's grid was too coarse. Otherwise those are that lie off pw.x's only plane of k-points, along
+    a short axis without vacuum.
+    """
     if is_rough(source):
         return np.ones(len(k), bool)
     return np.asarray((_off_sampled_plane(model, k) & thin_axes(model.structure)).any(axis=1))
@@ -105,7 +113,11 @@ def _off_sampled_plane(model: Model, k: Real) -> Boolean:
 
 
 def narrowed(validity: Validity, low: float, high: float) -> Validity:
-    """Return the validity of a few bands near the Fermi level, which are all that there are from `low` to `high`."""
+    """Return `validity` with its range of valid energies cut to that from `low` to `high`, in eV.
+
+    This is for `nbands`, where only a few bands around the Fermi level are computed, and others are missing outside of
+    that range.
+    """
     if not low < high:
         raise InputError(*TOO_FEW_BANDS)
     if low <= validity.lowest and high >= validity.highest:
@@ -120,11 +132,15 @@ def narrowed(validity: Validity, low: float, high: float) -> Validity:
 
 
 def run_validity(run: Run, window: float) -> Validity:
-    """Return where pw.x's own bands are complete. A picture ends `window` eV above the band edge."""
+    """Return a pw.x run's Fermi level and gap, and the energy up to which it computed every state.
+
+    By default its picture ends `window` eV above the conduction minimum, or above a metal's Fermi level.
+    """
     bands = run.bands
     levels = bands.fermi_levels
     valence, conduction = _gap_among_points(bands, run.spin.degeneracy)
-    if bands.integration is None and valence is not None and not np.ptp(levels):
+    has_fixed_occupations = bands.integration is None
+    if has_fixed_occupations and valence is not None and not np.ptp(levels):
         # A band path may pass through a higher valence state than the grid of the scf run had.
         levels = np.maximum(levels, valence)
     fermi_energy = float(levels.max())
@@ -139,17 +155,23 @@ def run_validity(run: Run, window: float) -> Validity:
 
 
 def _gap_among_points(bands: Bands, degeneracy: int) -> tuple[float | None, float | None]:
-    """Return the valence top and the conduction bottom among a run's own k-points: None for a metal, or if unknown."""
+    """Return the valence top and the conduction bottom among a run's own k-points, in eV.
+
+    `degeneracy` is the number of electrons in one band. Both results are None for a metal, and the second is None if
+    the run has no empty band.
+    """
     # Both spins of a collinear run are filled together.
     energies = np.sort(np.concatenate(list(bands.energies), axis=1))
     filled = bands.electrons / degeneracy
     count = round(filled)
+    # A gap needs a whole number of filled bands.
     if abs(filled - count) > 1e-6 or not 0 < count <= energies.shape[1]:
         return None, None
     valence = float(energies[:, count - 1].max())
     if count == energies.shape[1]:
         return valence, None
     conduction = float(energies[:, count].min())
-    # A metal may have a gap along one path, but its Fermi level does not lie there.
+    # A metal may have a gap along one path, but its Fermi level does not lie there, to within 0.1 eV.
+    # With fixed occupations (`integration` is None) the run is an insulator anyway.
     holds_fermi_level = bands.integration is None or valence - 0.1 < bands.reference < conduction + 0.1
     return (valence, conduction) if valence + DEGENERATE < conduction and holds_fermi_level else (None, None)

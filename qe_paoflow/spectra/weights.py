@@ -28,7 +28,10 @@ def silent(fraction: float) -> None:
 
 
 def chosen_bands(model: Model, plain: bool, nbands: int | None) -> ModelBands:
-    """Return the bands that the user chose: those of H(R) or the interpolator, and all or `nbands` of them."""
+    """Return the model's bands: those of H(R) if `plain`, and otherwise those of its more accurate interpolation.
+
+    With `nbands`, only that many around the Fermi level are computed.
+    """
     if nbands is None:
         return model.bands(plain)
     require_integer("nbands", nbands, "Give a positive number of bands", 1)
@@ -37,6 +40,7 @@ def chosen_bands(model: Model, plain: bool, nbands: int | None) -> ModelBands:
 
 def in_chunks(source: ModelBands, k: Real, progress: Progress) -> Iterator[Real]:
     """Yield k-points [k, 3] in parts whose eigenvectors fit the memory, with a share of each for every thread."""
+    # A chunk is what one thread takes. The large cost of 1e9 asks for the number of all threads or ranks.
     parts = np.array_split(k, ceil(len(chunks(source.matrices, k)) / workers(1e9)))
     for done, part in enumerate(parts, 1):
         yield part
@@ -44,7 +48,11 @@ def in_chunks(source: ModelBands, k: Real, progress: Progress) -> Iterator[Real]
 
 
 def model_weights(source: ModelBands, k: Real, groups: Groups, progress: Progress) -> tuple[Real, Real]:
-    """Return a model's energies [spin, k, band], and the weights [spin, k, part, band] of the groups' parts."""
+    """Return a model's energies [spin, k, band] at the crystal points k, and the orbital weights of its states.
+
+    The weights are [spin, k, part, band], with a part for each of the `groups` of orbitals, such as "O p". If the spin
+    is measured too, its parts follow.
+    """
     energies = []
     weights = []
     for points in in_chunks(source, k, progress):
@@ -59,7 +67,10 @@ def model_weights(source: ModelBands, k: Real, groups: Groups, progress: Progres
 
 
 def run_amplitudes(projections: Projections, colouring: Colouring) -> tuple[Complex, Groups]:
-    """Return a run's coefficients [spin, k, orbital, band] with the bands in rising order, and their groups."""
+    """Return a run's Löwdin coefficients [spin, k, orbital, band], and the groups of orbitals to colour by.
+
+    The bands are sorted by energy. `colouring` has the user's `by`, `select` and `spin`.
+    """
     run = projections.run
     coefficients, orbitals = textbook_projections(projections)
     order = np.argsort(run.bands.energies, kind="stable")
@@ -68,7 +79,11 @@ def run_amplitudes(projections: Projections, colouring: Colouring) -> tuple[Comp
 
 
 def with_weights(bands: BandStructure, groups: Groups, parts: Real) -> BandStructure:
-    """Return the bands with their `weights` and `polarisation`, from the groups' parts [spin, k, part, band]."""
+    """Return the bands with the weight of each group of orbitals filled in, and ⟨σ⟩ if that was asked for.
+
+    `parts` [spin, k, part, band] has the weights, with one part for each of the `groups` first. If the groups cover all
+    atomic orbitals and still miss a notable share of some state, that rest is added as "not atomic".
+    """
     if groups.empty:
         return bands
     if bands.spectral_weights is None:  # unfolding has its own treatment of degenerate states
@@ -84,7 +99,8 @@ def with_weights(bands: BandStructure, groups: Groups, parts: Real) -> BandStruc
     if groups.directions is None:
         return bands
 
-    # ⟨σ⟩ = (w↑ - w↓) / w, within the one selection, or else within all orbitals. See Groups.parts for their order.
+    # ⟨σ⟩ = (w↑ - w↓) / w, within the one selection, or else within all orbitals. The parts are: each group; then each
+    # group and all orbitals with the spin along the axis; then the same with the spin against it.
     count = len(groups.members)
     along = parts[:, :, count]
     against = parts[:, :, 2 * count + 1]

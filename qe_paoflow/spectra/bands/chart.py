@@ -25,7 +25,7 @@ Columns = dict[str, Real]  # each is [band, k], or broadcasts to that
 
 @dataclass(frozen=True, eq=False)
 class _Channel:
-    """One spin of one result, and how it appears in its panel."""
+    """One spin of one band structure in a picture, with its label, its colour and the picture's energy axis."""
 
     bands: BandStructure
     spin: int
@@ -46,26 +46,30 @@ def visible_levels(bands: BandStructure) -> Real:
 
 
 def band_panels(results: Sequence[BandStructure], axis: EnergyAxis, width: float) -> list[Panel]:
-    """Return one panel, or one for each spin if colour is needed for something else than the spin."""
+    """Return the panels, of about `width` inches, that show one or several band structures on one energy `axis`.
+
+    Usually there is one, in which two spins have two colours. Each spin gets its own panel if colour is needed for
+    something else: orbital weights, several runs, unfolding, or separate levels.
+    """
     first = results[0]
     is_unfolded = first.spectral_weights is not None
     spins = max(len(bands.energies) for bands in results)
     needs_colour = len(results) > 1 or bool(first.weights) or first.separate or is_unfolded
-    splits = spins == 2 and needs_colour
+    splits_spins = spins == 2 and needs_colour
     if first.separate and len(first.kpoints) == 1:
         width *= 0.5
-    elif splits:
+    elif splits_spins:
         width *= 0.8
     panels = []
-    for shown in [(0,), (1,)] if splits else [tuple(range(spins))]:
-        channels = _channels(results, shown, axis)
+    for panel_spins in [(0,), (1,)] if splits_spins else [tuple(range(spins))]:
+        channels = _channels(results, panel_spins, axis)
         panel = Panel(
             _k_axis(first),
             axis.axis,
             sheets=tuple(sheet for channel in channels for sheet in _sheets(channel)),
-            rules=tuple(axis.rules("y", shown, is_unfolded)),
+            rules=tuple(axis.rules("y", panel_spins, is_unfolded)),
             veils=(*axis.veils("y"), *_path_veils(first)),
-            title=SPIN_NAMES[shown[0]] if splits else "",
+            title=SPIN_NAMES[panel_spins[0]] if splits_spins else "",
             width=width,
             dot_scale="weight" if is_unfolded else "",
         )
@@ -74,7 +78,10 @@ def band_panels(results: Sequence[BandStructure], axis: EnergyAxis, width: float
 
 
 def _channels(results: Sequence[BandStructure], spins: Sequence[int], axis: EnergyAxis) -> Iterator[_Channel]:
-    """Yield what one panel shows. With both spins in it, colour tells those apart, and otherwise the results."""
+    """Yield each of `spins` of each band structure in one panel, with its label and colour.
+
+    If the panel has both spins, the colour tells the spin. Otherwise it tells the run or model.
+    """
     for result, bands in enumerate(results):
         for spin in spins:
             label = axis.labels[result]
@@ -98,23 +105,30 @@ def _k_axis(bands: BandStructure) -> Axis:
 
 
 def _path_veils(bands: BandStructure) -> Iterator[Veil]:
-    """Yield a veil over each stretch of an unfolded path that has no k-point, or whose bands are doubtful."""
+    """Yield a grey cover for each long stretch of an unfolded path that has no k-point, or only doubtful ones.
+
+    Bands that are not unfolded get none.
+    """
     if bands.spectral_weights is None:
         return
     length = float(bands.path.distances[-1])
-    sure = bands.distances if bands.doubtful is None else bands.distances[~bands.doubtful]
-    ends = np.concatenate([[0], sure, [length]])
-    wide = WIDE_STEP * length
-    if bands.doubtful is None and len(sure) > 2:  # a path with few but even points is not veiled
-        wide = max(wide, 2.5 * float(np.median(np.diff(ends))))
+    trusted_distances = bands.distances if bands.doubtful is None else bands.distances[~bands.doubtful]
+    ends = np.concatenate([[0], trusted_distances, [length]])
+    longest_step = WIDE_STEP * length
+    if bands.doubtful is None and len(trusted_distances) > 2:  # a path with few but even points is not veiled
+        longest_step = max(longest_step, 2.5 * float(np.median(np.diff(ends))))
     reason = "no k-point here" if bands.doubtful is None else "not to be trusted"
     margin = 0.008 * length  # so that the dots at either end stay clear
-    for step in np.flatnonzero(np.diff(ends) > wide):
+    for step in np.flatnonzero(np.diff(ends) > longest_step):
         yield Veil("x", (float(ends[step] + margin), float(ends[step + 1] - margin)), reason)
 
 
 def _sheets(channel: _Channel) -> Iterator[Sheet]:
-    """Yield the sheets of one channel: its bands, and pw.x's own points if it has any."""
+    """Yield the tables of numbers, each with the way to draw it, for one spin of one band structure.
+
+    The bands come first. Then come dots where doubtful bands meet pw.x's grid (`anchors`), and rings for the pw.x bands
+    that they are compared with (`reference`).
+    """
     bands = channel.bands
     if bands.separate:
         yield from _level_sheets(channel)
@@ -133,7 +147,10 @@ def _sheets(channel: _Channel) -> Iterator[Sheet]:
 
 
 def _columns(channel: _Channel) -> Columns:
-    """Return all that is known of a channel's states."""
+    """Return the table of one spin's states, by heading: distance, energy, weights, ⟨σ⟩, k, band, spin and run.
+
+    Each column broadcasts to [band, k]. Energies are in eV from the picture's zero.
+    """
     bands = channel.bands
     spin = channel.spin
     columns = {POSITION if bands.separate else DISTANCE: bands.distances}
@@ -154,7 +171,11 @@ def _columns(channel: _Channel) -> Columns:
 
 
 def _weight_marks(channel: _Channel, kind: Kind, x: str) -> tuple[Mark, ...]:
-    """Return a mark of this kind for each weight, or one mark that is shaded by the spin. Plain bands have none."""
+    """Return how to draw the bands' orbital weights: a mark of the `kind` "ribbon", "dots" or "bars" for each.
+
+    `x` is the heading of the x column. If the bands have ⟨σ⟩, there is instead one mark that is coloured by it. Bands
+    with neither get no mark.
+    """
     bands = channel.bands
     if bands.polarisation is None:
         colour = channel.axis.group_colour
@@ -173,24 +194,24 @@ def _line_sheets(channel: _Channel) -> Iterator[Sheet]:
     bands = channel.bands
     columns = _columns(channel)
     energies = bands.energies[channel.spin].T
-    sure = np.ones(energies.shape, bool)
-    if channel.result not in channel.axis.veiled_results:
-        sure &= (bands.validity.lowest <= energies) & (energies <= bands.validity.highest)
+    trusted = np.ones(energies.shape, bool)
+    if channel.result not in channel.axis.veiled_results:  # no grey cover shows where its valid range ends
+        trusted &= (bands.validity.lowest <= energies) & (energies <= bands.validity.highest)
     if bands.doubtful is not None:
-        sure &= ~bands.doubtful
+        trusted &= ~bands.doubtful
 
     # The thin line goes one point further on each side, to join the thick one.
-    padded = np.pad(~sure, ((0, 0), (1, 1)))
-    thin = padded[:, :-2] | ~sure | padded[:, 2:]
-    bare = {name: column for name, column in columns.items() if not name.startswith(("weight: ", "sigma_"))}
-    unsure = Mark("hairline", DISTANCE, channel.energy, "not to be trusted", "0.65")
-    yield from _as_lines(bare | {"doubtful": (~sure).astype(float)}, thin, (unsure,), channel)
+    padded = np.pad(~trusted, ((0, 0), (1, 1)))
+    thin = padded[:, :-2] | ~trusted | padded[:, 2:]
+    without_weights = {name: column for name, column in columns.items() if not name.startswith(("weight: ", "sigma_"))}
+    grey_line = Mark("hairline", DISTANCE, channel.energy, "not to be trusted", "0.65")
+    yield from _as_lines(without_weights | {"doubtful": (~trusted).astype(float)}, thin, (grey_line,), channel)
 
     line = Mark("dashes" if channel.result else "line", DISTANCE, channel.energy, channel.label, channel.colour)
     ribbons = _weight_marks(channel, "ribbon", DISTANCE)
     if ribbons:
         line = replace(line, kind="hairline", colour=GREY)
-    yield from _as_lines(columns, sure, (line, *ribbons), channel)
+    yield from _as_lines(columns, trusted, (line, *ribbons), channel)
 
 
 def _unfolded_sheets(channel: _Channel) -> Iterator[Sheet]:
@@ -214,19 +235,26 @@ def _level_sheets(channel: _Channel) -> Iterator[Sheet]:
 
 
 def _as_lines(columns: Columns, shown: Boolean, marks: tuple[Mark, ...], channel: _Channel) -> Iterator[Sheet]:
-    """Yield a sheet of the states `shown` [band, k], if any band enters the picture. No line crosses a break."""
+    """Yield the table `columns` for drawing as lines with `marks`, unless none of its bands enters the picture.
+
+    Bands outside of the picture's energy range are dropped, and the states that are not `shown` [band, k] become NaN.
+    """
     whole = Sheet(columns, marks)
     low, high = channel.axis.span
     energies = whole[channel.energy]
     visible = (energies.max(axis=1) > low) & (energies.min(axis=1) < high) & shown.any(axis=1)
     if visible.any():
+        # Where the path jumps, as at U|K, two points have the same distance. A NaN between them lifts the pen.
         breaks = np.flatnonzero(np.diff(columns[DISTANCE]) == 0) + 1
         kept = {name: np.where(shown, whole[name], np.nan)[visible] for name in columns}
         yield Sheet({name: np.insert(column, breaks, np.nan, axis=1) for name, column in kept.items()}, marks)
 
 
 def _as_points(columns: Columns, marks: tuple[Mark, ...], channel: _Channel) -> Iterator[Sheet]:
-    """Yield a sheet of the states within the picture, k-point by k-point, if there are any."""
+    """Yield the table `columns` for drawing as separate points with `marks`, unless it has none in the picture.
+
+    Only the states in the picture's energy range are kept, and of unfolded ones only those with some spectral weight.
+    """
     whole = Sheet(columns, marks)
     low, high = channel.axis.span
     shown = (whole[channel.energy] > low) & (whole[channel.energy] < high)
@@ -237,7 +265,7 @@ def _as_points(columns: Columns, marks: tuple[Mark, ...], channel: _Channel) -> 
 
 
 def _degenerate_levels(energies: Real) -> Iterator[tuple[int, slice]]:
-    """Yield a k-point and some of its bands, for each level of two or more states among rising energies [band, k]."""
+    """Yield the index of k and a slice of the bands, for each degenerate level in the rising energies [band, k]."""
     for k, levels in enumerate(energies.T):
         ends = np.searchsorted(levels, levels + ONE_LEVEL).tolist()
         start = 0
@@ -248,11 +276,15 @@ def _degenerate_levels(energies: Real) -> Iterator[tuple[int, slice]]:
 
 
 def _merge_levels(columns: Columns, energy: str) -> Columns:
-    """Return the columns with all weight of a level on its first state, since dots that coincide would not add up."""
+    """Return the table with the whole weight of each degenerate level moved to its first state.
+
+    Dots that coincide would hide each other, and not add up. `energy` is the heading of the column of energies.
+    """
     weights = [name for name in columns if name == SPECTRAL or name.startswith("weight: ")]
     spins = [name for name in columns if name.startswith("sigma_")]
     merged = columns | {name: columns[name].copy() for name in weights + spins}
     for k, states in _degenerate_levels(columns[energy]):
+        # ⟨σ⟩ is averaged with the last weight: that of the one selection, or else the spectral weight.
         shares = columns[weights[-1]][states, k]
         for name in spins:
             merged[name][states.start, k] = shares @ columns[name][states, k] / max(shares.sum(), 1e-12)
@@ -265,7 +297,8 @@ def _merge_levels(columns: Columns, energy: str) -> Columns:
 def _place_bars(columns: Columns, channel: _Channel) -> Columns:
     """Return the columns with the place and length of each state's bar.
 
-    Each k-point has a slot of width 1. The results divide it among them, and the states of one level divide their part.
+    Levels are drawn as horizontal bars. Each k-point has a slot of width 1. The runs in the picture divide it among
+    them, and the states of one degenerate level divide their run's part.
     """
     energies = columns[channel.energy]
     degeneracy = np.ones(energies.shape)
@@ -274,6 +307,7 @@ def _place_bars(columns: Columns, channel: _Channel) -> Columns:
         degeneracy[states, k] = states.stop - states.start
         place_in_level[states, k] = np.arange(states.stop - states.start)
     results = len(channel.axis.labels)
+    # The bars' centres lie within 90% of the part, and their lengths add up to 78% of it, which leaves gaps.
     within_part = 0.05 + 0.9 * (place_in_level + 0.5) / degeneracy
     within_slot = (channel.result + within_part) / results - 0.5
     return columns | {POSITION: columns[POSITION] + within_slot, LENGTH: 0.78 / degeneracy / results}

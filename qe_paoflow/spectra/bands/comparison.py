@@ -12,7 +12,11 @@ from qe_paoflow.support.errors import InputError
 
 
 def reference_bands(model: Model, compare: FilePath | None) -> OffGridBands | None:
-    """Return the bands of the run `compare`, or else those that the model's own run had beside its grid."""
+    """Return the pw.x bands with which to compare a model, or None if there are none.
+
+    They are those of the band run whose save folder is `compare`. Without one, they are those at the k-points of zero
+    weight that the model's own run had beside its grid.
+    """
     if compare is None:
         return model.off_grid
     if model.plain.scissor is not None:
@@ -32,7 +36,7 @@ def report_comparison(report: Report, model: Model, plain: bool, reference: OffG
     source = model.bands(plain)
     accuracy = source.accuracy
     levels = source.eigenvalues(reference.kpoints)
-    if accuracy.lowest == -np.inf and not model.orbitals[0].label:
+    if accuracy.lowest == -np.inf and not model.orbitals[0].label:  # a full model, compared band by band
         top = model.window.top
         levels, energies = aligned(levels, reference.energies, model.window.skipped)
         distance = band_distance(levels, energies, top)

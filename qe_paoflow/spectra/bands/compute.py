@@ -116,9 +116,10 @@ def band_structure(
 
 
 def needs_assessment(source: Source | BandStructure, bands: BandStructure) -> bool:
-    """Return whether advice on the run of `source` bears on its bands.
+    """Return whether to judge the nbnd and k-grid of `source`, from which `bands` were computed, and give advice.
 
-    It does not if a grid's plane waves were unfolded. Nothing is interpolated then, and the cure is a band run.
+    Not for bands that the user gave ready-made. Nor if they were unfolded from the plane waves of a run on a grid:
+    nothing is interpolated then, and the cure for too few points is a band run.
     """
     if isinstance(source, BandStructure):
         return False
@@ -140,7 +141,7 @@ def open_source(source: Any, request: BandRequest, needs_projections: bool = Fal
 
 
 def compute_bands(source: Source, request: BandRequest) -> BandStructure:
-    """Return the bands that a request asks for, with no word on what limits them."""
+    """Return the bands of a model, of projections or of a save folder. Give no advice on nbnd or the k-grid."""
     if request.points is not None and (request.path is not None or request.compare is not None):
         notify("`points` is not used, since the path is given", "Leave it out, or set the numbers in the K_POINTS card")
     if isinstance(source, Model):
@@ -148,7 +149,8 @@ def compute_bands(source: Source, request: BandRequest) -> BandStructure:
     for name, value in (("compare", request.compare), ("nbands", request.nbands)):
         require(value is None, name, value, "It needs a model")
     if isinstance(source, Projections):
-        return run_bands(source, request)[0]
+        bands, _ = run_bands(source, request)
+        return bands
     return unfolded_run(source, None, find_folding(source.run.structure, request.matrix), request)
 
 

@@ -28,13 +28,13 @@ def model_bands(model: Model, request: BandRequest) -> BandStructure:
     folding = wanted_folding(request, model.structure)
     if folding is not None:
         bands = unfolded_model(model, source, groups, folding, request)
-    elif isinstance(request.path, BandStructure) and request.path.separate:
+    elif isinstance(request.path, BandStructure) and request.path.separate:  # beside another run's levels
         bands = replace(_at_places(model, source, groups, request.path.path, request), separate=True)
     elif request.path is None and request.compare is None and _is_molecule(model):
         bands = replace(_at_places(model, source, groups, level_columns(np.zeros((1, 3))), request), separate=True)
     else:
         bands = _along_path(model, source, groups, request)
-    if isinstance(source, NearFermi):
+    if isinstance(source, NearFermi):  # only `nbands` bands were computed
         bands = replace(bands, validity=narrowed(bands.validity, *source.complete(bands.energies)))
     return bands
 
@@ -46,7 +46,11 @@ def _is_molecule(model: Model) -> bool:
 
 
 def _along_path(model: Model, source: ModelBands, groups: Groups, request: BandRequest) -> BandStructure:
-    """Return the bands along the user's path or the usual one, with pw.x's own points where it has some there."""
+    """Return a model's bands `source` along the user's path or the usual one, with their orbital weights.
+
+    pw.x's own bands are added for comparison where it has some on that path. If some of the model's are too uncertain
+    to draw, those points are marked `doubtful`, and the exact levels on pw.x's grid are added as `anchors`.
+    """
     reference = reference_bands(model, request.compare)
     path = given_path(request.path, model.structure)
     if path is None:
@@ -61,7 +65,7 @@ def _along_path(model: Model, source: ModelBands, groups: Groups, request: BandR
     if model.grid is None or not doubtful.any():
         return bands
     # Where the path meets pw.x's grid, the bands are right all the same.
-    places = find_crossings(model.grid.points, path, np.eye(3, dtype=int))[1]
+    _, places = find_crossings(model.grid.points, path, np.eye(3, dtype=int))
     anchors = _at_places(model, source, groups, places, request) if len(places.kpoints) else None
     return replace(bands, doubtful=doubtful, anchors=anchors)
 
@@ -69,10 +73,10 @@ def _along_path(model: Model, source: ModelBands, groups: Groups, request: BandR
 def _at_places(
     model: Model, source: ModelBands, groups: Groups, places: BandPath, request: BandRequest
 ) -> BandStructure:
-    """Return the energies and weights at some k-points."""
+    """Return a model's bands `source` at the k-points of `places`, with the weight of each group of orbitals."""
     energies, parts = model_weights(source, places.kpoints, groups, request.progress)
     validity = model_validity(model, request.plain, places.kpoints)
-    above_all_bands = max(float(energies.max()), validity.zero) + 1
+    above_all_bands = max(float(energies.max()), validity.zero) + 1  # eV: the picture need go no higher
     validity = replace(validity, top=min(validity.top, above_all_bands))
     bands = BandStructure(model.structure, places, places.kpoints, places.distances, energies, validity)
     return with_weights(bands, groups, parts)

@@ -23,7 +23,11 @@ from qe_paoflow.support.errors import InputError, Notice
 
 
 def run_bands(projections: Projections, request: BandRequest) -> tuple[BandStructure, Model | None]:
-    """Return a run's bands, and the model that was built for them if one was needed."""
+    """Return the bands to draw for a pw.x run, and the model that was built for them, or None.
+
+    They are pw.x's own if the run is unfolded, has a band path or has a single k-point. For a run on a grid, a model is
+    built that interpolates between its points.
+    """
     run = projections.run
     folding = wanted_folding(request, run.structure)
     if folding is not None:
@@ -33,13 +37,13 @@ def run_bands(projections: Projections, request: BandRequest) -> tuple[BandStruc
         return unfolded_run(projections.source, projections, folding, request), None
 
     mapping = find_grid(run)
-    if mapping is None:
+    if mapping is None:  # a band run
         return _along_own_path(projections, np.arange(len(run.bands.kpoints)), request), None
     # The run of a hybrid functional has its path beside its grid, as points without weight.
     weightless = np.flatnonzero(~run.bands.weighted)
     if request.path is None and len(weightless) > 1 and not np.isin(weightless, mapping.source).any():
         return _along_own_path(projections, weightless, request), None
-    if isinstance(request.path, BandStructure) and request.path.separate:
+    if isinstance(request.path, BandStructure) and request.path.separate:  # beside another run's levels
         return _levels_beside(request.path, projections, request), None
     if request.path is None and mapping.grid.size == 1:
         return _own_levels(projections, request), None
@@ -47,7 +51,10 @@ def run_bands(projections: Projections, request: BandRequest) -> tuple[BandStruc
 
 
 def _interpolated(projections: Projections, request: BandRequest) -> tuple[BandStructure, Model]:
-    """Return the bands of a model of the run, and that model. If it is too rough, return pw.x's levels instead."""
+    """Build a model of a run on a k-grid, and return its bands along the path, and the model.
+
+    If the grid is too coarse for that and the user gave no path, return pw.x's own levels in place of the bands.
+    """
     with warnings.catch_warnings():
         # The user asked for no model. What limits the picture is judged from the run, once the picture is known.
         warnings.simplefilter("ignore", Notice)
@@ -62,7 +69,11 @@ def _interpolated(projections: Projections, request: BandRequest) -> tuple[BandS
 
 
 def _along_own_path(projections: Projections, points: Integer, request: BandRequest) -> BandStructure:
-    """Return pw.x's bands at its k-points `points`, which form a path, or at those that lie on the user's path."""
+    """Return pw.x's own bands along a path.
+
+    If the user gave none, the path is the run's k-points with the indices `points`. Otherwise those of the run's
+    k-points are taken that lie on the user's path.
+    """
     run = projections.run
     path = given_path(request.path, run.structure)
     if path is None:
@@ -94,7 +105,7 @@ def _levels_beside(first: BandStructure, projections: Projections, request: Band
 def _own_states(
     projections: Projections, path: BandPath, points: Integer, distances: Real, request: BandRequest
 ) -> BandStructure:
-    """Return pw.x's energies and weights at its k-points `points`, which lie at `distances` on the path."""
+    """Return pw.x's energies and orbital weights at the k-points of index `points`, at `distances` along `path`."""
     run = projections.run
     coefficients, groups = run_amplitudes(projections, request.colouring)
     k = run.bands.kpoints[points]

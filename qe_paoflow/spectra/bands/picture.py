@@ -79,20 +79,28 @@ def plot_bands(
 
 
 def compose_bands(sources: Sequence[Any], request: BandRequest, view: View) -> Picture:
-    """Return the picture of one or several band structures, with its report and the first one's tables."""
+    """Return the picture of the bands of one or several models or runs, with its report and the first one's files.
+
+    `request` and `view` have the user's choices for the bands and for the energy axis. The first source sets the path,
+    and alone has weights.
+    """
     aligns = bool(view.align)
     opened = [
-        source if isinstance(source, BandStructure) else open_source(source, request, aligns or index > 0)
+        source
+        if isinstance(source, BandStructure)
+        else open_source(source, request, needs_projections=aligns or index > 0)
         for index, source in enumerate(sources)
     ]
     runs = [source for source in opened if isinstance(source, Model | Projections)]
     require(not aligns or len(runs) == len(opened), "align", view.align, "Give the models, and not their bands")
-    deep = deep_levels(runs, view.align) if aligns else []
+    alignment_levels = deep_levels(runs, view.align) if aligns else []
 
     first = opened[0] if isinstance(opened[0], BandStructure) else compute_bands(opened[0], request)
     results = [first, *(_beside(first, other, request) for other in opened[1:])]
     validities = [bands.validity for bands in results]
-    axis = make_energy_axis(view, validities, [visible_levels(bands) for bands in results], first.colour_ranks, deep)
+    axis = make_energy_axis(
+        view, validities, [visible_levels(bands) for bands in results], first.colour_ranks, alignment_levels
+    )
     chart = Chart(tuple(band_panels(results, axis, WIDTH)), axis.warnings, notes=axis.notes)
 
     report = Report()
@@ -103,7 +111,7 @@ def compose_bands(sources: Sequence[Any], request: BandRequest, view: View) -> P
             report_comparison(report, opened[0], request.plain, reference)
     if first.matrix is not None:
         report_folding(report, first)
-    report_zeros(report, axis, deep)
+    report_zeros(report, axis, alignment_levels)
     assessed = [one if needs_assessment(one, bands) else None for one, bands in zip(opened, results, strict=True)]
     report_limits(report, assessed, axis, view, request.own_window)
     return Picture(chart, report, band_tables(first))

@@ -74,7 +74,7 @@ class BandRequest:
         return None if self.window == RUN_WINDOW else self.window
 
     def beside(self, first: BandStructure | None) -> "BandRequest":
-        """Return the request for a further run in the same picture: plain lines, on the path of the first."""
+        """Return the request for a further run in the same picture: bands without weights, on the path of `first`."""
         return BandRequest(first, plain=self.plain, window=self.window, progress=self.progress)
 
 
@@ -85,7 +85,11 @@ def require_points(points: int | None) -> None:
 
 
 def given_path(path: PathGiven, structure: Structure) -> BandPath | None:
-    """Return the path of a file with a K_POINTS card, of a list of crystal points, or of a like crystal's bands."""
+    """Return the user's `path` as a BandPath in the cell `structure`, or None if none was given.
+
+    It may be a file with a K_POINTS card, a list of crystal points, or the bands of a similar crystal, whose path is
+    then shared.
+    """
     if path is None or isinstance(path, BandPath):
         return path
     if isinstance(path, str | os.PathLike):
@@ -101,7 +105,7 @@ def _shared_path(bands: BandStructure, structure: Structure) -> BandPath:
     if multiple is not None and round(abs(np.linalg.det(multiple))) == 1:  # the same lattice, maybe on other axes
         return replace(bands.path, kpoints=bands.path.kpoints @ multiple.T)
     has_same_angles = np.abs(_cosines(structure) - _cosines(bands.structure)).max() <= STRAIN
-    if multiple is None and has_same_angles:
+    if multiple is None and has_same_angles:  # the same kind of lattice, of another size or turned
         return bands.path
     cure = "Draw them apart. If one is a supercell of the other, give it first and unfold it"
     raise InputError("path", "the two cells have different lattices, and so no path in common", cure)
@@ -114,7 +118,10 @@ def _cosines(structure: Structure) -> Real:
 
 
 def cell_multiple(structure: Structure, other: Structure) -> Integer | None:
-    """Return the whole matrix U with the vectors of `structure` = U times those of `other`, to within a strain."""
+    """Return the integer matrix U for which the lattice vectors of `structure` are U times those of `other`.
+
+    A strain of up to STRAIN is allowed. If there is no such matrix, return None.
+    """
     multiple = np.rint(structure.cell @ np.linalg.inv(other.cell))
     if abs(np.linalg.det(multiple)) < 0.5:
         return None

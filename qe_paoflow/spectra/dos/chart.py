@@ -17,30 +17,41 @@ MOST_LAYER_TICKS = 12
 
 
 def curve_panel(results: Sequence[Density], axis: EnergyAxis, total: bool, upright: bool, width: float) -> Panel:
-    """Return the panel of some results' curves, with or without their totals. `upright` puts the energy on y."""
+    """Return the panel, `width` inches wide, with the DOS and PDOS curves of some runs or models.
+
+    `total` says whether the total DOS is drawn, and `upright` puts the energy on y. A magnet's two spins are drawn to
+    the two sides of zero.
+    """
     if not total and not all(density.curves for density in results):
         raise InputError("total", "without it there is no curve to draw", "Choose some with `by` or `select`")
-    sides = next((density.sides for density in results if density.sides), None)
+    spin_names = next((density.sides for density in results if density.sides), None)
     sheets = []
     peak = 1e-3
-    for result, density in enumerate(results):
-        sheet = _curve_sheet(density, result, axis, total, upright, mirrored=sides is not None)
+    for result_index, density in enumerate(results):
+        sheet = _curve_sheet(density, result_index, axis, total, upright, mirrored=spin_names is not None)
         peak = max(peak, *(sheet[mark.x if upright else mark.y].max(initial=0) for mark in sheet.marks))
         sheets.append(sheet)
-    states = Axis(DOS_LABEL, (-1.06 * peak if sides else 0.0, 1.06 * peak), sides=sides)
+    dos_axis = Axis(DOS_LABEL, (-1.06 * peak if spin_names else 0.0, 1.06 * peak), sides=spin_names)
     rules = axis.rules("y" if upright else "x")
-    if sides:
+    if spin_names:
         rules.append(Rule("x" if upright else "y", 0, colour="ink", dashed=False))
     veils = tuple(axis.veils("y" if upright else "x"))
-    x, y = (states, axis.axis) if upright else (axis.axis, states)
+    x, y = (dos_axis, axis.axis) if upright else (axis.axis, dos_axis)
     return Panel(x, y, tuple(sheets), tuple(rules), veils, width=width, upright=upright)
 
 
-def _curve_sheet(density: Density, result: int, axis: EnergyAxis, total: bool, upright: bool, mirrored: bool) -> Sheet:
-    """Return one result's curves. If they are `mirrored`, spin down is drawn to the other side of zero."""
-    energies, shown = _shown_energies(density, result, axis)
+def _curve_sheet(
+    density: Density, result_index: int, axis: EnergyAxis, total: bool, upright: bool, mirrored: bool
+) -> Sheet:
+    """Return the table of one run's or model's DOS curves, with the way to draw each.
+
+    `result_index` is its place among those in the picture. `total` adds the total DOS, and `upright` puts the energy on
+    y. If `mirrored`, spin down is drawn to the other side of zero.
+    """
+    energies, shown = _shown_energies(density, result_index, axis)
     columns = {axis.heading: energies}
     marks = []
+    # The curves [spin, energy] by the label of their group of orbitals. None stands for the total.
     curves: dict[str | None, Real] = {None: density.total} if total else {}
     curves.update(density.curves.items())
     for side, spin in enumerate((" up", " down") if mirrored else ("",)):
@@ -49,26 +60,33 @@ def _curve_sheet(density: Density, result: int, axis: EnergyAxis, total: bool, u
             # Beside a magnet, a result that has no spin puts half of its states on each side.
             columns[heading] = values[0, shown] / 2 if mirrored and len(values) == 1 else values[side, shown]
             x, y = (heading, axis.heading) if upright else (axis.heading, heading)
-            marks.append(_curve_mark(x, y, group, result, axis, total, mirrored=side == 1))
+            marks.append(_curve_mark(x, y, group, result_index, axis, total, mirrored=side == 1))
     if len(axis.labels) > 1:
-        columns["run"] = np.array(result + 1)
+        columns["run"] = np.array(result_index + 1)
     return Sheet(columns, tuple(marks))
 
 
-def _curve_mark(x: str, y: str, group: str | None, result: int, axis: EnergyAxis, total: bool, mirrored: bool) -> Mark:
-    """Return the mark of a group's curve, or for None of the total. The results after the first are dashed."""
-    name = axis.labels[result]
+def _curve_mark(
+    x: str, y: str, group: str | None, result_index: int, axis: EnergyAxis, total: bool, mirrored: bool
+) -> Mark:
+    """Return how to draw one DOS curve, whose columns have the headings `x` and `y`.
+
+    `group` is the label of its orbitals, such as "O p", or None for the total DOS. `result_index` is 0 for the first
+    run or model in the picture, whose total is a grey area. The others are dashed. `total` says whether the picture has
+    totals, and `mirrored` draws the curve to the negative side.
+    """
+    run_label = axis.labels[result_index]
     if group is not None:
         # The total's entry in the legend names the first result. Without it, each curve must.
-        label = f"{group}, {name}" if name and (result or not total) else group
-        return Mark("dashes" if result else "line", x, y, label, axis.group_colour(group), mirrored=mirrored)
-    if result:
-        return Mark("dashes", x, y, name, axis.result_colour(result), mirrored=mirrored)
-    return Mark("area", x, y, name or "total", "0.4", mirrored=mirrored)
+        label = f"{group}, {run_label}" if run_label and (result_index or not total) else group
+        return Mark("dashes" if result_index else "line", x, y, label, axis.group_colour(group), mirrored=mirrored)
+    if result_index:
+        return Mark("dashes", x, y, run_label, axis.result_colour(result_index), mirrored=mirrored)
+    return Mark("area", x, y, run_label or "total", "0.4", mirrored=mirrored)
 
 
 def layer_panels(density: Density, axis: EnergyAxis, width: float) -> list[Panel]:
-    """Return the map of the PDOS of a slab's layers, or one for each side of a magnet."""
+    """Return a colour map of a slab's PDOS against layer and energy, or one for each spin of a magnet."""
     energies, shown = _shown_energies(density, 0, axis)
     values = np.stack(list(density.curves.values()), axis=1)[..., shown]  # [side, layer, energy]
     layers = np.arange(1, len(density.curves) + 1)
@@ -86,8 +104,11 @@ def layer_panels(density: Density, axis: EnergyAxis, width: float) -> list[Panel
     return panels
 
 
-def _shown_energies(density: Density, result: int, axis: EnergyAxis) -> tuple[Real, Boolean]:
-    """Return the energies within the picture, counted from its zero, and which of the result's they are."""
-    energies = density.energies - axis.zeros[result]
+def _shown_energies(density: Density, result_index: int, axis: EnergyAxis) -> tuple[Real, Boolean]:
+    """Return the energies of a DOS that lie within the picture, counted from its zero, and a mask that picks them.
+
+    `result_index` is the place of this run or model among those in the picture, each of which has its own zero.
+    """
+    energies = density.energies - axis.zeros[result_index]
     shown = (energies >= axis.span[0]) & (energies <= axis.span[1])
     return energies[shown], shown

@@ -57,25 +57,33 @@ class DosRequest:
         require(not (self.layers and self.colouring.texts), "layers", "a map of a selection", cure)
 
     def beside(self, total: bool) -> "DosRequest":
-        """Return the request for a further run. It gets the selections, but the sums only if no `total` is drawn."""
+        """Return the request for a further run in the same picture.
+
+        It keeps the curves of `select`. Those of `by` would crowd the picture, and are kept only if no `total` is
+        drawn.
+        """
         return self if self.colouring.texts or not total else replace(self, colouring=Colouring())
 
 
 @dataclass(frozen=True, eq=False)
 class Density:
-    """The curves of one run or model, in states per eV and cell. The side axis has length 2 for a magnet."""
+    """The DOS curves of one run or model, in states per eV and cell. `side` is the spin: 2 for a magnet, else 1."""
 
     energies: Real  # [energy], in eV on pw.x's scale
     total: Real  # [side, energy]
     curves: Mapping[str, Real]  # [side, energy] of each group of orbitals, by its label
     validity: Validity
     colour_ranks: Mapping[str, int]  # of the curves
-    sides: Sides = None  # the names of a magnet's two
+    sides: Sides = None  # the names of a magnet's two spins, such as ("up", "down")
     layered: bool = False  # whether the curves are those of a slab's layers, from the bottom up
 
 
 def model_density(model: Model, request: DosRequest, each_orbital: bool = False) -> tuple[Density, Dos]:
-    """Return a model's curves, and from the same pass its table: the total, and if asked for each orbital's DOS."""
+    """Return a model's DOS on a dense k-grid in two forms: the picture's curves, and the file's table.
+
+    The curves are the total and each group of orbitals that `request` asks for. The table has the total, and with
+    `each_orbital` a column for every orbital.
+    """
     source = chosen_bands(model, request.plain, request.nbands)
     sampling = Sampling(dense_grid(model, request.grid), request.width or WIDTH, request.step)
     moments = _model_moments(model, request.plain)
@@ -89,9 +97,10 @@ def model_density(model: Model, request: DosRequest, each_orbital: bool = False)
         return np.concatenate([source.orbital_weights(k, vectors=vectors), of_groups], axis=2)
 
     dos = weighted_dos(model, source, sampling, weigh, request.progress)
-    orbitals = len(source.orbitals) if each_orbital else 0
-    table = Dos(dos.energies, dos.columns[:, :, : 1 + orbitals])
-    total_and_groups = np.delete(dos.columns[:, 0], np.s_[1 : 1 + orbitals], axis=1)
+    orbital_columns = len(source.orbitals) if each_orbital else 0
+    # The columns are the total, then each orbital if asked for, and then each group of orbitals.
+    table = Dos(dos.energies, dos.columns[:, :, : 1 + orbital_columns])
+    total_and_groups = np.delete(dos.columns[:, 0], np.s_[1 : 1 + orbital_columns], axis=1)
 
     # One step of the grid along each axis shows whether it leaves the planes that pw.x sampled.
     validity = model_validity(model, request.plain, np.diag(1 / np.array(sampling.shape)))
@@ -102,7 +111,11 @@ def model_density(model: Model, request: DosRequest, each_orbital: bool = False)
 
 
 def run_density(projections: Projections, request: DosRequest, validity: Validity | None = None) -> Density:
-    """Return a run's curves, from pw.x's own k-points. `validity` is that of the bands beside it, if there are any."""
+    """Return the DOS and PDOS curves of a pw.x run, from its own k-points.
+
+    `validity` has the Fermi level and the valid energy range of the bands that are drawn beside it. With None, those of
+    the run are used.
+    """
     mapping = find_grid(projections.run)
     if mapping is None:
         raise InputError("pdos", "a band path gives no PDOS", "Leave it out, or use a run on a uniform grid")
@@ -121,6 +134,7 @@ def run_density(projections: Projections, request: DosRequest, validity: Validit
     weights = averaged_over_symmetry(coefficients, basis, run, groups.measure)
 
     width = request.width or (GRID_WIDTH if mapping.grid.size > 1 else WIDTH)
+    # The range runs from below any core level to well above the picture, as far as there are states.
     lowest = validity.zero - 1000
     energies = energy_grid(bands.energies, 2 * width + request.step, lowest, validity.top + 100, request.step)
     limits.require_at_most(energies.count, limits.ENERGY_POINTS, "energy points", "step", "Use a larger one")
@@ -129,7 +143,10 @@ def run_density(projections: Projections, request: DosRequest, validity: Validit
 
 
 def _model_moments(model: Model, plain: bool) -> Real | None:
-    """Return the spin moment [orbital pair, 3] of each orbital of a non-collinear magnet, and None for any other."""
+    """Return the spin moment [orbital pair, 3] of each orbital of a non-collinear magnet, and else None.
+
+    A pair is one orbital with both its spins. The moment is summed over the filled states on pw.x's k-grid.
+    """
     source = model.bands(plain)
     orbitals = source.atomic_orbitals
     if not model.spin.spinors or model.magnetic is False or model.grid is None or not in_pairs(orbitals):
@@ -145,7 +162,10 @@ def _model_moments(model: Model, plain: bool) -> Real | None:
 def _dos_groups(
     request: DosRequest, orbitals: Sequence[Orbital], structure: Structure, spin: SpinMode, moments: Real | None
 ) -> tuple[Groups, Sides]:
-    """Return the groups that get a curve, and the names of a magnet's sides. Spinors are split along `moments`."""
+    """Return the groups of orbitals that get a curve each, and the names of a magnet's two spins, or None.
+
+    For a non-collinear magnet, the orbitals' spin `moments` [orbital pair, 3] set the direction that counts as up.
+    """
     if request.layers:
         groups = make_groups(Colouring("layer"), orbitals, structure, spin, most=inf)
     else:
@@ -160,7 +180,12 @@ def _dos_groups(
 def _as_density(
     energies: Real, columns: Real, groups: Groups, sides: Sides, validity: Validity, layered: bool
 ) -> Density:
-    """Return the curves, from the DOS [spin, 1 + part, energy] of all states and of each of the groups' parts."""
+    """Return the named curves of a DOS, from its `columns` [spin, 1 + part, energy].
+
+    Column 0 is the total, and the next are those of the `groups` of orbitals. If the groups cover all atomic orbitals
+    and still miss a notable part of the total, that rest gets the curve "not atomic". `sides` names a magnet's spins,
+    and `layered` says that the groups are a slab's layers.
+    """
     if groups.directions is not None:
         columns = _split_along_spin(columns[0])
     total = columns[:, 0]
@@ -174,11 +199,13 @@ def _as_density(
 
 
 def _split_along_spin(columns: Real) -> Real:
-    """Return the total and each group for either spin, [2, 1 + group, energy], from the three rounds of Groups.parts.
+    """Return the DOS of a non-collinear magnet for spin up and down, as [2, 1 + group, energy].
 
-    The orbitals give the difference between the spins. What no orbital holds goes half to each.
+    `columns` has three equal blocks: the total and each group of orbitals; then each group and all orbitals, with the
+    spin along the magnetisation; then the same with the spin against it. The orbitals give the difference between the
+    spins, and the part of a state that lies on no orbital goes half to each.
     """
     whole, along, against = np.split(columns, 3)
-    # In the later rounds the sum over all orbitals comes last, and in `whole` the total comes first.
+    # In `along` and `against` the sum over all orbitals comes last, but in `whole` the total comes first.
     difference = np.roll(along - against, 1, axis=0).clip(-whole, whole)
     return np.stack([whole + difference, whole - difference]) / 2

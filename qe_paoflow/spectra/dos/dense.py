@@ -51,7 +51,7 @@ class Sampling:
 def dense_dos(
     model: Model, grid: tuple[int, ...] | None = None, width: float = WIDTH, step: float = STEP, plain: bool = False
 ) -> Dos:
-    """Return the DOS of a model, and that of each of its orbitals, up to the energy at which it holds.
+    """Return the DOS of a model, and that of each of its orbitals, up to the energy to which its bands are right.
 
     The orbitals' weights are those of projwfc.x, so a function that was added to the basis has none.
 
@@ -99,7 +99,11 @@ def dense_grid(model: Model, grid: Sequence[int] | None = None) -> tuple[int, ..
 def weighted_dos(
     model: Model, source: ModelBands, sampling: Sampling, weigh: Weigh, progress: Progress = silent
 ) -> Dos:
-    """Return the total DOS of the bands `source` of a model, and the DOS of each column of the weights `weigh`."""
+    """Return the total DOS of a model's bands `source`, and some projected ones, in states per eV and cell.
+
+    `sampling` has the k-grid and the broadening. weigh(k, eigenvectors) returns the states' weights [spin, k, column,
+    band], and each of its columns gives one projected DOS.
+    """
     if isinstance(source.matrices, Samples):
         raise InputError("model", *NO_GRID)
     energies = _energy_grid(source, sampling)
@@ -108,12 +112,12 @@ def weighted_dos(
     # Without spinors, time reversal gives -k the energies and the orbital weights of k.
     time_reversal = not model.spin.spinors and not model.magnetic
     for k, share, levels, vectors in _grid_states(source, sampling.shape, time_reversal, progress):
-        if isinstance(source, NearFermi):
+        if isinstance(source, NearFermi):  # only a few bands around the Fermi level were computed
             low, high = source.complete(levels)
             complete &= (energies.points > low + 2 * sampling.width) & (energies.points < high - 2 * sampling.width)
         of_block = broadened(levels, weigh(k, vectors), np.full(len(k), share), energies, sampling.width)
         columns = columns + model.spin.degeneracy * of_block[:, None]
-    first_state = columns.any(axis=(0, 1, 2)).argmax()
+    first_state = columns.any(axis=(0, 1, 2)).argmax()  # the index of the lowest energy with any DOS
     complete[:first_state] = False
     if isinstance(source, NearFermi) and complete.sum() < 2:
         raise InputError(*TOO_FEW_BANDS)
@@ -121,7 +125,8 @@ def weighted_dos(
 
 
 def _energy_grid(source: ModelBands, sampling: Sampling) -> EnergyGrid:
-    """Return energies from below the lowest band up to where the bands hold. They are whole multiples of the step."""
+    """Return the energies of the DOS, in whole steps: from below the lowest band up to where the bands are right."""
+    # A few k-points show the range of the bands: Γ, a corner of the zone, and some that are spread through it.
     probes = [np.zeros(3), np.full(3, 0.5)]
     if len(source.orbitals) < MANY_ORBITALS:
         probes.extend(PROBES[:48])
@@ -137,7 +142,11 @@ def _energy_grid(source: ModelBands, sampling: Sampling) -> EnergyGrid:
 def _grid_states(
     source: ModelBands, shape: tuple[int, ...], time_reversal: bool, progress: Progress
 ) -> Iterator[tuple[Real, float, Real, Complex]]:
-    """Yield a grid in blocks: the points [k, 3], the share of the zone that each stands for, energies and vectors."""
+    """Yield the eigenstates on a k-grid, in blocks that fit the memory.
+
+    A block is the points [k, 3], the weight of each point, the energies [spin, k, band] and the eigenvectors. With
+    `time_reversal`, only the planes from k1 = 0 to ½ are computed, and those between count twice.
+    """
     planes = shape[0] // 2 + 1 if time_reversal else shape[0]
     first_plane = Grid((1, *shape[1:])).points
     plane_fits = 1 < len(first_plane) <= CHUNK / len(source.orbitals) ** 2
@@ -151,6 +160,7 @@ def _grid_states(
             """Report the share of this plane that is done as a share of the whole."""
             progress((plane + done) / planes)
 
+        # A whole plane at once is quicker, if its matrices fit the memory.
         if plane_fits and not isinstance(source, NearFermi):
             values, vectors = eigh(source.lattice_sum.on_plane(k1, shape[1:]))
             yield k, share, source.transform.energies(values), vectors
@@ -190,7 +200,7 @@ def _sum_gaussians(levels: Real, weights: Real, energies: EnergyGrid, width: flo
             continue
         # ∫ exp(-x²) dx / √π = erf(x) / 2, between the ends of each step
         x = (np.arange(first, stop + 1) - 0.5 - places[states, None]) * (energies.step / width)
-        integrals = np.sign(x)
+        integrals = np.sign(x)  # erf(x), far from the centre
         near = np.abs(x) < REACH
         integrals[near] = erf(x[near])
         result[:, first:stop] += weights[states].T @ np.diff(integrals) / (2 * energies.step)

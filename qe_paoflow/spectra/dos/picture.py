@@ -72,11 +72,15 @@ def plot_dos(
 
 
 def compose_dos(sources: Sequence[Source], request: DosRequest, view: View, with_table: bool = False) -> Picture:
-    """Return the picture of the DOS of some models or runs, with its report, and if asked for the first one's table."""
+    """Return the picture of the DOS of some models or runs, with its report.
+
+    `request` and `view` have the user's choices for the curves and for the energy axis. With `with_table`, the result
+    also has the .dos files of the first source, if that is a model.
+    """
     for source in sources:
         require_type("source", source, Model, Projections)
     require(not request.layers or len(sources) == 1, "layers", True, "They map the PDOS of one run")
-    deep = deep_levels(sources, view.align) if view.align else []
+    alignment_levels = deep_levels(sources, view.align) if view.align else []
 
     report = Report()
     tables: Iterable[Table] = ()
@@ -91,18 +95,24 @@ def compose_dos(sources: Sequence[Source], request: DosRequest, view: View, with
     else:
         density = run_density(first, request)
     results = [density]
-    further = request.beside(view.total)
+    further_request = request.beside(view.total)
     for source in sources[1:]:
-        results.append(model_density(source, further)[0] if isinstance(source, Model) else run_density(source, further))
+        results.append(
+            model_density(source, further_request)[0]
+            if isinstance(source, Model)
+            else run_density(source, further_request)
+        )
 
-    levels = [result.energies[result.total.max(axis=0) > 1e-9] for result in results]
+    energies_with_states = [result.energies[result.total.max(axis=0) > 1e-9] for result in results]
     ranks = joint_ranks(result.colour_ranks for result in results)
-    axis = make_energy_axis(view, [result.validity for result in results], levels, ranks, deep)
+    axis = make_energy_axis(
+        view, [result.validity for result in results], energies_with_states, ranks, alignment_levels
+    )
     if request.layers:
         chart = Chart(tuple(layer_panels(density, axis, width=4.6)), axis.warnings, notes=axis.notes)
     else:
         panel = curve_panel(results, axis, view.total, upright=False, width=5.2)
         chart = Chart((panel,), axis.warnings, height=3.6, notes=axis.notes)
-    report_zeros(report, axis, deep)
+    report_zeros(report, axis, alignment_levels)
     report_limits(report, sources, axis, view)
     return Picture(chart, report, tables)

@@ -29,7 +29,10 @@ class Overview:
 
 
 def overview_chart(results: Sequence[Overview], axis: EnergyAxis, total: bool) -> Chart:
-    """Return the chart of some runs, which all have the same panels."""
+    """Return the chart with the bands, the PDOS and the projectability of some runs, on one energy `axis`.
+
+    All runs have the same panels. `total` says whether the PDOS panel shows the total DOS too.
+    """
     bands = [result.bands for result in results if result.bands is not None]
     densities = [result.density for result in results if result.density is not None]
     stretch = 1 if bands else WITHOUT_BANDS
@@ -44,7 +47,11 @@ def overview_chart(results: Sequence[Overview], axis: EnergyAxis, total: bool) -
 
 
 def _projectability_panel(results: Sequence[Overview], axis: EnergyAxis, width: float) -> Panel:
-    """Return the panel with a point for each of pw.x's states, at the share of it that the orbitals hold."""
+    """Return the panel, `width` inches wide, that plots the projectability of pw.x's states against their energy.
+
+    The projectability is the share of a state that the atomic orbitals span. The first run has full circles, and the
+    others open ones.
+    """
     sheets = []
     for index, result in enumerate(results):
         assert result.projectability is not None

@@ -76,30 +76,39 @@ def plot_overview(
 def compose_overview(
     runs: Sequence[Projections], panels: Sequence[str] | None, bands: BandRequest, dos: DosRequest, view: View
 ) -> Picture:
-    """Return the overview of some runs, with its report. The runs after the first are drawn plain, on its path."""
+    """Return the picture of `qe-paoflow plot` for some runs, with its report.
+
+    `panels` names some of "bands", "pdos" and "projectability", or is None for all that the runs allow. `bands`, `dos`
+    and `view` have the user's choices for the bands, the PDOS and the energy axis. The bands of the runs after the
+    first are drawn on its path, without weights.
+    """
     for projections in runs:
         require_type("projections", projections, Projections)
     panels = _chosen_panels(panels, runs, dos.layers)
     require(not bands.spin or "bands" in panels, "spin", bands.spin, "It colours the panel of the bands")
-    deep = deep_levels(runs, view.align) if view.align else []
+    alignment_levels = deep_levels(runs, view.align) if view.align else []
 
     first, model = _overview(runs[0], panels, bands, dos)
     results = [first]
     for projections in runs[1:]:
-        results.append(_overview(projections, panels, bands.beside(first.bands), dos.beside(view.total))[0])
+        overview, _ = _overview(projections, panels, bands.beside(first.bands), dos.beside(view.total))
+        results.append(overview)
     coloured = [part for result in results for part in (result.bands, result.density) if part is not None]
     ranks = joint_ranks(part.colour_ranks for part in coloured)
     validities = [result.validity for result in results]
-    axis = make_energy_axis(view, validities, [result.energies for result in results], ranks, deep)
+    axis = make_energy_axis(view, validities, [result.energies for result in results], ranks, alignment_levels)
 
     report = Report(values=_gap_values(first.validity, model))
-    report_zeros(report, axis, deep)
+    report_zeros(report, axis, alignment_levels)
     report_limits(report, runs, axis, view, bands.own_window)
     return Picture(overview_chart(results, axis, view.total), report)
 
 
 def _chosen_panels(panels: Sequence[str] | None, runs: Sequence[Projections], layers: bool) -> Sequence[str]:
-    """Return the user's panels, once checked, or all that the runs allow."""
+    """Return the names of the panels to draw: the user's, once checked, or all that the runs allow.
+
+    A PDOS needs a k-grid. With `layers`, the default is the map of the layers' PDOS alone.
+    """
     if panels is None and layers:
         panels = ["pdos"]
     elif panels is None:

@@ -46,6 +46,7 @@ def unfolding_card(
     # K = M k, brought into the supercell's first reciprocal cell, and each K only once
     folded = (k @ folding.matrix.T).round(9)
     folded = (folded - np.ceil(folded - 0.5)).round(9) + 0.0
-    first_of_each = np.sort(np.unique(folded.round(7), axis=0, return_index=True)[1])
+    _, first_indices = np.unique(folded.round(7), axis=0, return_index=True)
+    first_of_each = np.sort(first_indices)
     rows = [f"{x:14.10f}{y:14.10f}{z:14.10f}  1" for x, y, z in folded[first_of_each]]
     return "\n".join(["K_POINTS crystal", str(len(rows)), *rows, ""])

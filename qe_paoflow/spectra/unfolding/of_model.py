@@ -26,28 +26,35 @@ PLANE_WAVES_CURE = "Unfold the plane waves of a band run, with `qe-paoflow plot 
 def unfolded_model(
     model: Model, source: ModelBands, groups: Groups, folding: Folding, request: BandRequest
 ) -> BandStructure:
-    """Return the bands `source` of a model, unfolded along the primitive cell's path."""
+    """Return a supercell model's bands, unfolded along the path of its primitive cell.
+
+    `source` is the model's bands, `groups` has the sets of orbitals that colour them, and `folding` relates the two
+    cells. `request` has the user's path and other choices.
+    """
     if request.compare is not None:
         raise InputError("compare", "a band run's energies have no spectral weights", PLANE_WAVES_CURE)
     path = primitive_path(folding, request.path, request.points or MODEL_POINTS)
-    places = path
+    sampled_path = path
     if isinstance(source.matrices, Samples):  # a model of a band run knows only that run's k-points
-        places = reached_places(folding, path, source.matrices.kpoints, time_reversal=False).places
-    energies, shares = _spectral_weights(source, groups, folding, places.kpoints, request.progress)
+        sampled_path = reached_places(folding, path, source.matrices.kpoints, time_reversal=False).places
+    energies, shares = _spectral_weights(source, groups, folding, sampled_path.kpoints, request.progress)
 
-    folded = places.kpoints @ folding.matrix.T
+    folded = sampled_path.kpoints @ folding.matrix.T
     validity = model_validity(model, request.plain, folded)
-    guests = np.count_nonzero(~folding.in_host)
-    if guests > MANY_GUESTS * len(folding.in_host):
-        cause = f"{guests} atoms do not repeat with this cell, and a model spreads their states over all k-points"
+    off_site_atoms = np.count_nonzero(~folding.in_host)
+    if off_site_atoms > MANY_GUESTS * len(folding.in_host):
+        cause = (
+            f"{off_site_atoms} atoms do not repeat with this cell, and a model spreads their states over all k-points"
+        )
         notify(cause, PLANE_WAVES_CURE)
         validity = replace(validity, warnings=(*validity.warnings, f"{cause}."))
     doubtful = doubtful_points(model, source, folded)
+    # Along axis 2, `shares` has the spectral weight first, and then its part on each group of orbitals.
     bands = BandStructure(
         folding.primitive,
         path,
-        places.kpoints,
-        places.distances,
+        sampled_path.kpoints,
+        sampled_path.distances,
         energies,
         replace(validity, top=min(validity.top, float(energies.max()) + 1)),
         spectral_weights=shares[:, :, 0],
@@ -60,7 +67,11 @@ def unfolded_model(
 def _spectral_weights(
     source: ModelBands, groups: Groups, folding: Folding, k: Real, progress: Progress
 ) -> tuple[Real, Real]:
-    """Return the energies [spin, k, band], and `unfolded_shares` [spin, k, 1 + part, band], at primitive k [k, 3]."""
+    """Return a supercell's energies [spin, k, band], and their weights at the primitive cell's points k [k, 3].
+
+    The weights are [spin, k, 1 + part, band]: first each state's spectral weight, and then the part of it on each group
+    of orbitals.
+    """
     images = orbital_images(folding, source.orbitals)
     energies = []
     shares = []

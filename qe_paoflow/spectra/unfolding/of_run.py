@@ -22,7 +22,10 @@ WIDE_STEP = 0.1  # of the path: a stretch this long without a k-point gets a war
 def unfolded_run(
     save: SaveFolder, projections: Projections | None, folding: Folding, request: BandRequest
 ) -> BandStructure:
-    """Return a run's bands, unfolded along the primitive cell's path. Only a colouring needs the projections."""
+    """Return the bands of a pw.x run on a supercell, unfolded from its plane waves along the primitive cell's path.
+
+    `folding` relates the two cells. `projections` may be None, unless the bands are to be coloured by orbitals or spin.
+    """
     run = save.run
     coefficients = None
     groups = Groups({}, complete=False)
@@ -38,6 +41,7 @@ def unfolded_run(
         notify("The run's k-points cover only parts of the path", f"{CARD_CURE}, and give both commands the same path")
 
     shares = _spectral_weights(save, folding, reached, coefficients, groups, request.progress)
+    # Along axis 2, `shares` has the spectral weight first, and then its part on each group of orbitals.
     bands = BandStructure(
         folding.primitive,
         path,
@@ -59,7 +63,12 @@ def _spectral_weights(
     groups: Groups,
     progress: Progress,
 ) -> Real:
-    """Return `unfolded_shares` as [spin, place, 1 + part, band]. Each file of wavefunctions is read once."""
+    """Return the weights of a supercell's states at the primitive cell's k-points, from pw.x's plane waves.
+
+    `reached` has those k-points, and for each the supercell's point K onto which it folds. The weights are [spin, k, 1
+    + part, band]: first each state's spectral weight, and then the part of it on each group of orbitals. The groups
+    need the Löwdin `coefficients`, which are otherwise None. Each file of wavefunctions is read once.
+    """
     bands = save.run.bands
     spins = range(len(bands.energies))
     rising = np.argsort(bands.energies, kind="stable")
@@ -84,7 +93,11 @@ def _spectral_weights(
 
 
 def _read_projectors(save: SaveFolder, spin: int, point: int, shifts: Integer, folding: Folding) -> Complex:
-    """Return ⟨ψ_m|P_k|ψ_n⟩ as [shift, band, band], from the wavefunctions of one of the run's k-points."""
+    """Return ⟨ψ_m|P_k|ψ_n⟩ as [shift, band, band], from the wavefunctions at the run's k-point K of index `point`.
+
+    P_k projects on the primitive cell's point k with M k = K + shift, for each of the `shifts` [shift, 3]. M is the
+    supercell's matrix.
+    """
     components = save.run.spin.components
     half_sphere = save.plane_waves.gamma_only
     with open_wavefunctions(save, spin, point) as waves, np.errstate(all="ignore"):

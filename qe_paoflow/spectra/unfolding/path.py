@@ -29,17 +29,18 @@ class Reached:
 
 
 def wanted_folding(request: BandRequest, structure: Structure) -> Folding | None:
-    """Return the folding that a request asks for, if any.
+    """Return how the supercell `structure` folds its primitive cell, or None if its bands are not to be unfolded.
 
-    Beside bands that are unfolded, another supercell of their primitive cell is unfolded too.
+    They are unfolded if the user asks for it. They also are if they will be drawn beside unfolded bands, which
+    `request.path` then is, and `structure` is another supercell of the same primitive cell.
     """
     if request.unfolds:
         return find_folding(structure, request.matrix)
-    first = request.path
-    if not isinstance(first, BandStructure) or first.matrix is None:
+    first_bands = request.path
+    if not isinstance(first_bands, BandStructure) or first_bands.matrix is None:
         return None
-    multiple = cell_multiple(structure, first.structure)
-    if multiple is None or round(abs(np.linalg.det(multiple))) == 1:
+    multiple = cell_multiple(structure, first_bands.structure)
+    if multiple is None or round(abs(np.linalg.det(multiple))) == 1:  # another lattice, or the primitive cell itself
         return None
     return find_folding(structure, multiple)
 
@@ -53,7 +54,11 @@ def primitive_path(folding: Folding, given: PathGiven, count: int) -> BandPath:
 
 
 def reached_places(folding: Folding, path: BandPath, kpoints: Real, time_reversal: bool) -> Reached:
-    """Return the path's own points if a supercell's `kpoints` reach them all, and else the places that they reach."""
+    """Return the points k of a primitive cell's `path` that can be unfolded from a supercell's `kpoints` [K, 3].
+
+    Those are the k that fold onto some K, or with `time_reversal` onto -K. If all the path's own points do, they are
+    kept. Otherwise the path is searched for the places that do.
+    """
     available = np.concatenate([kpoints, -kpoints]) if time_reversal else kpoints
     matches: list[int] = []
     for folded in path.kpoints @ folding.matrix.T:

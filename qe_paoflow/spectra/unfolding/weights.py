@@ -20,9 +20,12 @@ def wave_projectors(
 ) -> Complex:
     """Return ⟨ψ_m|P_k|ψ_n⟩ as [shift, band, band], for each primitive k with M k = K + shift.
 
-    P_k keeps the plane waves K + G that differ from k by a reciprocal vector of the primitive cell. read(start, stop)
-    gives those of `miller` [3, G] as [band and spinor component, G]. A `half_sphere` holds only one of G and -G. With
-    ultrasoft or PAW data Σ_G |c(G)|² is not 1, and each state is normalised by it.
+    The ψ are a supercell's states at its point K, and M is its `matrix`. P_k keeps the plane waves K + G that differ
+    from k by a reciprocal vector of the primitive cell.
+
+    `miller` [3, G] lists the vectors G, and read(start, stop) returns the coefficients c(G) of a range of them, as
+    [band and spinor component, G]. `components` is 2 for spinors, and otherwise 1. With `half_sphere`, as in a gamma
+    run, only one of G and -G is stored. With ultrasoft or PAW data Σ_G |c(G)|² is not 1, so each state is normalised.
     """
     products = np.zeros(())
     norms = np.zeros(())
