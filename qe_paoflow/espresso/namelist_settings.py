@@ -27,6 +27,8 @@ VARIABLES: dict[str, dict[str, Any]] = {
     "&PROJWFC": {field.name: field.type for field in fields(ProjwfcSettings)},
     "&PAOFLOW": {field.name: field.type for field in fields(ExtraSettings) + fields(ModelSettings)},
 }
+# The variables of &PAOFLOW that act without a model. With pdos_shells, so do those of BY_SPECIES.
+WITHOUT_MODEL = ("hamiltonian", "write_atomic_proj", "filhdf5", "lmspin", "generate_orbitals", "pdos_shells", "axes")
 MOST_LINES_QUOTED = 5
 
 
@@ -38,6 +40,7 @@ def parse_settings(text: str, source: str) -> Settings:
     paoflow: dict[str, Any] = {"hamiltonian": False}
     if paoflow_namelist is not None:
         paoflow = _read_variables(paoflow_namelist, "&PAOFLOW")
+        _warn_of_idle_variables(paoflow, source)
     if paoflow.get("write_tb"):
         paoflow["operators"] = True
 
@@ -85,6 +88,17 @@ def _warn_of_unread_lines(lines: list[tuple[int, str]], source: str) -> None:
     else:
         cure = "Remove this text, or make it a comment with !"
     notify(f"{source}: text outside &PROJWFC and &PAOFLOW is not read: {', '.join(named)}", cure)
+
+
+def _warn_of_idle_variables(paoflow: Mapping[str, Any], source: str) -> None:
+    """Name the variables of &PAOFLOW that have no effect because hamiltonian=.false. turns the model off."""
+    if paoflow.get("hamiltonian", True):
+        return
+    acting = {*WITHOUT_MODEL, *BY_SPECIES} if paoflow.get("pdos_shells") else set(WITHOUT_MODEL)
+    idle = [name for name, value in paoflow.items() if name not in acting and value is not False]
+    if idle:
+        cause = f"{source}: hamiltonian=.false. builds no model, so these have no effect: {', '.join(idle)}"
+        notify(cause, "Remove either them or hamiltonian=.false. from &PAOFLOW")
 
 
 def _find_similar(word: str, known: list[str], likeness: float) -> str | None:

@@ -85,6 +85,11 @@ def test_entries_for_one_species_add_up(entries):
     assert parse_settings(f"&projwfc / &paoflow {entries} /", "x.in").model.shells == {"Si": "3S 3P d"}
 
 
+def test_variables_of_a_model_that_is_not_built_are_named():
+    with pytest.warns(Notice, match="no effect: write_tb, window. Remove"):
+        parse_settings("&projwfc / &paoflow hamiltonian=F, write_tb=T, lmspin=T, window=4, write_hr=F /", "x.in")
+
+
 def test_sites_of_one_void_add_up():
     voids = parse_settings("&projwfc / &paoflow voids='X1: 0 0 0.5', 'X1: 0 0.5 0' /", "x.in").model.voids
     assert voids == {"X1": "0 0 0.5 0 0.5 0"}
