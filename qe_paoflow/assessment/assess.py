@@ -24,7 +24,7 @@ from qe_paoflow.assessment.operators import operator_band_shortage
 from qe_paoflow.assessment.result import AdvisedRun, Assessment, Limit
 from qe_paoflow.assessment.sizes import point_spacings
 from qe_paoflow.assessment.subject import Source, Subject, subject_of
-from qe_paoflow.crystal.geometry import thin_axes, vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes, thin_axes
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.provenance import Origin
 from qe_paoflow.model.tight_binding import Model
@@ -162,7 +162,7 @@ def _grid_shortage(subject: Subject, needs: Needs, knows_error: bool) -> str:
     if needs.purposes == ("bonds",):  # sums over the zone need no more points than the scf run did
         return ""
     sampled = np.array(grid.shape) > 1
-    periodic = ~vacuum_axes(subject.structure)
+    periodic = ~find_vacuum_axes(subject.structure)
     unsampled = ~sampled & periodic & thin_axes(subject.structure)
     if unsampled.any():
         axes = " and ".join(f"b{axis + 1}" for axis in np.flatnonzero(unsampled))

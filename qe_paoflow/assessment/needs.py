@@ -7,7 +7,7 @@ from math import ceil
 from qe_paoflow.assessment.result import AdvisedRun
 from qe_paoflow.assessment.sizes import bands_to_reach, fine_grid
 from qe_paoflow.assessment.subject import Subject
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.espresso.settings import ModelSettings
 
 PURPOSES = ("model", "small", "picture", "bonds", "operators", "optics", "epw")
@@ -105,7 +105,7 @@ def advised_run(subject: Subject, needs: Needs, more_bands: bool = False, more_p
     bands_up_to_level = bands_to_reach(facts, subject.structure, subject.spin, level)
     counts = [facts.nbnd, bands_up_to_level]  # lower bounds on nbnd
     # A supercell with one k-point is spared the next bound, unless the purpose demands it.
-    is_large_cell = not interpolates and not vacuum_axes(subject.structure).any()
+    is_large_cell = not interpolates and not find_vacuum_axes(subject.structure).any()
     if needs.include("bonds", "small") or (grid is not None and not is_large_cell):
         counts.append(needs.orbitals)  # the antibonding states need as many bands as there are orbitals
     if needs.include(*WITH_OPERATORS) and interpolates:
@@ -127,7 +127,7 @@ def _advised_grid(subject: Subject, needs: Needs, more_points: bool) -> tuple[in
     present_shape = subject.grid.shape if subject.grid else (1, 1, 1)
     grid = fine_grid(subject.structure, subject.symmetry, present_shape)
     if more_points and grid == present_shape:
-        vacuum = vacuum_axes(subject.structure)
+        vacuum = find_vacuum_axes(subject.structure)
         denser = tuple(n if is_vacuum else ceil(MORE * n) for n, is_vacuum in zip(present_shape, vacuum, strict=True))
         grid = fine_grid(subject.structure, subject.symmetry, denser)
     return grid

@@ -5,7 +5,7 @@ from math import pi, prod
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import cell_heights, plane_gaps, vacuum_axes
+from qe_paoflow.crystal.geometry import cell_heights, find_plane_gaps, find_vacuum_axes
 from qe_paoflow.crystal.kgrid import is_symmetric
 from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.crystal.structure import Structure, Symmetry
@@ -62,8 +62,8 @@ def _matter_share(structure: Structure) -> float:
     """Return the share of the cell that is not vacuum: 1 for a crystal, less for a slab, a wire or a molecule."""
     heights = cell_heights(structure)
     share = 1.0
-    for axis in np.flatnonzero(vacuum_axes(structure)):
-        _, gaps_between_planes = plane_gaps(structure, int(axis))  # bohr, between successive planes of atoms
+    for axis in np.flatnonzero(find_vacuum_axes(structure)):
+        _, gaps_between_planes = find_plane_gaps(structure, int(axis))  # bohr, between successive planes of atoms
         empty_slice = gaps_between_planes.max()
         share *= 1 - (empty_slice - SURFACE_SKIN) / heights[axis]
     return share
@@ -82,7 +82,7 @@ def fine_grid(structure: Structure, symmetry: Symmetry, least: tuple[int, ...]) 
     """
     lengths = point_spacings(structure, (1, 1, 1))  # |b1|, |b2| and |b3|, in 1/Å
     counts = np.maximum(np.ceil(lengths / FINE_SPACING).astype(int), least)
-    needs_no_more = vacuum_axes(structure) | (cell_heights(structure) > THICK)
+    needs_no_more = find_vacuum_axes(structure) | (cell_heights(structure) > THICK)
     counts[needs_no_more] = np.array(least)[needs_no_more]
 
     # A run without symmetry does not tell which axes are alike, so those of equal length are taken to be.

@@ -31,7 +31,7 @@ from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.selected_weights import wannier_orbitals
-from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.projection.spin import uncouple
 from qe_paoflow.selection.axes import local_axes
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.selection.states import select_states
@@ -174,7 +174,7 @@ def _select_centres(run: Run, basis: BondBasis, settings: BondSettings) -> list[
     """Return the orbitals of each band centre that the user asked for, such as "Pt: d", within the bonds' basis."""
     shells = basis.library.basis(basis.library.names)
     # The same basis as real harmonics times spin, where it had |l j m_j⟩. There are no coefficients to convert.
-    _, harmonics = uncoupled(np.zeros((shells.size, 0)), shells)
+    _, harmonics = uncouple(np.zeros((shells.size, 0)), shells)
     orbitals = wannier_orbitals(harmonics, run.structure)
     return [
         select_states(text, orbitals, run.structure, run.spin, settings.axes, "centres") for text in settings.centres

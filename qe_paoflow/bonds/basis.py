@@ -20,7 +20,7 @@ from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.pseudo import Pseudopotential
 from qe_paoflow.orbitals.shells import Basis
 from qe_paoflow.projection.choose_basis import shell_library
-from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalised
+from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalise
 from qe_paoflow.projection.passes import dependent_basis
 from qe_paoflow.projection.spin_swaps import without_spin_swaps
 from qe_paoflow.projection.sweep import Sweep
@@ -116,7 +116,7 @@ def _project_on_shells(run: Run, basis: Basis, overlaps: Complex, brackets: Comp
     )
     coefficients = np.empty(brackets.shape, np.result_type(overlaps, brackets))
     for point in np.ndindex(brackets.shape[:2]):  # one spin and k-point at a time, to save memory
-        coefficients[point] = orthonormalised(overlaps[point], brackets[point])
+        coefficients[point] = orthonormalise(overlaps[point], brackets[point])
     return without_spin_swaps(Projections(run, Basis(shells, basis.kinds), coefficients, overlaps, None))
 
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from qe_paoflow.bonds.settings import BondSettings
 from qe_paoflow.crystal.run import Bands, Run, Smearing, Tetrahedra
-from qe_paoflow.integration.occupations import step as smooth_step
+from qe_paoflow.integration.occupations import smeared_step as smooth_step
 from qe_paoflow.integration.smearing import EnergyGrid
 from qe_paoflow.integration.tetrahedra import Tetrahedralisation
 from qe_paoflow.integration.tetrahedron_band import band_dos

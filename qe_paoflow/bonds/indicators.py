@@ -16,7 +16,7 @@ import numpy as np
 
 from qe_paoflow.bonds.broadening import Broadening
 from qe_paoflow.bonds.matrices import Matrices
-from qe_paoflow.bonds.orbits import Orbit, as_rows, find_orbits, sandwich
+from qe_paoflow.bonds.orbits import Orbit, as_rows, find_orbits, multiply_both_sides
 from qe_paoflow.bonds.results import Bond, Indicators, Resolved
 from qe_paoflow.crystal.geometry import Neighbours
 from qe_paoflow.selection.cages import make_frame
@@ -169,13 +169,13 @@ def _split_by_orbital(
         indicators = []
         for factor, binned in zip(factors, (in_lowdin, in_atomic, in_lowdin), strict=True):
             weight, density, density_in_bins = (
-                sandwich(turns[a], orbit.move_to(member, block), turns[b])
+                multiply_both_sides(turns[a], orbit.move_to(member, block), turns[b])
                 for block in (factor.weight, factor.density, binned)
             )
             terms = (weight.conj() * density).real
             terms_in_bins = (weight.conj()[:, None] * density_in_bins).real
-            values = sandwich(matrices.spin_sum(a), terms, matrices.spin_sum(b))
-            bins = sandwich(matrices.spin_sum(a), terms_in_bins, matrices.spin_sum(b))
+            values = multiply_both_sides(matrices.spin_sum(a), terms, matrices.spin_sum(b))
+            bins = multiply_both_sides(matrices.spin_sum(a), terms_in_bins, matrices.spin_sum(b))
             indicators.append(Resolved(values, *broadening.make_curves(bins)))
         result[index] = Indicators(*indicators)
     return result

@@ -291,5 +291,5 @@ def _format_columns(columns: list[Real]) -> Iterator[bytes]:
     rows_at_once = max(CHUNK // len(columns), 64)
     for start in range(0, len(columns[0]), rows_at_once):
         values = np.array([column[start : start + rows_at_once] for column in columns]).T.round(5) + 0.0
-        fields = fortran.joined(" ", fortran.fixed(values, 8, 5))
-        yield fortran.joined(fortran.side_by_side(fields), "\n").tobytes()
+        fields = fortran.join_fields(" ", fortran.format_fixed(values, 8, 5))
+        yield fortran.join_fields(fortran.side_by_side(fields), "\n").tobytes()

@@ -15,7 +15,7 @@ from qe_paoflow.orbitals.representation import Representation, represent
 from qe_paoflow.orbitals.shells import Basis, Orbital
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.selected_weights import in_wannier_convention, wannier_orbitals
-from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.projection.spin import uncouple
 from qe_paoflow.selection.axes import orbitals_in_frames
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 from qe_paoflow.support.batches import adjoint
@@ -141,10 +141,10 @@ def make_matrices(projections: Projections) -> Matrices:
         dual[point] = overlap_root[point] @ lowdin[point]
 
     # With spin-orbit coupling, change from the states |l j m_j⟩ to real harmonics times spin.
-    lowdin, basis = uncoupled(lowdin, projections.basis)
-    atomic, _ = uncoupled(atomic, projections.basis)
-    dual, _ = uncoupled(dual, projections.basis)
-    overlap_root, _ = uncoupled(overlap_root, projections.basis)
+    lowdin, basis = uncouple(lowdin, projections.basis)
+    atomic, _ = uncouple(atomic, projections.basis)
+    dual, _ = uncouple(dual, projections.basis)
+    overlap_root, _ = uncouple(overlap_root, projections.basis)
     return Matrices(
         run, represent(run, basis), lowdin, atomic, dual, overlap_root, absent, find_levels(run, lowdin, absent)
     )

@@ -42,14 +42,14 @@ class Orbit:
         for member, block in enumerate(sums):
             for op in np.flatnonzero(self.images == member).tolist():
                 left, right = self._rotations(op)
-                total = total + self._reverse_time(op, sandwich(left.conj().T, block, right.conj().T))
+                total = total + self._reverse_time(op, multiply_both_sides(left.conj().T, block, right.conj().T))
         return total / len(self.images)
 
     def move_to(self, member: int, block: Complex) -> Complex:
         """Return a matrix's block [..., μ, ν] on the bond's symmetry image number `member`, given that on the bond."""
         op = int(np.argmax(self.images == member))
         left, right = self._rotations(op)
-        return sandwich(left, self._reverse_time(op, block), right)
+        return multiply_both_sides(left, self._reverse_time(op, block), right)
 
     def _rotations(self, op: int) -> tuple[Complex, Complex]:
         """Return D_A and D_B, which turn the orbitals at the bond's two ends under one operation."""
@@ -61,7 +61,7 @@ class Orbit:
         return block.conj() if self.representation.group.antiunitary[op] else block
 
 
-def sandwich(left: Complex, block: Complex, right: Complex) -> Complex:
+def multiply_both_sides(left: Complex, block: Complex, right: Complex) -> Complex:
     """Return L X R† for blocks X [..., μ, ν]. Two long products are faster than one for each block."""
     return np.tensordot(np.tensordot(block, left, (-2, 1)), right.conj(), (-2, 1))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from qe_paoflow.bonds.orbits import as_rows
 from qe_paoflow.bonds.settings import Span
-from qe_paoflow.crystal.geometry import Neighbours, neighbours, reduced
+from qe_paoflow.crystal.geometry import Neighbours, find_neighbours, reduce_lattice
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.selection.atoms import select_atoms, select_pair
@@ -47,7 +47,7 @@ def grid_shares(structure: Structure, bonds: Neighbours, grid: Grid) -> Real:
     A grid gives one sum for all the bonds that differ by a vector of its supercell. That sum belongs to the shortest of
     them. So the share is 1 for the shortest, 1/n if n are equally short, and 0 for a longer one.
     """
-    supercell = reduced(np.diag(grid.shape), structure.cell) @ structure.cell
+    supercell = reduce_lattice(np.diag(grid.shape), structure.cell) @ structure.cell
     wrapped = bonds.vectors - np.rint(bonds.vectors @ np.linalg.inv(supercell)) @ supercell
     steps = np.array(list(product(range(-2, 3), repeat=3))) @ supercell
     # |wrapped + step|² for every bond and step
@@ -85,7 +85,7 @@ def _find_within(structure: Structure, ends: Ends, lengths: Span) -> Neighbours:
     shortest, longest = np.array(lengths) / BOHR
     count = len(ends[0]) * len(structure.kinds) * 4 / 3 * np.pi * longest**3 / structure.volume
     require_at_most(count, MOST_PAIRS, "pairs of atoms", "length", "Give a shorter length, in Å")
-    near = neighbours(structure, longest + 1e-4, ends[0])
+    near = find_neighbours(structure, longest + 1e-4, ends[0])
     chosen = _joins(near, ends) & (near.distances > shortest - 1e-4)
     if not chosen.any():
         nearest = _shortest_distances(structure, ends).min() * BOHR
@@ -102,7 +102,7 @@ def _find_direct_neighbours(structure: Structure) -> Neighbours:
     """
     atoms = np.arange(len(structure.kinds))
     shortest = _shortest_distances(structure, (atoms, atoms))
-    near = neighbours(structure, STRETCH * shortest.max())
+    near = find_neighbours(structure, STRETCH * shortest.max())
     distances = near.distances
     direct = distances <= STRETCH * (shortest[near.first] + shortest[near.second]) / 2
     starts = np.searchsorted(near.first, np.arange(len(atoms) + 1))
@@ -127,7 +127,7 @@ def _find_nearest(structure: Structure, ends: Ends, direct: Neighbours) -> Neigh
     """
     if _joins(direct, ends).any():
         return direct.where(_joins(direct, ends))
-    near = neighbours(structure, FIRST_SHELL * _shortest_distances(structure, ends).min(), ends[0])
+    near = find_neighbours(structure, FIRST_SHELL * _shortest_distances(structure, ends).min(), ends[0])
     return near.where(_joins(near, ends))
 
 
@@ -142,7 +142,7 @@ def _shortest_distances(structure: Structure, ends: Ends) -> Real:
     shortest = np.full(len(structure.kinds), np.inf)
     cutoff = 6.0  # bohr. It grows until every atom has found a neighbour
     while np.isinf(shortest[first]).any():
-        near = neighbours(structure, cutoff, first[np.isinf(shortest[first])])
+        near = find_neighbours(structure, cutoff, first[np.isinf(shortest[first])])
         near = near.where(np.isin(near.second, second))
         np.minimum.at(shortest, near.first, near.distances)
         cutoff *= 1.5

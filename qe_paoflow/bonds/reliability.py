@@ -11,7 +11,7 @@ from qe_paoflow.bonds.kinds import group_bonds
 from qe_paoflow.bonds.matrices import Matrices
 from qe_paoflow.bonds.pairs import grid_shares
 from qe_paoflow.bonds.results import BandCentre, Bonding
-from qe_paoflow.crystal.geometry import Neighbours, vacuum_axes
+from qe_paoflow.crystal.geometry import Neighbours, find_vacuum_axes
 from qe_paoflow.crystal.run import Bands, Grid
 from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.support.arrays import Real
@@ -88,7 +88,7 @@ def warn_of_vacuum(matrices: Matrices) -> list[str]:
     Return the short form of the warning for the picture, or an empty list.
     """
     levels = matrices.levels
-    if lacks_bands(levels) or levels.empty_held >= LITTLE_HELD or not vacuum_axes(matrices.run.structure).any():
+    if lacks_bands(levels) or levels.empty_held >= LITTLE_HELD or not find_vacuum_axes(matrices.run.structure).any():
         return []
     notify(
         f"The lowest {matrices.basis.size} bands hold only {levels.empty_held:.0%} of the orbitals' antibonding "

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from qe_paoflow.support.arguments import plain, require, require_flag, require_number, selection_text
+from qe_paoflow.support.arguments import require, require_flag, require_number, selection_text, to_python_number
 from qe_paoflow.support.errors import InputError
 
 Span = tuple[float, float]
@@ -38,7 +38,7 @@ def check_settings(**given: Any) -> BondSettings:
             require_number(name, given[name], "Give 0.0001 to 10 eV", 0.99e-4, 10.001)
 
     length = given["length"]
-    if length is not None and not hasattr(plain(length), "__len__"):
+    if length is not None and not hasattr(to_python_number(length), "__len__"):
         length = (0, length)
     lengths = _check_span("length", length, "Give the longest bond in Å, or the shortest and the longest", -1e-9, 1e3)
 
@@ -84,7 +84,7 @@ def _check_span(name: str, value: Any, cure: str, above: float, below: float) ->
     """
     if value is None:
         return None
-    require(hasattr(plain(value), "__len__") and len(value) == 2, name, value, cure)
+    require(hasattr(to_python_number(value), "__len__") and len(value) == 2, name, value, cure)
     for end in value:
         require_number(name, end, cure, above, below)
     low, high = map(float, value)

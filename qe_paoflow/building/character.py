@@ -22,7 +22,7 @@ FAITHFUL = 0.7  # a model on the first basis needs no T if every state of its wi
 LARGEST = 600  # orbitals: a larger model gets no T, which has no short range that would keep it small
 
 
-def character(measured: Measured, first: ProjectedBands) -> LatticeSum | Samples | None:
+def compute_character(measured: Measured, first: ProjectedBands) -> LatticeSum | Samples | None:
     """Return T(k) = B(k) U(k)†, which takes a model's eigenvectors to amplitudes on the atoms' own orbitals.
 
     Fat bands and projected densities need those amplitudes. B are the projections of `first`, the bands on the basis

@@ -11,7 +11,7 @@ from itertools import product
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import reduced
+from qe_paoflow.crystal.geometry import reduce_lattice
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.lattice_sum import Elements, LatticeSum
@@ -59,7 +59,9 @@ def _nearest_images(structure: Structure, grid: Grid, site: int) -> tuple[Intege
     Each image has its lattice vector [image, 3], the site that it is an image of [image], and its share [image],
     which is 1 over the number of images at the same distance.
     """
-    supercell = reduced(np.diag(grid.shape), structure.cell)  # [3, 3] in lattice vectors, as short as they can be
+    supercell = reduce_lattice(
+        np.diag(grid.shape), structure.cell
+    )  # [3, 3] in lattice vectors, as short as they can be
     cells = np.indices(grid.shape).reshape(3, -1).T
 
     # Bring each separation R + τ_j - τ_i into the supercell around the origin. All are [cell, other site, 3].
@@ -92,7 +94,7 @@ def to_real_space(matrices: Complex, replicas: Replicas, sites: Integer) -> Latt
     sparse = _is_stored_sparse(replicas, sites, spins=len(matrices))
 
     # With k = (n + offset)/shape, the sum is a discrete Fourier transform times exp(-2πi R·offset/shape).
-    transformed = matrices if grid.size == 1 else over_the_grid(matrices, grid)
+    transformed = matrices if grid.size == 1 else _over_the_grid(matrices, grid)
     cells = np.ravel_multi_index(tuple(vectors.T), grid.shape, mode="wrap")
     phases = np.ones(len(vectors))  # real, so that the real matrices of a gamma-only run stay real
     if any(grid.offset):
@@ -128,7 +130,7 @@ def _is_stored_sparse(replicas: Replicas, sites: Integer, spins: int) -> bool:
     return sparse
 
 
-def over_the_grid(matrices: Complex, grid: Grid) -> Complex:
+def _over_the_grid(matrices: Complex, grid: Grid) -> Complex:
     """Return the discrete Fourier transform of matrices [spin, grid point, ...] over the grid, divided by its size."""
     from scipy import fft
 

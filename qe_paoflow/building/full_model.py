@@ -8,7 +8,7 @@ import numpy as np
 
 from qe_paoflow.building.assembly import model_of_run, unknown_edges
 from qe_paoflow.building.basis_source import available_bases
-from qe_paoflow.building.character import character
+from qe_paoflow.building.character import compute_character
 from qe_paoflow.building.fourier import Replicas
 from qe_paoflow.building.gauge import Gauge, on_all_bands
 from qe_paoflow.building.projected_bands import ProjectedBands
@@ -22,12 +22,12 @@ from qe_paoflow.building.search.full import best_hamiltonian, best_interpolator
 from qe_paoflow.crystal.kgrid import GridMap
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.accuracy import Accuracy
-from qe_paoflow.model.bands import ModelBands, spectrum
+from qe_paoflow.model.bands import ModelBands, compute_eigenvalues
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.provenance import Provenance
 from qe_paoflow.model.run_facts import run_facts
 from qe_paoflow.model.transforms import Identity, Softplus
-from qe_paoflow.model.window import aligned, band_distance, largest_error
+from qe_paoflow.model.window import align_bands, band_distance, largest_error
 from qe_paoflow.orbitals.shells import wannier_convention
 from qe_paoflow.orbitals.void_species import orbitals_on_atoms, without_voids
 from qe_paoflow.projection.lowdin import Projections
@@ -87,7 +87,7 @@ def _model_bands(measured: Measured, bases: Bases) -> ModelBands:
         edges=unknown_edges(run),
         # The interpolator's g is undone on its eigenvalues. The Hamiltonian's stays: its high bands are compressed.
         transform=candidate.transform if isinstance(candidate.transform, Softplus) else Identity(),
-        character=character(measured, bases.first),
+        character=compute_character(measured, bases.first),
     )
 
 
@@ -101,8 +101,8 @@ def _accuracy(measured: Measured, function: LatticeSum | Samples, roughness: flo
     run_bands = bands.run.bands
     levels = measured.levels
     if bands.sampling is not None and len(run_bands.kpoints) > 1:
-        levels = measured.candidate.transform.energies(spectrum(function, run_bands.kpoints))
-    levels, exact = aligned(levels, bands.energies)
+        levels = measured.candidate.transform.energies(compute_eigenvalues(function, run_bands.kpoints))
+    levels, exact = align_bands(levels, bands.energies)
     top_of_errors = level_of_errors(bands, measured.trusted)
     deviation = largest_error(levels, exact, top_of_errors)
     if bands.sampling is None:

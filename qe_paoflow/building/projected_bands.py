@@ -12,7 +12,7 @@ from qe_paoflow.model.window import DEGENERATE, Window, band_edge, degenerate_se
 from qe_paoflow.orbitals.representation import Representation, represent
 from qe_paoflow.orbitals.shells import Basis
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.projection.spin import uncouple
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
 from qe_paoflow.support.batches import adjoint
 from qe_paoflow.support.errors import InputError
@@ -85,7 +85,7 @@ def projected_bands(projections: Projections, sampling: Sampling | None, height:
     projectability = np.delete(projectability, window.skipped, axis=-1)
     _require_a_state_in(window, energies)
 
-    coefficients, basis = uncoupled(projections.coefficients, projections.basis)
+    coefficients, basis = uncouple(projections.coefficients, projections.basis)
     representation = represent(run, basis)
     b = np.take_along_axis(coefficients, order[:, :, None], axis=-1)
     b *= ~_cut_by_nbnd(b, energies, representation)[..., None, :]

@@ -12,7 +12,7 @@ import numpy as np
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.building.result import Construction
 from qe_paoflow.building.small.report import axes_report, hopping_report, small_model_record
-from qe_paoflow.crystal.geometry import formula
+from qe_paoflow.crystal.geometry import write_formula
 from qe_paoflow.espresso.pw_input import fortran_value
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.accuracy import Accuracy
@@ -65,8 +65,9 @@ def _summary(outcome: Outcome) -> dict[str, str]:
         sampling = "one k-point"
     # The bands of a small model may all lie on one side of the gap, and then they tell nothing of it.
     knows_gap = not outcome.asked.orbitals or edges.valence is not None
+    formula = write_formula(model.structure)
     rows = {
-        "Model": f"{len(model.orbitals)} orbitals for {formula(model.structure)}, {model.spin.value}, from {sampling}",
+        "Model": f"{len(model.orbitals)} orbitals for {formula}, {model.spin.value}, from {sampling}",
         "Files": ", ".join(outcome.files),
         "Gap": describe_gap(model) if knows_gap else "",
         "Fermi level": _describe_fermi_level(outcome),
@@ -111,7 +112,7 @@ def _details(outcome: Outcome) -> dict[str, str]:
         rows["  its error"] = _describe_estimate(interpolator.accuracy)
         if abs(interpolator.accuracy.trusted - model.accuracy.trusted) > 1e-3:
             rows["  holds"] = _describe_range(interpolator.accuracy, reported_edges(model).fermi_energy)
-    rows["To repeat it"] = namelist(model.settings)
+    rows["To repeat it"] = format_namelist(model.settings)
     return rows
 
 
@@ -178,7 +179,7 @@ def _shells(orbitals: Sequence[Orbital]) -> dict[str, list[str]]:
     return shells
 
 
-def namelist(settings: ModelSettings) -> str:
+def format_namelist(settings: ModelSettings) -> str:
     """Return the variables that differ from their defaults, as they are typed in &PAOFLOW."""
     defaults = ModelSettings()
     assignments = []
@@ -206,7 +207,7 @@ def model_record(outcome: Outcome) -> dict[str, Any]:
         "first_orbitals": outcome.built.first_size,
         "kept_states": model.kept,
         "skipped_bands": [band + 1 for band in model.window.skipped],
-        "to_repeat": namelist(model.settings),
+        "to_repeat": format_namelist(model.settings),
     }
     if model.grid is not None:
         description["elements"] = model.hoppings.count

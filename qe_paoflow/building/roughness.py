@@ -30,10 +30,10 @@ def band_roughness(save: SaveFolder | None, bands: ProjectedBands) -> float | No
         return 0.0
     if save is None:
         return None
-    return roughness(save, bands.window.limit, bands.sampling.mapping.grid.size)
+    return measure_roughness(save, bands.window.limit, bands.sampling.mapping.grid.size)
 
 
-def roughness(save: SaveFolder, top: float, grid_size: int) -> float | None:
+def measure_roughness(save: SaveFolder, top: float, grid_size: int) -> float | None:
     """Return the rms error in eV that the plane-wave cutoff leaves in the bands below `top` eV.
 
     Each time a plane wave crosses the cutoff q, a band steps by δ = |c_G|² E_cut. A grid of `grid_size` points, whose

@@ -8,7 +8,7 @@ import numpy as np
 from qe_paoflow.building import tuning
 from qe_paoflow.building.fourier import Replicas, minimal_replicas, to_real_space
 from qe_paoflow.building.shifted_grid import Copy, copies_of, doubled_grid, rotated_grids
-from qe_paoflow.crystal.geometry import reduced, vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes, reduce_lattice
 from qe_paoflow.crystal.kgrid import GridMap, find_grid, grid_index
 from qe_paoflow.crystal.run import Grid, Run
 from qe_paoflow.crystal.structure import Structure
@@ -17,7 +17,7 @@ from qe_paoflow.model.window import PROBES
 from qe_paoflow.orbitals.representation import Representation
 from qe_paoflow.orbitals.void_species import without_voids
 from qe_paoflow.support.arrays import Boolean, Complex, Integer, Real
-from qe_paoflow.support.batches import mapped, work, workers
+from qe_paoflow.support.batches import estimate_work, map_in_parallel, workers
 
 ENDLESS = 1000  # cells: the length that a supercell is given across a vacuum
 PROBE_VALUES = 2**23  # matrix elements held at once
@@ -67,7 +67,7 @@ def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
 
     across_vacuum = np.array(mapping.grid.shape) == 1
     if across_vacuum.any():
-        across_vacuum &= vacuum_axes(without_voids(run).structure)
+        across_vacuum &= find_vacuum_axes(without_voids(run).structure)
     mappings = rotated_grids(run, mapping.grid)
     if not mappings:
         return Sampling(mapping, replicas, outer_shares(replicas, structure, across_vacuum))
@@ -91,7 +91,7 @@ def outer_shares(replicas: Replicas, structure: Structure, across_vacuum: Boolea
     the axes that the mask `across_vacuum` [3] marks.
     """
     shape = replicas.grid.shape
-    supercell = reduced(np.diag(np.where(across_vacuum, ENDLESS, shape)), structure.cell) @ structure.cell
+    supercell = reduce_lattice(np.diag(np.where(across_vacuum, ENDLESS, shape)), structure.cell) @ structure.cell
     neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
     t = neighbours @ supercell  # [26, 3], bohr: the supercell's nearest lattice vectors T
     # d [hopping, 3] goes from site i to site j in the cell R, in bohr.
@@ -139,8 +139,10 @@ def probe_levels(series: LatticeSum, sampling: Sampling, sites: Integer, count: 
         whole = series.at(points)
         return np.stack([np.linalg.eigvalsh(whole), np.linalg.eigvalsh(whole - outer.at(points))])
 
-    cost = work(2 * series.shape[0] * len(probes), len(sites))
+    cost = estimate_work(2 * series.shape[0] * len(probes), len(sites))
     parts_for_memory = len(probes) * len(sites) ** 2 // PROBE_VALUES
     parts = min(max(workers(cost), parts_for_memory), len(probes))
-    with_outer, without_outer = np.concatenate(mapped(both_spectra, np.array_split(probes, parts), cost), axis=2)
+    with_outer, without_outer = np.concatenate(
+        map_in_parallel(both_spectra, np.array_split(probes, parts), cost), axis=2
+    )
     return with_outer, without_outer

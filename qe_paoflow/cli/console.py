@@ -78,7 +78,7 @@ def printed_notices(quiet: bool) -> Iterator[list[Notice]]:
             elif all(str(message) != str(earlier) for earlier in notices):
                 notices.append(message)
                 if not quiet:
-                    say(log.notice(message))
+                    say(log.format_notice(message))
 
         warnings.simplefilter("always", Notice)
         warnings.showwarning = show  # type: ignore[assignment]

@@ -25,7 +25,7 @@ def run_main_job(
     """
     started = time.monotonic()
     if ranks.is_root:
-        say(log.opening(ranks.size))
+        say(log.format_opening(ranks.size))
     if unjoined is not None and unjoined.size > 1:
         _warn_of_unshared_job(unjoined)
     source = _find_input(request, flags, ranks)
@@ -34,7 +34,7 @@ def run_main_job(
 
     results = perform_job(source, ranks, stream, Progress())
     if ranks.is_root:
-        say(log.closing(time.process_time(), time.monotonic() - started))
+        say(log.format_closing(time.process_time(), time.monotonic() - started))
     return results
 
 

@@ -143,7 +143,7 @@ def _report_error(error: InputError, ranks: Ranks, like_qe: bool) -> int:
         time.sleep(ROOT_HEAD_START)
     if like_qe:
         with contextlib.suppress(InputError, OSError):
-            console.say(log.error_block(error))
+            console.say(log.format_error(error))
     already_on_screen = like_qe and sys.stdout.isatty()
     if not already_on_screen:
         console.complain(error)

@@ -151,14 +151,14 @@ def positive(kind: Callable[[str], float], most: float) -> Callable[[str], float
 
 def picture(text: str) -> str:
     """Read the argument of --plot: a picture's file, or a folder. A name with no ending is that of a PNG file."""
-    if looks_like_folder(text) or text.lower().endswith(PICTURES):
+    if _looks_like_folder(text) or text.lower().endswith(PICTURES):
         return text
     if text and "." not in os.path.basename(text):
         return text + ".png"
     raise argparse.ArgumentTypeError(f"{text} does not end in {' or '.join(PICTURES)}")
 
 
-def looks_like_folder(name: str) -> bool:
+def _looks_like_folder(name: str) -> bool:
     """Return whether a name ends in a slash, or is that of a folder which exists."""
     return name.endswith(("/", os.sep)) or os.path.isdir(name)
 
@@ -168,7 +168,7 @@ def output_stem(options: argparse.Namespace, usual: str | None = None) -> str:
     usual = usual or model_stem(options.model)
     if not options.output:
         return usual
-    if looks_like_folder(options.output):
+    if _looks_like_folder(options.output):
         return os.path.join(_make_folder(options.output), usual)
     return options.output
 
@@ -177,7 +177,7 @@ def picture_name(options: argparse.Namespace, usual: str) -> str:
     """Return the picture's file that --plot or -o asks for. `usual` is the default, such as `si.bands.png`."""
     if not options.plot:
         return usual
-    if looks_like_folder(options.plot):
+    if _looks_like_folder(options.plot):
         return os.path.join(_make_folder(options.plot), os.path.basename(usual))
     return options.plot
 

@@ -176,12 +176,12 @@ def main(arguments: Sequence[str]) -> dict[str, Any]:
 
 def _reasons_against(model: "Model", options: argparse.Namespace) -> dict[str, tuple[str, str] | None]:
     """Return for each quantity why it is left out, or None. One that was asked for by name is refused instead."""
-    from qe_paoflow.response.requirements import obstacle
+    from qe_paoflow.response.requirements import find_obstacle
 
     reasons = {}
     for quantity in options.quantities or USUAL:
         is_unfolded = quantity == "masses" and options.unfold is not None
-        reasons[quantity] = obstacle(model, "unfolded masses" if is_unfolded else quantity)
+        reasons[quantity] = find_obstacle(model, "unfolded masses" if is_unfolded else quantity)
     refused = [reason for reason in reasons.values() if reason]
     if refused and (options.quantities or len(refused) == len(reasons)):
         raise InputError(options.model, *refused[0])

@@ -16,7 +16,7 @@ from qe_paoflow.support.arrays import Boolean, Real
 ALIKE = 2e-3  # lengths that differ by a smaller share are equal, and a smaller cosine is that of a right angle
 
 
-def upright(structure: Structure, flat: Boolean) -> Structure:
+def make_upright(structure: Structure, flat: Boolean) -> Structure:
     """Return the structure with the lattice vectors that cross the vacuum made normal to the others.
 
     `flat` [3] marks those vectors. The reciprocal vectors of the other axes then lie within the layer or along the
@@ -36,7 +36,7 @@ def flat_zone_points(structure: Structure, flat: Boolean) -> tuple[Points, Segme
 
     `flat` [3] marks the one or two axes that cross the vacuum. The path is a list of pairs of the points' names.
     """
-    reciprocal = upright(structure, flat).reciprocal
+    reciprocal = make_upright(structure, flat).reciprocal
     axes = np.flatnonzero(~flat)
     is_chain = len(axes) == 1
     cartesian = {"XYZ"[axes[0]]: reciprocal[axes[0]] / 2} if is_chain else _layer_points(*reciprocal[axes])

@@ -37,7 +37,7 @@ class Neighbours:
         return Neighbours(self.first[chosen], self.second[chosen], self.cells[chosen], self.vectors[chosen])
 
 
-def neighbours(structure: Structure, cutoff: float, atoms: Integer | None = None) -> Neighbours:
+def find_neighbours(structure: Structure, cutoff: float, atoms: Integer | None = None) -> Neighbours:
     """Return all atoms within `cutoff` bohr of each of `atoms`, or of every atom. A pair comes both ways."""
     from scipy.spatial import cKDTree
 
@@ -62,7 +62,7 @@ def neighbours(structure: Structure, cutoff: float, atoms: Integer | None = None
     return Neighbours(first, second, cells, (x[second] + cells - x[first]) @ structure.cell)
 
 
-def plane_gaps(structure: Structure, axis: int) -> tuple[Integer, Real]:
+def find_plane_gaps(structure: Structure, axis: int) -> tuple[Integer, Real]:
     """Return the atoms in their order along an axis, and the height in bohr of the empty slice above each."""
     x = structure.fractional[:, axis] % 1
     order = np.argsort(x, kind="stable")
@@ -70,17 +70,17 @@ def plane_gaps(structure: Structure, axis: int) -> tuple[Integer, Real]:
     return order, gaps * cell_heights(structure)[axis]
 
 
-def vacuum_axes(structure: Structure) -> Boolean:
+def find_vacuum_axes(structure: Structure) -> Boolean:
     """Return for each of the three axes whether vacuum parts the periodic images along it.
 
     Vacuum is an empty slice of more than 5 Å, or of more than 3 Å and 2.5 times the shortest bond.
     """
-    gaps = np.array([plane_gaps(structure, axis)[1].max() for axis in range(3)])
+    gaps = np.array([find_plane_gaps(structure, axis)[1].max() for axis in range(3)])
     depends_on_bonds = (gaps > NARROW_GAP) & (gaps <= WIDE_GAP)
     if not depends_on_bonds.any():
         return gaps > WIDE_GAP
     longest_that_matters = WIDE_GAP / GAP_IN_BONDS
-    shortest_bond = neighbours(structure, longest_that_matters).distances.min(initial=longest_that_matters)
+    shortest_bond = find_neighbours(structure, longest_that_matters).distances.min(initial=longest_that_matters)
     return gaps > max(NARROW_GAP, GAP_IN_BONDS * shortest_bond)
 
 
@@ -94,13 +94,13 @@ def thin_axes(structure: Structure) -> Boolean:
     return cell_heights(structure) < THIN
 
 
-def formula(structure: Structure) -> str:
+def write_formula(structure: Structure) -> str:
     """Return the chemical formula of the whole cell, such as SrVO3."""
     counts = Counter(structure.elements[kind] for kind in structure.kinds)
     return "".join(element if count == 1 else f"{element}{count}" for element, count in counts.items())
 
 
-def reduced(lattice: Integer, cell: Real) -> Integer:
+def reduce_lattice(lattice: Integer, cell: Real) -> Integer:
     """Return short, nearly orthogonal vectors [3, 3] that generate the same lattice as the rows of `lattice`.
 
     Both are in crystal coordinates of `cell`. Each vector is shortened by multiples of the others until none can be.

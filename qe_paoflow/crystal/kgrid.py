@@ -42,7 +42,7 @@ def full_group(run: Run) -> Symmetry:
     return run.symmetry if run.magnetic else with_time_reversal(run.symmetry)
 
 
-def star(kpoints: Real, symmetry: Symmetry) -> Real:
+def make_star(kpoints: Real, symmetry: Symmetry) -> Real:
     """Return the images [k, op, 3] of crystal k-points: W⁻ᵀ k, or -W⁻ᵀ k for an operation with time reversal."""
     signs = np.where(symmetry.antiunitary, -1, 1)
     inverses = np.linalg.inv(symmetry.rotations).round() * signs[:, None, None]
@@ -62,7 +62,7 @@ def map_grid(kpoints: Real, symmetry: Symmetry, grid: Grid) -> GridMap | None:
 
     Some operations take a shifted or anisotropic grid off itself. Those images are skipped.
     """
-    indices = grid_index(star(kpoints, symmetry), grid)  # [k, op]
+    indices = grid_index(make_star(kpoints, symmetry), grid)  # [k, op]
     reached, first = np.unique(indices, return_index=True)
     first = first[reached >= 0]
     if len(first) != grid.size:
@@ -74,7 +74,7 @@ def map_grid(kpoints: Real, symmetry: Symmetry, grid: Grid) -> GridMap | None:
 def is_symmetric(grid: Grid, symmetry: Symmetry) -> bool:
     """Return whether every operation takes the grid onto itself. Its first point and the three next to it decide."""
     corner = (np.vstack([np.zeros(3), np.eye(3)]) + grid.offset) / grid.shape
-    return bool((grid_index(star(corner, symmetry), grid) >= 0).all())
+    return bool((grid_index(make_star(corner, symmetry), grid) >= 0).all())
 
 
 def find_grid(run: Run) -> GridMap | None:
@@ -107,7 +107,7 @@ def _find_filled_grid(run: Run, kpoints: Real, may_be_path: bool) -> GridMap | N
         if mapping is not None:
             return mapping
     most_points = min(len(kpoints) * len(group), limits.GRID_POINTS)
-    for points in (star(kpoints, group).reshape(-1, 3), kpoints):
+    for points in (make_star(kpoints, group).reshape(-1, 3), kpoints):
         grid = _find_coarsest_grid(points)
         if grid is None or grid.size > most_points:
             continue

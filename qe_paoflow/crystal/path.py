@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from qe_paoflow.crystal.card import Card
-from qe_paoflow.crystal.flat_zones import flat_zone_points, upright
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.flat_zones import flat_zone_points, make_upright
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.special_points import SYMMETRY_TOLERANCE, Points, Segments, standard_points
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Boolean, Integer, Real
@@ -85,7 +85,7 @@ def automatic_path(structure: Structure, flat: Boolean, count: int, tolerance: f
     crystal's symmetry is found to within `tolerance`, in Å.
     """
     points, segments = _special_points(structure, flat, tolerance)
-    structure = upright(structure, flat)
+    structure = make_upright(structure, flat)
     lengths = np.array([np.linalg.norm((points[b] - points[a]) @ structure.reciprocal) for a, b in segments])
     names = [segments[0][0]]
     counts = []
@@ -143,12 +143,12 @@ def _special_names(kpoints: Real, structure: Structure) -> list[str]:
     if len(kpoints) > MOST_CORNERS:
         return [""] * len(kpoints)
     # An axis across a vacuum counts as flat, unless the points explore it.
-    flat = vacuum_axes(structure) & (np.abs(kpoints) < SAME_POINT).all(axis=0)
+    flat = find_vacuum_axes(structure) & (np.abs(kpoints) < SAME_POINT).all(axis=0)
     try:
         special = _special_points(structure, flat, SYMMETRY_TOLERANCE)[0]
     except InputError:  # the points can do without names
         special = {}
-    reciprocal = upright(structure, flat).reciprocal
+    reciprocal = make_upright(structure, flat).reciprocal
     # Two k-points are taken as equivalent if their distances to the nearest reciprocal lattice points are the same.
     surroundings = {name: _surroundings(k, reciprocal, flat) for name, k in special.items()}
     names = []

@@ -60,9 +60,9 @@ def _read_binary(path: Path) -> Density:
 
 def _read_hdf5(path: Path) -> Density:
     """Return the density in charge-density.hdf5, which stores each complex number as two reals."""
-    with hdf5.opened(path, CURE) as file:
+    with hdf5.open_hdf5(path, CURE) as file:
         count = int(file.attrs["ngm_g"])
-        miller = hdf5.array(file, "MillerIndices", count, 3)
-        values = hdf5.array(file, "rhotot_g", 2 * count).astype(float).view(complex)
-        gamma_only = "T" in hdf5.text(file.attrs["gamma_only"]).upper()
+        miller = hdf5.read_array(file, "MillerIndices", count, 3)
+        values = hdf5.read_array(file, "rhotot_g", 2 * count).astype(float).view(complex)
+        gamma_only = "T" in hdf5.read_text_attribute(file.attrs["gamma_only"]).upper()
         return Density(miller.T.astype(np.intp), values, gamma_only)

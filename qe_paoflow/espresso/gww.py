@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from qe_paoflow.crystal.run import Bands
-from qe_paoflow.files.text import numbers, read_text
+from qe_paoflow.files.text import parse_numbers, read_text
 from qe_paoflow.support import limits
 from qe_paoflow.support.errors import InputError
 
@@ -21,7 +21,9 @@ def with_quasiparticles(bands: Bands, path: Path) -> Bands:
         raise InputError(path, f"it has {len(rows)} bands, and the run has {bands.count}", CURE)
     energies = bands.energies.copy()
     try:
-        energies[0, 0] = [numbers(row, 5)[3] for row in rows[: bands.count]]  # a row is an index and four energies
+        energies[0, 0] = [
+            parse_numbers(row, 5)[3] for row in rows[: bands.count]
+        ]  # a row is an index and four energies
     except ValueError as error:
         raise InputError(path, f"a line is unreadable ({error})", CURE) from None
     return replace(bands, energies=energies)

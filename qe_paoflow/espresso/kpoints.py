@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from qe_paoflow.crystal.card import Card
-from qe_paoflow.files.text import numbers, read_text
+from qe_paoflow.files.text import parse_numbers, read_text
 from qe_paoflow.support import limits
 from qe_paoflow.support.errors import InputError, notify
 
@@ -117,8 +117,8 @@ def _read_point(line: _Line, path: Path) -> tuple[list[float], str]:
             # pw.x's letters follow other tables than seekpath's, so only the one that all share is safe.
             if words[0].lower() not in ("gg", "g", "gamma"):
                 raise ValueError(f"the letter {words[0]} stands for coordinates; give the numbers")
-            return [0, 0, 0, *numbers(words[1], 1)], "GAMMA"
-        values = numbers(" ".join(words), 4)
+            return [0, 0, 0, *parse_numbers(words[1], 1)], "GAMMA"
+        values = parse_numbers(" ".join(words), 4)
         if re.fullmatch(r"[-+]?[\d.]+", "".join(words[4:5])):
             raise ValueError(f"{line.content!r} has more than four numbers")
     except (ValueError, IndexError) as error:

@@ -9,7 +9,7 @@ import numpy as np
 from qe_paoflow.espresso.tabulated import Tabulated
 from qe_paoflow.espresso.upf import PseudoFile, open_pseudopotential
 from qe_paoflow.espresso.upf_v1 import UpfV1, read_block, split_lines
-from qe_paoflow.files.text import logical, numbers
+from qe_paoflow.files.text import parse_logical, parse_numbers
 from qe_paoflow.support.arrays import Real
 
 AllowedL = dict[tuple[int, int], range]  # for each pair i ≤ j of projectors, the L that it has
@@ -56,19 +56,19 @@ def _read_version_2(file: PseudoFile, allowed: AllowedL) -> Multipoles:
     markup = file.markup
     count = file.dialect.header.projectors
     attributes = markup.find("PP_AUGMENTATION").attributes
-    by_l = logical(attributes["q_with_l"])
+    by_l = parse_logical(attributes["q_with_l"])
     polynomial_terms = 0 if by_l else int(attributes.get("nqf", "0"))
     radii = np.zeros(0)
     polynomials = np.zeros((count, count, 0, 0))
     if polynomial_terms:
-        radii = numbers(markup.find("PP_RINNER").content)
-        polynomials = numbers(markup.find("PP_QFCOEF").content).reshape(count, count, -1, polynomial_terms)
+        radii = parse_numbers(markup.find("PP_RINNER").content)
+        polynomials = parse_numbers(markup.find("PP_QFCOEF").content).reshape(count, count, -1, polynomial_terms)
     tags = {tag.name: tag for tag in markup.tags}
     for (i, j), degrees in allowed.items():
         for degree in degrees:
             tag = tags[f"PP_QIJL.{i + 1}.{j + 1}.{degree}" if by_l else f"PP_QIJ.{i + 1}.{j + 1}"]
-            if not logical(tag.attributes.get("is_null", "F")):
-                values = numbers(tag.content, len(file.r))
+            if not parse_logical(tag.attributes.get("is_null", "F")):
+                values = parse_numbers(tag.content, len(file.r))
                 yield degree, i, j, _pseudise(file.r, values, degree, radii, polynomials[j, i])
 
 
@@ -80,10 +80,12 @@ def _read_version_1(file: PseudoFile, allowed: AllowedL) -> Multipoles:
     text = file.markup.find("PP_QIJ").content
     polynomial_terms = int(text.split(None, 1)[0])
     radii = np.zeros(0)
-    polynomials = [np.zeros(0)] * len(allowed)
+    polynomials: list[Real] = [np.zeros(0)] * len(allowed)
     if polynomial_terms:
-        radii = numbers(file.markup.find("PP_RINNER").content)[1::2]  # each follows its index
-        polynomials = [numbers(tag.content).reshape(-1, polynomial_terms) for tag in file.markup.find_all("PP_QFCOEF")]
+        radii = parse_numbers(file.markup.find("PP_RINNER").content)[1::2]  # each follows its index
+        polynomials = [
+            parse_numbers(tag.content).reshape(-1, polynomial_terms) for tag in file.markup.find_all("PP_QFCOEF")
+        ]
     # Without those blocks, the line of nqf is followed for each pair by `i j l`, its integral and its function.
     lines = split_lines(re.sub(r"<(PP_RINNER|PP_QFCOEF)>.*?</\1>", "", text, flags=re.DOTALL))
     line = 1

@@ -16,7 +16,7 @@ from qe_paoflow.espresso.tabulated import (
 )
 from qe_paoflow.espresso.upf_markup import Function
 from qe_paoflow.espresso.xml_fields import find_child
-from qe_paoflow.files.text import logical, number, numbers
+from qe_paoflow.files.text import parse_logical, parse_number, parse_numbers
 from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.pseudo import simpson_weights
 from qe_paoflow.orbitals.shells import block_diagonal
@@ -35,13 +35,13 @@ def read_semilocal(text: str) -> Tabulated:
     file.read_line()  # the functional
     words = re.findall(r"""'[^']*'|"[^"]*"|[^\s,]+""", file.read_line())
     element = words[0].strip("'\" ")
-    valence = number(words[1])
+    valence = parse_number(words[1])
     channels = check_size(int(words[2]) + 1, "channels")
     ion_terms = int(words[3])
     gaussians = int(words[4])
-    has_core = logical(words[5])
+    has_core = parse_logical(words[5])
     l_local = channels - 1 if int(words[6]) == LAST_CHANNEL else int(words[6])
-    from_bhs_tables = logical(words[7]) and (ion_terms, gaussians) == (2, 3)
+    from_bhs_tables = parse_logical(words[7]) and (ion_terms, gaussians) == (2, 3)
 
     is_analytic = ion_terms > 0 or gaussians > 0
     if is_analytic:
@@ -175,8 +175,8 @@ def read_gth(text: str) -> Tabulated:
 def _read_gth_row(file: Records) -> tuple[float, Real]:
     """Return the radius and the coefficients on a line that has a radius, a count, and that many numbers."""
     line = file.read_line()
-    radius, count = numbers(line, 2)
-    return radius, numbers(line, 2 + check_size(count, "terms in a row", 4))[2:]
+    radius, count = parse_numbers(line, 2)
+    return radius, parse_numbers(line, 2 + check_size(count, "terms in a row", 4))[2:]
 
 
 def read_psml(root: Element) -> Tabulated:
@@ -189,14 +189,16 @@ def read_psml(root: Element) -> Tabulated:
         node.tag = node.tag.rpartition("}")[2]  # without its namespace
     r = PSML_MESH
     atom = find_child(root, "pseudo-atom-spec")
-    valence = number(atom.get("z-pseudo") or find_child(atom, "valence-configuration").attrib["total-valence-charge"])
+    valence = parse_number(
+        atom.get("z-pseudo") or find_child(atom, "valence-configuration").attrib["total-valence-charge"]
+    )
     projectors, strengths = _read_psml_projectors(root)
     coulomb_tail = -valence / np.maximum(r, r[1])
     core_density = np.zeros(len(r))
     for node in root.iterfind("pseudocore-charge"):
         core_density += _read_psml_function(root, node) / (4 * np.pi)
     return Tabulated(
-        element=element_symbol(number(atom.attrib["atomic-number"])),
+        element=element_symbol(parse_number(atom.attrib["atomic-number"])),
         valence=valence,
         r=r,
         steps=np.full(len(r), r[1]),
@@ -221,10 +223,10 @@ def _read_psml_projectors(root: Element) -> tuple[list[Function], Real]:
     check_size(len(nodes), "projectors")
     projectors = []
     for node in nodes:
-        j = number(node.get("j", "0.5")) if names[0] == "lj" else None
+        j = parse_number(node.get("j", "0.5")) if names[0] == "lj" else None
         values = PSML_MESH * _read_psml_function(root, chosen, node)
         projectors.append(Function("", LETTERS.index(node.attrib["l"]), j, values))
-    return projectors, RYDBERGS_IN_HARTREE * np.diag([number(node.attrib["ekb"]) for node in nodes])
+    return projectors, RYDBERGS_IN_HARTREE * np.diag([parse_number(node.attrib["ekb"]) for node in nodes])
 
 
 def _read_psml_function(*nested: Element, beyond: Real | float = 0.0) -> Real:
@@ -236,7 +238,7 @@ def _read_psml_function(*nested: Element, beyond: Real | float = 0.0) -> Real:
 
     radial = find_child(nested[-1], "radfunc")
     grid_holder = next((node for node in (radial, *reversed(nested)) if node.find("grid") is not None), nested[0])
-    values = numbers(find_child(radial, "data").text or "")
+    values = parse_numbers(find_child(radial, "data").text or "")
     count = check_size(len(values), "points", limits.RADIAL_POINTS)
-    points = numbers(find_child(grid_holder, "grid/grid-data").text or "", count)
+    points = parse_numbers(find_child(grid_holder, "grid/grid-data").text or "", count)
     return np.where(points[-1] >= PSML_MESH, CubicSpline(points, values)(PSML_MESH), beyond)

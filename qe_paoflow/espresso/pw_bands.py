@@ -9,7 +9,7 @@ import numpy as np
 from qe_paoflow.crystal.run import Bands, Grid, Smearing, SpinMode, Tetrahedra
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.xml_fields import CURE, find_child, read_number, read_numbers, read_optional, read_word
-from qe_paoflow.files.text import number
+from qe_paoflow.files.text import parse_number
 from qe_paoflow.support import limits
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.errors import notify
@@ -75,7 +75,7 @@ def _read_stated_levels(section: Element, spin: SpinMode) -> tuple[float | None,
 
 def _read_weights(points: list[Element], spin: SpinMode) -> Real:
     """Return the k-points' weights, which add up to 2 without spin, and otherwise to 1."""
-    weights = np.array([number(find_child(point, "k_point").attrib["weight"]) for point in points])
+    weights = np.array([parse_number(find_child(point, "k_point").attrib["weight"]) for point in points])
     total = weights.sum()
     if not total > 1e-6 or weights.min() < 0:
         raise ValueError("the k-points' weights are negative or all zero")
@@ -95,7 +95,7 @@ def _read_integration(section: Element, degauss_unit: float) -> Smearing | Tetra
         return Tetrahedra(optimised=kind.endswith("opt"), fixed_diagonal=kind == "tetrahedra")
     if kind != "smearing":
         return None
-    width = number(find_child(section, "smearing").attrib["degauss"]) * degauss_unit
+    width = parse_number(find_child(section, "smearing").attrib["degauss"]) * degauss_unit
     if not 1e-12 < width < 1e5:
         raise ValueError("degauss is absurd")
     return Smearing(SMEARINGS[read_word(section, "smearing", "")], width)

@@ -4,7 +4,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from qe_paoflow.espresso.xml_fields import read_flag, read_optional, read_version, read_word
-from qe_paoflow.files.text import logical
+from qe_paoflow.files.text import parse_logical
 from qe_paoflow.support.errors import InputError, notify
 
 # pw.x's exit statuses.
@@ -25,7 +25,7 @@ def read_calculation(root: Element) -> str:
 def require_finished(root: Element, path: Path) -> None:
     """Refuse the XML of an unfinished run. pw.x also writes it when it gives up, and at each step of a relaxation."""
     # The flag moved from <band_structure> to <convergence_info>, and <input> has an obsolete one of the same name.
-    wrote_wavefunctions = logical(root.findtext("output/*/wf_collected", "true"))
+    wrote_wavefunctions = parse_logical(root.findtext("output/*/wf_collected", "true"))
     if wrote_wavefunctions and root.find("output/band_structure") is not None:
         return
     status = _read_exit_status(root)
@@ -59,7 +59,7 @@ def explain_moved_atoms(root: Element) -> str | None:
     if calculation in ("md", "vc-md"):
         return f"molecular dynamics moves the atoms once more after the last wavefunctions, {doubt}"
     # If the electrons of some step fail, the atoms stay where they are.
-    converged = logical(root.findtext("output/convergence_info/opt_conv/convergence_achieved", "true"))
+    converged = parse_logical(root.findtext("output/convergence_info/opt_conv/convergence_achieved", "true"))
     stopped_early = not converged or _read_exit_status(root) == IONS_NOT_CONVERGED
     if calculation in ("relax", "vc-relax") and stopped_early:
         return f"the relaxation stopped early, before it converged, {doubt}"

@@ -23,7 +23,7 @@ from qe_paoflow.espresso.xml_fields import (
     read_optional,
     read_version,
 )
-from qe_paoflow.files.text import logical, number, read_text
+from qe_paoflow.files.text import parse_logical, parse_number, read_text
 from qe_paoflow.support import limits
 from qe_paoflow.support.errors import InputError
 
@@ -115,7 +115,7 @@ def _read_structure(output: Element) -> Structure:
     """Return the cell and the atoms, in bohr. The species' labels stand in for their elements."""
     node = find_child(output, "atomic_structure")
     cell = np.array([read_numbers(node, f"cell/a{axis}", 3) for axis in (1, 2, 3)])
-    alat = number(node.attrib["alat"])
+    alat = parse_number(node.attrib["alat"])
     atoms = node.findall("atomic_positions/atom")
     if not atoms or len(atoms) != int(node.attrib["nat"]):
         raise ValueError("the number of atoms is not nat")
@@ -149,7 +149,7 @@ def _read_symmetry(output: Element, structure: Structure) -> Symmetry:
     translations = -np.array([read_numbers(node, "fractional_translation", 3) for node in nodes])  # pw.x subtracts it
     images = np.array([read_numbers(node, "equivalent_atoms", atoms) for node in nodes])
     images = images.clip(0, atoms + 1).astype(int) - 1
-    reverses_time = np.array([logical(find_child(node, "info").get("time_reversal", "false")) for node in nodes])
+    reverses_time = np.array([parse_logical(find_child(node, "info").get("time_reversal", "false")) for node in nodes])
     if (np.sort(images, axis=1) != np.arange(atoms)).any():
         raise ValueError("<equivalent_atoms> is no permutation of the atoms")
 

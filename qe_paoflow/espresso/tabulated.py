@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qe_paoflow.espresso.upf_markup import Charge, Function, Header
-from qe_paoflow.files.text import numbers
+from qe_paoflow.files.text import parse_numbers
 from qe_paoflow.orbitals.configuration import PERIODS
 from qe_paoflow.support import limits
 from qe_paoflow.support.arrays import Real
@@ -86,7 +86,7 @@ class Records:
         words: list[str] = []
         while len(words) < count:
             words += NUMBER.findall(self.read_line())
-        return numbers(" ".join(words), count)
+        return parse_numbers(" ".join(words), count)
 
     def read_integers(self, count: int) -> list[int]:
         """Return the next `count` numbers as integers."""
@@ -96,7 +96,7 @@ class Records:
         """Return the numbers in fields of these widths on the next line. Such fields may touch."""
         line = self.read_line()
         fields = [line[end - width : end] for end, width in zip(np.cumsum(widths), widths, strict=True)]
-        return numbers(" ".join(fields), len(widths))
+        return parse_numbers(" ".join(fields), len(widths))
 
 
 def check_size(value: float, what: str, most: int = limits.RADIAL_FUNCTIONS) -> int:

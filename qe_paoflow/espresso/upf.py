@@ -14,7 +14,7 @@ from qe_paoflow.espresso.tabulated import Tabulated
 from qe_paoflow.espresso.upf_markup import Dialect, Function, Markup
 from qe_paoflow.espresso.upf_v1 import UpfV1
 from qe_paoflow.espresso.upf_v2 import UpfV2
-from qe_paoflow.files.text import numbers, read_text
+from qe_paoflow.files.text import parse_numbers, read_text
 from qe_paoflow.orbitals.pseudo import AtomicPotential, Pseudopotential, Radial
 from qe_paoflow.support import limits
 from qe_paoflow.support.arrays import Real
@@ -34,7 +34,7 @@ class PseudoFile:
 
     def read_on_mesh(self, tag: str) -> Real:
         """Return the values [point] in a tag that tabulates one function on the whole mesh."""
-        return numbers(self.markup.find(tag).content, len(self.r))
+        return parse_numbers(self.markup.find(tag).content, len(self.r))
 
     def read_orbitals(self) -> tuple[Radial, ...]:
         """Return the orbitals r χ(r), on the whole mesh."""
@@ -109,7 +109,7 @@ def read_partial_waves(path: Path) -> tuple[Radial, ...]:
         if not file.markup.has("PP_AEWFC"):
             return ()
         pairs = zip(file.read_projectors(), file.markup.find_all("PP_AEWFC"), strict=True)
-        return tuple(replace(beta, values=numbers(tag.content, len(beta.r))) for beta, tag in pairs)
+        return tuple(replace(beta, values=parse_numbers(tag.content, len(beta.r))) for beta, tag in pairs)
 
 
 def read_atomic_potential(path: Path) -> AtomicPotential:
@@ -164,8 +164,8 @@ def _scan(text: str, path: Path) -> PseudoFile:
     limits.require_at_most(functions, limits.RADIAL_FUNCTIONS, "radial functions", path, CURE)
     if "</PP_RHOATOM" not in text:
         raise ValueError("it ends before PP_RHOATOM does")
-    r = numbers(markup.find("PP_R").content, header.mesh)
-    steps = numbers(markup.find("PP_RAB").content, header.mesh)
+    r = parse_numbers(markup.find("PP_R").content, header.mesh)
+    steps = parse_numbers(markup.find("PP_RAB").content, header.mesh)
     return PseudoFile(markup, dialect, r, steps)
 
 

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from qe_paoflow.espresso.upf_markup import Charge, Function, Header, Markup
-from qe_paoflow.files.text import number, numbers
+from qe_paoflow.files.text import parse_number, parse_numbers
 from qe_paoflow.support.arrays import Real
 
 
@@ -18,7 +18,7 @@ def split_lines(text: str) -> list[str]:
 def read_block(lines: list[str], first: int, count: int) -> tuple[Real, int]:
     """Return `count` numbers from the line `first` on, and the index of the line after them."""
     stop = _find_end_of_block(lines, first, count)
-    return numbers(" ".join(lines[first:stop]), count), stop
+    return parse_numbers(" ".join(lines[first:stop]), count), stop
 
 
 def _find_end_of_block(lines: list[str], first: int, count: int) -> int:
@@ -41,7 +41,7 @@ class UpfV1:
         self.j_values = self._read_j_values(orbitals, projectors)
         self.header = Header(
             element=rows[1][0],
-            valence=number(rows[5][0]),
+            valence=parse_number(rows[5][0]),
             mesh=int(rows[9][0]),
             orbitals=orbitals,
             projectors=projectors,
@@ -57,7 +57,7 @@ class UpfV1:
         title_line = 0
         for index, (label, l, occupation, *_) in enumerate(self.states):
             values, title_line = read_block(lines, title_line + 1, self.header.mesh)
-            orbitals.append(Function(label, int(l), self._j_of(index), values, number(occupation)))
+            orbitals.append(Function(label, int(l), self._j_of(index), values, parse_number(occupation)))
         return orbitals
 
     def read_projectors(self) -> list[Function]:
@@ -79,7 +79,7 @@ class UpfV1:
             first, second, value = line.split()[:3]
             i = int(first) - 1
             j = int(second) - 1
-            strengths[i, j] = strengths[j, i] = number(value)
+            strengths[i, j] = strengths[j, i] = parse_number(value)
         return strengths
 
     def read_charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
@@ -90,7 +90,7 @@ class UpfV1:
         """
         text = self.markup.find("PP_QIJ").content
         terms = int(text.split(None, 1)[0])
-        inner_radius = float(numbers(self.markup.find("PP_RINNER").content, 2)[1]) if terms else 0.0
+        inner_radius = float(parse_numbers(self.markup.find("PP_RINNER").content, 2)[1]) if terms else 0.0
         lines = split_lines(re.sub(r"<PP_RINNER>.*?</PP_RINNER>", "", text, count=1, flags=re.DOTALL))
         charges = {}
         line = 1
@@ -116,8 +116,8 @@ class UpfV1:
         if not self.markup.has("PP_ADDINFO"):
             return []
         rows = [line.split() for line in split_lines(self.markup.find("PP_ADDINFO").content)]
-        values = [number(row[3]) for row in rows[:orbitals]]
-        values += [number(row[1]) for row in rows[orbitals : orbitals + projectors]]
+        values = [parse_number(row[3]) for row in rows[:orbitals]]
+        values += [parse_number(row[1]) for row in rows[orbitals : orbitals + projectors]]
         return values if any(values) else []
 
     def _j_of(self, index: int) -> float | None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from qe_paoflow.espresso.upf_markup import Charge, Function, Header, Markup
-from qe_paoflow.files.text import logical, number, numbers
+from qe_paoflow.files.text import parse_logical, parse_number, parse_numbers
 from qe_paoflow.support.arrays import Real
 
 
@@ -13,16 +13,16 @@ class UpfV2:
     def __init__(self, markup: Markup) -> None:
         self.markup = markup
         attributes = markup.find("PP_HEADER").attributes
-        paw = logical(attributes.get("is_paw", "F"))
+        paw = parse_logical(attributes.get("is_paw", "F"))
         self.header = Header(
             element=attributes["element"],
-            valence=number(attributes["z_valence"]),
+            valence=parse_number(attributes["z_valence"]),
             mesh=int(markup.find("PP_MESH").attributes.get("mesh") or attributes["mesh_size"]),
             orbitals=int(attributes["number_of_wfc"]),
             projectors=int(attributes["number_of_proj"]),
-            augmented=paw or logical(attributes["is_ultrasoft"]),
+            augmented=paw or parse_logical(attributes["is_ultrasoft"]),
             paw=paw,
-            relativistic=logical(attributes.get("has_so", "F")),
+            relativistic=parse_logical(attributes.get("has_so", "F")),
         )
 
     def read_orbitals(self) -> list[Function]:
@@ -31,9 +31,11 @@ class UpfV2:
         orbitals = []
         for tag, j in zip(self.markup.find_all("PP_CHI"), j_values, strict=False):
             attributes = tag.attributes
-            values = numbers(tag.content, self.header.mesh)
+            values = parse_numbers(tag.content, self.header.mesh)
             orbitals.append(
-                Function(attributes.get("label", ""), int(attributes["l"]), j, values, number(attributes["occupation"]))
+                Function(
+                    attributes.get("label", ""), int(attributes["l"]), j, values, parse_number(attributes["occupation"])
+                )
             )
         return orbitals
 
@@ -48,7 +50,7 @@ class UpfV2:
         for tag, j in zip(self.markup.find_all("PP_BETA"), j_values, strict=False):
             attributes = tag.attributes
             reach = int(attributes.get("cutoff_radius_index") or 0) or mesh
-            values = numbers(tag.content)[:mesh]
+            values = parse_numbers(tag.content)[:mesh]
             if len(values) < min(reach, mesh):
                 raise ValueError(f"<{tag.name}> is too short")
             values = np.concatenate([values, np.zeros(mesh - len(values))])
@@ -60,7 +62,7 @@ class UpfV2:
     def read_strengths(self) -> Real:
         """Return D_ij as [projector, projector], in Ry."""
         count = self.header.projectors
-        return numbers(self.markup.find("PP_DIJ").content, count**2).reshape(count, count)
+        return parse_numbers(self.markup.find("PP_DIJ").content, count**2).reshape(count, count)
 
     def read_charges(self, pairs: list[tuple[int, int]]) -> list[Charge]:
         """Return the L = 0 augmentation functions of these pairs of projectors.
@@ -69,21 +71,21 @@ class UpfV2:
         """
         attributes = self.markup.find("PP_AUGMENTATION").attributes
         count = self.header.projectors
-        by_l = logical(attributes["q_with_l"])
+        by_l = parse_logical(attributes["q_with_l"])
         polynomial_terms = 0 if by_l else int(attributes.get("nqf", "0"))
         polynomials = np.zeros((count, count, 0))
         inner_radius = 0.0
         if polynomial_terms:
-            polynomials = numbers(self.markup.find("PP_QFCOEF").content).reshape(count, count, -1)[
+            polynomials = parse_numbers(self.markup.find("PP_QFCOEF").content).reshape(count, count, -1)[
                 :, :, :polynomial_terms
             ]
-            inner_radius = number(self.markup.find("PP_RINNER").content)
+            inner_radius = parse_number(self.markup.find("PP_RINNER").content)
         tags = {tag.name: tag for tag in self.markup.tags}
         charges = []
         for i, j in pairs:
             tag = tags[f"PP_QIJL.{i + 1}.{j + 1}.0" if by_l else f"PP_QIJ.{i + 1}.{j + 1}"]
-            is_zero = logical(tag.attributes.get("is_null", "F"))
-            values = np.zeros(self.header.mesh) if is_zero else numbers(tag.content, self.header.mesh)
+            is_zero = parse_logical(tag.attributes.get("is_null", "F"))
+            values = np.zeros(self.header.mesh) if is_zero else parse_numbers(tag.content, self.header.mesh)
             charges.append(Charge(values, inner_radius, polynomials[j, i]))
         return charges
 
@@ -91,4 +93,4 @@ class UpfV2:
         """Return j of each of `count` functions, from tags of their own. A scalar-relativistic file has None."""
         if not self.header.relativistic:
             return [None] * count
-        return [number(tag.attributes[attribute]) for tag in self.markup.find_all(tag_name)]
+        return [parse_number(tag.attributes[attribute]) for tag in self.markup.find_all(tag_name)]

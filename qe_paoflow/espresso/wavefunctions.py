@@ -191,11 +191,11 @@ def _read_into(target: Complex | Integer, file: RawIOBase, offset: int) -> None:
 @contextmanager
 def _open_hdf5(path: Path, check: Callable[[_Header], None]) -> Iterator[Wavefunctions]:
     """Open a wfc*.hdf5 file. `check` sees its header before anything large is read."""
-    with hdf5.opened(path, CURE) as file:
+    with hdf5.open_hdf5(path, CURE) as file:
         header = _Header(
             k=np.array(file.attrs["xk"], float),
             spin=int(file.attrs["ispin"]),
-            gamma_only="T" in hdf5.text(file.attrs["gamma_only"]).upper(),
+            gamma_only="T" in hdf5.read_text_attribute(file.attrs["gamma_only"]).upper(),
             plane_waves=int(file.attrs["igwx"]),
             components=int(file.attrs["npol"]),
             bands=int(file.attrs["nbnd"]),
@@ -204,7 +204,7 @@ def _open_hdf5(path: Path, check: Callable[[_Header], None]) -> Iterator[Wavefun
         check(header)
         count = header.plane_waves
         components = header.components
-        miller = hdf5.array(file, "MillerIndices", count, 3)
+        miller = hdf5.read_array(file, "MillerIndices", count, 3)
         dataset = file["evc"]  # a row for each band: the spin components in turn, each coefficient as two reals
         if dataset.shape != (header.bands, 2 * components * count):
             raise ValueError(f"evc has the shape {dataset.shape}")

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
-from qe_paoflow.files.text import logical, numbers
+from qe_paoflow.files.text import parse_logical, parse_numbers
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.errors import InputError
 
@@ -33,7 +33,7 @@ def find_child(parent: Element, path: str) -> Element:
 
 def read_numbers(parent: Element, path: str, count: int) -> Real:
     """Return the numbers in an element, which must be exactly `count`."""
-    values = numbers(find_child(parent, path).text or "")
+    values = parse_numbers(find_child(parent, path).text or "")
     if len(values) != count:
         raise ValueError(f"<{path}> has {len(values)} numbers, not {count}")
     return values
@@ -51,7 +51,7 @@ def read_optional(parent: Element, path: str) -> float | None:
 
 def read_flag(parent: Element, path: str) -> bool:
     """Return the logical in an element, or False if there is no such element."""
-    return logical(parent.findtext(path, "false"))
+    return parse_logical(parent.findtext(path, "false"))
 
 
 def read_word(parent: Element, path: str, default: str) -> str:

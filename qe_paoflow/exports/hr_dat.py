@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qe_paoflow.files.fortran import field, fixed, integers, joined, wrapped
+from qe_paoflow.files.fortran import format_fixed, format_integers, join_fields, view_columns, wrap_fields
 from qe_paoflow.model.lattice_sum import Elements, LatticeSum
 from qe_paoflow.model.sparse_sum import SparseSum
 from qe_paoflow.support.arrays import Complex, Integer, Text
@@ -34,7 +34,7 @@ def hr_dat(series: LatticeSum, spin: int) -> Iterator[bytes]:
     yield f" written by qe-paoflow {__version__}: H(R) in eV on pw.x's scale\n".encode()
     yield f"{size:12d}\n{len(written):12d}\n".encode()
     yield unit_degeneracies(len(written))
-    vector_texts = joined(" ", integers(series.vectors, 4)).reshape(len(series.vectors), -1)
+    vector_texts = join_fields(" ", format_integers(series.vectors, 4)).reshape(len(series.vectors), -1)
     if isinstance(series, SparseSum):
         for cell, elements in enumerate(series.elements()):
             if cell in written:
@@ -45,29 +45,29 @@ def hr_dat(series: LatticeSum, spin: int) -> Iterator[bytes]:
     for start in range(0, len(written), vectors_at_once):
         cells = written[start : start + vectors_at_once]
         values = series.terms[spin, cells].swapaxes(1, 2).reshape(len(cells), -1)
-        yield joined(vector_texts[cells, None], pair_texts, _value_texts(values), "\n").tobytes()
+        yield join_fields(vector_texts[cells, None], pair_texts, _value_texts(values), "\n").tobytes()
 
 
 def unit_degeneracies(count: int) -> bytes:
     """Return the lines that give so many vectors R the degeneracy 1. Some readers count on 15 to a line."""
-    return wrapped(integers(np.ones(count, int), 5), 15)
+    return wrap_fields(format_integers(np.ones(count, int), 5), 15)
 
 
 def index_pairs(size: int) -> Text:
     """Return the texts "m n" [M², column] of all elements in the files' order, in which m runs fastest."""
     indices = _index_texts(size)
-    return joined(indices, indices[:, None]).reshape(size * size, -1)
+    return join_fields(indices, indices[:, None]).reshape(size * size, -1)
 
 
 def _index_texts(size: int) -> Text:
     """Return the texts [M, column] of the orbitals' numbers, counted from 1."""
-    return joined(" ", integers(np.arange(size) + 1, 4))
+    return join_fields(" ", format_integers(np.arange(size) + 1, 4))
 
 
 def _value_texts(values: Complex) -> Text:
     """Return the text "Re Im" of each complex value, in Fortran's F11.6, as bytes [..., column]."""
     imaginary = values.imag if np.iscomplexobj(values) else np.zeros(1)
-    return joined(" ", fixed(values.real, 11, 6), " ", fixed(imaginary, 11, 6))
+    return join_fields(" ", format_fixed(values.real, 11, 6), " ", format_fixed(imaginary, 11, 6))
 
 
 def _written_vectors(series: LatticeSum, spin: int) -> Integer:
@@ -92,16 +92,18 @@ def _lines_of_sparse_term(vector_text: Text, elements: Elements, spin: int, size
     value_texts = _value_texts(np.append(elements.values[spin, order], 0))  # the last is that of a zero
     index_texts = _index_texts(size)
     n_per_page = max(CHUNK // size, 1)
-    page = joined(vector_text, index_texts, index_texts[:n_per_page, None], value_texts[-1], "\n")  # [n, m, column]
+    page = join_fields(
+        vector_text, index_texts, index_texts[:n_per_page, None], value_texts[-1], "\n"
+    )  # [n, m, column]
 
     # Views in which each field of a line is one item.
     index_width = index_texts.shape[1]
     value_width = value_texts.shape[1]
     n_start = len(vector_text) + index_width
-    n_on_page = field(page, n_start, index_width)  # [n, m]
-    value_on_page = field(page.reshape(-1, page.shape[2]), n_start + index_width, value_width)  # [line]
-    indices = field(index_texts, 0, index_width)
-    values = field(value_texts, 0, value_width)
+    n_on_page = view_columns(page, n_start, index_width)  # [n, m]
+    value_on_page = view_columns(page.reshape(-1, page.shape[2]), n_start + index_width, value_width)  # [line]
+    indices = view_columns(index_texts, 0, index_width)
+    values = view_columns(value_texts, 0, value_width)
 
     for first_n in range(0, size, n_per_page):
         count = min(n_per_page, size - first_n)

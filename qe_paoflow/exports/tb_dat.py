@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qe_paoflow.exports.hr_dat import index_pairs, unit_degeneracies
-from qe_paoflow.files.fortran import fixed, joined, side_by_side
+from qe_paoflow.files.fortran import format_fixed, join_fields, side_by_side
 from qe_paoflow.model.lattice_sum import common_cells
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arrays import Complex, Integer
@@ -39,7 +39,7 @@ def _format_operator(vectors: Integer, matrices: Complex, to_file_units: float) 
     for (r1, r2, r3), matrix in zip(vectors.tolist(), matrices, strict=True):
         in_file_order = np.array(matrix.T * to_file_units, complex, order="C")  # [n, m, component]
         real_and_imaginary = in_file_order.view(float).reshape(size * size, -1)
-        number_texts = fixed(real_and_imaginary, width=11, decimals=7)  # [line, number, character]
-        value_texts = side_by_side(joined(" ", number_texts))  # [line, character], with a blank before each number
+        number_texts = format_fixed(real_and_imaginary, width=11, decimals=7)  # [line, number, character]
+        value_texts = side_by_side(join_fields(" ", number_texts))  # [line, character], with a blank before each number
         yield f"\n {r1:4d} {r2:4d} {r3:4d}\n".encode()
-        yield joined(pair_texts, value_texts, "\n").tobytes()
+        yield join_fields(pair_texts, value_texts, "\n").tobytes()

@@ -8,7 +8,7 @@ from pathlib import Path
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.exports.hr_dat import hr_bytes, hr_dat
 from qe_paoflow.exports.tb_dat import tb_dat
-from qe_paoflow.files.fortran import fixed, joined, row, side_by_side
+from qe_paoflow.files.fortran import format_fixed, format_row, join_fields, side_by_side
 from qe_paoflow.files.large_files import format_size, require_space
 from qe_paoflow.files.staging import Staging, spin_tags, staged
 from qe_paoflow.model.tight_binding import Model
@@ -103,12 +103,12 @@ def _atom_rows(model: Model) -> str:
     """Return a line "SYMBOL x y z" for each atom, in Å."""
     structure = model.structure
     atoms = zip(structure.kinds, structure.positions_angstrom, strict=True)
-    return "".join(row(structure.elements[kind], position) for kind, position in atoms)
+    return "".join(format_row(structure.elements[kind], position) for kind, position in atoms)
 
 
 def _centres_xyz(model: Model) -> str:
     """Return the text of `_centres.xyz`: the orbitals' sites with the symbol X, and then the atoms, in Å."""
-    rows = [row("X", site) for site in model.sites_angstrom]
+    rows = [format_row("X", site) for site in model.sites_angstrom]
     # The atoms of a model that was given by hand are called X too, and readers would take them for more centres.
     rows += [line for line in _atom_rows(model).splitlines(keepends=True) if line.split()[0] != "X"]
     return f"{len(rows):6d}\n Orbital centres, {CREDIT}\n" + "".join(rows)
@@ -118,9 +118,9 @@ def _win(model: Model, spin: int) -> str:
     """Return the text of one spin channel's `.win` file, from which other codes take the cell and the Fermi level."""
     assert model.grid is not None
     shape = model.grid.shape
-    cell = "".join(row("", vector) for vector in model.structure.cell_angstrom)
+    cell = "".join(format_row("", vector) for vector in model.structure.cell_angstrom)
     # WannierBerri reads the cell only beside a whole grid through Γ, so that is listed even if pw.x's was shifted.
-    points = joined(side_by_side(fixed(Grid(shape).points, 14, 10)), "\n").tobytes().decode()
+    points = join_fields(side_by_side(format_fixed(Grid(shape).points, 14, 10)), "\n").tobytes().decode()
     fermi_line = f"fermi_energy = {model.fermi_levels[spin]:.6f}\n" if model.edges.filling_known else ""
     return (
         f"! {CREDIT}\n"

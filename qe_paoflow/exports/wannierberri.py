@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from qe_paoflow.model.lattice_sum import common_cells, interlaced
+from qe_paoflow.model.lattice_sum import common_cells, interlace_spins
 from qe_paoflow.model.observables import NO_OPERATORS
 from qe_paoflow.model.point_group import Operations, point_group
 from qe_paoflow.orbitals.harmonics import PAULI
@@ -98,7 +98,7 @@ def _matrices(
     vectors, all_terms = common_cells(*series.values())
     matrices = {}
     for name, terms in zip(series, all_terms, strict=True):
-        matrices[name] = interlaced(terms) if joins_channels else terms[spin or 0]
+        matrices[name] = interlace_spins(terms) if joins_channels else terms[spin or 0]
 
     is_home = np.asarray(~vectors.any(axis=1))
     size = len(centres)

@@ -16,13 +16,13 @@ SMALLEST = 1e-99
 LARGEST = 9e98
 
 
-def integers(values: Integer, width: int) -> Text:
+def format_integers(values: Integer, width: int) -> Text:
     """Return integers in the format Iw."""
     numbers, places = _list_distinct(np.asarray(values))
     return _align_right([str(number) for number in numbers], width).take(places, axis=0)
 
 
-def fixed(values: Real, width: int, decimals: int) -> Text:
+def format_fixed(values: Real, width: int, decimals: int) -> Text:
     """Return numbers in the format Fw.d, such as -12.340."""
     scaled = np.rint(np.abs(values) * 10.0**decimals).astype(np.int64)
     whole = scaled // 10**decimals
@@ -32,29 +32,29 @@ def fixed(values: Real, width: int, decimals: int) -> Text:
     return _join_head_and_digits(heads, places, scaled - whole * 10**decimals, decimals, spare_columns=0)
 
 
-def exponential(values: Real, width: int, decimals: int) -> Text:
+def format_exponential(values: Real, width: int, decimals: int) -> Text:
     """Return numbers in the format Ew.d, such as -0.123E+01."""
     digits, power = _split_into_digits(values, decimals)
     is_negative = (values <= -SMALLEST).view(np.uint8)
     heads = _align_right(["0.", "-0."], width - decimals - 4)
     text = _join_head_and_digits(heads, is_negative, digits, decimals, spare_columns=4)
     # d.dd x 10^p is 0.ddd x 10^(p+1), but zero keeps the power 0.
-    field(text, text.shape[-1] - 4, 4)[...] = _tabulate_exponents().take(99 + power + (digits > 0))
+    view_columns(text, text.shape[-1] - 4, 4)[...] = _tabulate_exponents().take(99 + power + (digits > 0))
     return text
 
 
-def scientific(values: Real) -> Text:
+def format_scientific(values: Real) -> Text:
     """Return numbers in the format ES24.15, such as -1.234567890123456E+00. The last digit may be a few units off."""
     digits, power = _split_into_digits(values, 16)
     first_digit = digits // 10**15
     heads = _align_right([f"{sign}{digit}." for sign in ("", "-") for digit in range(10)], 5)
     places = first_digit + 10 * (values <= -SMALLEST)
     text = _join_head_and_digits(heads, places, digits - first_digit * 10**15, 15, spare_columns=4)
-    field(text, 20, 4)[...] = _tabulate_exponents().take(99 + power)
+    view_columns(text, 20, 4)[...] = _tabulate_exponents().take(99 + power)
     return text
 
 
-def joined(*parts: Text | str) -> Text:
+def join_fields(*parts: Text | str) -> Text:
     """Return texts [..., column] side by side. Each is repeated over the leading axes that it lacks."""
     arrays = [_encode(part) if isinstance(part, str) else part for part in parts]
     shape = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
@@ -63,7 +63,7 @@ def joined(*parts: Text | str) -> Text:
     for array in arrays:
         width = array.shape[-1]
         if width:
-            field(result, column, width)[...] = field(array, 0, width)
+            view_columns(result, column, width)[...] = view_columns(array, 0, width)
         column += width
     return result
 
@@ -73,10 +73,10 @@ def side_by_side(fields: Text) -> Text:
     return fields.reshape(*fields.shape[:-2], fields.shape[-2] * fields.shape[-1])
 
 
-def wrapped(fields: Text, per_line: int) -> bytes:
+def wrap_fields(fields: Text, per_line: int) -> bytes:
     """Return fields [value, column] on lines of `per_line` values. The last line may be shorter."""
     on_full_lines = len(fields) // per_line * per_line
-    text = joined(fields[:on_full_lines].reshape(-1, per_line * fields.shape[1]), "\n").tobytes()
+    text = join_fields(fields[:on_full_lines].reshape(-1, per_line * fields.shape[1]), "\n").tobytes()
     if on_full_lines < len(fields):
         text += fields[on_full_lines:].tobytes() + b"\n"
     return text
@@ -87,12 +87,12 @@ def as_string(text: Text) -> str:
     return text.tobytes().decode()
 
 
-def row(label: str, vector: object) -> str:
+def format_row(label: str, vector: object) -> str:
     """Return one line with a label in four columns, and then a vector's components in F18.10."""
     return f"{label:<4}" + "".join(f"{x:18.10f}" for x in np.asarray(vector)) + "\n"
 
 
-def field(text: Text, start: int, width: int) -> Text:
+def view_columns(text: Text, start: int, width: int) -> Text:
     """Return a view of some columns of text [..., column] as single items [...], which NumPy copies far faster."""
     return text[..., start : start + width].view(np.uint32 if width == 4 else f"V{width}")[..., 0]
 
@@ -142,9 +142,9 @@ def _join_head_and_digits(heads: Text, places: Integer, digits: Integer, count: 
     text = np.empty((*places.shape, end_of_digits + spare_columns), np.uint8)
     for end in range(end_of_digits, end_of_digits - count, -4):
         higher_digits = digits // 10000
-        field(text, end - 4, 4)[...] = _tabulate_four_digits().take(digits - 10000 * higher_digits)
+        view_columns(text, end - 4, 4)[...] = _tabulate_four_digits().take(digits - 10000 * higher_digits)
         digits = higher_digits
-    field(text, margin, head_width)[...] = field(heads, 0, head_width).take(places)
+    view_columns(text, margin, head_width)[...] = view_columns(heads, 0, head_width).take(places)
     return text[..., margin:]
 
 
@@ -152,13 +152,13 @@ def _join_head_and_digits(heads: Text, places: Integer, digits: Integer, count: 
 def _tabulate_four_digits() -> Integer:
     """Return the texts 0000 to 9999, each as one item of four bytes."""
     digits = np.arange(10000)[:, None] // np.array([1000, 100, 10, 1]) % 10
-    return field((digits + ord("0")).astype(np.uint8), 0, 4)
+    return view_columns((digits + ord("0")).astype(np.uint8), 0, 4)
 
 
 @cache
 def _tabulate_exponents() -> Integer:
     """Return the texts E-99 to E+99, each as one item of four bytes."""
-    return field(_align_right([f"E{power:+03d}" for power in range(-99, 100)]), 0, 4)
+    return view_columns(_align_right([f"E{power:+03d}" for power in range(-99, 100)]), 0, 4)
 
 
 @cache

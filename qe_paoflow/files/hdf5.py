@@ -16,7 +16,7 @@ MOST_COMPRESSION = 2000  # a dataset that claims to be this many times its store
 
 
 @contextmanager
-def opened(path: Path, cure: str) -> Iterator[Any]:
+def open_hdf5(path: Path, cure: str) -> Iterator[Any]:
     """Open a file for reading. Within the block, any failure to read it becomes an error that names it."""
     try:
         # Python's own `open` comes first, since it tells plainly why a file cannot be read.
@@ -44,13 +44,13 @@ def _open_without_lock(path: Path, raw: Any) -> Any:
         return h5py.File(raw, "r")
 
 
-def text(value: object) -> str:
+def read_text_attribute(value: object) -> str:
     """Return an attribute as stripped text, whether h5py gives it as bytes or as text."""
     decoded = value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
     return decoded.strip()
 
 
-def array(group: Any, name: str, *shape: int | None) -> NDArray[Any]:
+def read_array(group: Any, name: str, *shape: int | None) -> NDArray[Any]:
     """Return a whole dataset of finite numbers or of text. Its shape must be `shape`, where None is any length."""
     dataset = group[name]
     lengths_fit = all(wanted in (None, length) for wanted, length in zip(shape, dataset.shape, strict=False))

@@ -17,7 +17,7 @@ def _format_date_and_time() -> tuple[str, str]:
     return f"{now.tm_mday:2d}{MONTHS[now.tm_mon - 1]}{now.tm_year}", f"{now.tm_hour:2d}:{now.tm_min:2d}:{now.tm_sec:2d}"
 
 
-def paragraph(text: str) -> str:
+def wrap_paragraph(text: str) -> str:
     """Return a text wrapped to 100 columns, and indented as QE indents its output."""
     indent = " " * 5
     joined = re.sub(r"K_POINTS( \d+){6}|`[^`\n]{1,90}`", lambda copied: copied[0].replace(" ", "\0"), text)
@@ -27,7 +27,7 @@ def paragraph(text: str) -> str:
     return wrapped.replace("\0", " ")
 
 
-def opening(processes: int) -> str:
+def format_opening(processes: int) -> str:
     """Return the first lines of the output. Parsers look in them for projwfc.x's name and version."""
     date, clock = _format_date_and_time()
     how = f"Parallel version (MPI), running on {processes:5d} processors" if processes > 1 else "Serial version"
@@ -38,36 +38,36 @@ def opening(processes: int) -> str:
     )
 
 
-def reading(folder: object) -> str:
+def format_reading(folder: object) -> str:
     """Return the lines that name the save folder."""
     return f"\n     Reading xml data from directory:\n\n     {folder}/\n"
 
 
-def broadening(origin: str, ngauss: int, degauss: float) -> str:
+def format_broadening(origin: str, ngauss: int, degauss: float) -> str:
     """Return the line that gives the smearing of the DOS, with `degauss` in Ry, and where it came from."""
     return f"\n     Gaussian broadening ({origin}): ngauss,degauss={ngauss:4d}{degauss:12.6f}\n\n"
 
 
-def tetrahedron_method(optimised: bool) -> str:
+def format_tetrahedra(optimised: bool) -> str:
     """Return the line that says which tetrahedron method gives the DOS."""
     return f"\n     {'Optimized' if optimised else 'Linear'} tetrahedron method (read from file) \n"
 
 
-def calling(routine: str, gamma_only: bool) -> str:
+def format_calling(routine: str, gamma_only: bool) -> str:
     """Return the line that names projwfc.x's routine for this kind of job."""
     return f"\n     Calling {routine} .... \n" + (
         "     gamma-point specific algorithms are used\n" if gamma_only else ""
     )
 
 
-def problem_sizes(**sizes: int) -> str:
+def format_sizes(**sizes: int) -> str:
     """Return the table of sizes, under projwfc.x's names for them."""
     return "\n  Problem Sizes \n" + "".join(f"  {name:<8} = {size:12d}\n" for name, size in sizes.items()) + "\n"
 
 
-def notice(message: object) -> str:
+def format_notice(message: object) -> str:
     """Return a warning as a paragraph that starts with `Warning:`."""
-    return f"\n{paragraph(f'Warning: {message}')}\n"
+    return f"\n{wrap_paragraph(f'Warning: {message}')}\n"
 
 
 def _format_duration(seconds: float) -> str:
@@ -78,7 +78,7 @@ def _format_duration(seconds: float) -> str:
     return f"{int(minutes):3d}m{rest:5.2f}s" if minutes else f"{rest:9.2f}s"
 
 
-def closing(cpu: float, wall: float) -> str:
+def format_closing(cpu: float, wall: float) -> str:
     """Return the last lines of the output, with the CPU and wall times in seconds, and `JOB DONE.`"""
     date, clock = _format_date_and_time()
     return (
@@ -87,7 +87,7 @@ def closing(cpu: float, wall: float) -> str:
     )
 
 
-def error_block(error: InputError) -> str:
+def format_error(error: InputError) -> str:
     """Return an error between two lines of %, where the parsers of QE's output look for one."""
     fence = " " + "%" * 78 + "\n"
     message = f"     {error.source}: {error.cause}.\n     {error.cure}.\n"

@@ -57,7 +57,7 @@ def read_text(path: Path, limit: int, cure: str) -> str:
     return decode(read_bytes(path, limit, cure))
 
 
-def numbers(text: str, count: int | None = None) -> Real:
+def parse_numbers(text: str, count: int | None = None) -> Real:
     """Return the finite numbers in a text, as Fortran writes them: all, or the first `count`. Raises ValueError."""
     words = text.split()[:count]
     try:
@@ -71,12 +71,12 @@ def numbers(text: str, count: int | None = None) -> Real:
     return values
 
 
-def number(text: str) -> float:
+def parse_number(text: str) -> float:
     """Return the first number in a text. Raises ValueError."""
-    return float(numbers(text, 1)[0])
+    return float(parse_numbers(text, 1)[0])
 
 
-def logical(text: str) -> bool:
+def parse_logical(text: str) -> bool:
     """Return the value of a logical such as T, .false. or 1. Raises ValueError."""
     word = text.strip().strip(".").lower()
     if word not in ("t", "true", "1", "f", "false", "0"):

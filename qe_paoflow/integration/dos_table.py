@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qe_paoflow.files.fortran import exponential, fixed, integers, joined, side_by_side
+from qe_paoflow.files.fortran import format_exponential, format_fixed, format_integers, join_fields, side_by_side
 from qe_paoflow.integration.smearing import Dos
 from qe_paoflow.support.arrays import Real, Text
 
@@ -13,7 +13,7 @@ LINES_AT_ONCE = 2**12
 
 def energy_column(dos: Dos) -> Text:
     """Return the energies as text [energy, character], in Fortran's F8.3. All the files of one DOS share it."""
-    return fixed(dos.energies, 8, 3)
+    return format_fixed(dos.energies, 8, 3)
 
 
 def dos_table(title: str, energies: Text, columns: Real, resolved: bool) -> Iterator[bytes]:
@@ -26,10 +26,10 @@ def dos_table(title: str, energies: Text, columns: Real, resolved: bool) -> Iter
     points_at_once = max(LINES_AT_ONCE // len(energies), 1)
     for first in range(0, len(columns), points_at_once):
         values = np.ascontiguousarray(columns[first : first + points_at_once].swapaxes(1, 2))  # [k, energy, column]
-        fields = side_by_side(exponential(values, 11, 3))
+        fields = side_by_side(format_exponential(values, 11, 3))
         if resolved:
-            point_numbers = integers(first + 1 + np.arange(len(values))[:, None], 5)
-            for block in joined(point_numbers, " ", energies, fields, "\n"):
+            point_numbers = format_integers(first + 1 + np.arange(len(values))[:, None], 5)
+            for block in join_fields(point_numbers, " ", energies, fields, "\n"):
                 yield block.tobytes() + b"\n"
         else:
-            yield joined(energies, fields, "\n").tobytes()
+            yield join_fields(energies, fields, "\n").tobytes()

@@ -7,7 +7,7 @@ import numpy as np
 
 from qe_paoflow.crystal.kgrid import GridMap, find_grid
 from qe_paoflow.crystal.run import Bands, Run, Smearing, Tetrahedra
-from qe_paoflow.integration.occupations import smeared_level, step
+from qe_paoflow.integration.occupations import smeared_level, smeared_step
 from qe_paoflow.support.arrays import Real
 
 OCCUPIED = 1e-3  # the occupation above which pw.x counts a state as occupied
@@ -31,7 +31,7 @@ def with_unweighted_filled(bands: Bands, levels: Real | None) -> Bands:
     smearing = bands.integration
     if levels is not None and isinstance(smearing, Smearing):
         x = (levels[:, None, None] - bands.energies[:, unweighted]) / smearing.width
-        occupations[:, unweighted] = step(x, smearing.ngauss)
+        occupations[:, unweighted] = smeared_step(x, smearing.ngauss)
     else:
         occupations[:, unweighted] = occupations[:, bands.weights.argmax(), None]
     return replace(bands, occupations=occupations)

@@ -14,7 +14,7 @@ def fermi_function(x: Real) -> Real:
     return np.exp(-np.logaddexp(0, x))
 
 
-def step(x: Real, ngauss: int) -> Real:
+def smeared_step(x: Real, ngauss: int) -> Real:
     """Return the occupation at x = (E_F - E) / width: the integral up to x of pw.x's smeared δ function `ngauss`."""
     from scipy.special import erfc
 
@@ -35,7 +35,7 @@ def smeared_level(bands: Bands, smearing: Smearing) -> float:
 
     def excess(level: float, ngauss: int) -> float:
         """Return the electrons at this level, less the run's. The small term gives it a sign inside a gap."""
-        occupations = step((level - bands.energies) / smearing.width, ngauss)
+        occupations = smeared_step((level - bands.energies) / smearing.width, ngauss)
         return float(np.sum(occupations * bands.weights[:, None])) - bands.electrons + 1e-11
 
     level = bands.reference
@@ -52,4 +52,4 @@ def smeared_level(bands: Bands, smearing: Smearing) -> float:
 def smeared_occupations(bands: Bands, smearing: Smearing) -> Real:
     """Return the occupations [spin, k, band] that this smearing gives, at its own Fermi level."""
     level = smeared_level(bands, smearing)
-    return step((level - bands.energies) / smearing.width, smearing.ngauss)
+    return smeared_step((level - bands.energies) / smearing.width, smearing.ngauss)

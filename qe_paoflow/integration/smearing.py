@@ -78,7 +78,7 @@ def hermite_series(x: Real, order: int, odd: bool) -> Real:
     return np.polynomial.hermite.hermval(x, coefficients)
 
 
-def delta(x: Real, ngauss: int) -> Real:
+def smeared_delta(x: Real, ngauss: int) -> Real:
     """Return pw.x's smeared δ function `ngauss` at x = (E - E_n) / width. Far tails are cut off as pw.x cuts them."""
     if ngauss == FERMI_DIRAC:
         return np.where(np.abs(x) <= 36, 0.5 / (1 + np.cosh(x.clip(-36, 36))), 0)
@@ -132,6 +132,6 @@ def _sum_over_states(energies: Real, columns: Real, grid: EnergyGrid, smearing: 
         is_reached = np.abs(points - nearest_point[:, None]) <= reach  # [state, point]
         x = (grid.start + grid.step * points - energies[states, None]) / smearing.width
         kernel = np.zeros(is_reached.shape)
-        kernel[is_reached] = delta(x[is_reached], smearing.ngauss) / smearing.width
+        kernel[is_reached] = smeared_delta(x[is_reached], smearing.ngauss) / smearing.width
         result[:, first:stop] += columns[states].T @ kernel
     return result

@@ -8,7 +8,7 @@ from typing import TextIO
 
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.assessment.subject import Subject, subject_of
-from qe_paoflow.building.roughness import roughness
+from qe_paoflow.building.roughness import measure_roughness
 from qe_paoflow.crystal.kgrid import full_group, is_symmetric
 from qe_paoflow.crystal.run import Grid, Tetrahedra
 from qe_paoflow.espresso.save import SaveFolder
@@ -16,7 +16,7 @@ from qe_paoflow.espresso.save_folder import locate_xml, read_save_folder
 from qe_paoflow.espresso.schema import validate
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.espresso.wavefunctions import open_wavefunctions
-from qe_paoflow.job.check_report import Inspection, inspection_report, verdict
+from qe_paoflow.job.check_report import Inspection, describe_verdict, inspection_report
 from qe_paoflow.job.run import require_log
 from qe_paoflow.projection.brackets import BLOCK_BYTES, SHORTEST_BLOCK
 from qe_paoflow.projection.choose_basis import projector_total, projwfc_basis
@@ -48,7 +48,7 @@ def check_folder(save_folder: FilePath, log: TextIO | None = None) -> str:
     """
     require_log(log)
     inspection = inspect_folder(save_folder, log or io.StringIO())
-    return inspection_report(inspection) + verdict(inspection.save)
+    return inspection_report(inspection) + describe_verdict(inspection.save)
 
 
 def inspect_folder(save_folder: FilePath, log: TextIO) -> Inspection:
@@ -62,13 +62,13 @@ def inspect_folder(save_folder: FilePath, log: TextIO) -> Inspection:
         basis=basis,
         grid=subject.grid,
         files={path.name: path.stat().st_size for path in sorted(save.path.iterdir()) if path.is_file()},
-        memory=expected_memory(save, basis.size),
+        memory=_estimate_memory(save, basis.size),
         notes=_notes(save, subject.grid),
         assessment=assess(subject),
     )
     log.write(inspection_report(inspection))
     _check_wavefunctions(save)
-    log.write(verdict(save))
+    log.write(describe_verdict(save))
     return inspection
 
 
@@ -83,10 +83,10 @@ def with_roughness(subject: Subject, save: SaveFolder) -> Subject:
     facts = subject.facts
     # Measure the bands up to the top of the default `window`, or as far as pw.x computed them.
     top = min(facts.edge + ModelSettings.window, max(facts.reach, facts.fermi_level))
-    return replace(subject, facts=replace(facts, roughness=roughness(save, top, subject.grid.size) or 0.0))
+    return replace(subject, facts=replace(facts, roughness=measure_roughness(save, top, subject.grid.size) or 0.0))
 
 
-def expected_memory(save: SaveFolder, orbitals: int) -> float:
+def _estimate_memory(save: SaveFolder, orbitals: int) -> float:
     """Return the peak memory of the projection in bytes, for a basis of this many atomic orbitals.
 
     In memory at once are one block of plane waves, the overlap matrices of one k-point, and the projections of all
@@ -113,16 +113,15 @@ def _notes(save: SaveFolder, grid: Grid | None) -> list[str]:
 
     `grid` is the uniform grid that the run's k-points fill, or None if they fill none, as on a band path.
     """
-    is_band_path = grid is None
     notes = []
     if not os.access(save.path, os.W_OK):
         notes.append("The folder is read-only, so atomic_proj.xml will go beside the PDOS files.")
-    if isinstance(save.run.bands.integration, Tetrahedra) and (is_band_path or grid.size == 1):
+    if isinstance(save.run.bands.integration, Tetrahedra) and (grid is None or grid.size == 1):
         notes.append("Tetrahedra need a grid of k-points. Set degauss in &PROJWFC.")
-    if is_band_path:
+    if grid is None:
         notes.append("A band path gives fat bands and H(k). For a PDOS or H(R), use a run on a uniform grid.")
-    elif not any(grid.offset) and not is_symmetric(grid, full_group(save.run)):
-        # Only an unshifted grid is tested. In fcc and hexagonal lattices the rotations move a shifted grid off itself,
+    elif not is_symmetric(Grid(grid.shape), full_group(save.run)):
+        # Only the shape is tested. In fcc and hexagonal lattices the rotations also move a shifted grid off itself,
         # but that is harmless: the model is then built from all the rotated copies of the grid.
         notes.append("The grid lacks some of the crystal's symmetry, and so will a model between its points.")
     return notes

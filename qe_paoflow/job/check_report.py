@@ -66,7 +66,7 @@ def inspection_report(inspection: Inspection) -> str:
     return "".join(f"{name + ':':<{LABEL_WIDTH}}{new_line.join(lines)}\n" for name, lines in rows.items() if lines)
 
 
-def verdict(save: SaveFolder) -> str:
+def describe_verdict(save: SaveFolder) -> str:
     """Return the report's last line, for a folder whose wavefunction files have passed."""
     if save.moved_atoms:  # a clause that says that the atoms moved after the wavefunctions were computed
         return f"Every wavefunction file is there and whole, but {save.moved_atoms}.\n"

@@ -35,7 +35,7 @@ def perform_job(
         settings = _read_settings(source, ranks)
         output = Output(files, stream)
         if ranks.is_root:
-            output.say(log.reading(settings.projwfc.folder))
+            output.say(log.format_reading(settings.projwfc.folder))
             _check_outputs(settings)
         save = read_save_folder(Path(settings.projwfc.folder))
         if settings.projwfc.lgww:
@@ -74,12 +74,12 @@ def _project(sweep: Sweep, settings: Settings, output: Output) -> Projections | 
     other ranks, and the other two kinds of run, get None.
     """
     if settings.projwfc.tdosinboxes:
-        projwfc.in_boxes(sweep, settings, output)
+        projwfc.project_in_boxes(sweep, settings, output)
         return None
     if settings.projwfc.pawproj:
-        projwfc.in_spheres(sweep, settings, output)
+        projwfc.project_in_spheres(sweep, settings, output)
         return None
-    return projwfc.on_orbitals(sweep, settings, output)
+    return projwfc.project_on_orbitals(sweep, settings, output)
 
 
 def _check_outputs(settings: Settings) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TextIO
 
-from qe_paoflow.files.log import closing, opening
+from qe_paoflow.files.log import format_closing, format_opening
 from qe_paoflow.job.perform import perform_job
 from qe_paoflow.support.arguments import FilePath, as_path, require
 from qe_paoflow.support.mpi import SERIAL
@@ -45,9 +45,9 @@ def perform_logged_job(input_file: Path, log: TextIO | None) -> dict[str, Any]:
         if log is not None:
             log.writelines(chunk.decode() for chunk in chunks)
 
-    stream([opening(1).encode()])  # on 1 processor
+    stream([format_opening(1).encode()])  # on 1 processor
     results = perform_job(input_file, SERIAL, stream, lambda fraction: None)  # progress is not shown
-    stream([closing(time.process_time() - cpu_at_start, time.monotonic() - wall_at_start).encode()])
+    stream([format_closing(time.process_time() - cpu_at_start, time.monotonic() - wall_at_start).encode()])
     return results
 
 

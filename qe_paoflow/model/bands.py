@@ -20,7 +20,7 @@ from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.selection.states import select_states
 from qe_paoflow.support.arrays import Complex, Integer, Real
-from qe_paoflow.support.batches import Result, eigh, eigvalsh, mapped, work, workers
+from qe_paoflow.support.batches import Result, eigh, eigvalsh, estimate_work, map_in_parallel, workers
 from qe_paoflow.support.errors import InputError
 
 CHUNK = 2**22  # numbers held at once when many k-points are asked for
@@ -72,7 +72,7 @@ class ModelBands:
         array [spin, n, M]
             Rising energies, in eV on pw.x's scale.
         """
-        return self.transform.energies(spectrum(self.matrices, k))
+        return self.transform.energies(compute_eigenvalues(self.matrices, k))
 
     def eigenstates(self, k: ArrayLike) -> tuple[Real, Complex]:
         """Return the band energies and the eigenvectors. For the share of an orbital, use `orbital_weights`.
@@ -195,12 +195,12 @@ def as_points(k: ArrayLike) -> Real:
     return points
 
 
-def chunks(matrices: LatticeSum | Samples, k: ArrayLike) -> list[Real]:
+def split_points(matrices: LatticeSum | Samples, k: ArrayLike) -> list[Real]:
     """Split k-points [n, 3] into parts whose matrices fit the memory, with at least one for each rank or thread."""
     points = as_points(k)
     spins, cells, size, _ = matrices.shape
     for_memory = ceil(len(points) * (cells + size**2) / CHUNK)
-    for_workers = workers(work(spins * len(points), size))
+    for_workers = workers(estimate_work(spins * len(points), size))
     return np.array_split(points, min(max(for_memory, for_workers), len(points)))
 
 
@@ -214,12 +214,12 @@ def over_points(
 
     `function` gets [spin, k, M, M]. The parts fit the memory, and MPI ranks or threads share them.
     """
-    parts = chunks(matrices, k)
+    parts = split_points(matrices, k)
     spins, _, size, _ = matrices.shape
-    cost = work(spins * sum(len(part) for part in parts), size)
-    return mapped(lambda part: function(matrices.at(part)), parts, cost, progress)
+    cost = estimate_work(spins * sum(len(part) for part in parts), size)
+    return map_in_parallel(lambda part: function(matrices.at(part)), parts, cost, progress)
 
 
-def spectrum(matrices: LatticeSum | Samples, k: ArrayLike) -> Real:
+def compute_eigenvalues(matrices: LatticeSum | Samples, k: ArrayLike) -> Real:
     """Return the rising eigenvalues [spin, n, M] of the matrices at crystal k [n, 3]."""
     return np.concatenate(over_points(eigvalsh, matrices, k), axis=1)

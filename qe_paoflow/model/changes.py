@@ -10,10 +10,10 @@ from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.edge_uncertainty import add_known_errors
 from qe_paoflow.model.extrema import Extremum
-from qe_paoflow.model.filling import refilled
+from qe_paoflow.model.filling import refill_bands
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.provenance import OffGridBands
-from qe_paoflow.model.window import PROBES, aligned, band_distance, largest_error
+from qe_paoflow.model.window import PROBES, align_bands, band_distance, largest_error
 from qe_paoflow.model.zone import Zone
 from qe_paoflow.support.arguments import require_type
 from qe_paoflow.support.arrays import Complex, Real
@@ -57,7 +57,7 @@ def changed_bands(old: ModelBands, matrices: LatticeSum | Samples, zone: Zone) -
     shift = float(np.abs(after - before)[was_trusted].max(initial=0))
     lowest, trusted = _moved_range(accuracy, before, after)
     accuracy = replace(accuracy, trusted=trusted, lowest=lowest, deviation=accuracy.deviation + shift, measured=None)
-    return refilled(replace(new, accuracy=accuracy), zone), shift
+    return refill_bands(replace(new, accuracy=accuracy), zone), shift
 
 
 def _moved_range(accuracy: Accuracy, before: Real, after: Real) -> tuple[float, float]:
@@ -100,9 +100,9 @@ def approximated_bands(
         added = band_distance(after, before, accuracy.trusted)
         accuracy = replace(accuracy, estimate=hypot(accuracy.estimate, added))
     if accuracy.measured is not None and off_grid is not None:
-        model_levels, pw_levels = aligned(new.eigenvalues(off_grid.kpoints), off_grid.energies, skipped)
+        model_levels, pw_levels = align_bands(new.eigenvalues(off_grid.kpoints), off_grid.energies, skipped)
         accuracy = replace(accuracy, measured=band_distance(model_levels, pw_levels, accuracy.trusted))
-    new = refilled(replace(new, accuracy=accuracy), zone)
+    new = refill_bands(replace(new, accuracy=accuracy), zone)
     valence_shift = _edge_shift(old.edges.valence, new.edges.valence, shift)
     conduction_shift = _edge_shift(old.edges.conduction, new.edges.conduction, shift)
     return replace(new, edges=add_known_errors(new.edges, valence_shift, conduction_shift))

@@ -14,9 +14,9 @@ from math import hypot
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import reduced, vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes, reduce_lattice
 from qe_paoflow.crystal.run import Grid
-from qe_paoflow.model.bands import ModelBands, spectrum
+from qe_paoflow.model.bands import ModelBands, compute_eigenvalues
 from qe_paoflow.model.extrema import BandEdges, Extremum
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.zone import Zone
@@ -139,8 +139,8 @@ def _heights_and_errors(
     # The interpolator holds f(H). Its errors are those of f(E), which the slope of f at the edge turns into eV.
     level, nearby_level = bands.transform(edge.energy + np.array([0, 1e-3]))
     slope = (nearby_level - level) / 1e-3
-    values = spectrum(bands.matrices, k)[edge.spin, :, edge.band]
-    shifts = np.array([spectrum(one.matrices, k)[edge.spin, :, edge.band] - values for one in faded]) / slope
+    values = compute_eigenvalues(bands.matrices, k)[edge.spin, :, edge.band]
+    shifts = np.array([compute_eigenvalues(one.matrices, k)[edge.spin, :, edge.band] - values for one in faded]) / slope
 
     # σ(k) = g(k) sqrt(fades² + η₂² + roughness²), where g rises from 0 at pw.x's own points to 1 far from them,
     # and η₂ is the estimate of the bands' root-mean-square error.
@@ -153,7 +153,7 @@ def _heights_and_errors(
 def _periodic_axes(bands: ModelBands, grid: Grid) -> Boolean:
     """Return [3] the axes along which the bands disperse: those with several k-points, and those without a vacuum."""
     is_sampled = np.array(grid.shape) > 1
-    return is_sampled if is_sampled.all() else is_sampled | ~vacuum_axes(bands.structure)
+    return is_sampled if is_sampled.all() else is_sampled | ~find_vacuum_axes(bands.structure)
 
 
 def _density_factor(bands: ModelBands, zone: Zone) -> float:
@@ -179,7 +179,7 @@ def _share_of_way_to_boundary(bands: ModelBands, zone: Zone, series: LatticeSum,
     neighbours = np.array([n for n in product((-1, 0, 1), repeat=3) if any(n)])
     hops = (series.vectors @ cell)[:, None, None] + sites - sites[:, None]
     share = np.zeros(hops.shape[:3])
-    for translation in neighbours @ reduced(supercell, cell) @ cell:
+    for translation in neighbours @ reduce_lattice(supercell, cell) @ cell:
         # A vector d lies on the boundary when 2 d·T = T² for a translation T of the supercell.
         share = np.maximum(share, 2 * hops @ translation / (translation @ translation))
     return share / _density_factor(bands, zone)

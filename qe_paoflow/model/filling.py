@@ -32,7 +32,7 @@ def filled_like_run(bands: ModelBands, zone: Zone, run: Bands, roughness: float)
     return replace(bands, edges=add_known_errors(bands.edges, *_edge_errors_at_run(bands, energies, run)))
 
 
-def refilled(bands: ModelBands, zone: Zone) -> ModelBands:
+def refill_bands(bands: ModelBands, zone: Zone) -> ModelBands:
     """Return the bands with the Fermi level and the edges found anew, after their matrices have changed.
 
     The number of electrons stays. If it is unknown, the Fermi level stays instead.
@@ -63,7 +63,7 @@ def filled_up_to(bands: ModelBands, zone: Zone, levels: Real) -> ModelBands:
     # A level from a coarser grid may graze a band that is meant to be full or empty.
     if np.abs(states - states.round()).max() < GRAZED:
         states = states.round()
-    bands = refilled(replace(bands, electrons=bands.spin.degeneracy * states), zone)
+    bands = refill_bands(replace(bands, electrons=bands.spin.degeneracy * states), zone)
     return replace(bands, edges=replace(bands.edges, fermi_levels=tuple(levels.tolist())))
 
 

@@ -13,7 +13,7 @@ from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.changes import require_hamiltonian
 from qe_paoflow.model.extrema import BandEdges
-from qe_paoflow.model.filling import filled_up_to, refilled
+from qe_paoflow.model.filling import filled_up_to, refill_bands
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.observables import Operators
 from qe_paoflow.model.provenance import Origin, Provenance
@@ -103,7 +103,7 @@ def assemble_bare_model(
     if electrons is not None:
         capacity = spin.degeneracy * spin.channels * len(orbitals)
         require_number("electrons", electrons, f"Give a number from 0 to {capacity}", -1e-9, capacity + 1e-9)
-        bands = refilled(replace(bands, electrons=np.full(spin.channels, electrons / spin.channels)), zone)
+        bands = refill_bands(replace(bands, electrons=np.full(spin.channels, electrons / spin.channels)), zone)
     elif fermi_levels is not None:
         bands = filled_up_to(bands, zone, np.array(fermi_levels))
     edge = bands.edges.conduction.energy if bands.edges.conduction else bands.edges.fermi_energy

@@ -225,7 +225,7 @@ def stack_channels(channels: Sequence[LatticeSum]) -> LatticeSum:
     return LatticeSum(vectors, np.concatenate(terms))
 
 
-def interlaced(channels: Complex) -> Complex:
+def interlace_spins(channels: Complex) -> Complex:
     """Return matrices [..., 2M, 2M] on spinors, up and down in turn, from those of two channels [2, ..., M, M]."""
     size = channels.shape[-1]
     result = np.zeros((*channels.shape[1:-2], 2 * size, 2 * size), complex)

@@ -12,7 +12,7 @@ from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.support.arguments import require_integer, require_type
 from qe_paoflow.support.arrays import Complex, Real
-from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.support.batches import estimate_work, map_in_parallel
 
 OFF_LEVEL = 1.2345e-3  # eV by which the solver's shift avoids the Fermi level, which may itself be an eigenvalue
 
@@ -73,7 +73,7 @@ class NearFermi(ModelBands):
             return values, vectors[:rows].astype(complex)
 
         tasks = list(np.ndindex(spins, len(points)))
-        solutions = mapped(solve_one, tasks, work(len(tasks), len(self.orbitals)))
+        solutions = map_in_parallel(solve_one, tasks, estimate_work(len(tasks), len(self.orbitals)))
         values = np.reshape([values for values, _ in solutions], (spins, len(points), self.count))
         vectors = np.reshape([vectors for _, vectors in solutions], (spins, len(points), rows, self.count))
         return self.transform.energies(values), vectors

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.model.bands import ModelBands, chunks
+from qe_paoflow.model.bands import ModelBands, split_points
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import adjoint
@@ -59,7 +59,7 @@ def velocities(bands: ModelBands, position: LatticeSum, k: ArrayLike) -> Complex
     all_energies, all_states = bands.eigenstates(k)
     parts = []
     start = 0
-    for points in chunks(hamiltonian, k):
+    for points in split_points(hamiltonian, k):
         energies = all_energies[:, start : start + len(points)]
         states = all_states[:, start : start + len(points)]
         start += len(points)

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from qe_paoflow.model.bands import ModelBands
-from qe_paoflow.model.filling import known_points, refilled, with_estimated_uncertainties
+from qe_paoflow.model.filling import known_points, refill_bands, with_estimated_uncertainties
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.model.zone import Zone
 from qe_paoflow.support.arrays import Real
 
 
-def completed(model: Model, version: int, electrons: float | None) -> Model:
+def complete_old_model(model: Model, version: int, electrons: float | None) -> Model:
     """Return the model of an old file with all that today's files hold. `electrons` is the file's count, if any.
 
     Version 1 has no band edges. Version 2 has them without uncertainties, has the electrons only as a sum over the
@@ -38,7 +38,7 @@ def _completed_bands(bands: ModelBands, zone: Zone, electrons: float | None, nee
     if electrons is not None:
         bands = replace(bands, electrons=_electrons_by_channel(bands, zone, electrons))
     if needs_edges:
-        bands = refilled(bands, zone)
+        bands = refill_bands(bands, zone)
     return with_estimated_uncertainties(bands, zone)
 
 

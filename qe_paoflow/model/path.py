@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.path import BandPath, automatic_path, card_path, listed_path
 from qe_paoflow.crystal.run import Bands, Grid
 from qe_paoflow.crystal.structure import Structure
@@ -40,7 +40,7 @@ def standard_path(structure: Structure, grid: Grid | None, count: int) -> BandPa
     Those are the directions across a vacuum, and those along which pw.x's grid has one point while others have more.
     A vacuum with three or more k-points across it is taken for the gap between the layers of a bulk crystal.
     """
-    flat = vacuum_axes(structure)
+    flat = find_vacuum_axes(structure)
     if grid is not None and grid.size > 1:
         shape = np.array(grid.shape)
         flat = (shape == 1) | (flat & (shape == 2))

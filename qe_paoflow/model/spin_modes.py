@@ -6,7 +6,7 @@ import numpy as np
 
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.model.extrema import BandEdges
-from qe_paoflow.model.lattice_sum import LatticeSum, Samples, interlaced
+from qe_paoflow.model.lattice_sum import LatticeSum, Samples, interlace_spins
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.zone import Zone
 
@@ -47,7 +47,9 @@ def with_spinors(model: Model) -> Model:
 
     def on_spinors(series: LatticeSum | Samples | None) -> LatticeSum | None:
         """Return the sum of two channels as one on spinors."""
-        return LatticeSum(series.vectors, interlaced(series.terms)[None]) if isinstance(series, LatticeSum) else None
+        return (
+            LatticeSum(series.vectors, interlace_spins(series.terms)[None]) if isinstance(series, LatticeSum) else None
+        )
 
     old = model.plain
     hamiltonian = model.hoppings
@@ -55,7 +57,7 @@ def with_spinors(model: Model) -> Model:
         old,
         spin=SpinMode.NONCOLLINEAR,
         orbitals=tuple(replace(orbital, spin=spin) for orbital in old.orbitals for spin in (0.5, -0.5)),
-        matrices=LatticeSum(hamiltonian.vectors, interlaced(hamiltonian.terms)[None]),
+        matrices=LatticeSum(hamiltonian.vectors, interlace_spins(hamiltonian.terms)[None]),
         edges=BandEdges((old.edges.fermi_energy,), filling_known=old.edges.filling_known),
         character=on_spinors(old.character),
         electrons=None if old.electrons is None else old.electrons.sum(keepdims=True),

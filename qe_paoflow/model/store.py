@@ -10,10 +10,10 @@ import numpy as np
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.files.formats import MODEL
-from qe_paoflow.files.hdf5 import array, text
+from qe_paoflow.files.hdf5 import read_array, read_text_attribute
 from qe_paoflow.files.staging import staged
 from qe_paoflow.model.observables import Operators
-from qe_paoflow.model.old_files import completed
+from qe_paoflow.model.old_files import complete_old_model
 from qe_paoflow.model.provenance import OffGridBands, Origin, Provenance
 from qe_paoflow.model.run_facts import RunFacts
 from qe_paoflow.model.stored_bands import as_json, get_bands, get_matrices, put_bands, put_matrices
@@ -21,17 +21,17 @@ from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.model.window import Window
 from qe_paoflow.model.zone import Zone
 from qe_paoflow.projection.stored_fields import (
-    created,
+    create_file,
     get_grid,
+    get_integers,
+    get_number,
+    get_optional,
     get_structure,
     get_symmetry,
-    number,
-    opened_as,
-    optional,
+    open_file,
     put,
     put_grid,
     put_structure,
-    whole,
 )
 from qe_paoflow.support.arguments import FilePath, as_path, require_type
 from qe_paoflow.support.errors import InputError
@@ -61,12 +61,12 @@ def load_model(path: FilePath) -> Model:
     -------
     Model
     """
-    return read_model(as_path("path", path))
+    return _read_model(as_path("path", path))
 
 
 def write_model(path: Path, model: Model) -> None:
     """Write a model's file in the newest version of the format."""
-    with created(path, MODEL) as file:
+    with create_file(path, MODEL) as file:
         put(file, spin=model.spin.value, fermi_energy=model.fermi_energy, electrons=model.electrons)
         put(file, magnetic=model.magnetic, spreads=model.spreads, leakage=model.operators.leakage)
         put_structure(file, model.structure)
@@ -82,10 +82,10 @@ def write_model(path: Path, model: Model) -> None:
             put(file.create_group("symmetry"), **asdict(model.symmetry))
 
 
-def read_model(path: Path) -> Model:
+def _read_model(path: Path) -> Model:
     """Read a model's file of any version."""
-    with opened_as(path, MODEL) as file:
-        spin = SpinMode(text(file.attrs["spin"]))
+    with open_file(path, MODEL) as file:
+        spin = SpinMode(read_text_attribute(file.attrs["spin"]))
         structure = get_structure(file)
         plain = get_bands(file["hamiltonian"], structure, spin)
         interpolator = get_bands(file["interpolator"], structure, spin) if "interpolator" in file else plain
@@ -97,13 +97,15 @@ def read_model(path: Path) -> Model:
         size = len(plain.orbitals)
         model = Model(plain, interpolator, zone, _get_operators(file, spin, size), _get_provenance(file, spin, size))
         version = int(file.attrs["version"])
-        return model if version == MODEL.version else completed(model, version, optional(file, "electrons"))
+        return (
+            model if version == MODEL.version else complete_old_model(model, version, get_optional(file, "electrons"))
+        )
 
 
 def holds_grid_model(path: Path) -> bool:
     """Return whether the file is a model with an H(R). A file that cannot be read may be one, and counts as one."""
     try:
-        with opened_as(path, MODEL) as file:
+        with open_file(path, MODEL) as file:
             return "grid_shape" in file
     except InputError:
         return True
@@ -124,21 +126,25 @@ def _put_provenance(file: Any, provenance: Provenance) -> None:
 def _get_provenance(file: Any, spin: SpinMode, size: int) -> Provenance:
     """Read how the model, which has `size` orbitals, was made."""
     window = file["window"]
-    skipped = tuple(whole(window, "skipped", 0, 10**9, None).tolist())
-    least, most = array(file, "kept", 2).tolist()
+    skipped = tuple(get_integers(window, "skipped", 0, 10**9, None).tolist())
+    least, most = read_array(file, "kept", 2).tolist()
     off_grid = None
     if "off_grid" in file:
-        kpoints = array(file["off_grid"], "kpoints", None, 3)
-        off_grid = OffGridBands(kpoints, array(file["off_grid"], "energies", spin.channels, len(kpoints), None))
+        kpoints = read_array(file["off_grid"], "kpoints", None, 3)
+        off_grid = OffGridBands(kpoints, read_array(file["off_grid"], "energies", spin.channels, len(kpoints), None))
     return Provenance(
-        window=Window(number(window, "edge"), number(window, "top"), number(window, "known"), skipped),
-        settings=ModelSettings(**json.loads(text(file.attrs["settings"]))),
+        window=Window(get_number(window, "edge"), get_number(window, "top"), get_number(window, "known"), skipped),
+        settings=ModelSettings(**json.loads(read_text_attribute(file.attrs["settings"]))),
         kept=(least, most),
         off_grid=off_grid,
-        occupations=array(file, "occupations", spin.channels, size) if "occupations" in file else None,
-        caveats=tuple((cause, cure) for cause, cure in json.loads(text(file.attrs.get("caveats", "[]")))),
-        origin=Origin(text(file.attrs.get("origin", Origin.PW.value))),
-        run_facts=RunFacts(**json.loads(text(file.attrs["run_facts"]))) if "run_facts" in file.attrs else None,
+        occupations=read_array(file, "occupations", spin.channels, size) if "occupations" in file else None,
+        caveats=tuple(
+            (cause, cure) for cause, cure in json.loads(read_text_attribute(file.attrs.get("caveats", "[]")))
+        ),
+        origin=Origin(read_text_attribute(file.attrs.get("origin", Origin.PW.value))),
+        run_facts=RunFacts(**json.loads(read_text_attribute(file.attrs["run_facts"])))
+        if "run_facts" in file.attrs
+        else None,
     )
 
 
@@ -147,6 +153,6 @@ def _get_operators(file: Any, spin: SpinMode, size: int) -> Operators:
     return Operators(
         position=get_matrices(file["position"], spin, 3, size, size) if "position" in file else None,
         spin_matrices=get_matrices(file["spin_matrices"], spin, 3, size, size) if "spin_matrices" in file else None,
-        spreads=array(file, "spreads", spin.channels, size) if "spreads" in file else None,
-        leakage=optional(file, "leakage"),
+        spreads=read_array(file, "spreads", spin.channels, size) if "spreads" in file else None,
+        leakage=get_optional(file, "leakage"),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.files.hdf5 import array, text
+from qe_paoflow.files.hdf5 import read_array, read_text_attribute
 from qe_paoflow.model.accuracy import Accuracy
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.extrema import BandEdges, Extremum
@@ -17,7 +17,15 @@ from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.sparse_sum import SparseSum
 from qe_paoflow.model.transforms import Identity, Scissor, Softplus
 from qe_paoflow.orbitals.shells import Orbital
-from qe_paoflow.projection.stored_fields import LONGEST_HOP, number, optional, put, put_orbitals, texts, whole
+from qe_paoflow.projection.stored_fields import (
+    LONGEST_HOP,
+    get_integers,
+    get_number,
+    get_optional,
+    get_texts,
+    put,
+    put_orbitals,
+)
 
 
 def as_json(value: Any) -> str:
@@ -56,10 +64,10 @@ def get_matrices(group: Any, spin: SpinMode, *shape: int) -> Any:
     """Read a LatticeSum or Samples, whose terms must be [spin, R or k, *shape]."""
     if "places" in group:
         return _get_sparse_sum(group, spin, *shape)
-    terms = array(group, "terms", spin.channels, None, *shape)
+    terms = read_array(group, "terms", spin.channels, None, *shape)
     if "vectors" in group:
-        return LatticeSum(whole(group, "vectors", -LONGEST_HOP, LONGEST_HOP, terms.shape[1], 3), terms)
-    return Samples(array(group, "kpoints", terms.shape[1], 3), terms)
+        return LatticeSum(get_integers(group, "vectors", -LONGEST_HOP, LONGEST_HOP, terms.shape[1], 3), terms)
+    return Samples(read_array(group, "kpoints", terms.shape[1], 3), terms)
 
 
 def get_bands(group: Any, structure: Structure, spin: SpinMode) -> ModelBands:
@@ -75,42 +83,42 @@ def get_bands(group: Any, structure: Structure, spin: SpinMode) -> ModelBands:
         edges=_get_edges(group, spin),
         transform=_get_transform(group),
         character=get_matrices(group["character"], spin, size, size) if "character" in group else None,
-        electrons=array(group, "electrons", spin.channels) if "electrons" in group else None,
+        electrons=read_array(group, "electrons", spin.channels) if "electrons" in group else None,
     )
 
 
 def _get_sparse_sum(group: Any, spin: SpinMode, *shape: int) -> SparseSum:
     """Read an H(R) that lists only some of its elements."""
     size = shape[-1]
-    vectors = whole(group, "vectors", -LONGEST_HOP, LONGEST_HOP, None, 3)
-    places = whole(group, "places", 0, size**2, None)
-    starts = whole(group, "starts", 0, len(places) + 1, len(vectors) + 1)
+    vectors = get_integers(group, "vectors", -LONGEST_HOP, LONGEST_HOP, None, 3)
+    places = get_integers(group, "places", 0, size**2, None)
+    starts = get_integers(group, "starts", 0, len(places) + 1, len(vectors) + 1)
     if len(shape) != 2 or starts[0] != 0 or starts[-1] != len(places) or (np.diff(starts) < 0).any():
         raise ValueError("starts does not fit the elements")
-    return SparseSum(vectors, size, starts, places, array(group, "values", spin.channels, len(places)))
+    return SparseSum(vectors, size, starts, places, read_array(group, "values", spin.channels, len(places)))
 
 
 def _get_orbitals(group: Any, atoms: int) -> tuple[Orbital, ...]:
     """Read the orbitals' labels. A quantum number that one lacks is stored as -1 for m, and as 0 for a half-integer."""
-    columns: dict[str, Any] = {"atom": whole(group, "atom", 0, atoms, None).tolist()}
+    columns: dict[str, Any] = {"atom": get_integers(group, "atom", 0, atoms, None).tolist()}
     size = len(columns["atom"])
-    columns["species"] = texts(group, "species", size)
-    columns["shell"] = texts(group, "shell", size)
-    columns["l"] = whole(group, "l", 0, 4, size).tolist()
-    columns["m"] = [None if m < 0 else m for m in whole(group, "m", -1, 7, size).tolist()]
+    columns["species"] = get_texts(group, "species", size)
+    columns["shell"] = get_texts(group, "shell", size)
+    columns["l"] = get_integers(group, "l", 0, 4, size).tolist()
+    columns["m"] = [None if m < 0 else m for m in get_integers(group, "m", -1, 7, size).tolist()]
     for name in ("spin", "j", "m_j"):
-        columns[name] = [value or None for value in array(group, name, size).tolist()]
+        columns[name] = [value or None for value in read_array(group, name, size).tolist()]
     if "offset" in group:  # version 1 has neither
-        columns["offset"] = [tuple(offset) for offset in array(group, "offset", size, 3).tolist()]
-        columns["label"] = texts(group, "label", size)
+        columns["offset"] = [tuple(offset) for offset in read_array(group, "offset", size, 3).tolist()]
+        columns["label"] = get_texts(group, "label", size)
     return tuple(Orbital(**{name: column[index] for name, column in columns.items()}) for index in range(size))
 
 
 def _get_edges(group: Any, spin: SpinMode) -> BandEdges:
     """Read the band edges. Version 1 has only pw.x's Fermi level."""
     if "edges" not in group.attrs:
-        return BandEdges((number(group.file, "fermi_energy"),) * spin.channels)
-    stored = json.loads(text(group.attrs["edges"]))
+        return BandEdges((get_number(group.file, "fermi_energy"),) * spin.channels)
+    stored = json.loads(read_text_attribute(group.attrs["edges"]))
     stored["fermi_levels"] = tuple(stored["fermi_levels"])
     for name in ("valence", "conduction"):
         if stored[name] is not None:
@@ -121,22 +129,24 @@ def _get_edges(group: Any, spin: SpinMode) -> BandEdges:
 
 def _get_accuracy(group: Any) -> Accuracy:
     """Read the errors of H(R) or of the interpolator."""
-    lowest = optional(group, "lowest")
+    lowest = get_optional(group, "lowest")
     return Accuracy(
-        trusted=number(group, "trusted"),
-        deviation=number(group, "deviation"),
-        estimate=optional(group, "estimate"),
+        trusted=get_number(group, "trusted"),
+        deviation=get_number(group, "deviation"),
+        estimate=get_optional(group, "estimate"),
         lowest=-inf if lowest is None else lowest,
-        measured=optional(group, "measured"),
-        dropped=optional(group, "dropped") or 0.0,
-        cut=optional(group, "cut") or 0.0,
-        misfit=optional(group, "misfit") or 0.0,
+        measured=get_optional(group, "measured"),
+        dropped=get_optional(group, "dropped") or 0.0,
+        cut=get_optional(group, "cut") or 0.0,
+        misfit=get_optional(group, "misfit") or 0.0,
     )
 
 
 def _get_transform(group: Any) -> Softplus | Identity | Scissor:
     """Read the function between the eigenvalues of the stored matrices and the band energies."""
-    transform = Softplus(number(group, "knee"), number(group, "width")) if "knee" in group.attrs else Identity()
+    transform = Softplus(get_number(group, "knee"), get_number(group, "width")) if "knee" in group.attrs else Identity()
     if "scissor" not in group.attrs:
         return transform
-    return Scissor(transform, number(group, "midgap"), number(group, "scissor"), number(group, "new_midgap"))
+    return Scissor(
+        transform, get_number(group, "midgap"), get_number(group, "scissor"), get_number(group, "new_midgap")
+    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.crystal.geometry import formula, vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes, write_formula
 from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.crystal.structure import Structure, Symmetry
 from qe_paoflow.espresso.settings import ModelSettings
@@ -88,7 +88,7 @@ class Model:
         """Return a summary of one line."""
         sampling = f"{self.grid} grid" if self.grid else "band path"
         return (
-            f"<Model of {formula(self.structure)}: {len(self.orbitals)} orbitals, {self.spin.value}, {sampling}, "
+            f"<Model of {write_formula(self.structure)}: {len(self.orbitals)} orbitals, {self.spin.value}, {sampling}, "
             f"holds up to {self.accuracy.trusted - self.fermi_energy:+.2f} eV from the Fermi level>"
         )
 
@@ -285,7 +285,7 @@ class Model:
         """Return [3] which axes have one k-point and no vacuum, so that the dispersion along them is unknown."""
         if self.grid is None or self.provenance.origin is not Origin.PW:
             return np.zeros(3, bool)
-        return (np.array(self.grid.shape) == 1) & ~vacuum_axes(self.structure)
+        return (np.array(self.grid.shape) == 1) & ~find_vacuum_axes(self.structure)
 
     @property
     def sites(self) -> Real:

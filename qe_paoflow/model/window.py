@@ -59,7 +59,7 @@ def with_partners(chosen: Boolean, energies: Real) -> Boolean:
     return np.isin(sets, sets[chosen])
 
 
-def aligned(levels: Real, reference: Real, skipped: tuple[int, ...] = ()) -> tuple[Real, Real]:
+def align_bands(levels: Real, reference: Real, skipped: tuple[int, ...] = ()) -> tuple[Real, Real]:
     """Return a model's levels and pw.x's, both [..., band], cut so that equal indices mean the same band.
 
     pw.x's bands numbered `skipped` are left out. A model that runs out of bands repeats its top one, so that a missing

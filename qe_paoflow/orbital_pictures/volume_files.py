@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.files.fortran import exponential, joined, side_by_side, wrapped
+from qe_paoflow.files.fortran import format_exponential, join_fields, side_by_side, wrap_fields
 from qe_paoflow.orbital_pictures.values import OrbitalValues
 from qe_paoflow.orbitals.configuration import ATOMIC_NUMBERS
 from qe_paoflow.support.arrays import Integer, Real
@@ -31,7 +31,7 @@ def xsf(orbital: OrbitalValues, structure: Structure) -> Iterator[bytes]:
         f"PRIMCOORD\n{len(structure.kinds)} 1\n{atoms}\n"
         f"BEGIN_BLOCK_DATAGRID_3D\n3D_field\nBEGIN_DATAGRID_3D_UNKNOWN\n{' '.join(map(str, shape))}\n{box}"
     ).encode()
-    yield wrapped(exponential(orbital.values.T.ravel(), 13, 5), 6)
+    yield wrap_fields(format_exponential(orbital.values.T.ravel(), 13, 5), 6)
     yield b"END_DATAGRID_3D\nEND_BLOCK_DATAGRID_3D\n"
 
 
@@ -56,9 +56,9 @@ def cube(orbital: OrbitalValues, structure: Structure) -> Iterator[bytes]:
 
     # Each row along the last axis starts a line, and a line has at most six values.
     for plane in orbital.values * BOHR**1.5:
-        fields = exponential(plane, 13, 5)
-        pieces = [joined(side_by_side(fields[:, start : start + 6]), "\n") for start in range(0, shape[2], 6)]
-        yield joined(*pieces).tobytes()
+        fields = format_exponential(plane, 13, 5)
+        pieces = [join_fields(side_by_side(fields[:, start : start + 6]), "\n") for start in range(0, shape[2], 6)]
+        yield join_fields(*pieces).tobytes()
 
 
 def atoms_between(structure: Structure, low: Real, high: Real) -> tuple[Integer, Real]:

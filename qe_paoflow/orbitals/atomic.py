@@ -12,7 +12,7 @@ from qe_paoflow.orbitals.shells import Shell
 ORBITAL_RADIUS = 10.0  # bohr: projwfc.x cuts every orbital here
 
 
-def normalised(orbital: Radial, pseudo: Pseudopotential) -> Radial:
+def normalise_orbital(orbital: Radial, pseudo: Pseudopotential) -> Radial:
     """Return the orbital rescaled to ⟨χ|Ŝ|χ⟩ = 1. One with no norm gets a negative occupation, which leaves it out."""
     norm = float(orbital.values**2 @ orbital.dr)
     if norm < 1e-8:
@@ -24,14 +24,14 @@ def normalised(orbital: Radial, pseudo: Pseudopotential) -> Radial:
             if beta.channel == orbital.channel:
                 chi = np.interp(beta.r, orbital.r, orbital.values, right=0)
                 overlaps[index] = chi @ (beta.values * beta.dr)
-        norm += overlaps @ pseudo.augmentation @ overlaps
+        norm += float(overlaps @ pseudo.augmentation @ overlaps)
     length = np.sqrt(abs(norm))
     if abs(length - 1) <= 1e-6:  # QE leaves such an orbital as it is
         return orbital
     return replace(orbital, values=orbital.values / length)
 
 
-def truncated(orbital: Radial) -> Radial:
+def truncate_orbital(orbital: Radial) -> Radial:
     """Return the orbital cut as projwfc.x cuts it: at the first point past 10 bohr, or one sooner for an odd count."""
     count = min(int(np.searchsorted(orbital.r, ORBITAL_RADIUS, side="right")) + 1, len(orbital.r))
     if count % 2 == 0:
@@ -69,7 +69,7 @@ def j_average(partners: Sequence[Radial]) -> Radial:
 
 def upf_orbitals(pseudo: Pseudopotential, spin: SpinMode) -> list[Radial]:
     """Return every orbital of the file, normalised on its whole mesh. Without spin-orbit they are averaged over j."""
-    orbitals = [normalised(orbital, pseudo) for orbital in pseudo.orbitals]
+    orbitals = [normalise_orbital(orbital, pseudo) for orbital in pseudo.orbitals]
     if spin is SpinMode.SPIN_ORBIT or not pseudo.relativistic:
         return orbitals
     averaged = []
@@ -96,7 +96,7 @@ def make_shells(functions: Sequence[Radial], spin: SpinMode) -> tuple[Shell, ...
 
 def upf_shells(pseudo: Pseudopotential, spin: SpinMode) -> tuple[Shell, ...]:
     """Return the shells that projwfc.x takes from a pseudopotential."""
-    return make_shells([truncated(f) for f in upf_orbitals(pseudo, spin)], spin)
+    return make_shells([truncate_orbital(f) for f in upf_orbitals(pseudo, spin)], spin)
 
 
 def force_theorem_shells(coupled: Sequence[Shell]) -> tuple[Shell, ...]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from qe_paoflow.crystal.run import Run, SpinMode
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.orbitals.atomic import make_shells, normalised, truncated, upf_orbitals
+from qe_paoflow.orbitals.atomic import make_shells, normalise_orbital, truncate_orbital, upf_orbitals
 from qe_paoflow.orbitals.configuration import principal_number
 from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.pseudo import Pseudopotential, Radial
@@ -38,8 +38,8 @@ def file_catalogue(pseudo: Pseudopotential, spin: SpinMode) -> Catalogue:
             damped = replace(f, values=f.values * damping)
             if f.l > 3 or damped.values**2 @ damped.dr < 1e-8:
                 continue
-            f = normalised(damped, pseudo)
-        named.append(replace(truncated(f), label=_choose_name(f, named, pseudo)))
+            f = normalise_orbital(damped, pseudo)
+        named.append(replace(truncate_orbital(f), label=_choose_name(f, named, pseudo)))
     catalogue: Catalogue = {}
     for f in named:
         catalogue.setdefault(f.label, []).append(f)

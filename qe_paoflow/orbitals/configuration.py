@@ -17,7 +17,7 @@ CORE_ORDER = "sspspdspdspdspds"  # 1s 2s 2p 3s 3p 3d 4s 4p 4d 5s ...; f shells a
 F_SHELLS = ((57, 46), (89, 78))
 
 
-def core_shells(z: int, valence: float) -> list[int]:
+def _count_core_shells(z: int, valence: float) -> list[int]:
     """Return how many shells of each l = 0 to 3 lie in the core, for atomic number z and `valence` electrons.
 
     Silicon with 4 valence electrons has 1s 2s 2p, so [2, 1, 0, 0]. A shell that has a core hole counts too.
@@ -56,5 +56,5 @@ def principal_number(element: str, valence: float, l: int, index: int = 0) -> in
         The angular momentum, and how many shells of that l lie between the core and this one.
     """
     z = ATOMIC_NUMBERS.get(element.strip().capitalize())
-    in_core = 0 if z is None or l > 3 else core_shells(z, valence)[l]
+    in_core = 0 if z is None or l > 3 else _count_core_shells(z, valence)[l]
     return l + 1 + in_core + index

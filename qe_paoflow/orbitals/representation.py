@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from qe_paoflow.crystal.cosets import coset_steps, multiplication_table
-from qe_paoflow.crystal.kgrid import TOLERANCE, GridMap, full_group, star
+from qe_paoflow.crystal.kgrid import TOLERANCE, GridMap, full_group, make_star
 from qe_paoflow.crystal.run import Run, SpinMode
 from qe_paoflow.crystal.structure import Symmetry
 from qe_paoflow.orbitals.rotations import make_rotations, time_reversal
@@ -130,7 +130,7 @@ def represent(run: Run, basis: Basis) -> Representation:
     cells = np.rint(x @ group.rotations.transpose(0, 2, 1) + group.translations[:, None] - x[group.images])
     # In a collinear run, the operations that pw.x marks with time reversal are those that swap the spins.
     flips = np.resize(run.symmetry.antiunitary, len(group)) & (run.spin is SpinMode.COLLINEAR)
-    images = star(run.bands.kpoints, group)
+    images = make_star(run.bands.kpoints, group)
     shifts = images - run.bands.kpoints[:, None]
     stays = (np.abs(shifts - shifts.round()) < 2 * TOLERANCE).all(axis=2)
     return Representation(basis, group, tuple(blocks), cells, flips, images, stays)

@@ -11,7 +11,7 @@ import numpy as np
 from qe_paoflow.crystal.run import Run
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.shells import Basis, Orbital
-from qe_paoflow.orbitals.voids import distances, shortest_images
+from qe_paoflow.orbitals.voids import measure_distances, shortest_images
 from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.errors import InputError
 
@@ -26,7 +26,7 @@ def void_kinds(structure: Structure) -> list[int]:
     return [kind for kind, element in enumerate(structure.elements) if element == VOID]
 
 
-def atom_count(structure: Structure) -> int:
+def _count_atoms(structure: Structure) -> int:
     """Return the number of true atoms. They come before all voids, the empty sites that only carry orbitals."""
     return int(np.sum(~np.isin(structure.kinds, void_kinds(structure))))
 
@@ -40,7 +40,7 @@ def as_text(sites: Real) -> str:
 def with_voids(run: Run, voids: Mapping[str, str]) -> Run:
     """Return the run with a further species for each entry of the variable `voids`, such as {"X1": "0.5 0.5 0.5"}."""
     for label, text in voids.items():
-        run = with_void(run, label, _read_sites(label, text))
+        run = _add_void(run, label, _read_sites(label, text))
     return run
 
 
@@ -55,7 +55,7 @@ def _read_sites(label: str, text: str) -> Real:
     return numbers.reshape(-1, 3)
 
 
-def with_void(run: Run, label: str, x: Real) -> Run:
+def _add_void(run: Run, label: str, x: Real) -> Run:
     """Return the run with one more species, `label`, of voids: empty sites that only carry orbitals.
 
     x [site, 3] are their crystal coordinates, which are adjusted to have the crystal's symmetry exactly.
@@ -64,7 +64,7 @@ def with_void(run: Run, label: str, x: Real) -> Run:
     names_in_use = [name.lower() for name in (*structure.species, *structure.elements)]
     if not label.isalnum() or label.lower() in names_in_use:
         raise InputError("voids", f"{label!r} cannot be the name of a void", "Use a new one, such as X1")
-    to_all_sites = distances(x, np.vstack([x, structure.fractional]), structure.cell)
+    to_all_sites = measure_distances(x, np.vstack([x, structure.fractional]), structure.cell)
     np.fill_diagonal(to_all_sites, np.inf)
     if to_all_sites.min() < 2 * SAME_SITE:
         crowded = to_all_sites.min(axis=1).argmin()
@@ -92,7 +92,7 @@ def _symmetrise_sites(x: Real, run: Run, label: str) -> tuple[Real, Integer]:
     group = run.symmetry
     cell = run.structure.cell
     moved = x @ group.rotations.transpose(0, 2, 1) + group.translations[:, None]  # [op, site, 3]
-    images = np.array([distances(sites, x, cell).argmin(axis=1) for sites in moved])
+    images = np.array([measure_distances(sites, x, cell).argmin(axis=1) for sites in moved])
     misfits = shortest_images(moved - x[images], cell)
     lands_on_no_site = np.linalg.norm(misfits @ cell, axis=2) > SAME_SITE
     if lands_on_no_site.any():
@@ -133,15 +133,17 @@ def void_widths(structure: Structure) -> Real:
     tails off the atoms' Löwdin orbitals.
     """
     x = structure.fractional
-    atoms = x[: atom_count(structure)]
-    radii = [distances(x[structure.kinds == kind], atoms, structure.cell).min() for kind in void_kinds(structure)]
+    atoms = x[: _count_atoms(structure)]
+    radii = [
+        measure_distances(x[structure.kinds == kind], atoms, structure.cell).min() for kind in void_kinds(structure)
+    ]
     return np.clip(WIDTH * np.array(radii), *WIDTH_RANGE)
 
 
 def orbitals_on_atoms(basis: Basis, structure: Structure) -> list[Orbital]:
     """Return the labels of a basis. An orbital between the atoms is assigned to the nearest, with its offset."""
     orbitals = list(basis.orbitals(structure.species))
-    atoms = atom_count(structure)
+    atoms = _count_atoms(structure)
     for index, orbital in enumerate(orbitals):
         if orbital.atom >= atoms:
             offsets = structure.positions[orbital.atom] - structure.positions[:atoms]

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import cell_heights, plane_gaps, reduced
+from qe_paoflow.crystal.geometry import cell_heights, find_plane_gaps, reduce_lattice
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Real
 
@@ -30,18 +30,18 @@ def void_sites(structure: Structure) -> Iterator[Real]:
     spheres that the atoms and the earlier sets leave.
     """
     taken = structure.fractional
-    sites = vacuum_planes(structure)
+    sites = _place_vacuum_planes(structure)
     if sites is None:
-        sites = largest_holes(taken, structure.cell)
+        sites = _find_largest_holes(taken, structure.cell)
     while len(sites):
         yield sites
         taken = np.vstack([taken, sites])
-        sites = largest_holes(taken, structure.cell)
+        sites = _find_largest_holes(taken, structure.cell)
 
 
 def shortest_images(differences: Real, cell: Real) -> Real:
     """Return differences of positions [..., 3], each changed by a lattice vector to be as short as it can."""
-    short_vectors = reduced(np.eye(3, dtype=int), cell)
+    short_vectors = reduce_lattice(np.eye(3, dtype=int), cell)
     differences = differences - np.rint(differences @ np.linalg.inv(short_vectors)) @ short_vectors
     # Of the 27 nearest lattice vectors T, take the one with the least |d + T|² - |d|² = 2 d·T + T².
     steps = NEAR_CELLS @ short_vectors @ cell
@@ -49,14 +49,14 @@ def shortest_images(differences: Real, cell: Real) -> Real:
     return differences + NEAR_CELLS[change.round(6).argmin(axis=-1)] @ short_vectors
 
 
-def distances(a: Real, b: Real, cell: Real) -> Real:
+def measure_distances(a: Real, b: Real, cell: Real) -> Real:
     """Return the distances [a, b] in bohr between the nearest periodic images of two sets of crystal positions."""
     return np.linalg.norm(shortest_images(a[:, None] - b, cell) @ cell, axis=-1)
 
 
-def distinct(x: Real, cell: Real) -> Real:
+def drop_repeated_sites(x: Real, cell: Real) -> Real:
     """Return the crystal positions [site, 3] without those within 0.02 bohr of an earlier one or its image."""
-    repeats_earlier = np.tril(distances(x, x, cell) < 0.02, -1).any(axis=1)
+    repeats_earlier = np.tril(measure_distances(x, x, cell) < 0.02, -1).any(axis=1)
     return x[~repeats_earlier]
 
 
@@ -68,7 +68,7 @@ def empty_spheres(sites: Real, cell: Real) -> tuple[Real, Real]:
     """
     from scipy.spatial import KDTree, Voronoi
 
-    short_cell = reduced(np.eye(3, dtype=int), cell) @ cell
+    short_cell = reduce_lattice(np.eye(3, dtype=int), cell) @ cell
     inside = sites @ cell @ np.linalg.inv(short_cell) % 1
     images = (inside[:, None] + np.array(list(product(range(-2, 3), repeat=3)))).reshape(-1, 3)
     reach = 2.6 if len(sites) < 20 else 1.3  # in cells from the middle: a large cell needs few images
@@ -79,28 +79,28 @@ def empty_spheres(sites: Real, cell: Real) -> tuple[Real, Real]:
     return centres[in_cell] @ np.linalg.inv(cell), radii
 
 
-def largest_holes(sites: Real, cell: Real) -> Real:
+def _find_largest_holes(sites: Real, cell: Real) -> Real:
     """Return the centres [hole, 3] of the largest empty spheres between the sites, both in crystal coordinates.
 
     The array is empty if no sphere has a radius above SMALLEST_HOLE.
     """
     centres, radii = empty_spheres(sites, cell)
-    x = distinct(centres[radii > max(ALIKE * radii.max(), SMALLEST_HOLE)], cell)
+    x = drop_repeated_sites(centres[radii > max(ALIKE * radii.max(), SMALLEST_HOLE)], cell)
     # A distortion splits one centre into a cluster. Moving each to the mean of those near it joins them again.
     for _ in range(4):
         to_others = shortest_images(x - x[:, None], cell)
         is_near = np.linalg.norm(to_others @ cell, axis=-1) < MERGED
         to_mean = np.sum(to_others * is_near[..., None], axis=1) / is_near.sum(axis=1)[:, None]
-        x = distinct(x + to_mean, cell)
+        x = drop_repeated_sites(x + to_mean, cell)
     return x
 
 
-def vacuum_planes(structure: Structure) -> Real | None:
+def _place_vacuum_planes(structure: Structure) -> Real | None:
     """Return sites [site, 3] on evenly spaced planes through the vacuum of a slab, or None for any other structure.
 
     Each half of the vacuum repeats the atoms of its own surface, or the hollows between them if those are fewer.
     """
-    slices = [plane_gaps(structure, axis) for axis in range(3)]
+    slices = [find_plane_gaps(structure, axis) for axis in range(3)]
     axes = [axis for axis, (_, gaps) in enumerate(slices) if gaps.max() > VACUUM]
     if len(axes) != 1:
         return None
@@ -137,5 +137,5 @@ def _find_hollows(sites: Real, cell: Real, axis: int, normal: Real) -> Real:
     upright[axis] = normal @ cell * VACUUM
     in_plane = np.arange(3) != axis
     flat_sites = sites @ cell @ np.linalg.inv(upright) * in_plane
-    flat_hollows = largest_holes(flat_sites, upright) * in_plane
+    flat_hollows = _find_largest_holes(flat_sites, upright) * in_plane
     return sites[0] + (flat_hollows - flat_sites[0]) @ upright @ np.linalg.inv(cell)

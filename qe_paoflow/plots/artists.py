@@ -171,7 +171,8 @@ def _draw_map(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:
     values = sheet[mark.shade].T
     if mark.logarithmic:
         values = np.maximum(values, mark.limits[0])  # a zero has the lowest colour, and is not left blank
-    ax.pcolormesh(x, y, values, cmap=scale.cmap, norm=scale.norm, rasterized=True, zorder=MAP_LAYER)
+    norm: Any = scale.norm  # versions of Matplotlib disagree on its type
+    ax.pcolormesh(x, y, values, cmap=scale.cmap, norm=norm, rasterized=True, zorder=MAP_LAYER)
 
 
 def _draw_arrows(ax: Axes, sheet: Sheet, mark: Mark, pen: Pen) -> None:

@@ -189,13 +189,13 @@ def path_axis(path: BandPath, distances: Real | None = None) -> Axis:
     names: dict[float, list[str]] = {}
     if len(path.corners) <= MOST_CORNERS:
         for index, label in path.corners.items():
-            names.setdefault(float(distances[index]), []).extend(point_name(label).split("|"))
+            names.setdefault(float(distances[index]), []).extend(_name_point(label).split("|"))
     ticks = tuple((at, "|".join(filter(None, dict.fromkeys(parts)))) for at, parts in names.items())
     start = float(distances[0])
     return Axis("", (start, max(float(distances[-1]), start + 1e-6)), ticks, grid=True)
 
 
-def point_name(label: str) -> str:
+def _name_point(label: str) -> str:
     """Return a k-point's label as it is printed: GAMMA as Γ, and X_1 with a subscript, in each part of U|K."""
     return "|".join(_printed_name(part) for part in label.split("|"))
 

@@ -19,7 +19,7 @@ from qe_paoflow.plots.labels import draw_axes, fit_x_labels, fit_y_labels
 from qe_paoflow.plots.legends import RULE_WIDTH, Entry, draw_legend, legend_entries, legend_height
 from qe_paoflow.plots.look import Look
 from qe_paoflow.plots.palette import Palette
-from qe_paoflow.plots.text import printable, wrapped
+from qe_paoflow.plots.text import make_printable, wrap_text
 
 WARNING_COLOUR = "#C81E14"
 MARGIN = 0.7  # inches beside the panels, for the labels of the y axis
@@ -61,7 +61,7 @@ def chart_drawing(chart: Chart, look: Look, make: Callable[..., Figure] = Figure
                 # Further down than usual, to clear the number at the foot of the y axis.
                 ax.tick_params(axis="x", pad=0.7 * mpl.rcParams["font.size"])
         if look.title:
-            figure.suptitle(printable(wrapped(look.title, figure.get_figwidth() - 0.2, "large")))
+            figure.suptitle(make_printable(wrap_text(look.title, figure.get_figwidth() - 0.2, "large")))
         pen = _pen(axes[0], chart, look)
         scales = _draw_panels(axes, chart, pen)
 
@@ -88,7 +88,7 @@ def draw_chart(axes: Sequence[Axes], chart: Chart, look: Look) -> None:
         _finish_panels(axes, chart)
         if chart.notes or chart.warnings:
             width_inches = 0.9 * first.bbox.width / first.figure.dpi
-            lines = "\n".join(printable(wrapped(text, width_inches)) for text in (*chart.notes, *chart.warnings))
+            lines = "\n".join(make_printable(wrap_text(text, width_inches)) for text in (*chart.notes, *chart.warnings))
             colour = WARNING_COLOUR if chart.warnings else pen.palette["ink"]
             text = first.text(0.5, 0.03, lines, color=colour, fontsize="small", ha="center", va="bottom", zorder=6)
             text.set(transform=first.transAxes, bbox={"facecolor": first.get_facecolor(), "alpha": 0.85, "lw": 0})
@@ -113,7 +113,7 @@ def _draw_panels(axes: Sequence[Axes], chart: Chart, pen: Pen) -> list[tuple[Mar
             line.set(color=pen.palette[rule.colour], linewidth=RULE_WIDTH, linestyle="--" if rule.dashed else "-")
             line.set(gid="rule", zorder=RULE_LAYER)
         for text in panel.texts:
-            words = ax.text(text.x, text.y, printable(text.text), ha="center", va="center", gid=IN_DATA)
+            words = ax.text(text.x, text.y, make_printable(text.text), ha="center", va="center", gid=IN_DATA)
             words.set(bbox={"facecolor": ax.get_facecolor(), "alpha": TEXT_BACKING, "lw": 0, "pad": 1}, in_layout=False)
         draw_axes(ax, panel)
         if chart.shares_y(index):
@@ -150,7 +150,7 @@ def _draw_scale(ax: Axes, panel: Panel, mark: Mark, pen: Pen) -> Colorbar:
     exceeded = any((column > mark.limits[1] + 1e-9 * abs(mark.limits[1])).any() for column in values)
     extend = "max" if exceeded else "neither"
     scale = pen.palette.scale(mark)
-    return ax.figure.colorbar(scale, ax=ax, label=printable(mark.label), aspect=30, pad=0.03, extend=extend)
+    return ax.figure.colorbar(scale, ax=ax, label=make_printable(mark.label), aspect=30, pad=0.03, extend=extend)
 
 
 def _draw_legends(axes: Sequence[Axes], chart: Chart, pen: Pen) -> list[list[Entry]]:
@@ -167,7 +167,7 @@ def _draw_legends(axes: Sequence[Axes], chart: Chart, pen: Pen) -> list[list[Ent
 def _draw_title(ax: Axes, title: str) -> None:
     """Write a panel's title above its legend."""
     width_inches = ax.bbox.width / ax.figure.dpi
-    lines = [printable(wrapped(line, width_inches, "medium")) for line in title.split("\n")]
+    lines = [make_printable(wrap_text(line, width_inches, "medium")) for line in title.split("\n")]
     ax.set_title("\n".join(lines), fontsize="medium", pad=72 * legend_height(ax) + 5)
 
 
@@ -177,7 +177,7 @@ def _draw_footer(figure: Figure, chart: Chart) -> float:
     width = figure.get_figwidth()
     height = 0.0
     for texts, colour in ((chart.warnings, WARNING_COLOUR), (chart.notes, mpl.rcParams["text.color"])):
-        lines = "\n".join(printable(wrapped(text, width - 0.2)) for text in texts)
+        lines = "\n".join(make_printable(wrap_text(text, width - 0.2)) for text in texts)
         if lines:
             text = figure.text(width / 2, height + 0.04, lines, color=colour, ha="center", va="bottom")
             text.set(fontsize="small", transform=figure.dpi_scale_trans, in_layout=False)
@@ -223,11 +223,11 @@ def _write_reason(ax: Axes, veil: Veil, start: float, stop: float) -> bool:
     corners = ax.transData.transform([(start, start), (stop, stop)])
     width, height = np.abs(corners[1] - corners[0])  # in pixels; only that along the veil's axis is used
     if veil.axis == "y":
-        reason = printable(wrapped(veil.reason, 0.9 * ax.bbox.width / ax.figure.dpi))
+        reason = make_printable(wrap_text(veil.reason, 0.9 * ax.bbox.width / ax.figure.dpi))
         text = ax.text(0.5, centre, reason, transform=ax.get_yaxis_transform(), **style)
         width = ax.bbox.width
     else:
-        reason = printable(wrapped(veil.reason, 0.9 * ax.bbox.height / ax.figure.dpi))
+        reason = make_printable(wrap_text(veil.reason, 0.9 * ax.bbox.height / ax.figure.dpi))
         text = ax.text(centre, 0.5, reason, transform=ax.get_xaxis_transform(), rotation=90, **style)
         height = ax.bbox.height
     box = text.get_window_extent()

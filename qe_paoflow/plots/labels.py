@@ -11,7 +11,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from qe_paoflow.plots.chart import Axis, Panel
-from qe_paoflow.plots.text import printable, wrapped
+from qe_paoflow.plots.text import make_printable, wrap_text
 from qe_paoflow.support.arrays import Real
 
 SPACE = 0.3  # the least room between two labels, as a share of the font's size
@@ -38,9 +38,9 @@ def draw_axes(ax: Axes, panel: Panel) -> None:
 
 def _draw_axis(mpl_axis: Any, axis: Axis) -> None:
     """Give one of Matplotlib's axes its label, ticks and grid."""
-    mpl_axis.set_label_text(printable(axis.label))
+    mpl_axis.set_label_text(make_printable(axis.label))
     if axis.ticks is not None:
-        mpl_axis.set_ticks([at for at, _ in axis.ticks], [printable(name) for _, name in axis.ticks])
+        mpl_axis.set_ticks([at for at, _ in axis.ticks], [make_printable(name) for _, name in axis.ticks])
     if axis.grid:
         mpl_axis.set_tick_params(length=0)
         mpl_axis.grid(True, color="0.7", linewidth=0.6)
@@ -162,7 +162,7 @@ def _fit_text(text: Text, length_pixels: float) -> None:
         return
     text.set_text(whole.replace(" (", "\n(", 1))
     if _length(text) > length_pixels:
-        text.set_text(printable(wrapped(whole, length_pixels / text.figure.dpi, text.get_fontsize())))
+        text.set_text(make_printable(wrap_text(whole, length_pixels / text.figure.dpi, text.get_fontsize())))
     if _length(text) > length_pixels:
         text.set_fontsize(max(float(text.get_fontsize()) * length_pixels / _length(text), SMALLEST_FONT))
 

@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from qe_paoflow.plots import shapes
 from qe_paoflow.plots.artists import Pen, line_style
 from qe_paoflow.plots.chart import Panel
-from qe_paoflow.plots.text import printable, wrapped
+from qe_paoflow.plots.text import make_printable, wrap_text
 
 KNOWN_WEIGHTS = (1, 0.5, 0.1)  # of the dots that give the scale
 DOT = 5.0  # points across, for the dot that shows a colour
@@ -69,7 +69,7 @@ def draw_legend(ax: Axes, entries: Sequence[Entry]) -> list[Entry]:
         )
     entry_of_label = {}
     for entry in entries:
-        label = printable(wrapped(entry.label, panel_inches - SAMPLE_INCHES))
+        label = make_printable(wrap_text(entry.label, panel_inches - SAMPLE_INCHES))
         samples[label] = _handle(entry)
         entry_of_label[label] = entry
     labels = list(samples)

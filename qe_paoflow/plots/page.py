@@ -35,7 +35,7 @@ from qe_paoflow.plots.page_marks import (
     sheet_traces,
 )
 from qe_paoflow.plots.shapes import AREA_OPACITY
-from qe_paoflow.plots.text import markup
+from qe_paoflow.plots.text import convert_to_html
 from qe_paoflow.support.extras import optional_package
 
 SCREEN = (1150, 680)  # pixels: the picture is enlarged until it fills this width or height
@@ -184,7 +184,10 @@ class _Page:
         # Plotly would label these ticks differently: named ones, those of a mirrored DOS, and logarithmic ones.
         if axis.ticks is not None or (axis.sides is not None and not axis.signed) or (axis.logarithmic and ticks[1:]):
             names = mpl_axis.get_major_formatter().format_ticks(mpl_axis.get_majorticklocs())
-            layout |= {"tickvals": mpl_axis.get_majorticklocs().tolist(), "ticktext": [markup(name) for name in names]}
+            layout |= {
+                "tickvals": mpl_axis.get_majorticklocs().tolist(),
+                "ticktext": [convert_to_html(name) for name in names],
+            }
         return layout
 
     def _veils_and_rules(self, ax: Axes, panel: Panel, number: str) -> Iterator[Json]:
@@ -213,7 +216,7 @@ class _Page:
     def _annotation(self, text: Text) -> Json:
         """Return a text of Matplotlib's figure as an annotation of Plotly, fixed at the same place in the picture."""
         box = self._on_paper(text.get_window_extent())
-        words = markup(text.get_text())
+        words = convert_to_html(text.get_text())
         return {
             "text": f"<i>{words}</i>" if text.get_fontstyle() == "italic" else words,
             "font": {"size": self._per_point * float(text.get_fontsize()), "color": to_hex(text.get_color())},
@@ -276,7 +279,7 @@ class _Page:
             symbol = "arrow-right" if entry.kind == "arrows" else "square"
             marker = {"symbol": symbol, "size": 14, "color": rgba(entry.colour, opacity)}
             sample = {"type": "scatter", "mode": "markers", "marker": marker}
-        names = {"name": markup(text.get_text()), "legend": name, "legendgroup": group_name(entry.label)}
+        names = {"name": convert_to_html(text.get_text()), "legend": name, "legendgroup": group_name(entry.label)}
         self.traces.append(sample | names | {"x": [None], "y": [None], "showlegend": True})
 
     def add_scale(self, mark: Mark, scale: Colorbar) -> None:
@@ -287,7 +290,7 @@ class _Page:
         names = scale.formatter.format_ticks(ticks)
         bar = {"x": box.x0, "y": box.y0, "xanchor": "left", "yanchor": "bottom", "xpad": 0, "ypad": 0}
         bar |= {"len": box.height, "thickness": self._per_dot * scale.ax.bbox.width, "ticks": "outside"}
-        bar |= {"tickvals": on_scale(ticks, mark).tolist(), "ticktext": [markup(name) for name in names]}
+        bar |= {"tickvals": on_scale(ticks, mark).tolist(), "ticktext": [convert_to_html(name) for name in names]}
         marker = {"color": [lowest], "cmin": lowest, "cmax": highest, "colorbar": bar, "showscale": True}
         marker["colorscale"] = colour_stops(self._pen.palette.scale(mark))
         empty = {"type": "scatter", "mode": "markers", "x": [None], "y": [None], "showlegend": False}

@@ -12,7 +12,7 @@ from qe_paoflow.plots import shapes
 from qe_paoflow.plots.chart import LENGTH, Mark, Sheet
 from qe_paoflow.plots.legends import Entry
 from qe_paoflow.plots.palette import Palette
-from qe_paoflow.plots.text import markup, printable
+from qe_paoflow.plots.text import convert_to_html, make_printable
 from qe_paoflow.support.arrays import Real
 
 Json = dict[str, Any]
@@ -68,7 +68,11 @@ def sheet_traces(sheet: Sheet, upright: bool, pen: PagePen) -> Iterator[Json]:
             style = curve_style(Entry(mark.label, mark.kind, pen.palette[mark.colour], size), pen.pixels)
             if mark.kind == "area":
                 style["fill"] = "tozerox" if upright else "tozeroy"
-            yield points | style | {"name": markup(printable(mark.label)), "legendgroup": group_name(mark.label)}
+            yield (
+                points
+                | style
+                | {"name": convert_to_html(make_printable(mark.label)), "legendgroup": group_name(mark.label)}
+            )
 
 
 def _lies_under_ribbons(sheet: Sheet, mark: Mark) -> bool:
@@ -112,7 +116,10 @@ def _points(sheet: Sheet, mark: Mark, upright: bool) -> Json:
     x, y = sheet.points(mark, upright)
     of_other_curves = {heading for other in sheet.marks for heading in (other.x, other.y)} - {mark.x, mark.y}
     headings = [heading for heading in sheet.columns if heading not in of_other_curves and heading != LENGTH]
-    rows = [f"{markup(printable(heading))}: %{{customdata[{index}]:.5~g}}" for index, heading in enumerate(headings)]
+    rows = [
+        f"{convert_to_html(make_printable(heading))}: %{{customdata[{index}]:.5~g}}"
+        for index, heading in enumerate(headings)
+    ]
     values = np.stack([_one_line(sheet[heading]) for heading in headings], axis=1)
     # In a column of ordinary numbers, such as energies or weights, a rounding error is shown as 0 and not as 1e-7.
     is_ordinary = np.nanmax(np.abs(values), axis=0, initial=0) > 0.1
@@ -127,7 +134,7 @@ def _points(sheet: Sheet, mark: Mark, upright: bool) -> Json:
 
 def _map_trace(sheet: Sheet, mark: Mark, pen: PagePen) -> Json:
     """Return the trace of values on a grid."""
-    x, y, shade = (markup(printable(heading or "")) for heading in (mark.x, mark.y, mark.shade))
+    x, y, shade = (convert_to_html(make_printable(heading or "")) for heading in (mark.x, mark.y, mark.shade))
     values = sheet[mark.shade].T.astype(np.float32)
     lowest, highest = on_scale(mark.limits, mark).tolist()
     return {

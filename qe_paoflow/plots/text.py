@@ -5,7 +5,7 @@ import re
 import textwrap
 
 from matplotlib.font_manager import FontProperties
-from matplotlib.mathtext import MathTextParser, get_unicode_index  # type: ignore[attr-defined]
+from matplotlib.mathtext import MathTextParser, get_unicode_index  # type: ignore[attr-defined, unused-ignore]
 
 LETTER_WIDTH = 0.56  # the mean width of a letter, as a share of the font's size
 
@@ -20,7 +20,7 @@ _IGNORED = ("!", "left", "right", "rm", "it", "bf")
 _SPACED_SIGNS = {"-": "−", "+": "+", "=": "="}
 
 
-def printable(text: str) -> str:
+def make_printable(text: str) -> str:
     """Return a user's text as Matplotlib can draw it. If a formula in it is faulty, its $ signs are just signs."""
     if "$" in text:
         try:
@@ -32,7 +32,7 @@ def printable(text: str) -> str:
     return " " + text if text.startswith("_") else text
 
 
-def wrapped(text: str, inches: float, size: str | float = "small") -> str:
+def wrap_text(text: str, inches: float, size: str | float = "small") -> str:
     """Return the text in lines that fit a width, at a size of font. Neither a word nor a formula is broken."""
     points = FontProperties(size=size).get_size_in_points()
     letters = max(int(72 * inches / (LETTER_WIDTH * points)), 4)
@@ -44,8 +44,8 @@ def wrapped(text: str, inches: float, size: str | float = "small") -> str:
     return re.sub("\0\1*", lambda _: formulas.pop(0) if formulas else "", lines)
 
 
-def markup(text: str) -> str:
-    """Return `printable` text as Plotly shows it: formulas as symbols and HTML tags, and all else letter for letter."""
+def convert_to_html(text: str) -> str:
+    """Return a text as Plotly shows it: its formulas as symbols and HTML tags, and all else letter for letter."""
     lines = []
     for line in text.split("\n"):
         is_balanced = len(re.findall(r"(?<!\\)\$", line)) % 2 == 0

@@ -7,7 +7,7 @@ import numpy as np
 from qe_paoflow.crystal.run import Run
 from qe_paoflow.espresso.save import SaveFolder
 from qe_paoflow.orbitals.shells import Basis, Orbital
-from qe_paoflow.projection.overlap import product
+from qe_paoflow.projection.overlap import multiply
 from qe_paoflow.support.arrays import Complex, Real
 from qe_paoflow.support.batches import adjoint, eigh, real_if_possible
 
@@ -22,7 +22,7 @@ class DependentBasisError(ArithmeticError):
         self.state = state  # the one that weighs most in the vanishing combination
 
 
-def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
+def orthonormalise(overlap: Complex, brackets: Complex) -> Complex:
     """Return the projections on Löwdin's orbitals, O^(-1/2) ⟨φ|Ŝ|ψ⟩.
 
     The overlap O = ⟨φ|Ŝ|φ⟩ is [..., state, state], and the brackets ⟨φ|Ŝ|ψ⟩ are [..., state, band].
@@ -33,8 +33,8 @@ def orthonormalised(overlap: Complex, brackets: Complex) -> Complex:
         vanishing = vectors.reshape(-1, *vectors.shape[-2:])[smallest_over_largest.argmin(), :, 0]
         raise DependentBasisError(int(np.abs(vanishing).argmax()))
     # O^(-1/2) = V λ^(-1/2) V†
-    scaled = product(adjoint(vectors), brackets) / np.sqrt(values)[..., None]
-    return product(vectors, scaled).astype(np.result_type(overlap, brackets), copy=False)
+    scaled = multiply(adjoint(vectors), brackets) / np.sqrt(values)[..., None]
+    return multiply(vectors, scaled).astype(np.result_type(overlap, brackets), copy=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,12 +69,12 @@ class Projections:
     source: SaveFolder | None  # where the wavefunctions are, for projecting on a larger basis
 
     def __repr__(self) -> str:
-        from qe_paoflow.crystal.geometry import formula
+        from qe_paoflow.crystal.geometry import write_formula
 
         _, points, size, bands = self.coefficients.shape
         k_points = "1 k-point" if points == 1 else f"{points} k-points"
         return (
-            f"<Projections of {formula(self.run.structure)}: {size} orbitals, {bands} bands, "
+            f"<Projections of {write_formula(self.run.structure)}: {size} orbitals, {bands} bands, "
             f"{k_points}, {self.run.spin.value}>"
         )
 

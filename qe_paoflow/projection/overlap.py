@@ -62,19 +62,19 @@ def apply_overlap(brackets: Brackets, orbitals: Expansion, operator: OverlapOper
     `components` is 2 for spinors, and else 1.
     """
     phi_phi = _between_all_states(orbitals, brackets.phi_phi, orbitals, components)
-    phi_psi = with_bands(orbitals, brackets.phi_psi, components)
+    phi_psi = to_states_and_bands(orbitals, brackets.phi_psi, components)
     norms = brackets.psi_psi.reshape(-1, components).sum(axis=1)
     if not operator.projectors.size:
         return Overlaps(phi_phi, phi_psi, norms)
 
     # ⟨x|Ŝ|y⟩ = ⟨x|y⟩ + Σ_ij ⟨x|β_i⟩ Q_ij ⟨β_j|y⟩
     beta_phi = _between_all_states(operator.projectors, real_if_possible(brackets.beta_phi), orbitals, components)
-    beta_psi = with_bands(operator.projectors, brackets.beta_psi, components)
+    beta_psi = to_states_and_bands(operator.projectors, brackets.beta_psi, components)
     phi_beta = beta_phi.conj().T
     q_beta_psi = operator.apply(beta_psi)
     return Overlaps(
-        phi_phi=phi_phi + product(phi_beta, operator.apply(beta_phi)),
-        phi_psi=phi_psi + product(phi_beta, q_beta_psi),
+        phi_phi=phi_phi + multiply(phi_beta, operator.apply(beta_phi)),
+        phi_psi=phi_psi + multiply(phi_beta, q_beta_psi),
         norms=norms + (beta_psi.conj() * q_beta_psi).real.sum(axis=0),
     )
 
@@ -96,14 +96,14 @@ def between_states(shells: Sequence[Shell], radial: Real) -> Real:
     return radial[np.ix_(projector_of_state, projector_of_state)] * are_joined
 
 
-def product(a: Complex, b: Complex) -> Complex:
+def multiply(a: Complex, b: Complex) -> Complex:
     """Return a @ b. If a is real and b complex, it takes half the operations that NumPy would."""
     if np.iscomplexobj(a) or not np.iscomplexobj(b):
         return a @ b
     return (a @ np.ascontiguousarray(b).view(float)).view(complex)
 
 
-def with_bands(bras: Expansion, brackets: Complex, components: int) -> Complex:
+def to_states_and_bands(bras: Expansion, brackets: Complex, components: int) -> Complex:
     """Return ⟨state|band⟩ for the states of the basis `bras`, which are spinors if `components` is 2.
 
     `brackets` [function, wave] has the products of its spinless functions with each spin component of each band (a

@@ -12,8 +12,14 @@ from qe_paoflow.espresso.wavefunctions import Wavefunctions
 from qe_paoflow.orbitals.shells import Basis
 from qe_paoflow.projection.boxes import Box, cell_averages, on_grid
 from qe_paoflow.projection.brackets import Brackets
-from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalised
-from qe_paoflow.projection.overlap import OverlapOperator, Overlaps, between_states, projector_shells, with_bands
+from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalise
+from qe_paoflow.projection.overlap import (
+    OverlapOperator,
+    Overlaps,
+    between_states,
+    projector_shells,
+    to_states_and_bands,
+)
 from qe_paoflow.projection.paw import sphere_overlaps, sphere_weights
 from qe_paoflow.projection.sweep import Arrays, Sweep
 from qe_paoflow.support.arrays import Real
@@ -38,7 +44,7 @@ def lowdin_projections(sweep: Sweep, basis: Basis, keep_overlaps: bool) -> Proje
     def finish(overlaps: Overlaps) -> Arrays:
         """Return one k-point's projections, and its overlaps if they are kept."""
         try:
-            coefficients = orthonormalised(overlaps.phi_phi, overlaps.phi_psi)
+            coefficients = orthonormalise(overlaps.phi_phi, overlaps.phi_psi)
         except DependentBasisError as error:
             raise dependent_basis(sweep.save, basis, error.state) from None
         return (coefficients, overlaps.phi_phi) if keep_overlaps else (coefficients,)
@@ -76,7 +82,7 @@ def paw_weights(sweep: Sweep) -> tuple[Basis, Real | None]:
 
     def finish(brackets: Brackets, spin: int, k: int) -> Arrays:
         """Return one k-point's weights in the spheres."""
-        beta_psi = with_bands(spheres.projectors, brackets.beta_psi, run.spin.components)
+        beta_psi = to_states_and_bands(spheres.projectors, brackets.beta_psi, run.spin.components)
         return (sphere_weights(beta_psi, spheres),)
 
     no_orbitals = sweep.expansion(Basis(((),) * len(shells), run.structure.kinds))

@@ -9,7 +9,7 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.representation import represent
 from qe_paoflow.orbitals.shells import Basis, Orbital, wannier_convention
 from qe_paoflow.projection.lowdin import Projections
-from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.projection.spin import uncouple
 from qe_paoflow.selection.axes import orbitals_in_frames
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.support.arrays import Complex, Real
@@ -32,7 +32,7 @@ def textbook_projections(projections: Projections) -> tuple[Complex, tuple[Orbit
 
     That is the form of a model: real harmonics times spin, in Wannier90's order and signs.
     """
-    coefficients, basis = uncoupled(projections.coefficients, projections.basis)
+    coefficients, basis = uncouple(projections.coefficients, projections.basis)
     return in_wannier_convention(coefficients, basis), wannier_orbitals(basis, projections.run.structure)
 
 
@@ -61,7 +61,7 @@ def selection_weights(projections: Projections, selections: Sequence[Selection])
         """Return the selections' weights in one image of the states."""
         return np.stack([selection.weights(coefficients, k) for selection in selections], axis=2)
 
-    coefficients, basis = uncoupled(projections.coefficients, projections.basis)
+    coefficients, basis = uncouple(projections.coefficients, projections.basis)
     return averaged_over_symmetry(coefficients, basis, projections.run, weigh)
 
 

@@ -7,7 +7,7 @@ from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.support.arrays import Complex, Real
 
 
-def uncoupled(coefficients: Complex, basis: Basis) -> tuple[Complex, Basis]:
+def uncouple(coefficients: Complex, basis: Basis) -> tuple[Complex, Basis]:
     """Convert coefficients [..., orbital, band] from |l j m_j⟩ states to real harmonics times spin.
 
     Return the new coefficients and their basis. This undoes the Clebsch-Gordan coupling of each pair of shells j = l ±
@@ -40,7 +40,7 @@ def _uncouple_shells(shells: tuple[Shell, ...]) -> tuple[tuple[Shell, ...], Comp
 
 def spin_expectation(coefficients: Complex, basis: Basis) -> Real:
     """Return ⟨σx⟩, ⟨σy⟩ and ⟨σz⟩ as [k, real orbital, band, 3], from spinor coefficients [k, orbital, band]."""
-    coefficients, basis = uncoupled(coefficients, basis)
+    coefficients, basis = uncouple(coefficients, basis)
     is_up = np.concatenate([np.arange(shell.size) < shell.size // 2 for _, shell, _ in basis.sites()])
     up = coefficients[:, is_up]
     down = coefficients[:, ~is_up]

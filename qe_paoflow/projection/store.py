@@ -5,18 +5,18 @@ from typing import Any
 
 from qe_paoflow.crystal.run import Bands, Run, Smearing, SpinMode, Tetrahedra
 from qe_paoflow.files.formats import PROJECTIONS
-from qe_paoflow.files.hdf5 import array, text
+from qe_paoflow.files.hdf5 import read_array, read_text_attribute
 from qe_paoflow.orbitals.pseudo import Radial
 from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.stored_fields import (
-    created,
+    create_file,
     get_grid,
+    get_number,
+    get_optional,
     get_structure,
     get_symmetry,
-    number,
-    opened_as,
-    optional,
+    open_file,
     put,
     put_grid,
     put_orbitals,
@@ -26,7 +26,7 @@ from qe_paoflow.projection.stored_fields import (
 
 def write_projections(path: Path, projections: Projections) -> None:
     """Write projections in the newest version of their format."""
-    with created(path, PROJECTIONS) as file:
+    with create_file(path, PROJECTIONS) as file:
         _put_run(file, projections.run)
         _put_shells(file, projections.basis)
         put_orbitals(file, projections.orbitals)
@@ -35,7 +35,7 @@ def write_projections(path: Path, projections: Projections) -> None:
 
 def read_projections(path: Path) -> Projections:
     """Return the projections in a file of any version. They have no save folder behind them."""
-    with opened_as(path, PROJECTIONS) as file:
+    with open_file(path, PROJECTIONS) as file:
         run = _get_run(file)
         shells = []
         for kind in range(len(run.structure.species)):
@@ -43,8 +43,8 @@ def read_projections(path: Path) -> Projections:
             shells.append(tuple(_get_shell(group[str(index)], run.spin) for index in range(len(group))))
         basis = Basis(tuple(shells), run.structure.kinds)
         spins, count, bands = run.bands.energies.shape
-        coefficients = array(file, "coefficients", spins, count, basis.size, bands)
-        overlaps = array(file, "overlaps", spins, count, basis.size, basis.size) if "overlaps" in file else None
+        coefficients = read_array(file, "coefficients", spins, count, basis.size, bands)
+        overlaps = read_array(file, "overlaps", spins, count, basis.size, basis.size) if "overlaps" in file else None
         return Projections(run, basis, coefficients, overlaps, source=None)
 
 
@@ -79,7 +79,7 @@ def _put_shells(file: Any, basis: Basis) -> None:
 
 def _get_run(file: Any) -> Run:
     """Return the run that `_put_run` wrote. Version 1 does not say whether the functional was a hybrid."""
-    spin = SpinMode(text(file.attrs["spin"]))
+    spin = SpinMode(read_text_attribute(file.attrs["spin"]))
     structure = get_structure(file)
     return Run(
         structure=structure,
@@ -87,30 +87,30 @@ def _get_run(file: Any) -> Run:
         bands=_get_bands(file["bands"], spin),
         spin=spin,
         magnetic=bool(file.attrs["magnetic"]),
-        calculation=text(file.attrs["calculation"]),
+        calculation=read_text_attribute(file.attrs["calculation"]),
         hybrid=bool(file.attrs.get("hybrid", False)),
     )
 
 
 def _get_bands(group: Any, spin: SpinMode) -> Bands:
     """Return the bands in the group `bands`."""
-    energies = array(group, "energies", spin.channels, None, None)
+    energies = read_array(group, "energies", spin.channels, None, None)
     integration: Smearing | Tetrahedra | None = None
     if "ngauss" in group.attrs:
-        integration = Smearing(int(group.attrs["ngauss"]), number(group, "smearing_width"))
+        integration = Smearing(int(group.attrs["ngauss"]), get_number(group, "smearing_width"))
     elif "optimised_tetrahedra" in group.attrs:
         integration = Tetrahedra(bool(group.attrs["optimised_tetrahedra"]))
     return Bands(
-        kpoints=array(group, "kpoints", energies.shape[1], 3),
-        weights=array(group, "weights", energies.shape[1]),
+        kpoints=read_array(group, "kpoints", energies.shape[1], 3),
+        weights=read_array(group, "weights", energies.shape[1]),
         energies=energies,
-        occupations=array(group, "occupations", *energies.shape),
-        electrons=number(group, "electrons"),
-        fermi_energy=optional(group, "fermi_energy"),
-        reference=number(group, "reference"),
+        occupations=read_array(group, "occupations", *energies.shape),
+        electrons=get_number(group, "electrons"),
+        fermi_energy=get_optional(group, "fermi_energy"),
+        reference=get_number(group, "reference"),
         grid=get_grid(group),
         integration=integration,
-        spin_levels=tuple(array(group, "spin_levels", spin.channels).tolist()) if "spin_levels" in group else None,
+        spin_levels=tuple(read_array(group, "spin_levels", spin.channels).tolist()) if "spin_levels" in group else None,
     )
 
 
@@ -119,14 +119,14 @@ def _get_shell(group: Any, spin: SpinMode) -> Shell:
     l = int(group.attrs["l"])
     if not 0 <= l <= 3:
         raise ValueError(f"a shell has l = {l}")
-    r = array(group, "r", None)
+    r = read_array(group, "r", None)
     radial = Radial(
-        label=text(group.attrs["label"]),
+        label=read_text_attribute(group.attrs["label"]),
         l=l,
-        j=optional(group, "radial_j"),
+        j=get_optional(group, "radial_j"),
         r=r,
-        steps=array(group, "steps", len(r)),
-        values=array(group, "values", len(r)),
-        occupation=number(group, "occupation"),
+        steps=read_array(group, "steps", len(r)),
+        values=read_array(group, "values", len(r)),
+        occupation=get_number(group, "occupation"),
     )
-    return Shell(radial, int(group.attrs["number"]), spin.components, optional(group, "j"))
+    return Shell(radial, int(group.attrs["number"]), spin.components, get_optional(group, "j"))

@@ -13,7 +13,7 @@ from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure, Symmetry
 from qe_paoflow.files import ledger
 from qe_paoflow.files.formats import MODEL, PROJECTIONS, Format
-from qe_paoflow.files.hdf5 import array, opened, text
+from qe_paoflow.files.hdf5 import open_hdf5, read_array, read_text_attribute
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.support.arrays import Integer
 from qe_paoflow.support.errors import InputError
@@ -21,7 +21,7 @@ from qe_paoflow.support.version import __version__
 
 
 @contextmanager
-def created(path: Path, kind: Format) -> Iterator[Any]:
+def create_file(path: Path, kind: Format) -> Iterator[Any]:
     """Create a file of one of our formats. Its checksum is added when the block ends."""
     import h5py
 
@@ -29,7 +29,7 @@ def created(path: Path, kind: Format) -> Iterator[Any]:
     with path.open("w+b") as raw, h5py.File(raw, "w") as file:
         put(file, format=kind.name, version=kind.version, creator=f"qe-paoflow {__version__}")
         yield file
-        put(file, checksum=checksum(file))
+        put(file, checksum=compute_checksum(file))
 
 
 def put(group: Any, **items: Any) -> None:
@@ -73,24 +73,26 @@ LONGEST_HOP = 10**4  # cells
 
 
 @contextmanager
-def opened_as(path: Path, kind: Format) -> Iterator[Any]:
+def open_file(path: Path, kind: Format) -> Iterator[Any]:
     """Open a file of one of our formats, once its name, version and checksum are found right."""
     ledger.note_read(path)
-    with opened(path, CURES[kind]) as file:
-        stated = text(file.attrs.get("format", "another program's"))
+    with open_hdf5(path, CURES[kind]) as file:
+        stated = read_text_attribute(file.attrs.get("format", "another program's"))
         if stated != kind.name:
             raise InputError(path, f"it is a {stated} file, not a {kind.name} file", CURES[kind])
         version = int(file.attrs["version"])
         if not 1 <= version <= kind.version:
             cause = f"it has format version {version}, and this release reads up to {kind.version}"
             raise InputError(path, cause, "Upgrade qe-paoflow")
-        if (version > 1 or "checksum" in file.attrs) and text(file.attrs["checksum"]) != checksum(file):
+        if (version > 1 or "checksum" in file.attrs) and read_text_attribute(
+            file.attrs["checksum"]
+        ) != compute_checksum(file):
             cure = "Copy the file again, or repeat the job that made it"
             raise InputError(path, "it is damaged or was edited: its content does not match its checksum", cure)
         yield file
 
 
-def number(group: Any, name: str) -> float:
+def get_number(group: Any, name: str) -> float:
     """Return an attribute that must be a finite number."""
     value = float(group.attrs[name])
     if not isfinite(value):
@@ -98,21 +100,21 @@ def number(group: Any, name: str) -> float:
     return value
 
 
-def optional(group: Any, name: str) -> float | None:
+def get_optional(group: Any, name: str) -> float | None:
     """Return an attribute that is a finite number, or None if the group lacks it."""
-    return number(group, name) if name in group.attrs else None
+    return get_number(group, name) if name in group.attrs else None
 
 
-def texts(group: Any, name: str, count: int | None) -> tuple[str, ...]:
+def get_texts(group: Any, name: str, count: int | None) -> tuple[str, ...]:
     """Return a dataset of `count` texts, or of any number of them if `count` is None."""
-    return tuple(map(text, array(group, name, count)))
+    return tuple(map(read_text_attribute, read_array(group, name, count)))
 
 
-def whole(group: Any, name: str, low: int, high: int, *shape: int | None) -> Integer:
+def get_integers(group: Any, name: str, low: int, high: int, *shape: int | None) -> Integer:
     """Read the HDF5 dataset `name`, which must have integers with low ≤ value < high, and this shape (None: any
     length).
     """
-    values = array(group, name, *shape)
+    values = read_array(group, name, *shape)
     if values.dtype.kind != "i" or values.min(initial=low) < low or values.max(initial=low) >= high:
         raise ValueError(f"{name} is out of range")
     return values
@@ -121,35 +123,35 @@ def whole(group: Any, name: str, low: int, high: int, *shape: int | None) -> Int
 def get_structure(file: Any) -> Structure:
     """Return the structure that `put_structure` wrote."""
     group = file["structure"]
-    cell = array(group, "cell", 3, 3)
-    positions = array(group, "positions", None, 3)
-    species = texts(group, "species", None)
-    elements = texts(group, "elements", len(species))
-    kinds = whole(group, "kinds", 0, len(species), len(positions))
+    cell = read_array(group, "cell", 3, 3)
+    positions = read_array(group, "positions", None, 3)
+    species = get_texts(group, "species", None)
+    elements = get_texts(group, "elements", len(species))
+    kinds = get_integers(group, "kinds", 0, len(species), len(positions))
     if not abs(np.linalg.det(cell)) > 1e-2:
         raise ValueError("the cell is flat")
-    return Structure(cell, positions, kinds, species, elements, number(group, "alat"), int(group.attrs["ibrav"]))
+    return Structure(cell, positions, kinds, species, elements, get_number(group, "alat"), int(group.attrs["ibrav"]))
 
 
 def get_grid(group: Any) -> Grid | None:
     """Return the grid that `put_grid` wrote, or None."""
     if "grid_shape" not in group:
         return None
-    shape = whole(group, "grid_shape", 1, LONGEST_HOP, 3)
-    offset = array(group, "grid_offset", 3)
+    shape = get_integers(group, "grid_shape", 1, LONGEST_HOP, 3)
+    offset = read_array(group, "grid_offset", 3)
     return Grid(tuple(shape.tolist()), tuple(offset.tolist()))
 
 
 def get_symmetry(group: Any, atoms: int) -> Symmetry:
     """Return the operations stored in a group, for a structure of that many atoms."""
-    rotations = whole(group, "rotations", -1000, 1000, None, 3, 3)
+    rotations = get_integers(group, "rotations", -1000, 1000, None, 3, 3)
     count = len(rotations)
-    translations = array(group, "translations", count, 3)
-    antiunitary = array(group, "antiunitary", count)
-    return Symmetry(rotations, translations, antiunitary, whole(group, "images", 0, atoms, count, atoms))
+    translations = read_array(group, "translations", count, 3)
+    antiunitary = read_array(group, "antiunitary", count)
+    return Symmetry(rotations, translations, antiunitary, get_integers(group, "images", 0, atoms, count, atoms))
 
 
-def checksum(file: Any) -> str:
+def compute_checksum(file: Any) -> str:
     """Return the SHA-256 of the names, shapes and values of all datasets and attributes. Repacking leaves it alone."""
     digest = hashlib.sha256()
     names = ["/"]
@@ -158,7 +160,7 @@ def checksum(file: Any) -> str:
         item = file[name]
         values = {key: item.attrs[key] for key in sorted(item.attrs) if key != "checksum"}
         if hasattr(item, "shape"):
-            values[""] = array(file, name, *item.shape)
+            values[""] = read_array(file, name, *item.shape)
         for key, value in values.items():
             data = np.ascontiguousarray(value.encode() if isinstance(value, str) else value)
             digest.update(f"{name}@{key} {data.dtype.str} {data.shape}".encode())

@@ -93,7 +93,7 @@ def two_centre_cost(orbitals: Expansion, projectors: Expansion, plane_waves: int
     return float(for_pairs_of_atoms + for_shapes + for_setting_up)
 
 
-def separations(first: Real, second: Real) -> Separations:
+def find_separations(first: Real, second: Real) -> Separations:
     """Return the distinct vectors τ_a - τ_b between two sets of positions [atom, 3], and which one each pair (a, b)
     has.
 
@@ -128,7 +128,7 @@ def _list_species_pairs(orbitals: Expansion, projectors: Expansion, structure: S
         is_new = (i >= j) | (first != second)  # within a species, each product once
         i, j = np.nonzero(has_an_orbital & is_new)
         if len(i) and len(atoms[first]) and len(atoms[second]):
-            between = separations(x[atoms[first]], x[atoms[second]])
+            between = find_separations(x[atoms[first]], x[atoms[second]])
             pairs.append(_SpeciesPair(first, second, i, j, between, np.zeros((len(i), len(between.vectors)), complex)))
     return pairs
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qe_paoflow.files.fortran import joined, scientific, wrapped
+from qe_paoflow.files.fortran import format_scientific, join_fields, wrap_fields
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.support.arrays import Complex
 from qe_paoflow.support.units import RYDBERG
@@ -12,7 +12,7 @@ from qe_paoflow.support.units import RYDBERG
 NUMBERS_AT_ONCE = 2**14
 
 
-def atomic_proj(projections: Projections, with_overlaps: bool) -> Iterator[bytes]:
+def format_atomic_proj(projections: Projections, with_overlaps: bool) -> Iterator[bytes]:
     """Yield the text of atomic_proj.xml in pieces. Other programs rely on its line breaks, so they are projwfc.x's."""
     run = projections.run
     bands = run.bands
@@ -24,11 +24,11 @@ def atomic_proj(projections: Projections, with_overlaps: bool) -> Iterator[bytes
         f'NUMBER_OF_ELECTRONS="{bands.electrons:.16f}" FERMI_ENERGY="{fermi_energy / RYDBERG:.16f}"/>\n'
         "  <EIGENSTATES>\n"
     ).encode()
-    points = scientific(run.structure.in_alat_units(bands.kpoints))
-    energies = scientific(bands.energies / RYDBERG)
+    points = format_scientific(run.structure.in_alat_units(bands.kpoints))
+    energies = format_scientific(bands.energies / RYDBERG)
     for spin, k in np.ndindex(spins, count):
         yield b'    <K-POINT Weight="%.16E">\n%b\n    </K-POINT>\n' % (bands.weights[k], points[k].tobytes())
-        yield b"    <E>\n%b    </E>\n    <PROJS>\n" % wrapped(energies[spin, k], 3)
+        yield b"    <E>\n%b    </E>\n    <PROJS>\n" % wrap_fields(energies[spin, k], 3)
         for index, row in enumerate(_format_rows(projections.coefficients[spin, k]), 1):
             yield b'      <ATOMIC_WFC index="%d" spin="%d">\n%b      </ATOMIC_WFC>\n' % (index, spin + 1, row)
         yield b"    </PROJS>\n"
@@ -49,5 +49,5 @@ def _format_rows(matrix: Complex) -> Iterator[bytes]:
     for start in range(0, len(matrix), rows_at_once):
         values = matrix[start : start + rows_at_once]
         imaginary = values.imag if np.iscomplexobj(values) else np.zeros(1)
-        for row in joined(scientific(values.real), scientific(imaginary), "\n"):
+        for row in join_fields(format_scientific(values.real), format_scientific(imaginary), "\n"):
             yield row.tobytes()

@@ -7,7 +7,14 @@ import numpy as np
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.save import SaveFolder
-from qe_paoflow.files.fortran import as_string, exponential, fixed, integers, joined, wrapped
+from qe_paoflow.files.fortran import (
+    as_string,
+    format_exponential,
+    format_fixed,
+    format_integers,
+    join_fields,
+    wrap_fields,
+)
 from qe_paoflow.integration.dos_table import dos_table, energy_column
 from qe_paoflow.integration.smearing import Dos
 from qe_paoflow.projection.boxes import Box
@@ -16,27 +23,31 @@ from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.units import BOHR
 
 
-def summary(boxes: Sequence[Box], charges: Real, volume: float) -> str:
+def describe_boxes(boxes: Sequence[Box], charges: Real, volume: float) -> str:
     """Return the lines of standard output with each box's volume and electrons. `volume` is the cell's, in bohr³."""
     lines = ["\n"]
-    for number, (box, charge) in enumerate(zip(boxes, exponential(charges, 13, 6), strict=True), 1):
+    for number, (box, charge) in enumerate(zip(boxes, format_exponential(charges, 13, 6), strict=True), 1):
         size = f"{100 * box.share:10.6f} % = {volume * box.share:14.6f} (a.u.)^3"
         lines.append(f"     Box #{number:3d} : vol {size}; {as_string(charge)} elec\n")
     return "".join(lines)
 
 
-def box_weights(save: SaveFolder, orbitals: int, weights: Real) -> Iterator[bytes]:
+def format_box_weights(save: SaveFolder, orbitals: int, weights: Real) -> Iterator[bytes]:
     """Yield the text of filproj: for each box, a line `k band energy weight` from weights [spin, k, box, band]."""
     spins, count, boxes, bands = weights.shape
-    yield filproj.header(save, orbitals, spins * count, save.run.spin is SpinMode.SPIN_ORBIT)
-    index = joined(integers(np.arange(spins * count)[:, None] + 1, 6), integers(np.arange(bands) + 1, 6))
-    energies = fixed(save.run.bands.energies.reshape(-1, bands), 9, 4)
+    yield filproj.format_header(save, orbitals, spins * count, save.run.spin is SpinMode.SPIN_ORBIT)
+    index = join_fields(
+        format_integers(np.arange(spins * count)[:, None] + 1, 6), format_integers(np.arange(bands) + 1, 6)
+    )
+    energies = format_fixed(save.run.bands.energies.reshape(-1, bands), 9, 4)
     for box in range(boxes):
         yield b"%6d%6d\n" % (box + 1, boxes)
-        yield joined(index, energies, exponential(weights[:, :, box].reshape(-1, bands), 13, 6), "\n").tobytes()
+        yield join_fields(
+            index, energies, format_exponential(weights[:, :, box].reshape(-1, bands), 13, 6), "\n"
+        ).tobytes()
 
 
-def box_dos(dos: Dos, resolved: bool) -> Iterator[bytes]:
+def format_box_dos(dos: Dos, resolved: bool) -> Iterator[bytes]:
     """Yield the text of .ldos_boxes: the total DOS, the sum over the boxes, and the DOS in each box.
 
     `resolved` says that the DOS is given for each k-point.
@@ -53,18 +64,18 @@ def box_dos(dos: Dos, resolved: bool) -> Iterator[bytes]:
     return dos_table(title, energy_column(dos), with_spins_adjacent, resolved)
 
 
-def box_xsf(box: Box, structure: Structure) -> Iterator[bytes]:
+def format_box_xsf(box: Box, structure: Structure) -> Iterator[bytes]:
     """Yield an XSF file for XCrySDen, with a function that is 1 inside the box and 0 outside."""
     cell = structure.cell * BOHR
     mask = np.pad(box.mask, (0, 1), mode="wrap")  # XSF repeats the first plane of each axis at its end
-    lines = [" CRYSTAL", " PRIMVEC", *(as_string(fixed(vector, 15, 9)) for vector in cell)]
+    lines = [" CRYSTAL", " PRIMVEC", *(as_string(format_fixed(vector, 15, 9)) for vector in cell)]
     lines += [" PRIMCOORD", f"{len(structure.kinds):12d}{1:12d}"]
-    for atom, position in enumerate(fixed(structure.positions * BOHR, 15, 9)):
+    for atom, position in enumerate(format_fixed(structure.positions * BOHR, 15, 9)):
         lines.append(f"{structure.label(atom):<3.3}   {as_string(position)}")
     lines += ["BEGIN_BLOCK_DATAGRID_3D", "3D_PWSCF", "BEGIN_DATAGRID_3D_UNKNOWN"]
     lines += ["".join(f"{n:12d}" for n in mask.shape), "  0.000000" * 3]
-    lines += [as_string(fixed(vector, 12, 6)) for vector in cell]
+    lines += [as_string(format_fixed(vector, 12, 6)) for vector in cell]
     yield "\n".join([*lines, ""]).encode()
-    zero_and_one = exponential(np.array([0.0, 1.0]), 14, 6)
-    yield wrapped(zero_and_one[mask.T.ravel().astype(np.uint8)], 6)  # with x as the fastest index
+    zero_and_one = format_exponential(np.array([0.0, 1.0]), 14, 6)
+    yield wrap_fields(zero_and_one[mask.T.ravel().astype(np.uint8)], 6)  # with x as the fastest index
     yield b"END_DATAGRID_3D\nEND_BLOCK_DATAGRID_3D\n"

@@ -7,7 +7,7 @@ import numpy as np
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.save import SaveFolder
-from qe_paoflow.files.fortran import fixed, integers, joined
+from qe_paoflow.files.fortran import format_fixed, format_integers, join_fields
 from qe_paoflow.orbitals.harmonics import LETTERS
 from qe_paoflow.orbitals.pseudo import Pseudopotential
 from qe_paoflow.orbitals.shells import Basis, Shell
@@ -17,16 +17,16 @@ NUMBERS_AT_ONCE = 2**14
 UNKNOWN_LABEL = "Xn"  # what a converter of pseudopotentials writes for an orbital that has none
 
 
-def filproj(save: SaveFolder, basis: Basis, weights: Real, spin: int) -> Iterator[bytes]:
+def format_filproj(save: SaveFolder, basis: Basis, weights: Real, spin: int) -> Iterator[bytes]:
     """Yield the text of one spin channel's file, from weights [spin, k, orbital, band]."""
     count = weights.shape[1]
     has_j_states = any(shell.j is not None for shells in basis.shells for shell in shells)
-    yield header(save, basis.size, count, has_j_states)
+    yield format_header(save, basis.size, count, has_j_states)
     first_k = 1 + spin * count  # projwfc.x numbers the k-points of the down channel after those of the up
     yield from _format_orbital_tables(_describe_states(save, basis), weights[spin, ..., None], first_k)
 
 
-def spin_texture(structure: Structure, basis: Basis, expectation: Real) -> Iterator[bytes]:
+def format_spin_texture(structure: Structure, basis: Basis, expectation: Real) -> Iterator[bytes]:
     """Yield the text of the .spin file, from ⟨σ⟩ [k, real orbital, band, 3] on a basis of real harmonics times spin."""
     states = [state for state in basis.orbitals(structure.species) if state.spin == 0.5]
     count, _, bands, _ = expectation.shape
@@ -39,7 +39,7 @@ def spin_texture(structure: Structure, basis: Basis, expectation: Real) -> Itera
     yield from _format_orbital_tables(titles, expectation, first_k=1)
 
 
-def header(save: SaveFolder, orbitals: int, kpoints: int, spin_orbit: bool) -> bytes:
+def format_header(save: SaveFolder, orbitals: int, kpoints: int, spin_orbit: bool) -> bytes:
     """Return the head of a filproj file: the FFT grid, the cell, the cutoffs, the atoms and the tables' sizes.
 
     `orbitals` and `kpoints` are the counts to write, and `spin_orbit` says that the orbitals are |l j m_j⟩ states.
@@ -141,10 +141,12 @@ def _format_orbital_tables(titles: Sequence[str], values: Real, first_k: int) ->
     The k-points are numbered from `first_k`.
     """
     count, _, bands, _ = values.shape
-    k_and_band = joined(integers(np.arange(count)[:, None] + first_k, 8), integers(np.arange(bands) + 1, 8))
+    k_and_band = join_fields(
+        format_integers(np.arange(count)[:, None] + first_k, 8), format_integers(np.arange(bands) + 1, 8)
+    )
     orbitals_at_once = max(NUMBERS_AT_ONCE // (count * bands), 1)
     for start in range(0, len(titles), orbitals_at_once):
         part = values[:, start : start + orbitals_at_once].transpose(3, 1, 0, 2)  # [value, orbital, k, band]
-        tables = joined(k_and_band, *fixed(np.ascontiguousarray(part), 20, 10), "\n")
+        tables = join_fields(k_and_band, *format_fixed(np.ascontiguousarray(part), 20, 10), "\n")
         for title, table in zip(titles[start:], tables, strict=False):
             yield title.encode() + table.data

@@ -7,7 +7,7 @@ import numpy as np
 
 from qe_paoflow.crystal.run import Run
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.files.fortran import fixed, integers, joined
+from qe_paoflow.files.fortran import format_fixed, format_integers, join_fields
 from qe_paoflow.orbitals.harmonics import LETTERS, NAMES
 from qe_paoflow.orbitals.shells import Basis
 from qe_paoflow.projwfc.local_frame import LocalFrame
@@ -64,7 +64,7 @@ def format_expansions(weights: Real) -> list[bytes]:
     values = weights[state, orbital]
     # One key sorts by state and then by falling weight. Weights that differ only by rounding keep their order.
     order = np.argsort((state << 32) - np.rint(values * 1e6).astype(np.int64), kind="stable")
-    terms = joined("+", fixed(values[order], 5, 3), "*[#", integers(orbital[order] + 1, 4), "]")
+    terms = join_fields("+", format_fixed(values[order], 5, 3), "*[#", format_integers(orbital[order] + 1, 4), "]")
     text = terms.tobytes()
     line_length = TERMS_A_LINE * terms.shape[1]
     stops = (np.cumsum(np.bincount(state, minlength=len(weights))) * terms.shape[1]).tolist()

@@ -19,13 +19,13 @@ from qe_paoflow.projection.choose_basis import projector_total, projwfc_basis, s
 from qe_paoflow.projection.dos import DosPlan, density_of_states, plan_dos
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.passes import box_charges, box_weights, lowdin_projections, paw_weights
-from qe_paoflow.projection.spin import spin_expectation, uncoupled
+from qe_paoflow.projection.spin import spin_expectation, uncouple
 from qe_paoflow.projection.spin_swaps import without_spin_swaps
 from qe_paoflow.projection.state_weights import state_weights
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.projwfc import boxes, filproj, listing
-from qe_paoflow.projwfc.atomic_proj import atomic_proj
-from qe_paoflow.projwfc.force_theorem import band_energies
+from qe_paoflow.projwfc.atomic_proj import format_atomic_proj
+from qe_paoflow.projwfc.force_theorem import format_band_energies
 from qe_paoflow.projwfc.local_frame import in_local_frames, local_frames
 from qe_paoflow.projwfc.pdos import pdos_files
 from qe_paoflow.support.arrays import Real
@@ -33,7 +33,7 @@ from qe_paoflow.support.errors import InputError, notify
 from qe_paoflow.support.units import RYDBERG
 
 
-def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections | None:
+def project_on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections | None:
     """Do the usual job: project on Löwdin orbitals, and write projwfc.x's outputs. Rank 0 gets the projections."""
     save = sweep.save
     run = save.run
@@ -59,7 +59,7 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections
     if projections is None:  # the other ranks only help to write the PDOS files
         if projwfc.writes_pdos:
             if extra.lmspin:  # they need rank 0's basis of real harmonics times spin, but no coefficients
-                _, basis = uncoupled(np.zeros((basis.size, 0)), basis)
+                _, basis = uncouple(np.zeros((basis.size, 0)), basis)
             _write_pdos(sweep, basis, None, plan, settings, output)
         return None
     _write_results(sweep, projections, labels, settings, plan, output)
@@ -71,14 +71,14 @@ def on_orbitals(sweep: Sweep, settings: Settings, output: Output) -> Projections
     return projections
 
 
-def in_spheres(sweep: Sweep, settings: Settings, output: Output) -> None:
+def project_in_spheres(sweep: Sweep, settings: Settings, output: Output) -> None:
     """Do the job of pawproj: write the PDOS of the all-electron partial waves in the PAW spheres."""
     plan = _plan_and_announce(sweep, settings, "projwave_paw", projector_total(sweep.save), output)
     basis, weights = paw_weights(sweep)
     _write_pdos(sweep, basis, weights, plan, settings, output)
 
 
-def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
+def project_in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
     """Do the job of tdosinboxes: write the local DOS in boxes of the FFT grid."""
     save = sweep.save
     projwfc = settings.projwfc
@@ -89,7 +89,7 @@ def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
     if sweep.ranks.is_root:
         volume = save.run.structure.volume
         charges = box_charges(save, regions)
-        output.say(boxes.summary(regions, charges, volume))
+        output.say(boxes.describe_boxes(regions, charges, volume))
         output.results["boxes"] = [
             {"volume_bohr3": volume * box.share, "electrons": charge}
             for box, charge in zip(regions, charges, strict=True)
@@ -99,11 +99,11 @@ def in_boxes(sweep: Sweep, settings: Settings, output: Output) -> None:
         return
     if projwfc.plotboxes:
         for number, box in enumerate(regions, 1):
-            output.files.write(f"{settings.pdos_stem}.box#{number}.xsf", boxes.box_xsf(box, save.run.structure))
+            output.files.write(f"{settings.pdos_stem}.box#{number}.xsf", boxes.format_box_xsf(box, save.run.structure))
     if projwfc.filproj:
-        output.files.write(projwfc.filproj, boxes.box_weights(save, save.orbital_count or 0, weights))
+        output.files.write(projwfc.filproj, boxes.format_box_weights(save, save.orbital_count or 0, weights))
     dos = density_of_states(save.run, weights, plan)
-    output.files.write(f"{settings.pdos_stem}.ldos_boxes", boxes.box_dos(dos, plan.resolved))
+    output.files.write(f"{settings.pdos_stem}.ldos_boxes", boxes.format_box_dos(dos, plan.resolved))
 
 
 def _choose_basis(save: SaveFolder, settings: Settings) -> Basis:
@@ -121,17 +121,17 @@ def _plan_and_announce(sweep: Sweep, settings: Settings, routine: str, columns: 
     plan = plan_dos(save.run, settings.projwfc, columns, settings.source, save.time_reversal)
     if sweep.ranks.is_root:
         if isinstance(plan.method, Smearing):
-            output.say(log.broadening(plan.origin, plan.method.ngauss, plan.method.width / RYDBERG))
+            output.say(log.format_broadening(plan.origin, plan.method.ngauss, plan.method.width / RYDBERG))
         else:
-            output.say(log.tetrahedron_method(plan.method.optimised))
-        output.say(log.calling(routine, save.plane_waves.gamma_only))
+            output.say(log.format_tetrahedra(plan.method.optimised))
+        output.say(log.format_calling(routine, save.plane_waves.gamma_only))
     return plan
 
 
 def _describe_sizes(save: SaveFolder, basis: Basis) -> str:
     """Return projwfc.x's table of problem sizes."""
     run = save.run
-    return log.problem_sizes(
+    return log.format_sizes(
         natomwfc=basis.size,
         nbnd=run.bands.count,
         nkstot=run.spin.channels * len(run.bands.kpoints),
@@ -190,16 +190,16 @@ def _write_results(
     coefficients = zone.coefficients
     basis = zone.basis
     if settings.extra.lmspin and run.spin.spinors:
-        coefficients, basis = uncoupled(coefficients, basis)
+        coefficients, basis = uncouple(coefficients, basis)
         labels = basis
-        texture = filproj.spin_texture(run.structure, basis, spin_expectation(coefficients[0], basis))
+        texture = filproj.format_spin_texture(run.structure, basis, spin_expectation(coefficients[0], basis))
         output.files.write(f"{projwfc.filproj or settings.pdos_stem}.spin", texture)
     weights = state_weights(coefficients, basis, zone.run, symmetrise, _axes_of_weights(settings, run))
 
     if projwfc.writes_pdos:
         _write_pdos(sweep, basis, weights, plan, settings, output)
     if settings.extra.write_atomic_proj:
-        output.files.write(_place_xml(sweep.save, settings), atomic_proj(projections, projwfc.lwrite_overlaps))
+        output.files.write(_place_xml(sweep.save, settings), format_atomic_proj(projections, projwfc.lwrite_overlaps))
     output.say(listing.state_list(labels, run.structure))
     output.stream(listing.band_weights(run, weights[:, run_kpoints]))
     run_for_charges = zone.run
@@ -209,7 +209,7 @@ def _write_results(
     _write_charges(run_for_charges, labels, weights, settings, output)
     if projwfc.filproj:
         for spin, channel in enumerate(("up", "down")[: run.spin.channels]):
-            text = filproj.filproj(sweep.save, labels, weights[:, run_kpoints], spin)
+            text = filproj.format_filproj(sweep.save, labels, weights[:, run_kpoints], spin)
             output.files.write(f"{projwfc.filproj}.projwfc_{channel}", text)
 
 
@@ -239,7 +239,7 @@ def _with_present_smearing(run: Run, plan: DosPlan) -> Run:
 def _write_band_energies(run: Run, basis: Basis, weights: Real, settings: Settings, output: Output) -> None:
     """Write the file of lforcet: the band energy Σ f (E - ef_0), split over the orbitals by their weights."""
     energies = run.bands.charges * (run.bands.energies - settings.projwfc.ef_0)
-    table = band_energies(run.structure, basis, orbital_sums(weights, energies), float(energies.sum()))
+    table = format_band_energies(run.structure, basis, orbital_sums(weights, energies), float(energies.sum()))
     output.files.write(settings.projwfc.filproj or f"{settings.pdos_stem}.eband", table)
 
 

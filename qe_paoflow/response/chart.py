@@ -10,7 +10,7 @@ import numpy as np
 from qe_paoflow.plots.chart import Axis, Chart, Mark, Panel, Rule, Sheet, Span, path_axis
 from qe_paoflow.response.fermi.chart import contour_chart
 from qe_paoflow.response.fermi.contour import FermiContour
-from qe_paoflow.response.result import Response, components, distinct_components
+from qe_paoflow.response.result import Response, distinct_components, split_components
 from qe_paoflow.response.zone.grids import grid_name
 from qe_paoflow.support.arguments import FilePath, require, require_type
 from qe_paoflow.support.arrays import Integer, Real
@@ -204,20 +204,20 @@ def _sheet(
     label. With `with_coarse`, the result of the coarser k-grid is drawn too, as thin grey lines.
     """
     tensor = response.tensors[name]
-    distinct = distinct_components(tensor) or {next(iter(components(tensor))): "all components"}
+    distinct = distinct_components(tensor) or {next(iter(split_components(tensor))): "all components"}
     columns = {heading: x_values[rows]}
     marks = []
     for component, equal_components in distinct.items():
         label = ", ".join(filter(None, [equal_components if len(distinct) > 1 or with_coarse else "", setting]))
         colour = colours.setdefault(label, len(colours))
         column = ", ".join(filter(None, [f"{name}: {component}".removesuffix(": "), setting]))
-        columns[column] = components(tensor)[component][rows]
+        columns[column] = split_components(tensor)[component][rows]
         marks.append(Mark("line", heading, column, label, colour))
         if response.potentials is not None:  # dopings are few and far apart, so each gets a dot
             marks.append(Mark("specks", heading, column, "", colour))
         elif with_coarse and response.coarse and response.coarse_grid:
             coarse_column = f"{name}, coarse grid: {component}"
-            columns[coarse_column] = components(response.coarse[name])[component][rows]
+            columns[coarse_column] = split_components(response.coarse[name])[component][rows]
             coarse_label = f"{grid_name(response.coarse_grid).replace('x', '×')} grid"
             marks.append(Mark("hairline", heading, coarse_column, coarse_label, "0.55"))
     return Sheet(columns, tuple(sorted(marks, key=lambda mark: mark.kind == "hairline")))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.assessment.result import Assessment
-from qe_paoflow.crystal.geometry import cell_heights, vacuum_axes
+from qe_paoflow.crystal.geometry import cell_heights, find_vacuum_axes
 from qe_paoflow.crystal.path import BandPath, listed_path
 from qe_paoflow.model.bands import as_points
 from qe_paoflow.model.path import band_path
@@ -24,7 +24,7 @@ from qe_paoflow.response.integral import Summary, ZoneIntegral
 from qe_paoflow.response.optics import Optics
 from qe_paoflow.response.options import MOST_DOPINGS, MOST_SETTINGS, ResponseOptions, number_list, progress_function
 from qe_paoflow.response.ranges import TAIL
-from qe_paoflow.response.requirements import BETWEEN_BANDS, doubts, require_possible
+from qe_paoflow.response.requirements import BETWEEN_BANDS, list_doubts, require_possible
 from qe_paoflow.response.result import TENSORS, Response
 from qe_paoflow.response.transport import Transport
 from qe_paoflow.response.zone.convergence import Curves, Outcome, on_fixed_grid, refine
@@ -142,7 +142,7 @@ def compute_response(
         response, convergence_notices = _integrate(model, quantity, options, report_progress)
 
     assessment = _assess(model, quantity, options)
-    notices = doubts(model, quantity, assessment) + convergence_notices
+    notices = list_doubts(model, quantity, assessment) + convergence_notices
     if quantity != "curvature" and not options.dopings:
         cuts = _cuts_of_range(response, options)
         if assessment.limits:  # that warning already says why the range is cut, and what to do
@@ -211,7 +211,7 @@ def _integrate(
 
 def _describe_vacuum(model: Model, quantity: str, summary: Summary) -> None:
     """Add to the summary that the values of a cell with vacuum depend on the size of that cell."""
-    vacuum = vacuum_axes(model.structure)
+    vacuum = find_vacuum_axes(model.structure)
     if not vacuum.any() or quantity == "edelstein":
         return
     heights = cell_heights(model.structure)[vacuum] * BOHR

@@ -166,7 +166,7 @@ class Optics(ZoneIntegral):
         drude_weights = []
         for temperature, width in self.settings:
             strengths = histograms[f"Re Q {temperature}"] + 1j * histograms.get(f"Im Q {temperature}", 0)
-            interband = unit * kubo_conductivity(strengths, self.transition_bins, self.photons, width)
+            interband = unit * _kubo_conductivity(strengths, self.transition_bins, self.photons, width)
             weight = unit / HBAR * self._carrier_sum(histograms, shape, temperature)  # σ(0)/τ in S/(cm fs)
             conductivities.append(interband + weight / (1 / self.options.tau - 1j * frequencies))
             drude_weights.append(np.broadcast_to(weight, interband.shape))
@@ -180,7 +180,7 @@ class Optics(ZoneIntegral):
             "Re sigma": sigma.real,
             "Im sigma": sigma.imag,
         }
-        return tensors | optical_constants(epsilon, self.rows.points) | {"Drude": np.concatenate(drude_weights)}
+        return tensors | _optical_constants(epsilon, self.rows.points) | {"Drude": np.concatenate(drude_weights)}
 
     def _carrier_sum(self, histograms: dict[str, Real], shape: Shape, temperature: float) -> Real:
         """Return Σ (-∂f/∂E) ħv ħv [3, 3] over the states, in eV Å²."""
@@ -265,7 +265,7 @@ class Optics(ZoneIntegral):
         return float(gaps.min())
 
 
-def kubo_conductivity(strengths: Complex, bins: Bins, photons: Real, width: float) -> Complex:
+def _kubo_conductivity(strengths: Complex, bins: Bins, photons: Real, width: float) -> Complex:
     """Return Σ i F Δ [Q* G*(Δ + ω) - Q G(Δ - ω)] as [photon, 3, 3], from the histogram [bin, 3, 3] of F Δ Q over Δ.
 
     A transition has the energy Δ, the difference F of its occupations, and the product Q of Berry connections. G(x) is
@@ -296,7 +296,7 @@ def kubo_conductivity(strengths: Complex, bins: Bins, photons: Real, width: floa
     return result
 
 
-def optical_constants(epsilon: Complex, photons: Real) -> Curves:
+def _optical_constants(epsilon: Complex, photons: Real) -> Curves:
     """Return the optical constants [photon, 3] for a field along x, y or z, from ε [photon, 3, 3]."""
     diagonal = np.diagonal(epsilon, axis1=1, axis2=2)
     # n + iκ = √ε, on the branch on which light is damped

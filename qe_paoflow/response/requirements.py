@@ -3,7 +3,7 @@
 import numpy as np
 
 from qe_paoflow.assessment.result import Assessment
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.model.lattice_sum import NO_GRID
 from qe_paoflow.model.observables import NO_OPERATORS
 from qe_paoflow.model.tight_binding import Model
@@ -19,13 +19,13 @@ NO_SHELLS = (
 )
 
 
-def obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
+def find_obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
     """Return why the model cannot give a quantity such as "optics" or "ahc", and what to do; or None if it can."""
     if model.grid is None:
         return NO_GRID
     if not model.edges.filling_known and quantity != "curvature":
         return "its Fermi level is unknown", "Add fermi_energy or num_valence_bands to its .win file"
-    is_molecule = vacuum_axes(model.structure).all()
+    is_molecule = find_vacuum_axes(model.structure).all()
     if model.grid.size == 1 and quantity != "optics" and (quantity != "unfolded masses" or is_molecule):
         return "it has a single k-point, so nothing moves in it", "Run pw.x on a grid of k-points"
     if quantity in ("ahc", "shc") and not model.spin.spinors:
@@ -47,12 +47,12 @@ def obstacle(model: Model, quantity: str) -> tuple[str, str] | None:
 
 def require_possible(model: Model, quantity: str) -> None:
     """Refuse a quantity that the model cannot give."""
-    reason = obstacle(model, quantity)
+    reason = find_obstacle(model, quantity)
     if reason is not None:
         raise InputError("model", *reason)
 
 
-def doubts(model: Model, quantity: str, assessment: Assessment) -> list[Notice]:
+def list_doubts(model: Model, quantity: str, assessment: Assessment) -> list[Notice]:
     """Return the warnings that a response such as "optics" or "ahc" needs because of the model that it comes from.
 
     First come those of `assessment`, which has judged the model's nbnd, k-grid and window.
@@ -66,7 +66,7 @@ def doubts(model: Model, quantity: str, assessment: Assessment) -> list[Notice]:
         )
         notices.append(Notice(cause, "Use the smooth scheme"))
     # Voids are orbitals that were added in empty space, away from the atoms.
-    if quantity == "optics" and model.settings.voids and vacuum_axes(model.structure).any():
+    if quantity == "optics" and model.settings.voids and find_vacuum_axes(model.structure).any():
         cause = "States of the vacuum lie in the window. Transitions to them across the layer are not reliable"
         notices.append(Notice(cause, "Use only the components in the plane"))
     if np.isfinite(model.accuracy.lowest) and quantity in BETWEEN_BANDS:  # only a small model has a lowest energy

@@ -120,7 +120,7 @@ class Response:
         return {name: TENSORS[self.quantity][name].format(dimensions=self.dimensions) for name in self.tensors}
 
 
-def components(tensor: Real) -> dict[str, Real]:
+def split_components(tensor: Real) -> dict[str, Real]:
     """Return the columns [n] of a tensor [n, 3, ...], by names such as x, xy or xyz. A scalar's name is empty."""
     names = map("".join, product("xyz", repeat=tensor.ndim - 1))
     return dict(zip(names, tensor.reshape(len(tensor), -1).T, strict=True))
@@ -131,7 +131,7 @@ def distinct_components(tensor: Real) -> dict[str, str]:
 
     For a Hall conductivity along z, return {"xy": "xy = -yx"}.
     """
-    columns = components(tensor)
+    columns = split_components(tensor)
     tiny = NEGLIGIBLE * np.abs(tensor).max()
     distinct: dict[str, str] = {}
     for name, column in columns.items():
@@ -152,6 +152,6 @@ def distinct_components(tensor: Real) -> dict[str, str]:
 def components_in_words(tensor: Real, row: int) -> str:
     """Return every component of one row that does not vanish, as in "xx = yy = 12.3, zz = 4.5"."""
     values = tensor[row : row + 1]
-    columns = components(values)
+    columns = split_components(values)
     parts = [f"{names} = {columns[first][0]:.4g}" for first, names in distinct_components(values).items()]
     return ", ".join(parts) or "0"

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qe_paoflow.files.fortran import exponential, joined, side_by_side
-from qe_paoflow.response.result import Response, components
+from qe_paoflow.files.fortran import format_exponential, join_fields, side_by_side
+from qe_paoflow.response.result import Response, split_components
 from qe_paoflow.support.arrays import Real
 
 VERSION = 2  # it has all the columns of version 1 in their places, and further ones after them
@@ -22,7 +22,7 @@ def response_table(response: Response) -> Iterator[bytes]:
 
     numbers = np.column_stack(list(columns.values()))
     numbers[np.abs(numbers) < 1e-99] = 0  # Fortran's format drops the E from longer exponents
-    yield joined(side_by_side(joined(" ", exponential(numbers, 13, 6))), "\n").tobytes()
+    yield join_fields(side_by_side(join_fields(" ", format_exponential(numbers, 13, 6))), "\n").tobytes()
 
 
 def _columns(response: Response) -> dict[str, Real]:
@@ -35,7 +35,7 @@ def _columns(response: Response) -> dict[str, Real]:
     if response.path is not None:
         columns |= dict(zip(("k1", "k2", "k3"), response.path.kpoints.T, strict=True))
     for name, tensor in response.tensors.items():
-        for axes, column in components(tensor).items():
+        for axes, column in split_components(tensor).items():
             columns["_".join(f"{name} {axes}".split())] = column
     settings = {"mu-EF(eV)": response.potentials, "temperature(K)": response.temperatures, "width(eV)": response.widths}
     for heading, values in settings.items():

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import plane_gaps, vacuum_axes
+from qe_paoflow.crystal.geometry import find_plane_gaps, find_vacuum_axes
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.selection.grammar import EVERYTHING, split_words
 from qe_paoflow.support.arrays import Boolean, Integer, Real
@@ -56,26 +56,26 @@ def select_pair(text: str, structure: Structure, source: str = "selection") -> t
     raise InputError(source, f"{text} is no pair of this crystal", cure)
 
 
-def stacking_axis(structure: Structure) -> int:
+def _find_stacking_axis(structure: Structure) -> int:
     """Return the index of the lattice vector that crosses the vacuum, or of the third if there is no vacuum."""
-    vacuum = vacuum_axes(structure)
+    vacuum = find_vacuum_axes(structure)
     if vacuum[2] or not vacuum.any():
         return 2
     return int(vacuum.argmax())
 
 
-def layers(structure: Structure) -> Integer:
+def find_layers(structure: Structure) -> Integer:
     """Return the layer [atom] of each atom, from 0 at the bottom of a slab, or at the origin if there is no vacuum."""
     return _number_layers(_measure_heights(structure))
 
 
 def _measure_heights(structure: Structure) -> Real:
     """Return the height [atom] of each atom above the lowest, in bohr. A slab may straddle the cell's boundary."""
-    axis = stacking_axis(structure)
-    order, gaps = plane_gaps(structure, axis)  # the atoms by rising coordinate, and the empty slice above each
+    axis = _find_stacking_axis(structure)
+    order, gaps = find_plane_gaps(structure, axis)  # the atoms by rising coordinate, and the empty slice above each
     layer_tops = np.flatnonzero(gaps > LAYER_GAP)
     # The highest atom is the one under the vacuum. In a solid it is the last of the cell's last whole layer.
-    highest = gaps.argmax() if vacuum_axes(structure)[axis] or len(layer_tops) == 0 else layer_tops[-1]
+    highest = gaps.argmax() if find_vacuum_axes(structure)[axis] or len(layer_tops) == 0 else layer_tops[-1]
     order = np.roll(order, -1 - highest)
     gaps = np.roll(gaps, -1 - highest)
     heights = np.empty(len(order))
@@ -140,14 +140,14 @@ def _keep_layers(named: Boolean, words: list[str], structure: Structure, text: s
             by_all_layers |= named & wanted[all_layers]
     if (by_all_layers & ~chosen).any():
         notify(
-            f"'{text}' selects {describe_atoms(np.flatnonzero(chosen))}, since layers are counted among the named "
-            f"atoms. Counted among all atoms, it would be {describe_atoms(np.flatnonzero(by_all_layers))}",
+            f"'{text}' selects {_describe_atoms(np.flatnonzero(chosen))}, since layers are counted among the named "
+            f"atoms. Counted among all atoms, it would be {_describe_atoms(np.flatnonzero(by_all_layers))}",
             "To leave no doubt, give the atoms' numbers or their heights, as in z=4..6",
         )
     return chosen
 
 
-def describe_atoms(atoms: Integer) -> str:
+def _describe_atoms(atoms: Integer) -> str:
     """Return a text such as "atom 3" or "atoms 1-4 7", which counts from 1, for rising indices from 0."""
     runs = np.split(atoms + 1, np.flatnonzero(np.diff(atoms) != 1) + 1)
     words = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
@@ -197,6 +197,6 @@ def _list_choices(structure: Structure) -> str:
     names = " ".join(dict.fromkeys((*structure.species, *structure.elements)))
     z = structure.positions[:, 2] * BOHR
     return (
-        f"Use the species {names}, the atoms 1-{len(z)}, layer 1-{layers(structure).max() + 1}, "
+        f"Use the species {names}, the atoms 1-{len(z)}, layer 1-{find_layers(structure).max() + 1}, "
         f"or heights within z={z.min() - 0.005:.2f}..{z.max() + 0.005:.2f} (Å)"
     )

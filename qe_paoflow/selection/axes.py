@@ -15,7 +15,7 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.harmonics import real_harmonics, textbook_signs
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.selection.atoms import select_atoms
-from qe_paoflow.selection.cages import cage_axes, find_cage, find_surroundings, make_frame, unit
+from qe_paoflow.selection.cages import cage_axes, find_cage, find_surroundings, make_frame, normalise
 from qe_paoflow.support.arguments import require, selection_text
 from qe_paoflow.support.arrays import Complex, Integer, Real
 from qe_paoflow.support.errors import InputError
@@ -106,7 +106,7 @@ def _parse_directions(text: str) -> dict[str, Real]:
         except ValueError:
             vector = np.zeros(3)
         require(bool(1e-9 < np.linalg.norm(vector) < 1e9), "axes", text, AXES_CURE)
-        directions[name] = unit(vector)
+        directions[name] = normalise(vector)
     return directions
 
 
@@ -125,7 +125,7 @@ def _complete_frame(directions: Mapping[str, Real], text: str) -> Real:
         cell_axis = np.eye(3)["xyz".index(name)]
         if abs(cell_axis @ given_axis) >= 0.99:  # the cell's axis lies along the given one, so take the cell's y
             cell_axis = np.eye(3)[1]
-        known[name] = unit(cell_axis - (cell_axis @ given_axis) * given_axis)
+        known[name] = normalise(cell_axis - (cell_axis @ given_axis) * given_axis)
     z = known["z"] if "z" in known else np.cross(known["x"], known["y"])
     x = known["x"] if "x" in known else np.cross(known["y"], z)
     frame = make_frame(z, x)
@@ -143,7 +143,7 @@ def harmonics_in(frame: Real, l: int) -> Real:
     """
     if np.array_equal(frame, np.eye(3)):
         return np.eye(2 * l + 1)
-    directions = unit(np.sin(np.arange(1, 25)[:, None] * [1.0, 2.3, 3.7] + [0, 1, 2])).T  # [3, 24], of no symmetry
+    directions = normalise(np.sin(np.arange(1, 25)[:, None] * [1.0, 2.3, 3.7] + [0, 1, 2])).T  # [3, 24], of no symmetry
     signs = textbook_signs(l)[:, None]
     in_cell = signs * real_harmonics(l, directions)[l * l :]
     in_frame = signs * real_harmonics(l, frame @ directions)[l * l :]

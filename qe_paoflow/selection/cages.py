@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import Neighbours, neighbours
+from qe_paoflow.crystal.geometry import Neighbours, find_neighbours
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Integer, Real
 from qe_paoflow.support.units import BOHR
@@ -24,21 +24,21 @@ TOWARDS_X = np.array([1, 1e-2, 1e-4])
 TOWARDS_Z = np.array([1e-4, 1e-2, 1])
 
 
-def unit(vectors: Real) -> Real:
+def normalise(vectors: Real) -> Real:
     """Return vectors [..., 3] scaled to length 1. A zero vector stays zero."""
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 
 
 def make_frame(z: Real, x: Real) -> Real:
     """Return right-handed frames [..., 3, 3] with this z, and with the part of `x` that lies across it."""
-    y = unit(np.cross(z, x))
-    return np.stack([np.cross(y, unit(z)), y, unit(z)], axis=-2)
+    y = normalise(np.cross(z, x))
+    return np.stack([np.cross(y, normalise(z)), y, normalise(z)], axis=-2)
 
 
 def find_surroundings(structure: Structure, atoms: Integer) -> list[Neighbours]:
     """Return each atom's neighbours by rising distance, out to twice the nearest, and to 12 Å at most."""
     for cutoff in np.array([4.5, 8.0, 12.0]) / BOHR:
-        pairs = neighbours(structure, cutoff, atoms)
+        pairs = find_neighbours(structure, cutoff, atoms)
         by_atom = [pairs.where(pairs.first == atom) for atom in atoms]
         if all(len(near.first) > 0 and 2 * near.distances[0] < cutoff for near in by_atom):
             break
@@ -70,7 +70,7 @@ def cage_axes(vectors: Real) -> Real | None:
     frame = cubic_axes(vectors)
     if frame is not None:
         return frame
-    n = unit(vectors)
+    n = normalise(vectors)
     # The main axis is the eigenvector whose eigenvalue stands apart, in the second moment Σ n nᵀ.
     # A trigonal prism can have an isotropic second moment, and then Σ_ab (n_a·n_b)⁵ n_a n_bᵀ is tried.
     second_moment = n.T @ n
@@ -98,7 +98,7 @@ def cubic_axes(vectors: Real) -> Real | None:
     if len(vectors) < 4:
         return None
     lengths = np.linalg.norm(vectors, axis=1)
-    directions = unit(vectors)
+    directions = normalise(vectors)
     weights = (lengths.min() / lengths) ** 4
     frame, moment = _maximise_cubic_moment(directions, weights)
 
@@ -126,7 +126,7 @@ def _maximise_cubic_moment(directions: Real, weights: Real) -> tuple[Real, float
     # Each pair of neighbours gives a start along them, as in an octahedron, and two between them, as in a tetrahedron.
     pairs = [(a, b) for a, b in combinations(directions[:8], 2) if abs(a @ b) < 0.9]
     a, b = np.array(pairs or [(np.eye(3)[0], np.eye(3)[1])]).swapaxes(0, 1)
-    diagonal = a - b + np.cross(unit(a + b), a - b)
+    diagonal = a - b + np.cross(normalise(a + b), a - b)
     frames = np.concatenate([make_frame(a, b), make_frame(a + b, a - b), make_frame(a + b, diagonal)])
 
     signs = np.sign(cubic_moments(frames))[:, None, None]

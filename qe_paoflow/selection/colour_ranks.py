@@ -13,7 +13,7 @@ from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.configuration import ATOMIC_NUMBERS
 from qe_paoflow.orbitals.harmonics import LETTERS, NAMES
 from qe_paoflow.orbitals.shells import Orbital
-from qe_paoflow.selection.atoms import layers
+from qe_paoflow.selection.atoms import find_layers
 
 WHOLE = "all orbitals"
 CUBIC_SETS = {frozenset({"dxz", "dyz", "dxy"}): "t2g", frozenset({"dz2", "dx2-y2"}): "eg"}
@@ -115,7 +115,7 @@ def _number_of_atoms(atoms: Atoms, structure: Structure) -> int:
     For any other set it is the index of the first atom.
     """
     first = min(atoms, default=0)
-    layer = layers(structure)
+    layer = find_layers(structure)
     in_layer = frozenset(np.flatnonzero(layer == layer[first]).tolist())
     one_atom_each = layer.max() + 1 == len(layer)
     # If each layer has one atom, or few have more, atoms and layers cannot be told apart. Single atoms count as atoms.

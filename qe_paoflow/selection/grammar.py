@@ -76,7 +76,7 @@ def split_words(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
-def parse_orbital_word(word: str) -> OrbitalWord | None:
+def _parse_orbital_word(word: str) -> OrbitalWord | None:
     """Return what a word such as 3d, d_{xy} or sp3 names, or None if it names no orbital."""
     digit = word[0] if word[:1].isdigit() else ""
     n = int(digit) if digit else None
@@ -131,7 +131,7 @@ def _parse_orbital_term(part: str, structure: Structure, source: str) -> Term:
     js: set[float] = set()
     spins: set[int] = set()
     for word in other_words:
-        orbital = parse_orbital_word(word)
+        orbital = _parse_orbital_word(word)
         j = _parse_j(word)
         if orbital is not None:
             orbitals.append(orbital)
@@ -153,4 +153,4 @@ def _parse_orbital_term(part: str, structure: Structure, source: str) -> Term:
 
 def _describes_orbitals(word: str) -> bool:
     """Return whether a word names orbitals, a j or a spin."""
-    return parse_orbital_word(word) is not None or _parse_j(word) is not None or word.lower() in SPINS
+    return _parse_orbital_word(word) is not None or _parse_j(word) is not None or word.lower() in SPINS

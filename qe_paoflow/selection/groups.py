@@ -11,7 +11,7 @@ from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.crystal.special_points import spglib_crystal, symmetry_field
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.shells import Orbital
-from qe_paoflow.selection.atoms import layers
+from qe_paoflow.selection.atoms import find_layers
 from qe_paoflow.selection.colour_ranks import colour_rank
 from qe_paoflow.selection.selected import Selection
 from qe_paoflow.selection.spins import require_spinors, with_spin_along
@@ -170,7 +170,7 @@ def _sums(orbitals: Sequence[Orbital], structure: Structure, by: str) -> dict[st
     since a layer says where a state is, and not what it is made of.
     """
     atom_labels = _atom_labels(structure, by)
-    place = layers(structure) if by == "layer" else np.arange(len(atom_labels))
+    place = find_layers(structure) if by == "layer" else np.arange(len(atom_labels))
     order = sorted(range(len(orbitals)), key=lambda index: (place[orbitals[index].atom], orbitals[index].l))
     members: dict[str, list[int]] = {}
     for index in order:
@@ -192,7 +192,7 @@ def _sums(orbitals: Sequence[Orbital], structure: Structure, by: str) -> dict[st
 def _atom_labels(structure: Structure, by: str) -> list[str]:
     """Return each atom's legend label in a grouping `by` layer, element or site: "layer 2", "Fe", "Fe1 #3-4"."""
     if by == "layer":
-        return [f"layer {layer + 1}" for layer in layers(structure)]
+        return [f"layer {layer + 1}" for layer in find_layers(structure)]
     if by == "element":
         return [structure.elements[kind] for kind in structure.kinds]
     atoms = np.arange(len(structure.kinds))
@@ -200,7 +200,8 @@ def _atom_labels(structure: Structure, by: str) -> list[str]:
     if by == "site":
         cell, positions, _ = spglib_crystal(structure)
         representative = symmetry_field((cell, positions, structure.kinds + 1), "equivalent_atoms", EQUIVALENT)
-    return [f"{structure.label(atom)} #{_as_ranges(atoms[representative == representative[atom]])}" for atom in atoms]
+    equivalent = [atoms[representative == first] for first in representative]
+    return [f"{structure.label(atom)} #{_as_ranges(members)}" for atom, members in enumerate(equivalent)]
 
 
 def _as_ranges(indices: Integer) -> str:

@@ -4,7 +4,7 @@ import numpy as np
 
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.void_species import as_text
-from qe_paoflow.orbitals.voids import distances, distinct, empty_spheres
+from qe_paoflow.orbitals.voids import drop_repeated_sites, empty_spheres, measure_distances
 
 MOST_HOLES = 6  # a longer list would not be read
 
@@ -17,8 +17,8 @@ def interstitial_example(structure: Structure) -> str:
     many to list, or crowd each other.
     """
     centres, radii = empty_spheres(structure.fractional, structure.cell)
-    holes = distinct(centres[radii < radii.min() + 0.02], structure.cell)
-    apart = distances(holes, holes, structure.cell) + np.diag(np.full(len(holes), np.inf))
+    holes = drop_repeated_sites(centres[radii < radii.min() + 0.02], structure.cell)
+    apart = measure_distances(holes, holes, structure.cell) + np.diag(np.full(len(holes), np.inf))
     if len(holes) > MOST_HOLES or apart.min() < radii.min() / 2:
         return ""
     sites = sorted((holes.round(6) % 1).tolist())

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import Neighbours, neighbours
+from qe_paoflow.crystal.geometry import Neighbours, find_neighbours
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.selection.atoms import select_pair
-from qe_paoflow.selection.cages import find_cage, find_surroundings, make_frame, unit
+from qe_paoflow.selection.cages import find_cage, find_surroundings, make_frame, normalise
 from qe_paoflow.selection.candidates import Candidates
 from qe_paoflow.selection.grammar import HYBRIDS, OrbitalWord
 from qe_paoflow.selection.selected import HOME_CELL, State
@@ -81,7 +81,7 @@ def _point_at_neighbours(surroundings: Neighbours, count: int) -> Real | None:
         return None
     # Bonded are the nearest shell, and any neighbour within a covalent bond's length and 1.6 times the nearest's.
     covalent = np.count_nonzero(surroundings.distances < min(COVALENT, 1.6 * nearest_distances[0]))
-    bonds = unit(surroundings.vectors[: min(max(len(nearest_distances), covalent), count)])
+    bonds = normalise(surroundings.vectors[: min(max(len(nearest_distances), covalent), count)])
     lone_pairs = count - len(bonds)
     if lone_pairs == 0:
         return bonds
@@ -89,7 +89,7 @@ def _point_at_neighbours(surroundings: Neighbours, count: int) -> Real | None:
     if np.linalg.norm(away) < 0.1:  # the bonds cancel, so no side is left for the lone pairs
         return None
     if lone_pairs == 1:
-        return np.vstack([bonds, unit(away)])
+        return np.vstack([bonds, normalise(away)])
     # Several lone pairs lie on a cone about `away`. With this opening they have the ideal angle between them,
     # whose cosine is -1/(count - 1). Two of them lie across the plane of two bonds, as in water.
     cosine = np.sqrt(len(bonds) / (lone_pairs * (count - 1)))
@@ -133,8 +133,8 @@ def bond_states(pair: str, candidates: Candidates) -> list[State]:
     for a, b, cell, vector in zip(bonds.first.tolist(), bonds.second.tolist(), bonds.cells, bonds.vectors, strict=True):
         orbitals_a = candidates.valence_sp(a, None)
         orbitals_b = candidates.valence_sp(b, None)
-        hybrid_a = _point_along_bond(len(orbitals_a), surroundings[a], unit(vector))
-        hybrid_b = _point_along_bond(len(orbitals_b), surroundings[b], -unit(vector))
+        hybrid_a = _point_along_bond(len(orbitals_a), surroundings[a], normalise(vector))
+        hybrid_b = _point_along_bond(len(orbitals_b), surroundings[b], -normalise(vector))
         bonds_so_far[a, b] += 1
         label = replace(
             candidates.orbitals[orbitals_a[0]],
@@ -155,7 +155,7 @@ def _point_along_bond(size: int, surroundings: Neighbours, direction: Real) -> R
         return np.ones(1)
     if size == 3:  # p alone
         return direction[P_ORDER]
-    cage = unit(find_cage(surroundings).vectors)
+    cage = normalise(find_cage(surroundings).vectors)
     if (cage @ direction).max() < 0.999:  # the bond is longer than those of the cage
         cage = np.vstack([cage, direction])
     # Two neighbours give sp hybrids, three sp2, and more sp3.
@@ -166,7 +166,7 @@ def _point_along_bond(size: int, surroundings: Neighbours, direction: Real) -> R
 def _find_shortest_bonds(structure: Structure, first: Integer, second: Integer) -> Neighbours:
     """Return the shortest bonds from any of the atoms `first` to any of `second`, each in one direction only."""
     for cutoff in np.array([4.0, 8.0, 16.0]) / BOHR:
-        pairs = neighbours(structure, cutoff, first)
+        pairs = find_neighbours(structure, cutoff, first)
         pairs = pairs.where(np.isin(pairs.second, second))
         longest = SAME_BOND * pairs.distances.min(initial=np.inf)
         if longest < cutoff:

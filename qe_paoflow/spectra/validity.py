@@ -112,7 +112,7 @@ def _off_sampled_plane(model: Model, k: Real) -> Boolean:
     return (np.abs(apart - apart.round()) > 1e-4) & model.unsampled_axes
 
 
-def narrowed(validity: Validity, low: float, high: float) -> Validity:
+def narrow_validity(validity: Validity, low: float, high: float) -> Validity:
     """Return `validity` with its range of valid energies cut to that from `low` to `high`, in eV.
 
     This is for `nbands`, where only a few bands around the Fermi level are computed, and others are missing outside of

@@ -6,7 +6,7 @@ from math import ceil
 
 import numpy as np
 
-from qe_paoflow.model.bands import ModelBands, chunks
+from qe_paoflow.model.bands import ModelBands, split_points
 from qe_paoflow.model.near_fermi import near_fermi
 from qe_paoflow.model.spectra import BandStructure
 from qe_paoflow.model.tight_binding import Model
@@ -41,7 +41,7 @@ def chosen_bands(model: Model, plain: bool, nbands: int | None) -> ModelBands:
 def in_chunks(source: ModelBands, k: Real, progress: Progress) -> Iterator[Real]:
     """Yield k-points [k, 3] in parts whose eigenvectors fit the memory, with a share of each for every thread."""
     # A chunk is what one thread takes. The large cost of 1e9 asks for the number of all threads or ranks.
-    parts = np.array_split(k, ceil(len(chunks(source.matrices, k)) / workers(1e9)))
+    parts = np.array_split(k, ceil(len(split_points(source.matrices, k)) / workers(1e9)))
     for done, part in enumerate(parts, 1):
         yield part
         progress(done / len(parts))

@@ -32,28 +32,28 @@ def require_type(name: str, value: object, *kinds: type) -> None:
         raise InputError(name, cause, "Give " + ", or ".join(wanted))
 
 
-def plain(value: Any) -> Any:
+def to_python_number(value: Any) -> Any:
     """Return a NumPy scalar, or an array with no axes, as Python's own number. Anything else is returned as it is."""
     return value.item() if getattr(value, "shape", None) == () else value
 
 
 def require_number(name: str, value: object, cure: str, above: float = -inf, below: float = inf) -> None:
     """Refuse an argument that is no real number strictly between the bounds."""
-    value = plain(value)
+    value = to_python_number(value)
     fits = isinstance(value, Real) and not isinstance(value, bool) and above < float(value) < below
     require(fits, name, value, cure)
 
 
 def require_integer(name: str, value: object, cure: str, least: float = -inf, most: float = inf) -> None:
     """Refuse an argument that is no integer from `least` to `most`."""
-    value = plain(value)
+    value = to_python_number(value)
     fits = isinstance(value, Integral) and not isinstance(value, bool) and least <= int(value) <= most
     require(fits, name, value, cure)
 
 
 def require_flag(name: str, value: object) -> None:
     """Refuse an argument that is neither true nor false."""
-    value = plain(value)
+    value = to_python_number(value)
     require(isinstance(value, int) and value in (0, 1), name, value, "Give True or False")
 
 

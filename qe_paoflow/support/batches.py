@@ -17,7 +17,7 @@ from qe_paoflow.support.arrays import Complex
 Array = NDArray[Any]
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-# The least `work` that is worth sharing.
+# The least work that is worth sharing, in the units of `estimate_work`.
 FOR_RANKS = 1e6  # about 2 ms
 FOR_THREADS = 2e7  # about 30 ms
 FOR_BLAS = 1e10  # a piece this large keeps the threads of BLAS busy, and several would take much memory
@@ -38,7 +38,7 @@ def on_ranks(comm: Any) -> Iterator[None]:
         RANKS.reset(token)
 
 
-def work(count: float, rows: int, columns: int | None = None) -> float:
+def estimate_work(count: float, rows: int, columns: int | None = None) -> float:
     """Return the cost of decomposing `count` matrices of this size, in units of about a nanosecond."""
     columns = rows if columns is None else columns
     return count * rows * columns * (min(rows, columns) + 100)
@@ -53,7 +53,7 @@ def _find_blas() -> Any:
 
 
 def workers(cost: float) -> int:
-    """Return how many would share this much `work`: the MPI ranks, or else as many threads as BLAS may use."""
+    """Return how many would share this much work: the MPI ranks, or else as many threads as BLAS may use."""
     comm = RANKS.get()
     if comm is not None:
         return int(comm.size) if cost >= FOR_RANKS else 1
@@ -62,13 +62,13 @@ def workers(cost: float) -> int:
     return max((library["num_threads"] for library in _find_blas().info()), default=1)
 
 
-def mapped(
+def map_in_parallel(
     function: Callable[[Item], Result],
     items: Sequence[Item],
     cost: float,
     progress: Callable[[float], None] | None = None,
 ) -> list[Result]:
-    """Return [function(item) for item in items], computed by MPI ranks or threads if their `work` in all is worth it.
+    """Return [function(item) for item in items], computed by MPI ranks or threads if their work in all is worth it.
 
     Under MPI every rank gets all the results. `progress` is told the share that is done.
     """
@@ -110,11 +110,11 @@ def _apply_in_parts(function: Callable[[Array], Sequence[Array]], matrices: Arra
     """Return function(matrices), shared among the workers. It must treat each matrix of the stack on its own."""
     *stack_shape, rows, columns = matrices.shape
     count = int(np.prod(stack_shape))
-    cost = work(count, rows, columns)
+    cost = estimate_work(count, rows, columns)
     parts = min(workers(cost), count) if count > 1 else 1
     if parts < 2:
         return function(matrices)
-    results = mapped(function, np.array_split(matrices.reshape(count, rows, columns), parts), cost)
+    results = map_in_parallel(function, np.array_split(matrices.reshape(count, rows, columns), parts), cost)
     return [np.concatenate(arrays).reshape(*stack_shape, *arrays[0].shape[1:]) for arrays in zip(*results, strict=True)]
 
 

@@ -38,7 +38,7 @@ class Group:
         return self.time_reversal in (TimeReversal.KRAMERS, TimeReversal.INFERRED)
 
 
-def boundaries(group: range, size: int) -> list[int]:
+def find_boundaries(group: range, size: int) -> list[int]:
     """Return the band just under each gap that separates a `group` of bands from the rest of the model's `size` bands.
 
     `group` counts from 0 and the result from 1. For range(4, 8) of 12 bands, the gaps lie above bands 4 and 8.

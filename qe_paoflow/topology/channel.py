@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from qe_paoflow.assessment.assess import assess
-from qe_paoflow.crystal.geometry import thin_axes, vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes, thin_axes
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.lattice_sum import NO_GRID, LatticeSum
 from qe_paoflow.model.provenance import Origin
@@ -107,7 +107,7 @@ def _dispersing_axes(model: Model) -> tuple[int, ...]:
     hopping to the next cell may only join the parts of a layer that lies across the cell's boundary.
     """
     from_pw = model.provenance.origin is Origin.PW
-    periodic = ~vacuum_axes(model.structure) if from_pw else np.zeros(3, bool)
+    periodic = ~find_vacuum_axes(model.structure) if from_pw else np.zeros(3, bool)
     for axis in np.flatnonzero(~periodic):
         if from_pw and model.grid is not None and model.grid.shape[axis] == 1:
             continue

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from qe_paoflow.support.arrays import Boolean, Integer, Real
-from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.support.batches import estimate_work, map_in_parallel
 from qe_paoflow.topology.channel import Channel
 
 MOST_MINIMA = 8  # local minima of the grid from which a descent starts
@@ -57,7 +57,7 @@ def gap_minima(channel: Channel, band: int, energies: Real, equivalent: Integer,
         search = partial(descend, channel, band, steps=steps, known=known)
         minima += [
             minimum_found
-            for minimum_found in mapped(search, starts, work(20 * len(starts), channel.size))
+            for minimum_found in map_in_parallel(search, starts, estimate_work(20 * len(starts), channel.size))
             if minimum_found
         ]
     return distinct_minima(minima)

@@ -18,8 +18,8 @@ from qe_paoflow.topology import indices
 from qe_paoflow.topology.band_groups import (
     NAME_THE_BANDS,
     Group,
-    boundaries,
     filled_groups,
+    find_boundaries,
     given_group,
     without_atomic_levels,
 )
@@ -88,7 +88,7 @@ def compute_topology(
         on_grid = energies[spin].reshape(*grid.shape, -1)
         minima = [
             replace(minimum, spin=spin)
-            for band in boundaries(group, channel.size)
+            for band in find_boundaries(group, channel.size)
             for minimum in gap_minima(channel, band, on_grid, equivalent.reshape(grid.shape), rotations)
         ]
         if bands is None and len(axes) > 1:

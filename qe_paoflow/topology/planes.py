@@ -7,8 +7,8 @@ import numpy as np
 
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.support.arrays import Real
-from qe_paoflow.support.batches import mapped, work
-from qe_paoflow.topology.band_groups import Group, boundaries
+from qe_paoflow.support.batches import estimate_work, map_in_parallel
+from qe_paoflow.topology.band_groups import Group, find_boundaries
 from qe_paoflow.topology.direct_gap import DirectGap, descend
 from qe_paoflow.topology.indices import invariant_planes
 from qe_paoflow.topology.symmetries import TimeReversal
@@ -34,8 +34,8 @@ def follow_groups(
     shift = _threefold_shift(model) if len(axes) == 3 else None
     planes = invariant_planes(axes) if shift is None else invariant_planes(axes)[:2]
     tasks = [(group, *plane, narrow_minima[group.spin]) for group in groups for plane in planes]
-    cost = work(300 * len(tasks), groups[0].channel.size)  # for about 300 diagonalisations on each plane
-    followed = mapped(lambda task: _follow_plane(*task, axes, gap), tasks, cost, progress)
+    cost = estimate_work(300 * len(tasks), groups[0].channel.size)  # for about 300 diagonalisations on each plane
+    followed = map_in_parallel(lambda task: _follow_plane(*task, axes, gap), tasks, cost, progress)
     flows = [flow for flow, _ in followed]
     if shift is not None:
         on_second_axis = [_rotated(flow, shift) for flow in flows]
@@ -99,7 +99,7 @@ def _follow_plane(
     half = group.time_reversal is not TimeReversal.BROKEN  # time reversal gives the other half of the plane
     flow, k, energies = follow_centres(group.channel, group.bands, axes, plane, half, seeds)
     minima = []
-    for band in boundaries(group.bands, group.channel.size):
+    for band in find_boundaries(group.bands, group.channel.size):
         gaps = energies[:, band] - energies[:, band - 1]
         if flow is None or gaps.min() < 0.98 * known_gap:  # clearly smaller, and not the known minimum again
             steps = np.isin(range(3), periodic) / (4 * FIRST_STEPS)

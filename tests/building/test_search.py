@@ -9,7 +9,7 @@ from cases import DATA, GENERAL_K, NAMES, edit
 from hr_reader import band_errors
 
 import qe_paoflow
-from qe_paoflow.crystal.kgrid import full_group, star
+from qe_paoflow.crystal.kgrid import full_group, make_star
 from qe_paoflow.espresso.save_folder import read_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
@@ -25,7 +25,7 @@ def test_occupied_bands_are_those_of_pw(name, projections, model):
 
 @pytest.mark.parametrize("name", sorted(set(NAMES) - {"si_path"}))
 def test_bands_between_the_grid_points_have_the_symmetry(name, projections, model):
-    for images in star(GENERAL_K, full_group(projections(name).run)):
+    for images in make_star(GENERAL_K, full_group(projections(name).run)):
         assert np.ptp(model(name).eigenvalues(images), axis=1).max() < 1e-6
 
 
@@ -132,7 +132,7 @@ def test_cutting_hoppings_reports_its_error_and_keeps_the_symmetry(projections, 
     before = si.eigenvalues(k)
     assert np.count_nonzero(cut.hoppings.terms) < np.count_nonzero(si.hoppings.terms) / 2
     assert np.abs(cut.eigenvalues(k) - before)[before < si.accuracy.trusted].max() == pytest.approx(shift, rel=0.5)
-    assert np.ptp(cut.eigenvalues(star(k[:1], full_group(projections("si").run))[0]), axis=1).max() < 1e-6
+    assert np.ptp(cut.eigenvalues(make_star(k[:1], full_group(projections("si").run))[0]), axis=1).max() < 1e-6
 
 
 @pytest.mark.parametrize("plain", [False, True])

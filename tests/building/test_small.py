@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 from small_models import band_error
 
 import qe_paoflow
-from qe_paoflow.crystal.kgrid import full_group, star
+from qe_paoflow.crystal.kgrid import full_group, make_star
 from qe_paoflow.espresso.save_folder import read_run
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
@@ -49,7 +49,7 @@ def test_four_bonds_give_the_valence_bands_of_silicon(projections):
 def test_every_spin_mode_keeps_the_symmetry(name, orbitals, projections, recwarn):
     found = projections(name)
     model = qe_paoflow.build_hamiltonian(found, orbitals=orbitals)
-    for images in star(GENERAL_K, full_group(found.run)):
+    for images in make_star(GENERAL_K, full_group(found.run)):
         assert np.ptp(model.eigenvalues(images), axis=1).max() < 1e-6
     assert len(model.symmetry) == len(found.run.symmetry)
     if "bonds" in orbitals:

@@ -10,13 +10,13 @@ from materials import prototype
 
 import qe_paoflow
 from qe_paoflow.building.fourier import minimal_replicas
-from qe_paoflow.building.report import namelist
+from qe_paoflow.building.report import format_namelist
 from qe_paoflow.building.sampling import outer_shares
-from qe_paoflow.crystal.kgrid import full_group, star
+from qe_paoflow.crystal.kgrid import full_group, make_star
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.namelist_settings import parse_settings
-from qe_paoflow.orbitals.voids import distances, void_sites
+from qe_paoflow.orbitals.voids import measure_distances, void_sites
 from qe_paoflow.support.units import BOHR
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
@@ -32,7 +32,7 @@ def crystal(name, *lengths, strain=0.0, shift=0.0):
 def holes(structure):
     """The count of each of the first two sets, and its distance from the atoms in Å."""
     sets = islice(void_sites(structure), 2)
-    return [(len(x), distances(x, structure.fractional, structure.cell).min() * BOHR) for x in sets]
+    return [(len(x), measure_distances(x, structure.fractional, structure.cell).min() * BOHR) for x in sets]
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_the_holes_are_those_of_the_textbooks(name, a, expected):
 def test_a_small_distortion_moves_the_sites_only_a_little(given):
     perfect, distorted = crystal(*given), crystal(*given, strain=0.01, shift=0.02)
     a, b = next(void_sites(perfect)), next(void_sites(distorted))
-    assert len(a) == len(b) and distances(a, b, perfect.cell).min(axis=1).max() < 0.15
+    assert len(a) == len(b) and measure_distances(a, b, perfect.cell).min(axis=1).max() < 0.15
 
 
 def test_a_vacuum_gets_evenly_spaced_planes_over_the_hollows():
@@ -77,18 +77,18 @@ def test_a_model_with_voids_has_pw_s_bands_and_the_symmetry(projections, with_vo
     assert len(with_voids.orbitals) >= 10 and with_voids.structure.species == ("Si",)
     assert np.abs(with_voids.eigenvalues(si.kpoints)[..., :5] - si.energies[..., :5]).max() < 0.01
     for source in (with_voids, with_voids.interpolator, qe_paoflow.cut_hoppings(with_voids, 0.05)[0]):
-        assert np.ptp(source.eigenvalues(star(GENERAL_K, full_group(si.run))[0])[..., :8], axis=1).max() < 1e-6
+        assert np.ptp(source.eigenvalues(make_star(GENERAL_K, full_group(si.run))[0])[..., :8], axis=1).max() < 1e-6
 
 
 def test_the_voids_lie_a_bond_length_from_the_atoms(with_voids):
     structure, inverse = with_voids.structure, np.linalg.inv(with_voids.structure.cell)
     sites = with_voids.sites[[orbital.species == "T" for orbital in with_voids.orbitals]] @ inverse
-    bond = distances(structure.fractional[:1], structure.fractional[1:], structure.cell).item()
-    np.testing.assert_allclose(distances(sites, structure.fractional, structure.cell).min(axis=1), [bond] * 2)
+    bond = measure_distances(structure.fractional[:1], structure.fractional[1:], structure.cell).item()
+    np.testing.assert_allclose(measure_distances(sites, structure.fractional, structure.cell).min(axis=1), [bond] * 2)
 
 
 def test_the_printed_settings_and_the_file_keep_the_voids(projections, with_voids, tmp_path):
-    settings = parse_settings(f"&PROJWFC /\n&PAOFLOW {namelist(with_voids.settings)} /\n", "input").model
+    settings = parse_settings(f"&PROJWFC /\n&PAOFLOW {format_namelist(with_voids.settings)} /\n", "input").model
     qe_paoflow.save_model(with_voids, tmp_path / "model.h5")
     for again in (
         qe_paoflow.build_hamiltonian(projections("si_small"), **vars(settings)),

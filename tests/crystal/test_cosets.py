@@ -5,13 +5,13 @@ import pytest
 
 from qe_paoflow.crystal.cosets import coset_steps, multiplication_table
 from qe_paoflow.orbitals.representation import represent
-from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.projection.spin import uncouple
 
 
 @pytest.mark.parametrize("name", ["si_small", "fe_lsda", "fe_soc", "si_soc_paw", "water_gamma", "si_nosym"])
 def test_symmetrising_by_cosets(name, projections):
     given = projections(name)
-    r = represent(given.run, uncoupled(given.coefficients, given.basis)[1])
+    r = represent(given.run, uncouple(given.coefficients, given.basis)[1])
     shape = *given.coefficients.shape[:2], r.basis.size, r.basis.size, 2
     h = np.random.default_rng(0).normal(size=shape) @ [1, 1j]
     h += h.conj().swapaxes(2, 3)

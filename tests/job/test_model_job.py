@@ -106,7 +106,7 @@ def test_ranks_share_the_building_and_give_the_same_model(name, ranks, job):
     job(name, "", "filham='alone'").succeeded()
     Path("job.in").write_text(Path("job.in").read_text().replace("alone", "shared"))
     flags = ["--oversubscribe", *["--allow-run-as-root"] * (os.geteuid() == 0), "-np", str(ranks)]
-    sharing_all = "import qe_paoflow.batches as b; b.FOR_RANKS = 0; import qe_paoflow.__main__"
+    sharing_all = "import qe_paoflow.support.batches as b; b.FOR_RANKS = 0; import qe_paoflow.__main__"
     command = ["mpirun", *flags, sys.executable, "-c", sharing_all, "-in", "job.in"]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert done.returncode == 0 and done.stdout.count("To repeat it") == 1

@@ -13,7 +13,7 @@ import qe_paoflow
 from qe_paoflow.exports import hr_dat
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.model.sparse_sum import SparseSum
-from qe_paoflow.projection.stored_fields import checksum
+from qe_paoflow.projection.stored_fields import compute_checksum
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
 FIXED = {"scheme": "smooth", "grow_basis": False}
@@ -101,7 +101,7 @@ def test_it_is_stored_by_its_elements(pair, tmp_path):
     np.testing.assert_array_equal(loaded.hamiltonian(GENERAL_K), model.hamiltonian(GENERAL_K))
     with h5py.File(tmp_path / "m.h5", "r+") as file:
         file["hamiltonian/starts"][1] = file["hamiltonian/starts"][3]
-        file.attrs["checksum"] = checksum(file)
+        file.attrs["checksum"] = compute_checksum(file)
     with pytest.raises(qe_paoflow.InputError, match="starts does not fit"):
         qe_paoflow.load_model(tmp_path / "m.h5")
 

@@ -23,7 +23,7 @@ from qe_paoflow.plots.labels import shown_tick_labels
 from qe_paoflow.plots.look import Look
 from qe_paoflow.plots.palette import COLOURS
 from qe_paoflow.plots.table import chart_table
-from qe_paoflow.plots.text import markup, printable
+from qe_paoflow.plots.text import convert_to_html, make_printable
 from qe_paoflow.selection.groups import Colouring, make_groups
 
 pytestmark = pytest.mark.filterwarnings("ignore::qe_paoflow.Notice")
@@ -168,7 +168,7 @@ def test_a_range_beyond_the_model_names_the_window(drawn, stored):
     ],
 )
 def test_a_web_page_has_the_symbols_of_a_formula(text, expected):
-    assert markup(printable(text)) == expected
+    assert convert_to_html(make_printable(text)) == expected
 
 
 def test_the_silicon_examples_of_the_manual(drawn, stored):

@@ -14,7 +14,7 @@ from qe_paoflow.orbitals.pseudo import Radial
 from qe_paoflow.orbitals.shells import Basis, Shell
 from qe_paoflow.projection import brackets
 from qe_paoflow.projection.overlap import overlap_operator
-from qe_paoflow.projection.two_centre import separations
+from qe_paoflow.projection.two_centre import find_separations
 
 CELL, Q_MAX = np.array([[9.0, 0.4, 0.0], [1.5, 8.0, 0.3], [-0.7, 1.1, 10.0]]), 3.5
 KINDS = np.array([0, 1, 0, 2, 1, 0, 3])
@@ -85,7 +85,7 @@ def test_a_sphere_that_lacks_a_plane_wave_is_not_halved():
 
 def test_a_supercell_given_to_ten_decimals_has_few_separations():
     x = (np.indices((3, 3, 3)).reshape(3, -1).T / 3).round(10)
-    assert len(separations(x, x).vectors) == 1 + 26 // 2
+    assert len(find_separations(x, x).vectors) == 1 + 26 // 2
 
 
 def test_projectors_whose_charge_is_rounding_noise_are_left_out(projections):

@@ -15,7 +15,7 @@ from qe_paoflow.orbitals.harmonics import real_harmonics
 from qe_paoflow.orbitals.pseudo import Radial
 from qe_paoflow.orbitals.radial import spherical_bessel, tabulate
 from qe_paoflow.orbitals.rotations import make_rotations
-from qe_paoflow.projection.overlap import overlap_operator, with_bands
+from qe_paoflow.projection.overlap import overlap_operator, to_states_and_bands
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.projwfc.local_frame import local_frames
 from qe_paoflow.support.units import HARTREE
@@ -30,7 +30,7 @@ def test_bands_are_orthonormal_under_s(name, projections):
     operator = overlap_operator(save.pseudopotentials, run.structure, run.spin.components, sweep.q_max)
 
     def augmentation(brackets, spin, k):
-        beta_psi = with_bands(operator.projectors, brackets.beta_psi, run.spin.components)
+        beta_psi = to_states_and_bands(operator.projectors, brackets.beta_psi, run.spin.components)
         return (beta_psi.conj().T @ operator.apply(beta_psi),)
 
     (added,) = sweep.brackets(sweep.expansion(projections(name).basis), operator.projectors, augmentation)

@@ -9,7 +9,7 @@ from cases import ROOT, blocks
 from scipy.spatial.transform import Rotation
 
 from qe_paoflow import InputError, Notice
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.run import SpinMode
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.orbitals.shells import Orbital
@@ -74,7 +74,7 @@ PEROVSKITE = crystal(7.2 * TURN, [("V", [0, 0, 0]), *(("O", x) for x in np.eye(3
     ],
 )
 def test_atoms(text, atoms):
-    assert select_atoms(text, SLAB).tolist() == atoms and vacuum_axes(SLAB).tolist() == [False, False, True]
+    assert select_atoms(text, SLAB).tolist() == atoms and find_vacuum_axes(SLAB).tolist() == [False, False, True]
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_stacks_in_parts_are_numpys(three_threads):
 
 def test_pieces_run_at_once_and_come_back_in_order(three_threads):
     barrier, seen = threading.Barrier(3, timeout=20), []
-    assert batches.mapped(lambda n: (barrier.wait(), n)[1], range(6), 1, seen.append) == list(range(6))
+    assert batches.map_in_parallel(lambda n: (barrier.wait(), n)[1], range(6), 1, seen.append) == list(range(6))
     assert seen == [n / 6 for n in range(1, 7)]
     with pytest.raises(ZeroDivisionError):
-        batches.mapped(lambda n: 1 / n, range(6), 1)
+        batches.map_in_parallel(lambda n: 1 / n, range(6), 1)

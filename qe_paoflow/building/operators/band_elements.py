@@ -16,7 +16,7 @@ from qe_paoflow.orbitals.harmonics import PAULI
 from qe_paoflow.orbitals.representation import represent
 from qe_paoflow.orbitals.shells import Basis
 from qe_paoflow.projection.brackets import Brackets
-from qe_paoflow.projection.overlap import with_bands
+from qe_paoflow.projection.overlap import to_states_and_bands
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.support.arrays import Complex, Integer
 from qe_paoflow.support.mpi import Share
@@ -149,7 +149,7 @@ class BandElements:
 
         def on_states(brackets: Brackets, spin: int, k: int) -> tuple[Complex]:
             """Return ⟨β|ψ⟩ of one k-point, with the spin components of both sides joined."""
-            return (with_bands(projectors, brackets.beta_psi, self.run.spin.components),)
+            return (to_states_and_bands(projectors, brackets.beta_psi, self.run.spin.components),)
 
         arrays = sweep.brackets(no_orbitals, projectors, on_states)
         if self.ranks.is_root:

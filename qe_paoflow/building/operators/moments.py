@@ -76,7 +76,7 @@ def spin_operator(elements: Iterable[Complex], gauges: Sequence[Gauge]) -> Latti
     return LatticeSum(gauges[0].replicas.vectors, np.ascontiguousarray(terms[None]))
 
 
-def leakage(gauge: Gauge, in_window: Real, steps: Steps) -> float:
+def measure_leakage(gauge: Gauge, in_window: Real, steps: Steps) -> float:
     """Return a measure, in bohr², of the error that too few bands cause in the position operator.
 
     N(k) = U U† is the part of the orbitals that pw.x's bands span, and is 1 if nbnd is enough. Otherwise N jumps

@@ -7,8 +7,8 @@ import numpy as np
 
 from qe_paoflow.building.gauge import Gauge
 from qe_paoflow.building.operators.band_elements import BandElements
-from qe_paoflow.building.operators.moments import leakage, position_and_spreads, spin_operator
-from qe_paoflow.building.operators.stencil import Steps, shortest_steps, stencil
+from qe_paoflow.building.operators.moments import measure_leakage, position_and_spreads, spin_operator
+from qe_paoflow.building.operators.stencil import Steps, make_stencil, shortest_steps
 from qe_paoflow.model.observables import Operators
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.projection.lowdin import Projections
@@ -27,7 +27,7 @@ def with_operators(model: Model, gauges: Sequence[Gauge], sweep: Sweep) -> Model
     """
     elements = BandElements(sweep)
     mapping = gauges[0].mapping
-    overlaps = _orbital_overlaps(elements, stencil(model.structure, mapping.grid), gauges, sweep)
+    overlaps = _orbital_overlaps(elements, make_stencil(model.structure, mapping.grid), gauges, sweep)
     position, spreads = position_and_spreads(overlaps, gauges, model.structure.cell)
 
     spin_matrices = None
@@ -38,7 +38,7 @@ def with_operators(model: Model, gauges: Sequence[Gauge], sweep: Sweep) -> Model
     # Measure how much r(R) suffers from the parts of the orbitals that lie above the computed bands.
     energies = elements.representation.values_on_grid(elements.run.bands.energies, mapping)
     in_window = np.where(energies < model.accuracy.trusted, 1.0, 0.0)
-    lost = leakage(gauges[0], in_window, shortest_steps(model.structure.cell, mapping.grid))
+    lost = measure_leakage(gauges[0], in_window, shortest_steps(model.structure.cell, mapping.grid))
     return replace(model, operators=Operators(position, spin_matrices, spreads, lost))
 
 

@@ -14,7 +14,7 @@ from math import comb, factorial
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import reduced
+from qe_paoflow.crystal.geometry import reduce_lattice
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Integer, Real
@@ -36,7 +36,7 @@ class Steps:
     weights: Real  # [b], bohr²
 
 
-def stencil(structure: Structure, grid: Grid) -> list[Steps]:
+def make_stencil(structure: Structure, grid: Grid) -> list[Steps]:
     """Return the steps b between k-points, with weights, whose finite differences give the position and its square.
 
     Each shortest step is joined by its multiples 2b, 3b, ..., for a central difference of higher order. The steps come
@@ -75,7 +75,7 @@ def _obtuse_superbase(lattice: Integer, cell: Real) -> Integer:
 
     Selling's reduction mends the most acute pair (i, j) by adding v_i to the other two vectors and reversing it.
     """
-    base = reduced(lattice, cell)
+    base = reduce_lattice(lattice, cell)
     base = np.vstack([base, -base.sum(axis=0)])
     while True:
         cartesian = base @ cell

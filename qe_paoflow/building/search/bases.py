@@ -15,7 +15,7 @@ from qe_paoflow.integration.occupations import fermi_function
 from qe_paoflow.orbitals.catalogue import ShellLibrary
 from qe_paoflow.orbitals.shells import Basis
 from qe_paoflow.orbitals.void_species import void_kinds, without_species
-from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalised
+from qe_paoflow.projection.lowdin import DependentBasisError, Projections, orthonormalise
 from qe_paoflow.support.arrays import Complex, Integer
 from qe_paoflow.support.batches import adjoint
 
@@ -45,7 +45,7 @@ class ShellPool:
         """
         rows = self._rows(added)
         try:
-            b = orthonormalised(self.overlaps[:, :, rows[:, None], rows], self.brackets[:, :, rows])
+            b = orthonormalise(self.overlaps[:, :, rows[:, None], rows], self.brackets[:, :, rows])
         except DependentBasisError:
             return None
         names = names_with(self.library, added)

@@ -12,9 +12,9 @@ from qe_paoflow.building import tuning
 from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.recipe import Candidate
 from qe_paoflow.building.sampling import probe_levels, probe_points
-from qe_paoflow.model.bands import spectrum
+from qe_paoflow.model.bands import compute_eigenvalues
 from qe_paoflow.model.lattice_sum import LatticeSum
-from qe_paoflow.model.window import DEGENERATE, aligned, band_distance, largest_error
+from qe_paoflow.model.window import DEGENERATE, align_bands, band_distance, largest_error
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.batches import eigvalsh
 
@@ -49,8 +49,8 @@ def measure(
         trusted = _below_first_miss(levels, bands)
     else:
         top_of_errors = min(level_of_errors(bands, trusted), bands.window.top)
-    largest_miss = largest_error(*aligned(levels, bands.energies), bands.window.limit)
-    on_grid = band_distance(*aligned(levels, bands.energies), top_of_errors, bands.run.bands.weights)
+    largest_miss = largest_error(*align_bands(levels, bands.energies), bands.window.limit)
+    on_grid = band_distance(*align_bands(levels, bands.energies), top_of_errors, bands.run.bands.weights)
     if bands.sampling is None or not bands.interpolates:
         return Measured(candidate, levels, trusted, largest_miss, on_grid, None)
 
@@ -59,8 +59,10 @@ def measure(
     # The two can be compared band by band only if they leave out the same deep bands.
     if interpolator is not None and interpolator.candidate.bands.window.skipped == bands.window.skipped:
         assert interpolator.probe_bands is not None
-        probe_bands = candidate.transform.energies(spectrum(series, probe_points(bands.sampling.mapping.grid)))
-        distance = band_distance(*aligned(probe_bands, interpolator.probe_bands), top_of_errors)
+        probe_bands = candidate.transform.energies(
+            compute_eigenvalues(series, probe_points(bands.sampling.mapping.grid))
+        )
+        distance = band_distance(*align_bands(probe_bands, interpolator.probe_bands), top_of_errors)
         error = hypot(distance, interpolator.error)
     else:
         with_outer, without_outer = probe_levels(series, bands.sampling, bands.basis.state_atoms)

@@ -15,7 +15,7 @@ from qe_paoflow.building.schemes.smooth import FallingWeight
 from qe_paoflow.building.search.bases import Bases
 from qe_paoflow.building.search.errors import Measured, measure
 from qe_paoflow.building.search.loop import Trial, best_trial, error_score
-from qe_paoflow.crystal.geometry import thin_axes, vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes, thin_axes
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.transforms import Saturation, Softplus, Transform
 from qe_paoflow.orbitals.catalogue import shell_lists
@@ -89,7 +89,7 @@ def _kappas_to_try(bands: ProjectedBands, given: float | None, least: float) -> 
         return [given]
 
     structure = without_voids(bands.run).structure
-    has_long_solid_axis = (~thin_axes(structure) & ~vacuum_axes(structure)).any()
+    has_long_solid_axis = (~thin_axes(structure) & ~find_vacuum_axes(structure)).any()
     heights: Sequence[float]
     if bands.interpolates:
         heights = tuning.KAPPA_HEIGHTS

@@ -15,7 +15,7 @@ from qe_paoflow.building.sampling import probe_levels
 from qe_paoflow.building.schemes.pinning import PinByLikeness, level_likeness
 from qe_paoflow.building.schemes.windows import BandGroup, SoftWindow
 from qe_paoflow.building.search.loop import Trial, best_trial, error_score
-from qe_paoflow.building.small.chosen_bands import ChosenBands, from_gap, weakest
+from qe_paoflow.building.small.chosen_bands import ChosenBands, find_weakest_share, from_gap
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.window import DEGENERATE
 from qe_paoflow.support.arrays import Boolean, Real
@@ -46,7 +46,9 @@ def best_small_model(channels: Sequence[ChosenBands], settings: ModelSettings) -
     if settings.softness is None:
         groups = [_isolated_group(bands, within) for bands, within in zip(channels, ranges, strict=False)]
         if all(groups):
-            return [measure_small(bands, Recipe(group)) for bands, group in zip(channels, groups, strict=True) if group]
+            return [
+                _measure_small(bands, Recipe(group)) for bands, group in zip(channels, groups, strict=True) if group
+            ]
 
     def best_windows(softness: float | None, pinned: bool | None) -> list[SmallMeasured]:
         """Return the best window of each spin channel. An argument that is None is left to the search."""
@@ -80,7 +82,7 @@ def repeating_settings(channels: Sequence[SmallMeasured], asked: ModelSettings) 
     )
 
 
-def measure_small(bands: ChosenBands, recipe: Recipe) -> SmallMeasured:
+def _measure_small(bands: ChosenBands, recipe: Recipe) -> SmallMeasured:
     """Build one spin channel by a recipe, and return it with its errors on the grid and between its points.
 
     On the grid, the error of a level is its distance from the state of pw.x that it stands for. Between the points, it
@@ -155,7 +157,7 @@ class _WindowSearch:
         not hide whether the rest is exact.
         """
         bands = self.bands
-        measured = measure_small(bands, recipe)
+        measured = _measure_small(bands, recipe)
         k_weights = bands.subgroup.shares[:, None]
 
         # On the grid, each level should be a state of pw.x, and each state of these orbitals should be a level.
@@ -168,13 +170,13 @@ class _WindowSearch:
         between_points = self._score(measured.probe_levels, measured.outer_shifts, 1.0)
 
         # The model's orbitals should also stay like the chosen ones, at every k-point.
-        least_share, _, _ = weakest(bands.a @ adjoint(measured.candidate.rotation.columns), bands)
+        least_share, _, _ = find_weakest_share(bands.a @ adjoint(measured.candidate.rotation.columns), bands)
         drift = -tuning.DRIFT_PRICE * float(np.log(min(least_share + 1e-6, 1)))
         return measured, (wrong_levels + absent_states) / 2 + between_points + drift
 
     def _score(self, energies: Real, errors: Real, weights: Real | float) -> float:
         """Return the score of the errors of states. Those far from the Fermi level or out of range count less."""
-        weights = weights * importance(energies, self.bands.gap)
+        weights = weights * weigh_importance(energies, self.bands.gap)
         weights = np.where(is_within(energies, self.within), weights, tuning.OUTSIDE_RANGE_WEIGHT * weights)
         return error_score(errors, tuning.SMALL_NEGLIGIBLE, weights)
 
@@ -222,7 +224,7 @@ def _isolated_group(bands: ChosenBands, within: EnergyRange) -> BandGroup | None
     # Whether there is a gap above pw.x's last band is not known, unless that band ends the occupied states.
     is_open_ended = end == energies.shape[1] and energies.max() > DEGENERATE
     enough_share = tuning.OPEN_GROUP_LEAST_SHARE if is_open_ended else tuning.GROUP_LEAST_SHARE
-    least_share, _, _ = weakest(bands.a[..., first:end], bands)
+    least_share, _, _ = find_weakest_share(bands.a[..., first:end], bands)
     return BandGroup(first) if least_share > enough_share else None
 
 
@@ -232,7 +234,7 @@ def range_of_weight(bands: ChosenBands) -> tuple[float, float]:
     At each k-point as many states are counted as there are orbitals: those with most weight on them, with a preference
     for states near the Fermi level. The lowest and the highest few percent are left out.
     """
-    preference = bands.weights * (1 + importance(bands.energies, bands.gap))
+    preference = bands.weights * (1 + weigh_importance(bands.energies, bands.gap))
     preferred = np.argsort(-preference)[:, : bands.size]
     energies = np.take_along_axis(bands.energies, preferred, axis=1)
     low, high = np.percentile(energies[bands.subgroup.source], [tuning.SMALL_TAILS, 100 - tuning.SMALL_TAILS])
@@ -240,7 +242,7 @@ def range_of_weight(bands: ChosenBands) -> tuple[float, float]:
     return round(float(low) - 0.1, 1), round(float(high) + 0.1, 1)
 
 
-def importance(energies: Real, gap: float) -> Real:
+def weigh_importance(energies: Real, gap: float) -> Real:
     """Return how much states matter: 1 / (1 + (d/d₀)²), at the distance d from the Fermi level or from the gap."""
     return 1 / (1 + (from_gap(energies, gap) / tuning.IMPORTANT_RANGE) ** 2)
 

@@ -18,10 +18,10 @@ from qe_paoflow.building.projected_bands import ProjectedBands
 from qe_paoflow.building.sampling import probe_levels, probe_points
 from qe_paoflow.building.schemes.windows import BandGroup
 from qe_paoflow.building.search.errors import Measured
-from qe_paoflow.building.search.small import SmallMeasured, importance
+from qe_paoflow.building.search.small import SmallMeasured, weigh_importance
 from qe_paoflow.building.small.chosen_bands import from_gap
 from qe_paoflow.model.accuracy import Accuracy
-from qe_paoflow.model.bands import spectrum
+from qe_paoflow.model.bands import compute_eigenvalues
 from qe_paoflow.model.lattice_sum import LatticeSum, Samples
 from qe_paoflow.model.transforms import Identity
 from qe_paoflow.model.window import DEGENERATE
@@ -216,7 +216,7 @@ def _best_range(on_grid: _Levels, between: _Levels, gap: float, window_top: floa
     assert on_grid.wrong is not None
     right = on_grid.energies[~on_grid.wrong]
     range_of_level = np.searchsorted(wrong, right)
-    best = int(np.bincount(range_of_level, importance(right, gap) ** 2, minlength=len(wrong) + 1).argmax())
+    best = int(np.bincount(range_of_level, weigh_importance(right, gap) ** 2, minlength=len(wrong) + 1).argmax())
 
     # Step back from the wrong levels at both ends, but not past the right ones.
     inside = right[range_of_level == best]  # the right levels of that range
@@ -235,7 +235,7 @@ def _against_unused_points(channel: SmallMeasured, hamiltonian: LatticeSum | Sam
     unused = bands.sampling.is_off_grid(run.bands.kpoints) if bands.sampling else np.array([False])
     if not unused.any():
         return NO_LEVELS
-    levels = spectrum(hamiltonian, run.bands.kpoints[unused])
+    levels = compute_eigenvalues(hamiltonian, run.bands.kpoints[unused])
     exact = bands.energies[:, unused]
     weights = channel.recipe.weights
     if isinstance(weights, BandGroup):
@@ -254,7 +254,7 @@ def _compare_with_full_model(channel: SmallMeasured, hamiltonian: LatticeSum, re
     count = tuning.CHECK_PROBES if full.bands.basis.size < tuning.CHECK_ORBITALS else None
     probes = probe_points(chosen.sampling.mapping.grid, count)
     levels, without_outer = probe_levels(hamiltonian, chosen.sampling, chosen.sites, count)
-    full_bands = full.transform.energies(spectrum(full.bands.function_of_k(full.matrices), probes))
+    full_bands = full.transform.energies(compute_eigenvalues(full.bands.function_of_k(full.matrices), probes))
     top = reference.trusted - tuning.MISSED
     return _Comparison(levels - zero, np.abs(levels - without_outer), full_bands - zero, top - zero, reference.error)
 

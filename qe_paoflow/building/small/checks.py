@@ -8,7 +8,7 @@ from qe_paoflow.assessment.assess import assess
 from qe_paoflow.building import tuning
 from qe_paoflow.building.search.small import EnergyRange, SmallMeasured, asked_ranges, is_within, range_of_weight
 from qe_paoflow.building.small.accuracy import important_range
-from qe_paoflow.building.small.chosen_bands import ChosenBands, weakest
+from qe_paoflow.building.small.chosen_bands import ChosenBands, find_weakest_share
 from qe_paoflow.crystal.run import Run
 from qe_paoflow.espresso.settings import ModelSettings
 from qe_paoflow.model.accuracy import Accuracy
@@ -37,7 +37,7 @@ def require_enough_bands(bands: ChosenBands, projections: Projections, within: E
     if bands.energies.shape[-1] < bands.size:
         cause = f"there are fewer bands than orbitals: {bands.energies.shape[-1]} for {bands.size}"
         raise more_bands(f"{cause}, at {bands.place(0)} and everywhere", "choose fewer orbitals")
-    share, place, orbital = weakest(bands.a, bands)
+    share, place, orbital = find_weakest_share(bands.a, bands)
     if share < tuning.LEAST_ORBITAL_WEIGHT:
         cause = f"at {place} the {count} bands have too little weight, {share:.1%}, on {orbital}"
         raise more_bands(cause, "leave out an orbital that lies too high or repeats others")
@@ -63,7 +63,7 @@ def require_faithful(channel: SmallMeasured, within: EnergyRange) -> None:
     add_orbitals = f"{ADD_ORBITALS}, or leave `softness` and `energy_range` out"
 
     # If the states that were taken lack an orbital at some k-point, the model's orbitals are not localised.
-    share, place, orbital = weakest(bands.a @ adjoint(channel.candidate.rotation.columns), bands)
+    share, place, orbital = find_weakest_share(bands.a @ adjoint(channel.candidate.rotation.columns), bands)
     if share < tuning.LEAST_ORBITAL_WEIGHT:
         cause = f"at {place} the states that were taken have too little weight, {share:.1%}, on {orbital}"
         if within:

@@ -110,7 +110,7 @@ def amplitudes_on_grids(
     return kpoints, selection.amplitudes(in_wannier_convention(projections, bands.basis), kpoints), energies
 
 
-def weakest(overlaps: Complex, bands: ChosenBands) -> tuple[float, str, str]:
+def find_weakest_share(overlaps: Complex, bands: ChosenBands) -> tuple[float, str, str]:
     """Return how badly some states can miss the chosen orbitals: the least share, its k-point, and the orbital.
 
     For overlaps X [k, orbital, state], the lowest eigenvalue of X X† is the least share that the states have of any

@@ -23,7 +23,7 @@ from qe_paoflow.projection.choose_basis import shell_library, with_sites
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.passes import lowdin_projections
 from qe_paoflow.projection.selected_weights import in_wannier_convention
-from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.projection.spin import uncouple
 from qe_paoflow.projection.sweep import Sweep
 from qe_paoflow.selection.atoms import select_atoms
 from qe_paoflow.selection.grammar import Term, parse_selection
@@ -83,7 +83,7 @@ def count_orbitals(save: SaveFolder, settings: ModelSettings) -> int:
     settings, _ = _add_missing_shells(save, settings)
     library = shell_library(save, settings)
     basis = library.basis(library.names)
-    _, basis = uncoupled(np.zeros((basis.size, 0)), basis)
+    _, basis = uncouple(np.zeros((basis.size, 0)), basis)
     orbitals = _label_orbitals(basis, library.run)
     return len(_select(settings, orbitals, save.run, np.zeros(len(orbitals))).states)
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.crystal.kgrid import TOLERANCE, map_grid, star
+from qe_paoflow.crystal.kgrid import TOLERANCE, make_star, map_grid
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Symmetry
 from qe_paoflow.model.window import PROBES
@@ -86,7 +86,7 @@ def selection_subgroup(
         source = np.concatenate([mapping.source for mapping in mappings])
         operation = np.concatenate([mapping.operation for mapping in mappings])
     points, source = np.unique(source, return_inverse=True)
-    images = star(kpoints[points], group)  # [k, operation, 3]
+    images = make_star(kpoints[points], group)  # [k, operation, 3]
 
     # D = C(k') G C(k)⁻¹ acts on the chosen orbitals, if G acts on the basis and C makes them out of it.
     # Its polar factor makes it exactly unitary, in a slightly distorted crystal too.
@@ -114,7 +114,7 @@ def _find_closed_operations(selection: Selection, representation: Representation
     rows = _make_rows(selection, representation, general_point)
     arbitrary = np.sin(np.arange(4 * size) ** 2.0).reshape(size, 4)
     outside = (np.eye(size) - np.linalg.pinv(rows) @ rows) @ arbitrary
-    images = star(general_point, representation.group)
+    images = make_star(general_point, representation.group)
     leaks = [
         np.abs(_move_and_select(selection, representation, op, images[:, op], outside)).max()
         for op in range(len(representation.group))

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from qe_paoflow.exports.gauge.contents import Contents
 from qe_paoflow.exports.gauge.wannier90_files import TITLE
-from qe_paoflow.files.fortran import fixed, joined, side_by_side
+from qe_paoflow.files.fortran import format_fixed, join_fields, side_by_side
 from qe_paoflow.support.arrays import Complex
 from qe_paoflow.support.units import BOHR
 
@@ -43,8 +43,8 @@ def _bvec(contents: Contents) -> Iterator[bytes]:
     """Yield EPW's .bvec file: the step b (1/Å) to each neighbour of each k-point, and its weight (Å²)."""
     steps = contents.neighbours.steps
     yield f" {TITLE}\n{steps.shape[0]:12d}{steps.shape[1]:12d}\n".encode()
-    vectors = side_by_side(fixed(contents.shells.vectors, 16, 10))
-    lines = joined(vectors, " ", fixed(contents.shells.weights, 16, 10), "\n")
+    vectors = side_by_side(format_fixed(contents.shells.vectors, 16, 10))
+    lines = join_fields(vectors, " ", format_fixed(contents.shells.weights, 16, 10), "\n")
     yield lines[steps].tobytes()
 
 
@@ -56,4 +56,4 @@ def _mmn(contents: Contents) -> Iterator[bytes]:
 
 def _complex_lines(values: Complex) -> bytes:
     """Return a line `(re,im)` for each value, in C order."""
-    return joined("(", fixed(values.real, 15, 12), ",", fixed(values.imag, 15, 12), ")\n").tobytes()
+    return join_fields("(", format_fixed(values.real, 15, 12), ",", format_fixed(values.imag, 15, 12), ")\n").tobytes()

@@ -42,19 +42,21 @@ def best_localised(contents: Contents) -> Contents:
         top = min(top, contents.model.window.top + MARGIN)
         energies = gauge.energies[0]
         frozen = (bottom < energies) & (energies < top)
-        matrices = smoothest_subspace(gauge.matrices[0], contents.band_overlaps[0], ends, shells.weights, frozen)
+        matrices = _find_smoothest_subspace(gauge.matrices[0], contents.band_overlaps[0], ends, shells.weights, frozen)
         starts.append(with_gauge(contents, replace(gauge, matrices=matrices[None], frozen=np.array([[bottom, top]]))))
 
     candidates = list(starts)
     for start in starts:
         overlaps = start.orbital_overlaps[0]
-        hybrids = best_hybrids(overlaps, shells, contents.model.sites * BOHR)
+        hybrids = _find_best_hybrids(overlaps, shells, contents.model.sites * BOHR)
         for mixing in (hybrids, localise(hybrids, overlaps, ends, shells.weights)):
             candidates.append(with_gauge(contents, replace(start.gauge, matrices=start.gauge.matrices @ mixing)))
     return min(candidates, key=lambda candidate: candidate.error or 0.0)
 
 
-def smoothest_subspace(matrices: Complex, overlaps: Complex, ends: Integer, weights: Real, frozen: Boolean) -> Complex:
+def _find_smoothest_subspace(
+    matrices: Complex, overlaps: Complex, ends: Integer, weights: Real, frozen: Boolean
+) -> Complex:
     """Return the gauge V [k, band, orbital] moved towards the subspace of least Ω_I, the gauge-invariant spread.
 
     `matrices` is the starting V. The subspace always contains the states marked in `frozen` [k, band]. `overlaps` [b,
@@ -76,7 +78,7 @@ def smoothest_subspace(matrices: Complex, overlaps: Complex, ends: Integer, weig
     return matrices
 
 
-def best_hybrids(overlaps: Complex, shells: Shells, sites: Real) -> Complex:
+def _find_best_hybrids(overlaps: Complex, shells: Shells, sites: Real) -> Complex:
     """Return the unitary R [orbital, orbital] that mixes the orbitals of each site into the most compact hybrids.
 
     The hybrids' centres are the diagonals of R† X R, where X is the position about the site. Their total spread is

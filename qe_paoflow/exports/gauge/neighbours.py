@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import reduced
+from qe_paoflow.crystal.geometry import reduce_lattice
 from qe_paoflow.crystal.kgrid import grid_index
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.support.arrays import Integer, Real
@@ -91,7 +91,7 @@ def _short_steps(grid_vectors: Real, grid: Grid) -> Integer:
     `grid_vectors` [3, 3] are the grid's own three steps, in 1/Å. The list ends just past twice the length of the
     longest vector of their reduced basis, which is far enough for the finite differences.
     """
-    shortest_basis = reduced(np.eye(3, dtype=int), grid_vectors) @ grid_vectors
+    shortest_basis = reduce_lattice(np.eye(3, dtype=int), grid_vectors) @ grid_vectors
     radius = 2.01 * np.linalg.norm(shortest_basis, axis=1).max()
     extent = np.floor(radius * np.linalg.norm(np.linalg.inv(grid_vectors), axis=0)).astype(int)
     extent = np.minimum(extent, REACH * np.array(grid.shape))

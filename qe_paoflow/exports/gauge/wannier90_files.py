@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qe_paoflow.exports.gauge.contents import Contents
-from qe_paoflow.files.fortran import fixed, integers, joined
+from qe_paoflow.files.fortran import format_fixed, format_integers, join_fields
 from qe_paoflow.files.staging import spin_tags
 from qe_paoflow.support.arrays import Complex, Real, Text
 from qe_paoflow.support.units import BOHR
@@ -124,7 +124,7 @@ def _eig(contents: Contents, spin: int) -> Iterator[bytes]:
     """Yield Wannier90's .eig file: the lines `band k energy`, in eV."""
     energies = contents.gauge.energies[spin, contents.listing.points]
     count, bands = energies.shape
-    yield joined(_counted(bands), _counted(count)[:, None], " ", fixed(energies, 17, 12), "\n").tobytes()
+    yield join_fields(_counted(bands), _counted(count)[:, None], " ", format_fixed(energies, 17, 12), "\n").tobytes()
 
 
 def _amn(contents: Contents, spin: int) -> Iterator[bytes]:
@@ -134,9 +134,9 @@ def _amn(contents: Contents, spin: int) -> Iterator[bytes]:
     """
     _, count, bands, orbitals = contents.gauge.matrices.shape
     yield f" {TITLE}\n{bands:12d}{count:12d}{orbitals:12d}\n".encode()
-    indices = joined(_counted(bands), _counted(orbitals)[:, None])
+    indices = join_fields(_counted(bands), _counted(orbitals)[:, None])
     for k, point in enumerate(contents.listing.points, 1):
-        yield joined(indices, f" {k:5d}", _complex_lines(contents.gauge.matrices[spin, point].T)).tobytes()
+        yield join_fields(indices, f" {k:5d}", _complex_lines(contents.gauge.matrices[spin, point].T)).tobytes()
 
 
 def _mmn(contents: Contents, spin: int) -> Iterator[bytes]:
@@ -222,9 +222,9 @@ def _record(content: bytes | NDArray[Any]) -> Iterator[bytes]:
 
 def _counted(count: int) -> Text:
     """Return the numbers 1 to `count` as text, each after a blank."""
-    return joined(" ", integers(np.arange(1, count + 1), 5))
+    return join_fields(" ", format_integers(np.arange(1, count + 1), 5))
 
 
 def _complex_lines(values: Complex) -> Text:
     """Return a line `re im` for each value."""
-    return joined(" ", fixed(values.real, 15, 12), " ", fixed(values.imag, 15, 12), "\n")
+    return join_fields(" ", format_fixed(values.real, 15, 12), " ", format_fixed(values.imag, 15, 12), "\n")

@@ -20,7 +20,7 @@ from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.espresso.pw_input import read_pw_input
 from qe_paoflow.espresso.save_folder import read_save_folder
 from qe_paoflow.espresso.settings import ModelSettings
-from qe_paoflow.files.log import error_block
+from qe_paoflow.files.log import format_error
 from qe_paoflow.files.staging import staged
 from qe_paoflow.job.check import with_roughness
 from qe_paoflow.job.model_job import HEADING
@@ -304,7 +304,7 @@ def _run_paoflow(preparation: Preparation, log: TextIO) -> Preparation:
     try:
         results = perform_logged_job(preparation.job_input, output)
     except InputError as error:
-        output.write(error_block(error))
+        output.write(format_error(error))
         raise
     finally:
         _write(output_file, output.getvalue())

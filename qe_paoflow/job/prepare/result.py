@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qe_paoflow.assessment.result import Assessment
-from qe_paoflow.files.log import paragraph
+from qe_paoflow.files.log import wrap_paragraph
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,11 +48,11 @@ def preparation_report(done: Preparation) -> str:
     limits = done.assessment.limits
     lines = [f"The scf run, for: {', '.join(done.purposes)}"]
     if done.pw_input is None:
-        lines.append(paragraph("It is enough as it is, so pw.x need not run again."))
+        lines.append(wrap_paragraph("It is enough as it is, so pw.x need not run again."))
     elif limits:
-        lines += [paragraph(f"{limit.cause}.") for limit in limits]
+        lines += [wrap_paragraph(f"{limit.cause}.") for limit in limits]
     else:
-        lines.append(paragraph("It would serve, but the run below gives a more accurate result."))
+        lines.append(wrap_paragraph("It would serve, but the run below gives a more accurate result."))
 
     lines += ["", "Written" if done.folder == Path() else f"Written in {done.folder}"]
     if done.pw_input is not None:
@@ -67,7 +67,7 @@ def preparation_report(done: Preparation) -> str:
             f"Run ph.x on the scf run, and give epw.x outdir='{done.save_folder.parent}'. The grid must be a multiple "
             "of ph.x's grid of q-points. If it is not, choose one with --grid."
         )
-        lines += ["", "For EPW", paragraph(advice)]
+        lines += ["", "For EPW", wrap_paragraph(advice)]
     return "\n".join([*lines, "", ""])
 
 

@@ -24,7 +24,7 @@ class ScfRun:
     save: SaveFolder  # its wavefunctions need not be there
 
 
-def save_path(given: PwInput) -> Path:
+def _save_path(given: PwInput) -> Path:
     """Return the save folder that an input names, with pw.x's defaults for `outdir` and `prefix`.
 
     `given` is the parsed input file of pw.x. For outdir='out' and prefix='si', return out/si.save.
@@ -35,7 +35,7 @@ def save_path(given: PwInput) -> Path:
 
 def working_folder(given: PwInput, input_file: Path) -> Path:
     """Return the folder in which pw.x ran: that of the input file if the results are there, else the present one."""
-    save = save_path(given)
+    save = _save_path(given)
     if not save.is_absolute() and os.path.isfile(input_file.parent / save / XML_NAME):
         return input_file.parent
     return Path()
@@ -46,7 +46,7 @@ def read_scf_run(given: PwInput) -> ScfRun:
 
     The working directory must be the folder in which pw.x ran. The wavefunctions are not read.
     """
-    folder = save_path(given)
+    folder = _save_path(given)
     if not os.path.isdir(folder):
         cure = f"{RUN_FIRST}, and give this command in the same folder"
         raise InputError(given.name, f"pw.x has left no results in {folder}", cure)

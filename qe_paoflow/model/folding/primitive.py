@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.folding.translations import Matcher, host_translations, nearest_lengths
 from qe_paoflow.support.arguments import require
@@ -160,7 +160,7 @@ def _detected_matrix(matcher: Matcher) -> Integer:
     along_axis = [np.count_nonzero(~np.delete(translations, axis, axis=1).any(axis=1)) for axis in range(3)]
     if np.prod(along_axis) == len(translations):
         return np.diag(along_axis)
-    vacuum = vacuum_axes(matcher.structure)
+    vacuum = find_vacuum_axes(matcher.structure)
     if vacuum.sum() == 1 and not translations[:, vacuum].any():
         return _layer_matrix(translations, cell, vacuum)
 

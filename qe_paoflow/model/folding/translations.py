@@ -9,7 +9,7 @@ from math import ceil, lcm
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import plane_gaps
+from qe_paoflow.crystal.geometry import find_plane_gaps
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.support.arrays import Integer, Real
 
@@ -124,7 +124,7 @@ def _candidates(matcher: Matcher) -> list[_Candidate]:
         key = (order, *steps.tolist())
         if steps.any() and key not in candidates:
             candidates[key] = _Candidate(steps, order, matcher.fit(steps / order))
-    across_vacuum = np.array([plane_gaps(structure, axis)[1].max() > VACUUM for axis in range(3)])
+    across_vacuum = np.array([find_plane_gaps(structure, axis)[1].max() > VACUUM for axis in range(3)])
     fitting = [
         candidate
         for candidate in candidates.values()

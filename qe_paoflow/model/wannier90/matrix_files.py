@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from qe_paoflow.files.text import numbers, read_text
+from qe_paoflow.files.text import parse_numbers, read_text
 from qe_paoflow.model.lattice_sum import LatticeSum
 from qe_paoflow.projection.stored_fields import LONGEST_HOP
 from qe_paoflow.support.arrays import Complex, Integer, Real
@@ -123,7 +123,7 @@ def read_centres(path: Path, size: int) -> Real:
     rows = [line.split(maxsplit=1) for line in lines[2:] if line.strip()]
     try:
         announced = int(lines[0])
-        centres = np.array([numbers(row[-1], 3) for row in rows if row[0].upper() == "X"])
+        centres = np.array([parse_numbers(row[-1], 3) for row in rows if row[0].upper() == "X"])
     except ValueError:
         raise InputError(path, 'it is not a count, a comment and lines "SYMBOL x y z"', CURE) from None
     if len(rows) < announced:
@@ -163,7 +163,7 @@ def _read_numbers(path: Path) -> Real:
     while start < len(body):
         end = body.find("\n", start + BLOCK) + 1 or len(body)
         try:
-            blocks.append(numbers(body[start:end]))
+            blocks.append(parse_numbers(body[start:end]))
         except ValueError:
             raise InputError(path, _first_bad_line(body, start), CURE) from None
         start = end
@@ -181,7 +181,7 @@ def _first_bad_line(body: str, start: int) -> str:
     first_number = 2 + body.count("\n", 0, start)
     for number, line in enumerate(body[start:].split("\n"), first_number):
         try:
-            numbers(line)
+            parse_numbers(line)
         except ValueError:
             return f"line {number} is not made of finite numbers: {line.strip()[:60]!r}"
     return "it is not made of finite numbers"

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.run import Grid, SpinMode
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.from_hoppings import GRID_SIZE, assemble_bare_model, point_orbitals, point_positions
@@ -195,7 +195,7 @@ def _grid(win: WinFile, hamiltonian: LatticeSum, structure: Structure) -> Grid:
     has_hoppings = hamiltonian.vectors[has_terms].any(axis=0)
     mp_grid = win.mp_grid or (1, 1, 1)
     shape = []
-    for count, axis_has_hoppings, is_vacuum in zip(mp_grid, has_hoppings, vacuum_axes(structure), strict=True):
+    for count, axis_has_hoppings, is_vacuum in zip(mp_grid, has_hoppings, find_vacuum_axes(structure), strict=True):
         if not axis_has_hoppings:
             shape.append(1)
         elif count > 1 or (is_vacuum and max(mp_grid) > 1):  # what a layer has across its vacuum is noise

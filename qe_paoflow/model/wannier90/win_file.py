@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from qe_paoflow.files.text import numbers, read_text
+from qe_paoflow.files.text import parse_numbers, read_text
 from qe_paoflow.support.arrays import Real
 from qe_paoflow.support.errors import InputError
 from qe_paoflow.support.units import BOHR
@@ -120,7 +120,7 @@ def _numbers(line: Line, count: int, path: Path) -> Real:
     """Return the `count` numbers of a line, which blanks or commas separate."""
     number, text = line
     try:
-        values = numbers(text.replace(",", " "))
+        values = parse_numbers(text.replace(",", " "))
     except ValueError:
         values = np.zeros(0)
     if len(values) != count:

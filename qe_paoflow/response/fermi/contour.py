@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from qe_paoflow.assessment.assess import assess
-from qe_paoflow.model.bands import ModelBands, chunks
+from qe_paoflow.model.bands import ModelBands, split_points
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.response.fermi.colours import GRAZE, BandStates, Painter, choose_bands, make_painter, surface_levels
 from qe_paoflow.response.fermi.plane import Plane, make_plane, zone_outlines
 from qe_paoflow.response.operators import has_spin_operator
-from qe_paoflow.response.requirements import doubts, require_possible
+from qe_paoflow.response.requirements import list_doubts, require_possible
 from qe_paoflow.response.states import DEGENERATE
 from qe_paoflow.support.arguments import require_number, require_type
 from qe_paoflow.support.arrays import Real
@@ -145,7 +145,7 @@ def fermi_contour(
         cure = "Try another plane or `through`. For a small pocket, centre the picture on it and give a small `extent`"
         raise InputError("plane", "no band crosses this level in this part of the plane", cure)
 
-    notices = doubts(model, "contour", assess(model))
+    notices = list_doubts(model, "contour", assess(model))
     for notice in notices:
         notify(notice.cause, notice.cure)
     # The outlines are cut far outside of the picture, so that its frame is not drawn as a boundary.
@@ -183,7 +183,7 @@ def _paint_points(bands: ModelBands, k: Real, painters: dict[str, Painter], spin
     `painters` has, by name, a function that computes such a quantity (the speed, a weight or ⟨σ⟩) from the states.
     """
     parts: dict[str, list[Real]] = {name: [] for name in painters}
-    for points in chunks(bands.matrices, k):
+    for points in split_points(bands.matrices, k):
         states = BandStates.of(bands, points, methodcaller("at", points))
         for name, paint in painters.items():
             parts[name].append(paint(states)[:, spin, :, band].T)

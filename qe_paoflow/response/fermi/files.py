@@ -6,13 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from qe_paoflow.assessment.assess import assess
-from qe_paoflow.files.fortran import exponential, joined, row, wrapped
+from qe_paoflow.files.fortran import format_exponential, format_row, join_fields, wrap_fields
 from qe_paoflow.files.staging import require_writable, spin_tags, staged
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.response.fermi.colours import choose_bands, make_painter, surface_levels
 from qe_paoflow.response.fermi.surface import FermiSurface, fermi_surfaces
 from qe_paoflow.response.options import progress_function, require_grid
-from qe_paoflow.response.requirements import doubts, require_possible
+from qe_paoflow.response.requirements import list_doubts, require_possible
 from qe_paoflow.response.zone.grids import grid_with_spacing
 from qe_paoflow.support.arguments import FilePath, as_path, require_number, require_type
 from qe_paoflow.support.arrays import Real
@@ -76,19 +76,19 @@ def write_fermi_surface(
             for ending, content in ((".bxsf", _bxsf(surface)), (".frmsf", _frmsf(surface))):
                 names.append(os.fspath(stem) + tag + ending)
                 files.write(names[-1], content)
-    for notice in doubts(model, "fermi", assess(model)):
+    for notice in list_doubts(model, "fermi", assess(model)):
         notify(notice.cause, notice.cure)
     return names
 
 
 def _numbers(array: Real) -> bytes:
     """Return the array's numbers as text, six to a line."""
-    return wrapped(joined(" ", exponential(array.ravel().astype(float), 14, 7)), 6)
+    return wrap_fields(join_fields(" ", format_exponential(array.ravel().astype(float), 14, 7)), 6)
 
 
 def _reciprocal_vectors(surface: FermiSurface) -> str:
     """Return the three lines of the reciprocal vectors, in 1/Å."""
-    return "".join(row("", vector) for vector in surface.reciprocal)
+    return "".join(format_row("", vector) for vector in surface.reciprocal)
 
 
 def _bxsf(surface: FermiSurface) -> Iterator[bytes]:

@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qe_paoflow.crystal.geometry import reduced
+from qe_paoflow.crystal.geometry import reduce_lattice
 from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.response.zone.grids import periodic_directions, sampled_axes
 from qe_paoflow.support.arguments import require
@@ -90,7 +90,7 @@ def zone_outlines(model: Model, plane: Plane, extent: float) -> list[Real]:
     sampled = sampled_axes(model)
     # `vectors` are short reciprocal lattice vectors: three for a crystal, and two for a layer.
     if sampled.all():
-        vectors = reduced(np.eye(3, dtype=int), plane.reciprocal) @ plane.reciprocal
+        vectors = reduce_lattice(np.eye(3, dtype=int), plane.reciprocal) @ plane.reciprocal
     else:
         vectors = 2 * np.pi * np.linalg.pinv(model.structure.cell[sampled] * BOHR).T
     neighbours = np.array([step for step in product((-1, 0, 1), repeat=len(vectors)) if any(step)]) @ vectors

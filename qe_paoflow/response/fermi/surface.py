@@ -10,7 +10,7 @@ from qe_paoflow.response.fermi.colours import GRAZE, NO_SURFACE, BandStates, Pai
 from qe_paoflow.response.zone.integrator import Progress
 from qe_paoflow.response.zone.symmetry import Shape
 from qe_paoflow.support.arrays import Integer, Real
-from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.support.batches import estimate_work, map_in_parallel
 from qe_paoflow.support.errors import InputError
 from qe_paoflow.support.units import BOHR
 
@@ -43,7 +43,9 @@ def fermi_surfaces(
         states = BandStates.of(bands, k, lambda operator: operator.on_plane(k1, shape[1:]))
         return states.energies, paint(states).astype(np.float32)
 
-    planes = mapped(one_plane, range(shape[0]), work(shape[0] * len(plane_points), len(bands.orbitals)), progress)
+    planes = map_in_parallel(
+        one_plane, range(shape[0]), estimate_work(shape[0] * len(plane_points), len(bands.orbitals)), progress
+    )
     surfaces = []
     for spin, level in enumerate(levels):
         energies = np.concatenate([plane_energies[spin] for plane_energies, _ in planes]).T  # [band, k]

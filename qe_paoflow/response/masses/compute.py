@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.assessment.result import Assessment
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.edge_uncertainty import faded_bands
 from qe_paoflow.model.extrema import Extremum
@@ -20,7 +20,7 @@ from qe_paoflow.response.masses.edges import HEAVIEST_DOPING, SIGNS, find_gap, s
 from qe_paoflow.response.masses.kp import expand_edge
 from qe_paoflow.response.masses.tensor import Curvatures, EffectiveMass, fit_masses
 from qe_paoflow.response.masses.unfolded import UnfoldedBands
-from qe_paoflow.response.requirements import doubts, require_possible
+from qe_paoflow.response.requirements import list_doubts, require_possible
 from qe_paoflow.response.zone.grids import periodic_directions
 from qe_paoflow.support.arguments import require_type
 from qe_paoflow.support.arrays import Real
@@ -99,7 +99,7 @@ def find_masses(model: Model, plain: bool, unfold: bool | ArrayLike) -> EdgeMass
 
     missing_edges = [edge_name for edge_name, edge in edges.items() if edge is None]
     assessment = _assess(model, masses, missing_edges)
-    for notice in doubts(model, "masses", assessment) + notices:
+    for notice in list_doubts(model, "masses", assessment) + notices:
         notify(notice.cause, notice.cure)
     is_doped = bands.edges.valence is None  # the Fermi level lies in a band
     return EdgeMasses(masses, bands.edges.fermi_energy, model.spin.channels, is_doped, folding, assessment)
@@ -170,7 +170,7 @@ def _dispersive_plane(model: Model, with_unsampled: bool) -> Real:
     """
     if model.provenance.origin is Origin.HOPPINGS:  # the model was given as a bare H(R)
         return periodic_directions(model)
-    periodic = ~vacuum_axes(model.structure)
+    periodic = ~find_vacuum_axes(model.structure)
     if not with_unsampled:
         periodic &= ~model.unsampled_axes
     # The last factor of the SVD has orthonormal rows that span the periodic lattice vectors.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.extrema import Extremum
@@ -49,7 +49,7 @@ def search_points(model: Model) -> tuple[Grid, Real]:
     """
     lengths = np.linalg.norm(model.structure.reciprocal, axis=1) / BOHR
     counts = 2 * np.ceil(lengths / SPACING / 2).astype(int)
-    is_flat = ~sampled_axes(model) if model.provenance.origin is Origin.HOPPINGS else vacuum_axes(model.structure)
+    is_flat = ~sampled_axes(model) if model.provenance.origin is Origin.HOPPINGS else find_vacuum_axes(model.structure)
     grid = Grid(tuple(np.where(is_flat, 1, counts).tolist()))
     inequivalent, _ = model.zone.irreducible_points(grid, model.spin)
     return grid, grid.points[inequivalent]

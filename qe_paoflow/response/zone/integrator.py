@@ -83,7 +83,7 @@ class Integrator:
         # Estimate the work, and cut it into tasks of about a second.
         zone_share = 1.0 if cells is None else float(cells.mean())
         matrix_count = len(integrand.operators) * zone_share * prod(shape) / len(grid.on_indices)
-        cost = batches.work(matrix_count, integrand.operators[0].size)
+        cost = batches.estimate_work(matrix_count, integrand.operators[0].size)
         workers = self.processes if self.processes > 1 else batches.workers(cost)
         rounds = int(np.ceil(max(cost, 1) / (workers * TASK_WORK)))
         tasks = rounds * workers
@@ -115,7 +115,7 @@ class Integrator:
             return
         for first in range(0, tasks, workers):
             # The cost is capped because `mapped` leaves very costly items to the threads of BLAS.
-            yield from batches.mapped(run_task, range(first, first + workers), min(cost, batches.FOR_BLAS))
+            yield from batches.map_in_parallel(run_task, range(first, first + workers), min(cost, batches.FOR_BLAS))
 
 
 def _empty_histograms(integrand: Integrand, bases: Mapping[str, Real]) -> dict[str, Real]:

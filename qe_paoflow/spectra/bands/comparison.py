@@ -5,7 +5,7 @@ import numpy as np
 from qe_paoflow.espresso.save_folder import read_run
 from qe_paoflow.model.provenance import OffGridBands
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.model.window import aligned, band_distance, largest_error
+from qe_paoflow.model.window import align_bands, band_distance, largest_error
 from qe_paoflow.spectra.report import Report
 from qe_paoflow.support.arguments import FilePath, as_path
 from qe_paoflow.support.errors import InputError
@@ -38,7 +38,7 @@ def report_comparison(report: Report, model: Model, plain: bool, reference: OffG
     levels = source.eigenvalues(reference.kpoints)
     if accuracy.lowest == -np.inf and not model.orbitals[0].label:  # a full model, compared band by band
         top = model.window.top
-        levels, energies = aligned(levels, reference.energies, model.window.skipped)
+        levels, energies = align_bands(levels, reference.energies, model.window.skipped)
         distance = band_distance(levels, energies, top)
         largest = largest_error(levels, energies, top)
     else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from qe_paoflow.crystal.path import BandPath
 from qe_paoflow.crystal.structure import Structure
-from qe_paoflow.files.fortran import fixed, joined, wrapped
+from qe_paoflow.files.fortran import format_fixed, join_fields, wrap_fields
 from qe_paoflow.files.staging import spin_tags
 from qe_paoflow.support.arrays import Real
 
@@ -24,12 +24,14 @@ def _filband(points: Real, energies: Real) -> Iterator[bytes]:
     """Yield the file that plotband.x reads, for cartesian points [k, 3] in 2π/alat and energies [k, band]."""
     count, bands = energies.shape
     yield b" &plot nbnd=%4d, nks=%6d /\n" % (bands, count)
-    for point, row in zip(joined(" ", fixed(points, 9, 6)), joined(" ", fixed(energies, 8, 3)), strict=True):
-        yield b" " * 10 + point.tobytes() + b"\n" + wrapped(row, 10)
+    for point, row in zip(
+        join_fields(" ", format_fixed(points, 9, 6)), join_fields(" ", format_fixed(energies, 8, 3)), strict=True
+    ):
+        yield b" " * 10 + point.tobytes() + b"\n" + wrap_fields(row, 10)
 
 
 def _gnuplot_table(distances: Real, energies: Real) -> Iterator[bytes]:
     """Yield each band as rows of the distance in 2π/alat and the energy, and then an empty line."""
     by_band = np.ascontiguousarray(energies.T)
-    for band in joined(fixed(distances, 10, 4), " ", fixed(by_band, 9, 4), "\n"):
+    for band in join_fields(format_fixed(distances, 10, 4), " ", format_fixed(by_band, 9, 4), "\n"):
         yield band.tobytes() + b"\n"

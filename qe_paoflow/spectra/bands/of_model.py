@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.path import BandPath, find_crossings, level_columns, locate_points
 from qe_paoflow.model.bands import ModelBands
 from qe_paoflow.model.near_fermi import NearFermi
@@ -17,7 +17,7 @@ from qe_paoflow.spectra.bands.comparison import reference_bands
 from qe_paoflow.spectra.bands.request import POINTS, BandRequest, given_path
 from qe_paoflow.spectra.unfolding.of_model import unfolded_model
 from qe_paoflow.spectra.unfolding.path import wanted_folding
-from qe_paoflow.spectra.validity import doubtful_points, model_validity, narrowed
+from qe_paoflow.spectra.validity import doubtful_points, model_validity, narrow_validity
 from qe_paoflow.spectra.weights import chosen_bands, model_weights, with_weights
 
 
@@ -35,14 +35,14 @@ def model_bands(model: Model, request: BandRequest) -> BandStructure:
     else:
         bands = _along_path(model, source, groups, request)
     if isinstance(source, NearFermi):  # only `nbands` bands were computed
-        bands = replace(bands, validity=narrowed(bands.validity, *source.complete(bands.energies)))
+        bands = replace(bands, validity=narrow_validity(bands.validity, *source.complete(bands.energies)))
     return bands
 
 
 def _is_molecule(model: Model) -> bool:
     """Return whether a model has one k-point, and a vacuum all round."""
     has_one_point = model.grid is not None and model.grid.size == 1 and model.off_grid is None
-    return has_one_point and bool(vacuum_axes(model.structure).all())
+    return has_one_point and bool(find_vacuum_axes(model.structure).all())
 
 
 def _along_path(model: Model, source: ModelBands, groups: Groups, request: BandRequest) -> BandStructure:

@@ -15,12 +15,12 @@ from qe_paoflow.model.tight_binding import Model
 from qe_paoflow.orbitals.shells import Orbital
 from qe_paoflow.projection.lowdin import Projections
 from qe_paoflow.projection.selected_weights import averaged_over_symmetry, wannier_orbitals
-from qe_paoflow.projection.spin import uncoupled
+from qe_paoflow.projection.spin import uncouple
 from qe_paoflow.projection.spin_swaps import without_spin_swaps
 from qe_paoflow.selection.groups import Colouring, Groups, make_groups
 from qe_paoflow.selection.spins import in_pairs, magnetisation_axes, pair_moments
-from qe_paoflow.spectra.dos.dense import STEP, WIDTH, Sampling, broadened, dense_grid, weighted_dos
-from qe_paoflow.spectra.validity import RUN_WINDOW, model_validity, narrowed, run_validity
+from qe_paoflow.spectra.dos.dense import STEP, WIDTH, Sampling, broaden_dos, dense_grid, weighted_dos
+from qe_paoflow.spectra.validity import RUN_WINDOW, model_validity, narrow_validity, run_validity
 from qe_paoflow.spectra.weights import NOT_ATOMIC, NOTABLE, Progress, chosen_bands, in_chunks, silent
 from qe_paoflow.support import limits
 from qe_paoflow.support.arguments import require, require_flag, require_number
@@ -105,7 +105,7 @@ def model_density(model: Model, request: DosRequest, each_orbital: bool = False)
     # One step of the grid along each axis shows whether it leaves the planes that pw.x sampled.
     validity = model_validity(model, request.plain, np.diag(1 / np.array(sampling.shape)))
     if request.nbands is not None:
-        validity = narrowed(validity, float(dos.energies[0]), float(dos.energies[-1]))
+        validity = narrow_validity(validity, float(dos.energies[0]), float(dos.energies[-1]))
     validity = replace(validity, top=max(float(dos.energies[-1]), validity.zero))
     return _as_density(dos.energies, total_and_groups, groups, sides, validity, request.layers), table
 
@@ -126,7 +126,7 @@ def run_density(projections: Projections, request: DosRequest, validity: Validit
     bands = run.bands
     validity = validity or run_validity(run, RUN_WINDOW)
 
-    coefficients, basis = uncoupled(projections.coefficients, projections.basis)
+    coefficients, basis = uncouple(projections.coefficients, projections.basis)
     moments = None
     if run.magnetic:
         moments = averaged_over_symmetry(coefficients, basis, run, lambda moved, _: pair_moments(moved, bands.charges))
@@ -138,7 +138,7 @@ def run_density(projections: Projections, request: DosRequest, validity: Validit
     lowest = validity.zero - 1000
     energies = energy_grid(bands.energies, 2 * width + request.step, lowest, validity.top + 100, request.step)
     limits.require_at_most(energies.count, limits.ENERGY_POINTS, "energy points", "step", "Use a larger one")
-    columns = broadened(bands.energies, weights, bands.weights, energies, width)
+    columns = broaden_dos(bands.energies, weights, bands.weights, energies, width)
     return _as_density(energies.points, columns, groups, sides, validity, request.layers)
 
 

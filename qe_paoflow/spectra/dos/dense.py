@@ -115,7 +115,7 @@ def weighted_dos(
         if isinstance(source, NearFermi):  # only a few bands around the Fermi level were computed
             low, high = source.complete(levels)
             complete &= (energies.points > low + 2 * sampling.width) & (energies.points < high - 2 * sampling.width)
-        of_block = broadened(levels, weigh(k, vectors), np.full(len(k), share), energies, sampling.width)
+        of_block = broaden_dos(levels, weigh(k, vectors), np.full(len(k), share), energies, sampling.width)
         columns = columns + model.spin.degeneracy * of_block[:, None]
     first_state = columns.any(axis=(0, 1, 2)).argmax()  # the index of the lowest energy with any DOS
     complete[:first_state] = False
@@ -170,7 +170,7 @@ def _grid_states(
                 yield part, share, *source.eigenstates(part)
 
 
-def broadened(levels: Real, weights: Real, k_weights: Real, energies: EnergyGrid, width: float) -> Real:
+def broaden_dos(levels: Real, weights: Real, k_weights: Real, energies: EnergyGrid, width: float) -> Real:
     """Return the total DOS and that of each column of weights, as [spin, 1 + column, energy].
 
     The states have `levels` [spin, k, band], `weights` [spin, k, column, band] and `k_weights` [k].

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qe_paoflow.files.fortran import fixed
+from qe_paoflow.files.fortran import format_fixed
 from qe_paoflow.files.staging import spin_tags, staged
 from qe_paoflow.integration.dos_table import dos_table, energy_column
 from qe_paoflow.integration.smearing import Dos
@@ -41,6 +41,6 @@ def dos_files(dos: Dos, orbitals: Sequence[Orbital]) -> Iterator[tuple[str, Iter
     title = f" qe-paoflow model DOS, format {VERSION}, in states/eV\n# E(eV)  total  {'  '.join(names)}"
     # Three decimals, as projwfc.x has, unless the step needs more.
     needs_more = np.abs(dos.energies - dos.energies.round(3)).max(initial=0) >= 1e-7
-    energies = fixed(dos.energies, 12, 7) if needs_more else energy_column(dos)
+    energies = format_fixed(dos.energies, 12, 7) if needs_more else energy_column(dos)
     for tag, columns in zip(spin_tags(len(dos.columns)), dos.columns, strict=True):
         yield f"{tag}.dos", dos_table(title, energies, columns, resolved=False)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 
-from qe_paoflow.files.fortran import fixed, joined
+from qe_paoflow.files.fortran import format_fixed, join_fields
 from qe_paoflow.files.staging import spin_tags
 from qe_paoflow.model.folding.primitive import matrix_in_words
 from qe_paoflow.model.spectra import BandStructure
@@ -35,7 +35,7 @@ def _unfolded_table(bands: BandStructure, spin: int) -> Iterator[bytes]:
     yield "".join(f"# {text}\n" for text in comments).encode()
     for k, energies, weights in zip(bands.kpoints, bands.energies[spin], bands.spectral_weights[spin], strict=True):
         point = "".join(f"{x:13.8f}" for x in k.round(8) + 0.0)
-        yield joined(point, " ", fixed(energies, 12, 6), " ", fixed(weights, 11, 8), "\n").tobytes()
+        yield join_fields(point, " ", format_fixed(energies, 12, 6), " ", format_fixed(weights, 11, 8), "\n").tobytes()
 
 
 def report_folding(report: Report, bands: BandStructure) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qe_paoflow.crystal.geometry import vacuum_axes
+from qe_paoflow.crystal.geometry import find_vacuum_axes
 from qe_paoflow.crystal.path import SAME_POINT, BandPath, automatic_path, find_crossings
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.model.folding.primitive import Folding, find_folding
@@ -49,7 +49,7 @@ def primitive_path(folding: Folding, given: PathGiven, count: int) -> BandPath:
     """Return the user's path in the primitive cell, or else its standard path with about `count` points."""
     primitive = folding.primitive
     # The host alone may have a vacuum where the supercell has other atoms, as one layer of a superlattice does.
-    flat = vacuum_axes(primitive) & vacuum_axes(folding.supercell).any()
+    flat = find_vacuum_axes(primitive) & find_vacuum_axes(folding.supercell).any()
     return given_path(given, primitive) or automatic_path(primitive, flat, count, LOOSE)
 
 

@@ -220,8 +220,8 @@ def _map_frame(result: SurfaceSpectrum, sheets: list[Sheet], title: str) -> Pane
     if len(result.marked):
         first, second = frame @ result.kpoints[result.marked[:, 0].astype(int)].T
         sheets = [*sheets, Sheet({"q1 (1/A)": first, "q2 (1/A)": second}, (_mark_of_peaks("q1 (1/A)", "q2 (1/A)"),))]
-    places = {name: frame @ k for name, k in zone_corners(result.plane)[::-1]}
-    texts = [Text(*at.tolist(), _barred(name)) for name, at in places.items() if np.abs(at).max() < 0.95 * extent]
+    places = {name: (frame @ k).tolist() for name, k in zone_corners(result.plane)[::-1]}
+    texts = [Text(x, y, _barred(name)) for name, (x, y) in places.items() if max(abs(x), abs(y)) < 0.95 * extent]
     names = ["(" + ", ".join(f"{x:.2g}" for x in vector.round(3) + 0.0).replace("-", "−") + ")" for vector in frame]
     x, y = (Axis(f"$k$ along {name} (1/Å)", (-extent, extent)) for name in names)
     return Panel(x, y, tuple(sheets), title=title, width=4.8, equal=True, texts=tuple(texts))

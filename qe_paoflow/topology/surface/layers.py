@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qe_paoflow.support.arrays import Complex, Integer, Real
-from qe_paoflow.support.batches import adjoint, mapped, work
+from qe_paoflow.support.batches import adjoint, estimate_work, map_in_parallel
 from qe_paoflow.support.limits import require_at_most
 from qe_paoflow.topology.channel import Channel
 
@@ -55,7 +55,7 @@ class Stack:
         return np.take_along_axis(blocks, places, axis=0)
 
 
-def within(hoppings: Complex, reach: int) -> Complex:
+def cut_at_reach(hoppings: Complex, reach: int) -> Complex:
     """Return those of the hoppings T [depth, orbital, orbital] that lead at most `reach` cells up or down."""
     middle = len(hoppings) // 2
     return hoppings[max(middle - reach, 0) : middle + reach + 1]
@@ -125,7 +125,7 @@ def make_layer(hoppings: Complex, truncation: Truncation) -> Layer:
     values under `truncation.weakest`. A state far from the energy window, such as a semicore level, matters little, so
     H₁ is first weighted by a diagonal W that falls with that distance: W H₁ W = U s V†, A = W⁻¹ U √s, B = W⁻¹ V √s.
     """
-    hoppings = within(hoppings, truncation.thickness)
+    hoppings = cut_at_reach(hoppings, truncation.thickness)
     levels, states = np.linalg.eigh(block_matrix(hoppings, truncation.cells))
     coupling = adjoint(states) @ block_matrix(hoppings, truncation.cells, below=truncation.cells) @ states
     distances = np.abs(levels - np.clip(levels, *truncation.window))
@@ -160,9 +160,9 @@ def choose_truncation(
     all_couplings = Truncation(thickness, max(thickness, least_cells), window)
     require_at_most(all_couplings.cells * size, MOST_STATES, "orbitals in a layer", "thickness", "Give a smaller one")
     thresholds = [NOISE] if thickness * size <= CHEAP else [*(tolerance * factor for factor in WEAK_COUPLINGS), NOISE]
-    effort = work(2 * len(probe_hoppings) * len(thresholds), all_couplings.cells * size)
+    effort = estimate_work(2 * len(probe_hoppings) * len(thresholds), all_couplings.cells * size)
     band_shifts = np.max(
-        mapped(lambda hoppings: _costs(hoppings, all_couplings, thresholds), probe_hoppings, effort), axis=0
+        map_in_parallel(lambda hoppings: _costs(hoppings, all_couplings, thresholds), probe_hoppings, effort), axis=0
     )
     # Take the largest threshold that is accurate enough. The last drops nothing, so its error is the thickness's alone.
     first = int(np.argmax(band_shifts <= max(tolerance, band_shifts[-1] + tolerance / 2)))
@@ -183,7 +183,7 @@ def _least_thickness(samples: list[Complex], reach: int, window: tuple[float, fl
     q = np.arange(8) / 8 + 0.02  # wave numbers along the depth, moved off the points of symmetry
     exact = np.linalg.eigvalsh([bulk_matrices(hoppings, q) for hoppings in samples])
     for thickness in range(1, reach):
-        cut = np.linalg.eigvalsh([bulk_matrices(within(hoppings, thickness), q) for hoppings in samples])
+        cut = np.linalg.eigvalsh([bulk_matrices(cut_at_reach(hoppings, thickness), q) for hoppings in samples])
         if _largest_shift(exact, cut, window) <= tolerance:
             return thickness
     return reach

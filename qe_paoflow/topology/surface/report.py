@@ -22,7 +22,7 @@ CAUTION = (
 
 def surface_report(result: SurfaceSpectrum, model: Model) -> str:
     """Return the text that `qe-paoflow surface` prints."""
-    rows = [("Plane", describe_plane(result))]
+    rows = [("Plane", _describe_plane(result))]
     if len(result.plane.vectors):
         vectors = " and ".join(f"[{' '.join(map(str, vector))}]" for vector in result.plane.vectors)
         lengths = np.linalg.norm(result.plane.vectors @ model.structure.cell, axis=1) * BOHR
@@ -40,7 +40,7 @@ def surface_report(result: SurfaceSpectrum, model: Model) -> str:
     return labelled_lines(rows)
 
 
-def describe_plane(result: SurfaceSpectrum) -> str:
+def _describe_plane(result: SurfaceSpectrum) -> str:
     """Return the plane's indices in the model's cell and in the conventional one, its normal and its spacing."""
     plane = result.plane
     text = f"{result.name} of the model's cell"
@@ -126,7 +126,7 @@ def surface_table(result: SurfaceSpectrum) -> Iterator[bytes]:
     columns["marked"] = np.zeros(result.spectrum.shape)
     columns["marked"][result.marked[:, 0].astype(int), np.searchsorted(result.energies, result.marked[:, 1])] = 1
 
-    comments = [f"qe-paoflow surface spectrum, format {TABLE_VERSION}", describe_plane(result)]
+    comments = [f"qe-paoflow surface spectrum, format {TABLE_VERSION}", _describe_plane(result)]
     comments += [f"Termination {result.termination}; hoppings {_describe_truncation(result)}"]
     comments += [_describe_spectrum(result), CAUTION, "  ".join(columns)]
     yield "".join(f"# {line}\n" for line in comments).encode(errors="backslashreplace")

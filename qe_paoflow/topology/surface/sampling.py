@@ -8,14 +8,14 @@ from itertools import pairwise
 import numpy as np
 
 from qe_paoflow.support.arrays import Integer, Real
-from qe_paoflow.support.batches import mapped, work
+from qe_paoflow.support.batches import estimate_work, map_in_parallel
 from qe_paoflow.topology.surface.columns import Column, Problem, compute_column
 
 ROUNDS = 3  # in which points are added to a path
 FIRST_SHARE = 0.45  # of a path's points, which are evenly spaced
 
 
-def zoomed(corners: list[tuple[str, Real]], radius: float) -> list[tuple[str, Real]]:
+def zoom_path(corners: list[tuple[str, Real]], radius: float) -> list[tuple[str, Real]]:
     """Return the three corners of a path through Γ that stays within `radius` (1/Å) of it.
 
     `corners` is the usual path, as (name, cartesian k), with Γ second. A shortened end gets a name such as "0.2 M".
@@ -111,8 +111,10 @@ class Sampler:
         new = [k for k in dict.fromkeys(computed_at) if k not in self.known]
         problem = self.problems[0]
         cells = problem.truncation.cells if problem.truncation else problem.slab or 1
-        cost = work(2 * len(new), cells * problem.stack.size) + work(len(new) * len(problem.energies), 20)
-        columns = mapped(self._column, new, cost, partial(self._report, len(points)))
+        cost = estimate_work(2 * len(new), cells * problem.stack.size) + estimate_work(
+            len(new) * len(problem.energies), 20
+        )
+        columns = map_in_parallel(self._column, new, cost, partial(self._report, len(points)))
         self.known.update(zip(new, columns, strict=True))
         self.asked += len(points)
         return [

@@ -24,7 +24,7 @@ from qe_paoflow.topology.surface.columns import Column, Problem
 from qe_paoflow.topology.surface.layers import MOST_STATES, Stack, Truncation, choose_truncation
 from qe_paoflow.topology.surface.plane import Plane, Termination, make_plane, terminations, zone_corners
 from qe_paoflow.topology.surface.result import DOUBTFUL_SHIFT, SurfaceSpectrum
-from qe_paoflow.topology.surface.sampling import Sampler, map_points, sample_path, zoomed
+from qe_paoflow.topology.surface.sampling import Sampler, map_points, sample_path, zoom_path
 
 MARGIN = 1.0  # eV of the spectrum on either side of the gap or the Fermi level, by default
 ENERGY_STEPS = 200
@@ -314,7 +314,7 @@ def _usual_path(
     With `radius` (1/Å), the path stays that near to Γ. Return the cartesian points [k, 3] in 1/Å, the path with the
     names of its corners, and the spectrum at each point.
     """
-    corners = zone_corners(plane) if radius is None else zoomed(zone_corners(plane), radius)
+    corners = zone_corners(plane) if radius is None else zoom_path(zone_corners(plane), radius)
     distances, kpoints, columns, places = sample_path(np.array([k for _, k in corners]), count, compute)
     names = {int(place): name for place, (name, _) in zip(places, corners, strict=True)}
     return kpoints, BandPath(kpoints @ compute.to_crystal, distances * BOHR, names), columns

@@ -17,9 +17,9 @@ from qe_paoflow.building.operators import passes as operators
 from qe_paoflow.building.operators import wave_sums
 from qe_paoflow.building.operators.band_elements import BandElements
 from qe_paoflow.building.operators.links import Neighbour
-from qe_paoflow.building.operators.moments import leakage
-from qe_paoflow.building.operators.stencil import shortest_steps, stencil
-from qe_paoflow.crystal.kgrid import GridMap, full_group, star
+from qe_paoflow.building.operators.moments import measure_leakage
+from qe_paoflow.building.operators.stencil import make_stencil, shortest_steps
+from qe_paoflow.crystal.kgrid import GridMap, full_group, make_star
 from qe_paoflow.crystal.run import Grid
 from qe_paoflow.crystal.structure import Structure
 from qe_paoflow.espresso.wavefunctions import open_wavefunctions
@@ -41,7 +41,7 @@ def test_the_stencil_of_any_lattice_gives_x_and_its_square(entries, shape):
     cell = np.reshape(entries, (3, 3)).astype(float)
     assume(abs(np.linalg.det(cell)) > 20)
     structure = Structure(cell, np.zeros((1, 3)), np.zeros(1, int), ("X",), ("X",), 1.0, 0)
-    shells = stencil(structure, Grid(shape))
+    shells = make_stencil(structure, Grid(shape))
     b, weights = np.vstack([s.vectors for s in shells]), np.concatenate([s.weights for s in shells])
     x = 0.1 * np.array([0.3, -0.5, 0.8]) / np.linalg.norm(b, axis=1).max()
     np.testing.assert_allclose(weights * np.sin(b @ x) @ b, x, rtol=2e-5)
@@ -58,7 +58,7 @@ def test_with_no_step_the_bands_are_orthonormal(name, projections):
 @pytest.mark.parametrize("name", ["si_small", "sic_paw_mixed", "si_soc_paw", "sic_soc_mixed", "fe_lsda", "fe_soc"])
 def test_velocities_and_spins_turn_with_the_crystal(name, built, projections):
     model, group = built(name), full_group(projections(name).run)
-    k = star(GENERAL_K[:1], group)[0]
+    k = make_star(GENERAL_K[:1], group)[0]
     turns = cartesian_rotations(group.rotations, model.structure.cell)
     low = 2 + 2 * model.spin.spinors  # whole Kramers pairs
     v = model.velocities(k)[..., :low, low : 2 * low]
@@ -143,8 +143,10 @@ def test_the_leakage_of_one_turning_state_is_its_quantum_metric():
     steps = shortest_steps(5 * np.eye(3), grid)
     lowest = np.tile([1.0, 0.0], (1, 12, 1))
     b = 2 * np.pi / 60
-    assert leakage(gauge, lowest, steps) == pytest.approx(0, abs=1e-12)
-    assert leakage(replace(gauge, rotation=whole * [1, 0]), lowest, steps) == pytest.approx(np.sin(5 * b) ** 2 / b**2)
+    assert measure_leakage(gauge, lowest, steps) == pytest.approx(0, abs=1e-12)
+    assert measure_leakage(replace(gauge, rotation=whole * [1, 0]), lowest, steps) == pytest.approx(
+        np.sin(5 * b) ** 2 / b**2
+    )
 
 
 def test_a_stored_model_still_knows_that_its_operator_had_too_few_bands(built, tmp_path):
