@@ -54,8 +54,9 @@ class Sampling:
 def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
     """Return the run's grid with the lattice vectors of its H(R), or None if the k-points are a band path.
 
-    `sites` [site, 3] are the orbitals' positions, cartesian and in bohr. By default they are those of the run's atoms
-    and voids. The result also marks the hoppings that are so long that the grid barely resolves them.
+    `sites` [site, 3] are the orbitals' positions, cartesian and in bohr. By default they are those of the run's atoms,
+    and of any orbitals between them. The result also has `outer_shares`, a score for each hopping that rises from 0 to
+    1 as it gets too long for the grid to resolve.
     """
     mapping = find_grid(run)
     if mapping is None:
@@ -65,6 +66,7 @@ def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
     if mapping.grid.size == 1:  # nothing lies between the points
         return Sampling(mapping, replicas, np.broadcast_to(0.0, replicas.weights.shape))
 
+    # [3]: the axes with one k-point along which a vacuum lies, as across a slab.
     across_vacuum = np.array(mapping.grid.shape) == 1
     if across_vacuum.any():
         across_vacuum &= find_vacuum_axes(without_voids(run).structure)
@@ -72,15 +74,26 @@ def make_sampling(run: Run, sites: Real | None = None) -> Sampling | None:
     if not mappings:
         return Sampling(mapping, replicas, outer_shares(replicas, structure, across_vacuum))
 
-    # Rotations take this shifted grid to copies with other shifts, which together resolve longer hoppings. One is
-    # then barely resolved near the boundary of the doubled supercell, or if it is nearly as long as its alias: the
-    # hopping that the copies cannot tell from it.
-    copies, nearness = copies_of(mappings, structure)
-    used = np.any([copy.replicas.weights for copy in copies], axis=0)
-    doubled = Replicas(doubled_grid(mappings), copies[0].replicas.vectors, used)
-    near_boundary = outer_shares(doubled, structure, across_vacuum)
-    near_alias = used * (nearness - tuning.NEAR_ALIAS) / (1 - tuning.NEAR_ALIAS)
-    return Sampling(mapping, replicas, np.maximum(near_boundary, near_alias), copies)
+    # Symmetry rotates this shifted grid into copies with other shifts, which together resolve longer hoppings.
+    copies, alias_ratios = copies_of(mappings, structure)
+    shares = _outer_shares_of_copies(copies, alias_ratios, structure, across_vacuum)
+    return Sampling(mapping, replicas, shares, copies)
+
+
+def _outer_shares_of_copies(
+    copies: tuple[Copy, ...], alias_ratios: Real, structure: Structure, across_vacuum: Boolean
+) -> Real:
+    """Return [R, site, site]: 0 for a hopping that the copies of a shifted grid resolve well, and up to 1 otherwise.
+
+    The copies are parts of a grid that is twice as dense. A hopping is barely resolved near the boundary of that grid's
+    supercell, or if it is nearly as long as its alias, the hopping that the copies cannot tell from it. `alias_ratios`
+    [R, site, site] is the length of each hopping over that of its alias.
+    """
+    used = np.any([copy.replicas.weights for copy in copies], axis=0)  # [R, site, site]: the hoppings that H(R) has
+    dense_grid = doubled_grid([mapping for mapping, _ in copies])
+    near_boundary = outer_shares(Replicas(dense_grid, copies[0].replicas.vectors, used), structure, across_vacuum)
+    near_alias = used * (alias_ratios - tuning.NEAR_ALIAS) / (1 - tuning.NEAR_ALIAS)
+    return np.maximum(near_boundary, near_alias)
 
 
 def outer_shares(replicas: Replicas, structure: Structure, across_vacuum: Boolean) -> Real:

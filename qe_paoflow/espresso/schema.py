@@ -12,9 +12,10 @@ NEWEST = "qes.xsd"
 
 
 def validate(path: Path) -> Validation:
-    """Return the ways in which pw.x's XML file breaks the schema that it names, or else the newest that we have.
+    """Return the ways in which pw.x's XML file breaks the schema that it names.
 
-    Only the schemas that come with the package qeschema are opened, never an address from the file.
+    Only the schemas that come with the package qeschema are opened, never an address from the file. If qeschema lacks
+    the one that is named, its newest is used.
     """
     import qeschema
     import xmlschema

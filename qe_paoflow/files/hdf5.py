@@ -17,7 +17,10 @@ MOST_COMPRESSION = 2000  # a dataset that claims to be this many times its store
 
 @contextmanager
 def open_hdf5(path: Path, cure: str) -> Iterator[Any]:
-    """Open a file for reading. Within the block, any failure to read it becomes an error that names it."""
+    """Open a file for reading. Within the block, any failure to read it becomes an error that names it.
+
+    `cure` is the advice that the error gives to the user.
+    """
     try:
         # Python's own `open` comes first, since it tells plainly why a file cannot be read.
         with path.open("rb") as raw, _open_without_lock(path, raw) as file:

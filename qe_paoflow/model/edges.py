@@ -98,7 +98,7 @@ def gap_values(model: Model, plain: bool | None = None) -> dict[str, Any]:
 
 
 def _describe_uncertainty(uncertainty: float | None) -> str:
-    """Return an uncertainty in eV as words. One that would be printed as 0 is rounded up."""
+    """Return an uncertainty in eV as words. One between 0 and 1 meV is shown as 0.001 eV."""
     if uncertainty is None:
         return "uncertainty unknown"
     if uncertainty == 0:

@@ -105,15 +105,18 @@ class Sweep:
         wave_count = run.bands.count * run.spin.components
         gamma_only = self.save.plane_waves.gamma_only
 
-        def add(waves: Wavefunctions, k: int, share: Share) -> Arrays:
-            """Return the scalar products over one share of the plane waves."""
+        def partial_products(waves: Wavefunctions, k: int, share: Share) -> Arrays:
+            """Return the scalar products among the orbitals, the projectors and pw.x's states at k-point `k`.
+
+            They are summed over one slice of the plane waves, the `share` of this MPI rank.
+            """
             point = run.bands.kpoints[k]
             span = share.span(waves.miller.shape[1])
             return sum_brackets(
                 orbitals, projectors, run.structure, point, waves.miller, waves.read, wave_count, span, gamma_only
             )
 
-        return self.run(add, lambda sums, spin, k: finish(Brackets(*sums), spin, k))
+        return self.run(partial_products, lambda sums, spin, k: finish(Brackets(*sums), spin, k))
 
     def overlaps(self, basis: Basis, finish: Callable[[Overlaps], Arrays]) -> Arrays:
         """Compute ⟨φ|Ŝ|φ⟩ and ⟨φ|Ŝ|ψ⟩ for the orbitals φ of `basis` at every spin and k-point, and check the bands'

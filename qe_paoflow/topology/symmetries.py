@@ -115,8 +115,9 @@ def _possible_centres(sites: Real, cell: Real) -> Real:
     Inversion takes the first of the orbitals' `sites` [orbital, 3] to some site, so its centre lies midway between
     them.
     """
-    doubled = sites[0] + np.unique(sites.round(6), axis=0)
-    centres = (doubled - np.ceil(doubled - 0.5 - 1e-4)) / 2  # centres repeat every half cell: fold into (-1/4, 1/4]
+    twice_centres = sites[0] + np.unique(sites.round(6), axis=0)
+    # Centres repeat every half cell, so they are folded into (-1/4, 1/4]. The margin keeps one at 1/4 where it is.
+    centres = (twice_centres - np.ceil(twice_centres - 0.5 - 1e-4)) / 2
     return centres[np.argsort(np.linalg.norm(centres @ cell, axis=1), kind="stable")]
 
 

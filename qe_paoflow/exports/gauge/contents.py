@@ -22,7 +22,7 @@ class Listing:
 
     mapping: GridMap
     kpoints: Real  # [k, 3], crystal, in the order of the files
-    points: Integer  # [k], the grid point of each
+    points: Integer  # [k], the index of each in the grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +68,16 @@ def list_grid(run: Run, by_symmetry: GridMap) -> Listing:
     reached, first = np.unique(points_of_run, return_index=True)
     source = first[reached >= 0]  # the first of pw.x's k-points on each grid point. A negative index is off the grid
     if len(source) < grid.size:
-        return Listing(by_symmetry, grid.points, np.arange(grid.size))
+        return Listing(mapping=by_symmetry, kpoints=grid.points, points=np.arange(grid.size))
 
     in_order = np.sort(source)
-    points = points_of_run[in_order]
-    # A list may have few digits, so each point is made exact, in the cell where pw.x had it.
-    kpoints = grid.points[points] + np.rint(run.bands.kpoints[in_order] - grid.points[points])
-    identity = np.zeros(grid.size, int)  # pw.x's first operation
-    return Listing(GridMap(grid, source, identity), kpoints, points)
+    grid_indices = points_of_run[in_order]
+    # The k-points of pw.x's input may be rounded. Each is replaced by the exact grid point, plus the reciprocal lattice
+    # vector that takes it to where pw.x had it.
+    exact = grid.points[grid_indices]
+    kpoints = exact + np.rint(run.bands.kpoints[in_order] - exact)
+    operations = np.zeros(grid.size, int)  # symmetry operation 0 is the identity, so no state is rotated
+    return Listing(mapping=GridMap(grid, source, operations), kpoints=kpoints, points=grid_indices)
 
 
 def compute_contents(

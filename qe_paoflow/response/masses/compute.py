@@ -127,6 +127,7 @@ def _masses_by_expansion(model: Model, bands: ModelBands, edge_name: str, edge: 
     rougher_curvatures = [
         expand_edge(rougher, edge, len(expansion.bands)).curvatures for rougher in _rougher_bands(model, bands)
     ]
+    # Only the directions in which the bands disperse, and which the k-grid samples, have a mass.
     directions = _dispersive_plane(model, with_unsampled=False)
     return fit_masses(edge_name, edge, expansion.bands, directions, expansion.curvatures, rougher_curvatures)
 
