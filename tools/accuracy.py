@@ -7,7 +7,6 @@ with 1.scf.in, 2.check.in and 3.grid.in whose outdir is ./out and pseudo_dir ./p
 
 import argparse
 import os
-import resource
 import shutil
 import subprocess
 import sys
@@ -18,6 +17,7 @@ import numpy as np
 from espresso import ONE_THREAD, PACKAGED_PSEUDOS, QE_PAOFLOW, run, run_pw
 from hr_reader import band_errors, hr_bands
 from materials import HELD_OUT, TUNING
+from measuring import cpu_time_of_children
 
 import qe_paoflow
 from qe_paoflow.espresso.save_folder import read_run
@@ -96,12 +96,6 @@ def additions(model: qe_paoflow.Model) -> str:
     if voids:
         parts.append("1 void" if voids == 1 else f"{voids} voids")
     return "; ".join(parts)
-
-
-def cpu_time_of_children() -> float:
-    """Return the CPU seconds that all finished child processes have taken."""
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def measure(folder: Path) -> Result:

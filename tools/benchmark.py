@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 from benchmark_cases import CASES, FURTHER, SOLIDS, STANDARD, prepare, prepare_supercell
 from espresso import ONE_THREAD, QE_PAOFLOW
+from measuring import row
 
 import qe_paoflow
 from qe_paoflow.espresso.save_folder import read_run
@@ -55,10 +56,6 @@ def measure(command: list[str], folder: Path, repeats: int, cores: int = 1, job:
         if status or b"JOB DONE" not in (folder / "benchmark.out").read_bytes():
             raise RuntimeError(f"{command[0]} failed: see {folder / 'benchmark.out'}")
     return Cost(*map(min, zip(*costs, strict=True)))
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def head(*titles: str) -> None:

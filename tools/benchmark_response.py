@@ -7,7 +7,6 @@ dense references stay in FOLDER. All tables together take about half an hour on 
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import time
@@ -22,6 +21,7 @@ import numpy as np
 import postw90
 import response_runs as runs
 from espresso import COLD, ONE_THREAD, QE_PAOFLOW, System
+from measuring import cpu_time_of_children, row
 
 import qe_paoflow
 from qe_paoflow.response.compute import INTEGRALS
@@ -84,11 +84,6 @@ print(time.process_time() - start)
 """
 
 
-def row(*cells: object) -> None:
-    """Print a row of a Markdown table."""
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
 def run_python(code: str, arguments: list[object], options: argparse.Namespace, checkout: Path | None = None) -> str:
     """Run Python code on one thread, with qe-paoflow from another checkout if one is given, and return its output."""
     environment = os.environ | ONE_THREAD | ({"PYTHONPATH": str(checkout)} if checkout else {})
@@ -110,9 +105,9 @@ def model_file(name: str, options: argparse.Namespace) -> Path:
 
 def seconds_of_children(action: Callable[[], object]) -> float:
     """Return the processor time of the programs that an action starts."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before = cpu_time_of_children()
     action()
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return cpu_time_of_children() - before
 
 
 def wannierberri_seconds(model: qe_paoflow.Model, quantity: str, count: int, points: np.ndarray) -> float:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import handover_runs as runs
 from espresso import listed, run_pw
+from measuring import row
 
 SILICON = replace(runs.SILICON, settings="ibrav=2, celldm(1)=10.2, ecutwfc=16", electrons="conv_thr=1d-8")
 COUNT = 6  # k-points along each axis
@@ -23,11 +24,6 @@ write_u_matrices = true
 begin projections
 Si: s; p
 end projections"""
-
-
-def row(*cells: object) -> None:
-    """Print one row of a Markdown table."""
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def time(root: Path) -> None:

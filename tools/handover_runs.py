@@ -6,7 +6,6 @@ The live tests and handover_figures.py share these. The readers follow the progr
 from __future__ import annotations
 
 import re
-import resource
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +15,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 from espresso import COLD, QE_PAOFLOW, System, listed, run, run_pw
+from measuring import cpu_time_of_children
 
 PSEUDOS = [Path(__file__).resolve().parent.parent / "reference_data" / "pseudo"]
 HARTREE = 27.211386245988  # eV
@@ -33,9 +33,9 @@ ALUMINIUM = System(
 @contextmanager
 def timed(seconds: dict[str, float], name: str) -> Iterator[None]:
     """Add the CPU time of the programs that run within the block to seconds[name]."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before = cpu_time_of_children()
     yield
-    seconds[name] = seconds.get(name, 0.0) + sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    seconds[name] = seconds.get(name, 0.0) + cpu_time_of_children() - before
 
 
 def whole_grid(count: int) -> np.ndarray:

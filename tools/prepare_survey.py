@@ -7,7 +7,6 @@ hindsight: it has the fewest bands that cover the window, and the coarsest grid 
 """
 
 import argparse
-import resource
 import shutil
 import warnings
 from dataclasses import dataclass
@@ -17,6 +16,7 @@ import numpy as np
 from espresso import ONE_THREAD, PACKAGED_PSEUDOS, run_pw
 from hr_reader import band_errors, hr_bands
 from materials import HELD_OUT, TUNING
+from measuring import cpu_time_of_children
 
 import qe_paoflow
 from qe_paoflow.espresso.save_folder import read_run
@@ -56,11 +56,11 @@ def make_scf_run(name: str, folder: Path, pseudos: Path) -> None:
 
 def try_run(folder: Path, **overrides: object) -> Trial:
     """Run `prepare --run`, with the advised nbnd and grid unless `overrides` give others, and measure the model."""
-    before = children_seconds()
+    before = cpu_time_of_children()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", qe_paoflow.Notice)
         done = qe_paoflow.prepare_run(folder / "scf.in", run=PW, **overrides)
-    seconds = children_seconds() - before
+    seconds = cpu_time_of_children() - before
 
     top = qe_paoflow.load_model(next(folder.glob("*_model.h5"))).window.top
     exact = read_run(next(folder.glob("out_check/*.save"))).bands
@@ -73,12 +73,6 @@ def try_run(folder: Path, **overrides: object) -> Trial:
     bottoms = read_run(folder / done.save_folder).bands.energies.min(axis=(0, 1))
     shutil.rmtree(folder / done.save_folder.parent)
     return Trial(done.nbnd, done.grid, seconds, error, [str(w.message) for w in caught], int(np.sum(bottoms < top)) + 1)
-
-
-def children_seconds() -> float:
-    """Return the CPU time of all the child processes that have ended."""
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def cheapest_run(folder: Path, advised: Trial) -> Trial:

@@ -6,7 +6,6 @@ about an hour on one core. Name some of the rows to make only those.
 """
 
 import re
-import resource
 import sys
 import warnings
 from dataclasses import replace
@@ -16,6 +15,7 @@ from pathlib import Path
 import numpy as np
 import response_runs as runs
 from espresso import QE_PAOFLOW, run
+from measuring import cpu_time_of_children, row
 from tb_reader import read_tb, tb_velocities
 
 import qe_paoflow
@@ -34,10 +34,10 @@ def save_of(folder: Path) -> Path:
 
 def run_job(folder: Path, variables: str) -> float:
     """Run qe-paoflow, and return its CPU seconds."""
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+    before = cpu_time_of_children()
     text = f"&PROJWFC prefix='{save_of(folder).stem}', outdir='out' /\n&PAOFLOW filham='ours', {variables} /\n"
     run(QE_PAOFLOW, text, folder, "ours")
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    return cpu_time_of_children() - before
 
 
 @cache
@@ -45,11 +45,6 @@ def model_of(folder: Path, window: float = 2) -> qe_paoflow.Model:
     """Return the model of the run in a folder, with its operators."""
     run_job(folder, f"write_tb=.true., window={window}")
     return qe_paoflow.load_model(folder / "ours_model.h5")
-
-
-def row(*cells: object) -> None:
-    """Print a row of a Markdown table."""
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def velocity_error(tb_file: Path, system: runs.System, folder: Path, axes: slice = slice(3)) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from qe_paoflow.plots.chart import Axis, Chart, Mark, Panel, Sheet
 from qe_paoflow.response.fermi.contour import MESH_POINTS, ContourLine, FermiContour
-from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.arrays import Real, describe_vector
 
 X, Y = "x (1/A)", "y (1/A)"  # the headings of the columns
 ARROW_SPACING = 0.16  # of the picture's half side, along a line
@@ -94,19 +94,14 @@ def _axis_label(direction: Real) -> str:
     if abs(direction[largest]) > 1 - 1e-9:
         sign = "" if direction[largest] > 0 else "-"
         return f"${sign}k_{'xyz'[largest]}$ (1/Å)"
-    return f"$k$ along {_in_words(direction / abs(direction[largest]))} (1/Å)"
-
-
-def _in_words(vector: Real) -> str:
-    """Return a vector as text, such as (1, -1, 0)."""
-    return "(" + ", ".join(f"{x:g}" for x in vector.round(3) + 0.0) + ")"
+    return f"$k$ along {describe_vector(direction / abs(direction[largest]))} (1/Å)"
 
 
 def contour_remarks(contour: FermiContour) -> list[str]:
     """Return the sentences that say what the picture shows."""
     normal = contour.axes[2] / np.abs(contour.axes[2]).max()
     level = f"{contour.energy:+g} eV from the Fermi level" if contour.energy else "the Fermi level"
-    remarks = [f"At {level}, normal to {_in_words(normal)}, through k = {_in_words(contour.centre)}."]
+    remarks = [f"At {level}, normal to {describe_vector(normal)}, through k = {describe_vector(contour.centre)}."]
     spins = [np.abs(line.spins).max() for line in contour.lines if line.spins is not None]
     if spins and max(spins) < NO_SPIN:
         remarks.append("Each band holds both spins, so there is no spin texture.")

@@ -8,7 +8,7 @@ import numpy as np
 from qe_paoflow.assessment.assess import assess
 from qe_paoflow.model.edges import describe_gap, gap_values
 from qe_paoflow.model.tight_binding import Model
-from qe_paoflow.support.arrays import Real
+from qe_paoflow.support.arrays import describe_vector
 from qe_paoflow.support.units import BOHR
 from qe_paoflow.topology.report import labelled_lines
 from qe_paoflow.topology.surface.result import DOUBTFUL_SHIFT, SurfaceSpectrum
@@ -46,12 +46,7 @@ def _describe_plane(result: SurfaceSpectrum) -> str:
     text = f"{result.name} of the model's cell"
     if plane.conventional is not None:
         text += f", which is ({' '.join(map(str, plane.conventional))}) of the conventional cell"
-    return f"{text}; outward normal {_direction(plane.normal)}; {plane.spacing:.3f} A from cell to cell"
-
-
-def _direction(vector: Real) -> str:
-    """Return a cartesian unit vector as text."""
-    return "(" + ", ".join(f"{x:g}" for x in vector.round(3) + 0.0) + ")"
+    return f"{text}; outward normal {describe_vector(plane.normal)}; {plane.spacing:.3f} A from cell to cell"
 
 
 def _cells(count: int) -> str:
@@ -71,7 +66,7 @@ def _describe_spectrum(result: SurfaceSpectrum) -> str:
     """Return where and at which energies the spectrum was computed."""
     if result.path is None:
         assert result.map_axis is not None
-        first, second = map(_direction, result.plane.frame)
+        first, second = map(describe_vector, result.plane.frame)
         where = f"{len(result.map_axis)}x{len(result.map_axis)} k-points along {first} and {second}"
         where += f", at {result.energies[0]:g} eV"
     else:
